@@ -1,0 +1,1 @@
+"""The ecgjax command."""

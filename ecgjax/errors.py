@@ -1,0 +1,108 @@
+"""The library's own error and warning, and the checks that raise them."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+
+class EcgError(ValueError):
+    """Input that ecgjax cannot use. The message names the cause and the fix."""
+
+
+class EcgWarning(UserWarning):
+    """A result that needs a second look."""
+
+
+def shown(value: Any) -> str:
+    """A user's value for a message: escaped, and cut when long."""
+    brief = reprlib.Repr()
+    brief.maxstring = 60
+    return brief.repr(value)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any EcgError raised inside."""
+    try:
+        yield
+    except EcgError as error:
+        raise EcgError(f"{place}: {error}") from None
+
+
+def choice(word: Any, valid: Iterable[str], what: str) -> str:
+    """The entry of `valid` that `word` spells in any letter case; otherwise an error with the nearest one."""
+    valid = list(valid)
+    if isinstance(word, str):
+        if word in valid:
+            return word
+        folded = [entry for entry in valid if entry.casefold() == word.strip().casefold()]
+        if len(folded) == 1:
+            return folded[0]
+    by_case = {entry.casefold(): entry for entry in valid}
+    near = difflib.get_close_matches(str(word)[:100].casefold(), by_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_case[near[0]]!r}?" if near else ""
+    raise EcgError(f"unknown {what} {shown(word)}.{hint} Valid: {', '.join(valid) or 'none'}")
+
+
+def table(value: Any, what: str, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
+    """`value` with its keys in their proper spelling. No key is ignored."""
+    if not isinstance(value, Mapping):
+        raise EcgError(f"{what} must be a table of keys and values, got {shown(value)}")
+    required = list(required)
+    valid = [*required, *optional]
+    result: dict[str, Any] = {}
+    for key, entry in value.items():
+        with located(what):
+            proper = choice(key, valid, "key")
+        if proper in result:
+            raise EcgError(f"{what} has the key {proper!r} twice; remove one")
+        result[proper] = entry
+    for key in required:
+        if key not in result:
+            raise EcgError(f"{what} lacks the key {key!r}; add it")
+    return result
+
+
+def listed(value: Any, what: str) -> list[Any]:
+    if not isinstance(value, list | tuple | range):
+        raise EcgError(f"{what} must be a list, got {shown(value)}")
+    return list(value)
+
+
+def number(value: Any, what: str, *, infinite: bool = False) -> float:
+    """A real number, also from text such as "1/2", "1.5D+03" or "inf"."""
+    result = math.nan
+    try:
+        if isinstance(value, str):
+            text = value.strip().lower().replace("−", "-")
+            if "/" in text:
+                numerator, denominator = text.split("/")
+                result = float(Fraction(int(numerator), int(denominator)))
+            else:
+                result = float(text.replace("d", "e"))
+        elif hasattr(value, "__float__") and not isinstance(value, bool):
+            result = float(value)
+    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
+        pass
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise EcgError(f"{what} must be a {'' if infinite else 'finite '}number, got {shown(value)}")
+    return result
+
+
+def positive(value: Any, what: str) -> float:
+    result = number(value, what)
+    if result <= 0:
+        raise EcgError(f"{what} must be above zero, got {shown(value)}")
+    return result
+
+
+def integer(value: Any, what: str, low: int, high: int) -> int:
+    whole = value if isinstance(value, numbers.Integral) and not isinstance(value, bool) else number(value, what)
+    if whole != int(whole) or not low <= int(whole) <= high:
+        raise EcgError(f"{what} must be a whole number from {low} to {high}, got {shown(value)}")
+    return int(whole)

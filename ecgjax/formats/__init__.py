@@ -1,0 +1,1 @@
+"""Files that hold a basis, and the text handling that all readers and writers share."""

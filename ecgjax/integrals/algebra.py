@@ -1,0 +1,65 @@
+"""Tiny matrices as lists of scalars. Unrolled like this they become straight-line code, unlike jnp.linalg."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+Scalar = Any  # a traced scalar, or a Python constant
+Vector = Sequence[Scalar]
+Matrix = Sequence[Vector]
+
+
+def dot(constants_or_values: Vector, values: Vector) -> Scalar:
+    """Σ aᵢ bᵢ, with no work for constant zeros and ones in the first argument."""
+    total = None
+    for a, b in zip(constants_or_values, values):
+        if isinstance(a, float) and a == 0:
+            continue
+        term = b if isinstance(a, float) and a == 1 else a * b
+        total = term if total is None else total + term
+    return 0.0 if total is None else total
+
+
+def apply(matrix: Matrix, vector: Vector) -> list[Scalar]:
+    return [dot(vector, row) for row in matrix]
+
+
+def unpack(lower: Vector, n: int) -> list[list[Scalar]]:
+    """A symmetric matrix from its lower triangle by rows."""
+    return [[lower[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(n)] for i in range(n)]
+
+
+# The derivatives below reuse the result, which spares the reverse pass its divisions.
+@jax.custom_jvp
+def reciprocal(x: Scalar) -> Scalar:
+    return 1 / x
+
+
+@jax.custom_jvp
+def inverse_root(x: Scalar) -> Scalar:
+    return jnp.sqrt(1 / x)  # lax.rsqrt would keep the whole loop scalar on a CPU
+
+
+reciprocal.defjvps(lambda tangent, result, _: tangent * (-result * result))
+inverse_root.defjvps(lambda tangent, result, _: tangent * (-0.5 * result * result * result))
+
+
+def inverse(matrix: Matrix) -> tuple[list[list[Scalar]], Scalar]:
+    """The inverse of a positive definite matrix, and the determinant of that inverse, by symmetric sweeps."""
+    n = len(matrix)
+    entries = {(i, j): matrix[i][j] for i in range(n) for j in range(i + 1)}
+    determinant = None
+    for k in range(n):
+        pivot = reciprocal(entries[k, k])
+        determinant = pivot if determinant is None else determinant * pivot
+        column = {i: entries[max(i, k), min(i, k)] for i in range(n) if i != k}
+        ratios = {i: value * pivot for i, value in column.items()}
+        for i, ratio in ratios.items():
+            entries[max(i, k), min(i, k)] = ratio
+            for j, value in column.items():
+                if j <= i:
+                    entries[i, j] = entries[i, j] - ratio * value
+        entries[k, k] = -pivot
+    return unpack([-value for value in entries.values()], n), determinant

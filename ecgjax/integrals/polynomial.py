@@ -1,0 +1,104 @@
+"""The factor that the global vector contributes to every integral.
+
+f = p^K p′^K′ q^power ₂F₁(−K, −K′; L + 3/2; q² / (p p′)), with p = u·Cu, p′ = u′·Cu′ and q = u·Cu′.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import gammaln
+
+from .algebra import Scalar, reciprocal
+
+
+class Orders(NamedTuple):
+    """What fixes the straight-line code: bounds on min(K, K′) and max(K, K′), L, and the power of q."""
+
+    terms: int
+    highest: int
+    L: int
+    power: int
+
+
+class Series(NamedTuple):
+    """What f needs of K and K′, computed once for all its arguments."""
+
+    K: Scalar
+    K_ket: Scalar
+    coefficients: list[Scalar]
+    bits: list[tuple[Scalar, Scalar]]
+
+
+def series(orders: Orders, K: Scalar, K_ket: Scalar) -> Series:
+    coefficients: list[Scalar] = [1.0]
+    for m in range(orders.terms):
+        coefficients.append(coefficients[-1] * ((K - m) * (1 / ((m + 1) * (orders.L + 1.5 + m))) * (K_ket - m)))
+    whole, whole_ket = (jnp.asarray(k).astype(jnp.int64) for k in (K, K_ket))
+    places = [1 << bit for bit in reversed(range(orders.highest.bit_length()))]
+    return Series(K, K_ket, coefficients, [(whole & place != 0, whole_ket & place != 0) for place in places])
+
+
+def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
+    """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact."""
+    result = None
+    for bit, bit_ket in terms.bits:
+        result = jnp.where(bit, p, 1.0) if result is None else result * result * jnp.where(bit, p, 1.0)
+        result = jnp.where(bit_ket, result * p_ket, result)
+    return result
+
+
+def plain_value(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar) -> Scalar:
+    if orders.highest == 0:
+        return q**orders.power
+    z = q * q / (p * p_ket)
+    total = terms.coefficients[-1]
+    for coefficient in reversed(terms.coefficients[:-1]):
+        total = total * z + coefficient
+    return total * _powers(terms, p, p_ket) * q**orders.power
+
+
+def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar) -> tuple[Scalar, list[Scalar]]:
+    """f and its derivatives by p, p′ and q, from one pass of Horner's rule. Nothing is divided by q, which can be 0."""
+    angular = q**orders.power
+    angular_slope = orders.power * q ** (orders.power - 1) if orders.power else 0.0
+    if orders.highest == 0:
+        return angular, [0.0, 0.0, angular_slope]
+    inverse = reciprocal(p * p_ket)
+    ratio = q * inverse
+    z = q * ratio
+    total, slope = terms.coefficients[-1], 0.0
+    for step, coefficient in enumerate(reversed(terms.coefficients[:-1])):
+        slope = slope * z + total if step else total
+        total = total * z + coefficient
+    radial = _powers(terms, p, p_ket)
+    f, by_z = total * radial * angular, slope * radial * angular
+    by_q = by_z * (ratio + ratio)
+    if orders.power:
+        by_q = by_q + total * radial * angular_slope
+    by_log_z = z * by_z
+    return f, [(terms.K * f - by_log_z) * (inverse * p_ket), (terms.K_ket * f - by_log_z) * (inverse * p), by_q]
+
+
+value = jax.custom_jvp(plain_value, nondiff_argnums=(0,))
+
+
+@value.defjvp
+def _value_jvp(orders: Orders, primals: tuple[Scalar, ...], tangents: tuple[Scalar, ...]) -> tuple[Scalar, Scalar]:
+    f, (by_p, by_p_ket, by_q) = partials(orders, *primals)
+    return f, by_p * tangents[1] + by_p_ket * tangents[2] + by_q * tangents[3]
+
+
+def self_overlap(K: np.ndarray, L: int) -> np.ndarray:
+    """f of a function with itself at p = p′ = q = 1, by Gauss's sum."""
+    c = L + 1.5
+    return np.exp(gammaln(c) + gammaln(c + 2 * K) - 2 * gammaln(c + K))
+
+
+@functools.cache
+def coulomb_rule(count: int) -> np.ndarray:
+    """Rows (y², weight) that integrate an even polynomial of degree 4·count − 2 over 0 < y < 1 exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(2 * count)
+    return np.stack([nodes[count:] ** 2, weights[count:]], axis=1)

@@ -1,0 +1,14 @@
+"""The limits that docs/limits.md states. Input past one is refused before anything is compiled."""
+
+PARTICLES = 6  # hence at most 6! = 720 permutations
+SIZE = 20_000
+K = 60
+L = 40
+ROOT = 99
+SPIN = 20
+CHARGE = 1000.0
+MASS = (1e-6, 1e30)
+NAME_LENGTH = 100
+FILE_BYTES = 128 * 2**20
+JOB_BYTES = 2**20
+NESTING = 32

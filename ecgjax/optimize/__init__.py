@@ -1,0 +1,1 @@
+"""Growing and refining a basis for an objective."""

@@ -1,0 +1,142 @@
+"""Random trial functions. Every range here follows from the masses and charges."""
+
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..integrals.pair import Layout
+from ..matrices.functions import Functions, factorised
+from ..system.coordinates import internal_coordinates
+from ..system.symmetry import Sector
+from ..system.system import System, reduced_mass
+
+
+class Distances(NamedTuple):
+    """For each pair of particles: its vector w, the range of its usual lengths, and whether it attracts.
+
+    A bond is a repelling pair that much lighter particles hold together. It has a sharp length, which takes a K > 0.
+    """
+
+    w: np.ndarray
+    shortest: np.ndarray
+    longest: np.ndarray
+    attracts: np.ndarray
+    bond_K: np.ndarray
+
+
+@functools.lru_cache(maxsize=64)
+def distances(system: System) -> Distances:
+    V, particles = internal_coordinates(system).V, system.particles
+    least_charge = min((abs(p.charge) for p in particles if p.charge), default=1.0)
+    entries = []
+    for (i, a), (j, b) in itertools.combinations(enumerate(particles), 2):
+        product, mass = a.charge * b.charge, reduced_mass(a, b)
+        binders = [min(reduced_mass(a, c), reduced_mass(b, c)) for c in particles if c.charge * a.charge < 0]
+        binder = max(binders, default=mass) if product > 0 else mass
+        # K = 0.3 √(mass ratio) gives R^2K exp(−aR²) the width of the zero-point vibration.
+        K = 0.3 * math.sqrt(mass / binder) if mass > 3 * binder else 0.0
+        bare = 1 / (binder * (abs(product) if product < 0 else least_charge**2))
+        entries.append((V[i] - V[j], bare, 1 / (binder * least_charge**2), product < 0, min(K, 29.0)))
+    return Distances(*(np.array(column) for column in zip(*entries)))
+
+
+def default_highest_K(system: System) -> int:
+    K = distances(system).bond_K.max()
+    return math.ceil(2 * K + 1) if K else 0
+
+
+def within_range(system: System, functions: Functions, slack: float = 1.0) -> np.ndarray:
+    """Whether each function keeps clear of widths and couplings that float64 cannot carry."""
+    pairs, pivots = distances(system), np.diagonal(functions.G, axis1=1, axis2=2)
+    sized = (pivots < 1e6 * slack / pairs.shortest.min()) & (pivots > 1e-5 / slack / pairs.longest.max())
+    coupled = np.abs(functions.G).max(axis=2) < 1e3 * math.sqrt(slack) * pivots
+    return (sized & coupled).all(axis=1) & np.isfinite(functions.xi).all(axis=(1, 2))
+
+
+def with_spread(A: np.ndarray, w: np.ndarray, variance: Any) -> np.ndarray:
+    """A with the variance of wᵀx changed to `variance`, and all else the same at a given wᵀx."""
+    return A + (1 / variance - 1 / spread(A, w))[:, None, None] * w[:, :, None] * w[:, None, :]
+
+
+def spread(A: np.ndarray, w: np.ndarray) -> np.ndarray:
+    return (w * np.linalg.solve(A, w[:, :, None])[:, :, 0]).sum(axis=1)
+
+
+def with_power(functions: Functions, L: int, new_K: np.ndarray, new_L: int) -> Functions:
+    """The functions with another K or L, and their peak in |v| where it was."""
+    A, vectors = functions.A, functions.vectors
+    ratio = (2 * functions.K + L + 1) / (2 * new_K + new_L + 1)
+    return factorised(with_spread(A, vectors[:, 0], spread(A, vectors[:, 0]) * ratio), vectors, new_K)
+
+
+class Proposals:
+    def __init__(self, sector: Sector, layout: Layout, highest_K: int, rng: np.random.Generator) -> None:
+        self.sector, self.layout, self.highest_K, self.rng = sector, layout, highest_K, rng
+        self.pairs = distances(sector.system)
+
+    def draw(self, basis: Functions | None, count: int) -> Functions:
+        """About `count` functions, sorted by K. Most are variations of the basis."""
+        trials = self._fresh(count if basis is None else count // (3 if basis.size < 8 else 10))
+        if basis is not None:
+            trials = trials.join(self._varied(basis.take(self.rng.integers(basis.size, size=count - trials.size))))
+        return trials.take(within_range(self.sector.system, trials)).by_K()
+
+    def _fresh(self, count: int) -> Functions:
+        pairs, rng, L = self.pairs, self.rng, self.sector.L
+        shape, bonds = (count, len(pairs.w)), np.flatnonzero(pairs.bond_K)
+        reach = 5 if len(bonds) else 5 * (1 + L) ** 1.5
+        lengths = np.exp(rng.uniform(np.log(0.3 * pairs.shortest), np.log(reach * pairs.longest), shape))
+        A = np.einsum("fp,pa,pb->fab", np.where(pairs.attracts, 1, 0.02) / lengths**2, pairs.w, pairs.w)
+        vectors = pairs.w[rng.integers(len(pairs.w), size=(count, max(1, self.layout.vectors)))]
+        K = np.zeros(count, int) if len(bonds) else rng.integers(self.highest_K + 1, size=count)
+        if len(bonds):
+            bond = rng.choice(bonds, count)
+            vectors[:, 0] = pairs.w[bond]
+            K = np.minimum(np.round(pairs.bond_K[bond] * rng.uniform(0.4, 1.4, count)).astype(int), self.highest_K)
+            length = pairs.longest[bond] * np.exp(rng.uniform(0, math.log(4), count))
+            A = with_spread(A, vectors[:, 0], length**2 / (2 * K + L + 1))
+        return self._turned(factorised(A, vectors, K), np.full(count, 0.01))
+
+    def _varied(self, parents: Functions) -> Functions:
+        rng, count, n = self.rng, parents.size, self.layout.n
+        size = np.exp(rng.uniform(math.log(0.1), math.log(1.0), count))
+        sharpness = 1 / np.sqrt(1 + parents.K)
+        # A random step in the function's own metric. With a high K, what involves v must move less.
+        along = parents.xi[:, 0, :, None] * parents.xi[:, 0, None, :]
+        squeeze = np.eye(n) - (1 - sharpness)[:, None, None] * along
+        noise = rng.normal(size=(count, n, n)) * size[:, None, None]
+        logs, axes = np.linalg.eigh(squeeze @ (np.tril(noise) + np.tril(noise, -1).swapaxes(1, 2) * 1.0) @ squeeze)
+        root = parents.G @ axes * np.exp(logs / 2)[:, None]
+        A, vectors = root @ root.swapaxes(1, 2), parents.vectors
+        # Half of them also tighten or loosen one distance.
+        w = self.pairs.w[rng.integers(len(self.pairs.w), size=count)]
+        A = with_spread(A, w, spread(A, w) * np.exp(rng.normal(-0.3, 1.2, count) * (rng.random(count) < 0.5)))
+        peak = spread(parents.A, vectors[:, 0]) * np.exp(rng.normal(size=count) * size * sharpness)
+        A = np.where((parents.K > 0)[:, None, None], with_spread(A, vectors[:, 0], peak), A)
+        A, vectors = self._some_permuted(A, vectors)
+        K = np.clip(parents.K + rng.integers(-3, 4, count), 0, np.maximum(self.highest_K, parents.K))
+        try:
+            varied = with_power(factorised(A, vectors, parents.K), self.sector.L, K, self.sector.L)
+        except np.linalg.LinAlgError:
+            return self._fresh(count)
+        return self._turned(varied, 0.5 * size * sharpness**2 * rng.random(count))
+
+    def _some_permuted(self, A: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With three or more identical particles a permuted function is a new one: it has another spin coupling."""
+        frame, images = internal_coordinates(self.sector.system), list(self.sector.weights)
+        if max(map(len, self.sector.system.groups.values())) < 3:
+            return A, vectors
+        chosen = self.rng.integers(len(images), size=len(A))
+        T = np.array([frame.permutation(images[k]) for k in chosen])
+        T[self.rng.random(len(A)) < 0.7] = np.eye(self.layout.n)
+        return T.swapaxes(1, 2) @ A @ T, vectors @ T
+
+    def _turned(self, functions: Functions, angle: np.ndarray) -> Functions:
+        if not self.layout.vectors:
+            return functions
+        angles = np.stack([angle, np.full(len(angle), 0.3)], axis=1)[:, : self.layout.vectors, None]
+        xi = functions.xi + angles * self.rng.normal(size=functions.xi.shape)
+        return functions._replace(xi=xi / np.linalg.norm(xi, axis=2, keepdims=True))

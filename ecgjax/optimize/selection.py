@@ -1,0 +1,84 @@
+"""Which trial functions to add and which of the basis to remove, judged without a new eigenproblem."""
+
+import numpy as np
+
+from ..matrices.functions import Functions, rows
+from ..matrices.pencil import Spectrum
+from .complement import Complement, complements
+from .objective import Objective, Point
+
+
+def best_first(objective: Objective, trials: Functions) -> Functions:
+    """The trial function that does best alone."""
+    table = rows(objective.layout, trials)
+    S, T, V = np.asarray(objective.assembler.groups(table[:, None]))[:, :, 0, 0]
+    energies = (T + V + objective.ridge(trials)) / S
+    scores = -(objective.sources(table) ** 2) / (S * (energies - objective.floor)) if objective.linear else energies
+    return trials.take([np.argmin(np.where(np.isfinite(scores) & (S > 1e-8), scores, np.inf))])
+
+
+def best_additions(objective: Objective, point: Point, trials: Functions, count: int) -> Functions:
+    """Up to `count` trial functions, each the best given those before it."""
+    table, ridge, spectrum = rows(objective.layout, trials), objective.ridge(trials), objective.spectrum(point)
+    S, T, V = objective.assembler.block(table, point.rows)
+    s, h = S, T + V
+    residuals = (np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts).T + objective.sources(table)
+    S, T, V = objective.assembler.groups(table[:, None])
+    alone = complements(objective, spectrum, point.shifts, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
+    gains = _gains(objective, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))
+    overlaps, finite = np.asarray(S)[:, 0, 0], np.isfinite(gains)
+    objective.faults["not_finite"] += int((~finite).sum())
+    objective.faults["annihilated"] += int((overlaps < 1e-10).sum())
+    usable = np.flatnonzero(finite & (overlaps >= 1e-10))
+    short = np.sort(usable[np.argsort(-gains[usable], kind="stable")[: 1 if count == 1 else 8 * count]])
+    if len(short) < 2:
+        return trials.take(short)
+    S, T, V = objective.assembler.symmetric(table[short])
+    within = S[None], (T + V + np.diag(ridge[short]))[None]
+    together = complements(objective, spectrum, point.shifts, (s[short][None], h[short][None]), within)
+    return trials.take(short[_greedy(objective, residuals[:, short], together, count)])
+
+
+def _gains(objective: Objective, residuals: np.ndarray, stiffness: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """r²/stiffness where that is small; the root of the 2 × 2 problem keeps it finite where it is not."""
+    if objective.linear:
+        return (residuals**2 / np.abs(stiffness)).sum(axis=0)
+    overlap = np.maximum(overlap, 1e-12)
+    root = np.sqrt(stiffness**2 + 4 * residuals**2 * overlap)
+    return np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap)).sum(axis=0)
+
+
+def _greedy(objective: Objective, residuals: np.ndarray, together: list[Complement], count: int) -> list[int]:
+    stiffness, overlap = (np.array(part)[:, 0] for part in zip(*together))
+    norms = np.einsum("kaa->ka", overlap)
+    chosen: list[int] = []
+    while len(chosen) < min(count, residuals.shape[1]):
+        gains = np.nan_to_num(_gains(objective, residuals, np.einsum("kaa->ka", stiffness), norms), nan=-1.0)
+        gains[chosen] = -np.inf
+        chosen.append(best := int(np.argmax(gains)))
+        pivots = stiffness[:, best, best]
+        if not (pivots > 0).all():  # too large a change for second order
+            break
+        ratios = stiffness[:, best] / pivots[:, None]
+        residuals = residuals - ratios * residuals[:, best, None]
+        stiffness = stiffness - ratios[:, :, None] * stiffness[:, best, None, :]
+    return chosen
+
+
+def weakest(objective: Objective, point: Point, count: int) -> list[int]:
+    """The functions whose removal costs least, each given those before it. Removing function i costs cᵢ² / Rᵢᵢ."""
+    sigma, mu, V = objective.spectrum(point)
+    spectrum, others = Spectrum(sigma, np.asarray(mu), np.asarray(V)), ~np.isin(np.arange(len(mu)), objective.own_roots)
+    V = spectrum.V[:, others]
+    resolvents = [V / np.abs(spectrum.gaps(shift)[others]) @ V.T for shift in point.shifts]
+    vectors = np.array(point.vectors).T
+    removed: list[int] = []
+    for _ in range(count):
+        losses = np.nan_to_num(sum(c**2 / np.abs(np.diag(R)) for c, R in zip(vectors, resolvents)), nan=0.0)
+        losses[removed] = np.inf
+        removed.append(i := int(np.argmin(losses)))
+        for c, R in zip(vectors, resolvents):
+            ratios = R[i] / R[i, i]
+            c -= ratios * c[i]
+            R -= np.outer(ratios, R[i])
+    return removed

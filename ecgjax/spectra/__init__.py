@@ -1,0 +1,1 @@
+"""What follows from states: transitions, line lists, expectation values, fields."""

@@ -1,0 +1,1 @@
+"""Particles, coordinates and exchange symmetry."""
