@@ -97,15 +97,26 @@ def is_leader() -> bool:
     return jax.process_index() == 0
 
 
-def from_leader(data: bytes) -> bytes:
-    """The leader's `data` on every process."""
+def on_leader(action: Callable[[], bytes | None]) -> bytes:
+    """Run `action` on the leader alone. Every process gets its result, or its EcgError."""
     if jax.process_count() == 1:
-        return data
+        return action() or b""
+    try:
+        outcome = b"+" + (action() or b"") if is_leader() else b""
+    except EcgError as error:
+        outcome = b"!" + str(error).encode()
+    outcome = _from_leader(outcome)
+    if outcome[:1] == b"!":
+        raise EcgError(outcome[1:].decode())
+    return outcome[1:]
+
+
+def _from_leader(data: bytes) -> bytes:
     from jax.experimental.multihost_utils import broadcast_one_to_all
 
     length = int(broadcast_one_to_all(np.int64(len(data))))
     sent = np.frombuffer(data, np.uint8) if is_leader() else np.zeros(length, np.uint8)
-    return np.asarray(broadcast_one_to_all(sent), np.uint8).tobytes() if length else b""
+    return np.asarray(broadcast_one_to_all(sent), np.uint8).tobytes()
 
 
 def agree(flags: Iterable[bool], checksum: float) -> list[bool]:

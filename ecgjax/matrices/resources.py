@@ -15,15 +15,16 @@ _MATRICES_HELD = {"evaluate": 10, "optimise": 16}
 
 
 def require_memory(size: int, task: str) -> None:
-    needed, available = 8 * _MATRICES_HELD[task] * size**2, host_memory()
-    if backend().on_device:
-        available = min(available, device_memory())
-    if needed > available:
-        fits = int((available / 8 / _MATRICES_HELD[task]) ** 0.5)
+    if size > (fits := largest_size(task)):
         raise EcgError(
-            f"to {task} {size} functions takes about {needed / 2**30:.1f} GiB, but there are {available / 2**30:.1f}; "
-            f"use at most {fits} functions, or more memory"
+            f"to {task} {size} functions takes about {8 * _MATRICES_HELD[task] * size**2 / 2**30:.1f} GiB of memory, "
+            f"and the memory here holds {fits}; lower the size, or use more memory"
         )
+
+
+def largest_size(task: str) -> int:
+    available = min(host_memory(), device_memory() if backend().on_device else 2.0**60)
+    return int((available / 8 / _MATRICES_HELD[task]) ** 0.5)
 
 
 def host_memory() -> float:

@@ -52,6 +52,10 @@ class Objective:
     def focus(self, size: int) -> None:
         """Called before each move, for objectives that change while the basis is small."""
 
+    def reported(self, point: Point) -> tuple[float, ...]:
+        """The figures that go into the history, if the basis has them yet."""
+        return tuple(point.figures.tolist())
+
     def sources(self, rows: np.ndarray) -> Any:
         """The linear term that each function adds to the residual of every channel."""
         return np.zeros(len(rows))
@@ -105,6 +109,10 @@ class Energy(Objective):
 
     def focus(self, size: int) -> None:
         self.own_roots = list(range(self.roots[-1] + 1)) if size < self._climb_until else self.roots
+
+    def reported(self, point: Point) -> tuple[float, ...]:
+        found = dict(zip(self.own_roots, point.figures.tolist()))
+        return tuple(found[root] for root in self.roots) if len(point.S) > self.roots[-1] else ()
 
     def solve(self, rows: np.ndarray, S: Any, H: Any, ridge: np.ndarray, near: Point | None) -> Point:
         roots = np.array([root for root in self.own_roots if root < len(S)] or [len(S) - 1])

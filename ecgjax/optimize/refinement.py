@@ -14,8 +14,8 @@ from .objective import Objective, Point
 from .parameters import displaced, pull_back
 from .preconditioner import whitening
 from .proposals import within_range
-import os
-_MEMORY = int(os.environ.get("MEM", 30))
+
+_MEMORY = 30
 _LONGEST_STEP = 1.0
 
 Journal = list[np.ndarray]

@@ -65,15 +65,15 @@ def _greedy(objective: Objective, residuals: np.ndarray, together: list[Compleme
     return chosen
 
 
-def weakest(objective: Objective, point: Point, count: int) -> list[int]:
-    """The functions whose removal costs least, each given those before it. Removing function i costs cᵢ² / Rᵢᵢ."""
+def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
+    """`size` of the functions, after removing one by one the cheapest. Function i costs cᵢ² / Rᵢᵢ, R the resolvent."""
     sigma, mu, V = objective.spectrum(point)
     spectrum, others = Spectrum(sigma, np.asarray(mu), np.asarray(V)), ~np.isin(np.arange(len(mu)), objective.own_roots)
     V = spectrum.V[:, others]
     resolvents = [V / np.abs(spectrum.gaps(shift)[others]) @ V.T for shift in point.shifts]
     vectors = np.array(point.vectors).T
     removed: list[int] = []
-    for _ in range(count):
+    for _ in range(functions.size - size):
         losses = np.nan_to_num(sum(c**2 / np.abs(np.diag(R)) for c, R in zip(vectors, resolvents)), nan=0.0)
         losses[removed] = np.inf
         removed.append(i := int(np.argmin(losses)))
@@ -81,4 +81,4 @@ def weakest(objective: Objective, point: Point, count: int) -> list[int]:
             ratios = R[i] / R[i, i]
             c -= ratios * c[i]
             R -= np.outer(ratios, R[i])
-    return removed
+    return functions.take(np.setdiff1d(np.arange(functions.size), removed))

@@ -1,0 +1,59 @@
+"""Finding and reading a stored basis: a file of either format, or one of the shipped states by name."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import limits
+from ..errors import EcgError, choice, located
+from ..record import Record
+from . import basis_file, ecgpack
+from .text import PathLike, as_path, decoded, read_bytes
+
+_DATA = Path(__file__).parent.parent / "data"
+
+
+class Stored(NamedTuple):
+    """`claimed` is ECGPACK's own energy for the basis, which shows whether we understood its file."""
+
+    path: Path
+    record: Record
+    claimed: float | None
+
+
+def shipped() -> list[str]:
+    """The names of the states that come with ecgjax. `load` and `start` take them in place of a path."""
+    return sorted(path.stem for path in _DATA.glob("*.json"))
+
+
+def shipped_path(name: str) -> Path:
+    return _DATA / f"{choice(name, shipped(), 'shipped state')}.json"
+
+
+def find(source: PathLike, folders: tuple[Path, ...] = (Path(),)) -> Path:
+    """A file, looked for in each of `folders`, comes before a shipped state of the same name."""
+    path = as_path(source)
+    for folder in folders:
+        if os.path.exists(folder / path):
+            return folder / path
+    if path.suffix or len(path.parts) != 1:
+        return folders[0] / path
+    try:
+        return shipped_path(path.name)
+    except EcgError as error:
+        raise EcgError(f"there is no file {str(path)!r}, and it is an {error}") from None
+
+
+def read(source: PathLike) -> Stored:
+    path = find(source)
+    with located(str(path)):
+        return Stored(path, *parse(read_bytes(path, limits.FILE_BYTES)))
+
+
+def parse(data: bytes) -> tuple[Record, float | None]:
+    text = decoded(data)
+    if ecgpack.is_ecgpack(text):
+        return ecgpack.loads(text)
+    if not text.lstrip().startswith("{"):
+        raise EcgError("line 1: this is neither an ecgjax basis file (JSON) nor ECGPACK's inout.txt")
+    return basis_file.loads(text), None

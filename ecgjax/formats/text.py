@@ -1,0 +1,130 @@
+"""Reading text as people save it, and writing it so that no crash leaves half a file."""
+
+import codecs
+import os
+import re
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+from .. import limits
+from ..errors import EcgError, shown
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise EcgError(f"expected the path of a file, got {shown(path)}")
+    return Path(os.path.expanduser(path))
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise EcgError(f"cannot read it: {error.strerror}; check the path") from None
+    if len(data) > limit:
+        raise EcgError(f"it is larger than the limit of {limit // 2**20} MiB for such a file")
+    return data
+
+
+def decoded(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Every kind of line end becomes \\n."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        width = 32 if head.count(0) > 0.6 * len(head) else 16
+        encoding = f"utf-{width}-{'be' if head[0] == 0 else 'le'}"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None or data.startswith(codecs.BOM_UTF8):
+            raise EcgError(f"byte {error.start} is not valid {error.encoding}; the file is cut short or damaged") from None
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    if "\0" in text:
+        raise EcgError(f"line {line_of(text, text.index(chr(0)))} holds a zero byte; it is damaged, or no text file")
+    if not text.strip():
+        raise EcgError("it is empty")
+    return text
+
+
+def line_of(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def mended(text: str, protected: str) -> str:
+    """Outside the `protected` pattern, turn Fortran's D exponents into E and no-break spaces into spaces.
+
+    Also refuses brackets that nest past the limit, before a parser can run out of stack on them.
+    """
+    pieces = re.split(f"({protected})", text)
+    depth = position = 0
+    for index, piece in enumerate(pieces):
+        if index % 2 == 0:
+            if "d" in piece or "D" in piece:
+                pieces[index] = re.sub(r"(?<![\w.])(\d+(?:\.\d+)?)\.?[dD]([+-]?\d+)(?![\w.]|\s*=)", r"\1e\2", piece)
+            pieces[index] = pieces[index].replace("\xa0", " ")
+            for bracket in re.finditer(r"[\[\]{}]", piece):
+                depth += 1 if bracket[0] in "[{" else -1
+                if depth > limits.NESTING:
+                    line = line_of(text, position + bracket.start())
+                    raise EcgError(f"line {line}: brackets nest deeper than the limit of {limits.NESTING}")
+        position += len(piece)
+    return "".join(pieces)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """The file is either as before or whole, also after a kill or on a full disk."""
+    path = Path(os.path.realpath(path))
+    temporary = path.with_name(f".ecgjax-{secrets.token_hex(6)}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not path.is_file():
+            raise EcgError(f"cannot write {path}: it is not a regular file; choose another name")
+        with temporary.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        raise EcgError(
+            f"cannot write {path}: {error.strerror}. An earlier file of that name is unchanged; "
+            "make room or choose another place, and run again"
+        ) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def remove_leftovers(folder: Path) -> None:
+    """The temporary files of writes that were killed."""
+    for leftover in folder.glob(".ecgjax-*.tmp"):
+        with suppress(OSError):
+            leftover.unlink()
+
+
+def file_name(name: object, what: str) -> str:
+    """`name`, if it can be a file's stem inside one folder on every system."""
+    if (
+        not isinstance(name, str)
+        or not 0 < len(name.encode(errors="replace")) <= limits.NAME_LENGTH
+        or not name.isprintable()
+        or re.search(r'[/\\:*?"<>|]|^[. ]|[. ]$', name)
+        or _DEVICE_NAMES.fullmatch(name)
+    ):
+        raise EcgError(
+            f"{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, none of / \\ : * ? \" < > |, "
+            "no dot or space at either end, and no Windows device name"
+        )
+    return name

@@ -1,0 +1,253 @@
+"""From a user's wishes to a checked plan, and from the plan to an optimised record. Nothing here knows of files."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from .. import limits
+from ..basis import Basis, check_basis
+from ..errors import EcgError, integer, listed, positive, shown
+from ..matrices.functions import from_basis, to_basis
+from ..matrices.resources import largest_size, require_memory
+from ..record import Bookmark, Record
+from ..system.symmetry import Sector, make_sector
+from ..system.system import System
+from .driver import Options, optimise, placeholder
+from .objective import Energy
+from .proposals import default_highest_K, with_power
+from .stages import Refine, Stage, default_stages, planned, sizes_along
+
+DEFAULT_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to optimise, and how. The last of `roots` is the level that the record will stand for."""
+
+    sector: Sector
+    roots: tuple[int, ...] = (0,)
+    size: int | None = None
+    seed: int = 0
+    stages: Sequence[Stage] | None = None
+    optimizer: Any = None
+    highest_K: int | None = None
+    tolerance: float | None = None
+    time_limit: float | None = None
+
+    def checked(self) -> "Request":
+        def optional(name: str, check: Callable[..., Any], *bounds: int) -> Any:
+            return None if getattr(self, name) is None else check(getattr(self, name), name, *bounds)
+
+        stages = self.stages
+        if stages is not None:
+            stages = [stages] if isinstance(stages, Stage) else listed(stages, "stages")
+            if not stages or not all(isinstance(stage, Stage) for stage in stages):
+                raise EcgError(f"stages must be a list such as [Sample(50), Refine(200)], got {shown(stages)}")
+            if self.size is not None or self.optimizer is not None:
+                raise EcgError("stages set the size and the optimizer themselves; leave out size and optimizer, or stages")
+        Refine(optimizer=self.optimizer)
+        roots = sorted({integer(root, "root", 0, limits.ROOT) for root in listed(self.roots, "roots")})
+        if not roots:
+            raise EcgError("give at least one root")
+        return replace(
+            self,
+            roots=tuple(roots),
+            size=optional("size", integer, 1, limits.SIZE),
+            seed=integer(self.seed, "seed", 0, 2**63 - 1),
+            stages=stages,
+            highest_K=optional("highest_K", integer, 0, limits.K),
+            tolerance=optional("tolerance", positive),
+            time_limit=optional("time_limit", positive),
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`start` carries the settings of the run. Without stages it is the result already."""
+
+    request: Request
+    start: Record
+    stages: Sequence[Stage]
+
+    def run(self, label: str | None = None, save: Callable[[Record, tuple[float, ...]], None] | None = None) -> Record:
+        request, start = self.request, self.start
+        if not self.stages:
+            return start
+        highest_K = highest_K_for(request)
+        size = sizes_along(self.stages, _start_size(start))[-1]
+        objective = Energy(start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size)
+        options = Options(highest_K, request.seed, request.tolerance, request.time_limit, label, save)
+        return optimise(objective, self.stages, start, options)
+
+
+def highest_K_for(request: Request) -> int:
+    return default_highest_K(request.sector.system) if request.highest_K is None else request.highest_K
+
+
+def make_plan(request: Request, start: Record | None = None, checkpoint: Record | None = None) -> Plan:
+    """A `checkpoint`, the record of an earlier run of this problem, comes before `start`. Nothing is compiled here."""
+    settings = _settings(request)
+    if checkpoint is not None:
+        return _continued(request, checkpoint, settings)
+    if start is None:
+        first = Record(request.sector, placeholder(request.sector))
+    else:
+        first = _adapted(start, request)
+    settled = start is not None and bool(first.history)
+    return _planned(request, first, settings | {"settled": settled})
+
+
+def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
+    _require_same_problem(stored, request)
+    same = all(stored.settings.get(key) == value for key, value in settings.items())
+    if same and stored.bookmark is not None:
+        return _planned(request, stored, stored.settings)
+    if (bookmark := _after_earlier_stages(request, stored, settings)) is not None:
+        return _planned(request, replace(stored, bookmark=bookmark), stored.settings | settings)
+    size = len(stored.basis)
+    if request.stages is None and request.size is not None and size > request.size:
+        if stored.bookmark is None or size > 1.2 * request.size + 1:
+            return Plan(request, stored, [])  # a smaller size never cuts a stored basis
+    elif stored.bookmark is None and (same or (request.stages is None and request.size == size)):
+        return Plan(request, stored, [])
+    history = stored.history if stored.roots == request.roots else ()
+    settled = bool(history) and stored.bookmark is None
+    return _planned(request, replace(stored, bookmark=None, history=history), settings | {"settled": settled})
+
+
+def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, Any]) -> Bookmark | None:
+    """With stages appended to those of the stored run, the place from which the longer list goes on."""
+    earlier, start_size = stored.settings.get("stages"), stored.settings.get("start_size")
+    if request.stages is None or not isinstance(earlier, list) or type(start_size) is not int:
+        return None
+    shortened = settings | {"stages": settings["stages"][: len(earlier)]}
+    if not 0 < len(earlier) < len(request.stages) or any(stored.settings.get(k) != v for k, v in shortened.items()):
+        return None
+    done = sum(map(len, planned(request.stages[: len(earlier)], start_size)))
+    return stored.bookmark or (Bookmark(start_size, done, stored.basis, []) if stored.stopped == "size" else None)
+
+
+def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
+    start_size, root = _start_size(first), request.roots[-1]
+    stages = request.stages
+    if stages is None:
+        open_ended = request.tolerance is not None or request.time_limit is not None
+        size = request.size or (_open_ended_size() if open_ended else start_size or max(DEFAULT_SIZE, 4 * root))
+        stages = default_stages(start_size, size, root, bool(settings.get("settled")), request.optimizer)
+    sizes = sizes_along(stages, start_size)
+    if not root < sizes[-1] <= limits.SIZE:
+        raise EcgError(f"root {root} needs a size from {root + 1} to {limits.SIZE}, got {sizes[-1]}")
+    require_memory(max(stage.largest(size) for stage, size in zip(stages, sizes)), "optimise")
+    planned(stages[:1], start_size)
+    return Plan(request, replace(first, root=root, roots=request.roots, settings=settings | {"start_size": start_size}), stages)
+
+
+def _open_ended_size() -> int:
+    return min(10_000, int(largest_size("optimise") / 1.25))
+
+
+def _start_size(record: Record) -> int:
+    if record.bookmark is not None:
+        return record.bookmark.start_size
+    return len(record.basis) if record.basis.A.any() else 0
+
+
+def _settings(request: Request) -> dict[str, Any]:
+    """All that decides the result, as JSON holds it. A time limit does not: it only pauses a run."""
+
+    def described(stage: Stage) -> dict[str, Any]:
+        fields = {f.name: getattr(stage, f.name) for f in dataclasses.fields(stage)}  # type: ignore[arg-type]
+        if "optimizer" in fields:
+            fields["optimizer"] = _fingerprint(fields["optimizer"])
+        return {"stage": type(stage).__name__, **fields}
+
+    settings = {
+        "size": request.size,
+        "seed": request.seed,
+        "optimised_roots": request.roots,
+        "highest_K": highest_K_for(request),
+        "tolerance": request.tolerance,
+        "optimizer": _fingerprint(request.optimizer),
+        "stages": None if request.stages is None else [described(stage) for stage in request.stages],
+        "schedule": 1,  # raise it when a change to the moves makes older journals meaningless
+    }
+    return json.loads(json.dumps(settings))
+
+
+def _fingerprint(optimizer: Any) -> str | None:
+    """An optax optimiser has no name, so it is told from others by its first steps down a bowl."""
+    if optimizer is None:
+        return None
+
+    def bowl(y: Any) -> Any:
+        return ((y - 1) ** 2 * np.array([0.2, 1.0, 3.0])).sum()
+
+    optimizer, y = optax.with_extra_args_support(optimizer), jax.numpy.zeros(3)
+    state = optimizer.init(y)
+    for _ in range(3):
+        gradient = jax.grad(bowl)(y)
+        updates, state = optimizer.update(gradient, state, y, value=bowl(y), grad=gradient, value_fn=bowl)
+        y = y + updates
+    return hashlib.sha256(np.asarray(y).tobytes()).hexdigest()[:16]
+
+
+def _require_same_problem(stored: Record, request: Request) -> None:
+    mine, theirs = request.sector, stored.sector
+    differences = [
+        f"{what} is {old} there, but {new} here"
+        for what, old, new in (
+            ("the system", _particles(theirs.system), _particles(mine.system)),
+            ("the symmetry", theirs.label, mine.label),
+            ("the root", stored.root, request.roots[-1] if len(request.roots) == 1 else stored.root),
+        )
+        if old != new
+    ]
+    if differences:
+        raise EcgError(
+            f"it holds another problem: {'; '.join(differences)}. Nothing was overwritten. "
+            "Choose another folder or name, and give this file as start if you want to go on from it"
+        )
+
+
+def _particles(system: System) -> str:
+    return "[" + ", ".join(f"{p.name} (m={p.mass!r}, q={p.charge!r}, s={p.spin:g})" for p in system.particles) + "]"
+
+
+def _adapted(start: Record, request: Request) -> Record:
+    """A stored basis as the start for this problem, which may have other masses, another L or other spins."""
+    sector, old = request.sector, start.sector
+    if replace(old, young=None) == sector:
+        if start.roots != request.roots:
+            return Record(old, start.basis, seconds=start.seconds)
+        return replace(start, bookmark=None)
+    order = _matching(old.system, sector.system)
+    functions = from_basis(old.system, start.basis)
+    if old.L != sector.L and functions.K.any():
+        functions = with_power(functions, old.L, np.maximum(0, functions.K - int((sector.L - old.L) / 2)), sector.L)
+    basis = to_basis(old.system, functions)
+    basis = Basis(basis.A[:, order][:, :, order], basis.u[:, order], basis.K)
+    check_basis(basis, sector.system, sector.L)
+    if old.young is not None and order == sorted(order):
+        try:
+            sector = make_sector(sector.system, sector.L, dict(sector.spins), old.young)
+        except EcgError:
+            sector = request.sector  # other spins: the old coupling does not apply
+    return Record(sector, basis)
+
+
+def _matching(old: System, new: System) -> list[int]:
+    """For each new particle, the old one that it stands in for: by the sign of the charge, then by mass."""
+
+    def ranked(system: System) -> list[int]:
+        return sorted(range(len(system)), key=lambda i: (np.sign(system.charges[i]), system.masses[i], i))
+
+    if len(old) != len(new) or sorted(np.sign(old.charges)) != sorted(np.sign(new.charges)):
+        raise EcgError(f"start is a basis of {old}, whose charges do not match those of {new}; start from nothing")
+    return [before for _, before in sorted(zip(ranked(new), ranked(old)))]

@@ -1,0 +1,33 @@
+"""The progress bar."""
+
+import sys
+
+from tqdm.auto import tqdm
+
+from ..matrices.devices import is_leader
+from .objective import Point
+
+
+class Progress:
+    """Functions so far and the live energy; nothing without a `label`. A log file gets a line now and then."""
+
+    def __init__(self, label: str | None, total: int) -> None:
+        live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self._total = total
+        self._bar = tqdm(
+            desc=label,
+            total=total,
+            disable=label is None or not is_leader(),
+            mininterval=0.2 if live else 30,
+            maxinterval=60,
+            miniters=0,
+            bar_format="{desc}: {bar} {n}/{total} functions [{elapsed}{postfix}]",
+        )
+
+    def show(self, size: int, point: Point | None) -> None:
+        if point is not None:
+            self._bar.set_postfix_str(f"E = {point.figures[-1]:.10f}", refresh=False)
+        self._bar.update(min(size, self._total) - self._bar.n)
+
+    def close(self) -> None:
+        self._bar.close()

@@ -1,0 +1,249 @@
+"""What an optimisation is made of. A stage is a list of moves, and a move turns one basis into the next."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import optax
+
+from .. import limits
+from ..errors import EcgError, integer, number, shown
+from ..matrices.functions import Functions
+from .objective import Objective
+from .powers import with_better_K
+from .proposals import Proposals
+from .refinement import Journal, Landscape, Report, descend, descend_with
+from .rescaling import rescaled
+from .selection import best_additions, best_first, without_weakest
+
+_STEPS_PER_ROUND = 50
+_MOST_STEPS = 10**6
+
+
+class Workbench(NamedTuple):
+    """All that a move may depend on besides its basis, so that it can be repeated exactly after a kill."""
+
+    objective: Objective
+    highest_K: int
+    rng: np.random.Generator
+    journal: Journal
+    report: Report
+
+
+Move = Callable[[Workbench, Any], Functions]
+
+
+class Stage:
+    """The base of Sample, Refine, Prune, MoveK, Replace, Rescale and Grow."""
+
+    def moves(self, size: int) -> list[Move]:
+        """The moves for a basis of `size` functions."""
+        raise NotImplementedError
+
+    def size_after(self, size: int) -> int:
+        return size
+
+    def largest(self, size: int) -> int:
+        return max(size, self.size_after(size))
+
+    def _whole(self, name: str, low: int, high: int) -> None:
+        object.__setattr__(self, name, integer(getattr(self, name), f"{name} of {type(self).__name__}", low, high))
+
+
+@dataclass(frozen=True)
+class Sample(Stage):
+    """Add random functions up to `size`: a few at a time, the best of `candidates`."""
+
+    size: int
+    candidates: int = 512
+
+    def __post_init__(self) -> None:
+        self._whole("size", 1, 2 * limits.SIZE)
+        self._whole("candidates", 16, 100_000)
+
+    def size_after(self, size: int) -> int:
+        return max(size, self.size)
+
+    def moves(self, size: int) -> list[Move]:
+        moves: list[Move] = []
+        while size < self.size:
+            size = min(self.size, size + min(64, size // 16 + 1))
+            moves.append(functools.partial(self._add, size))
+        return moves
+
+    def _add(self, size: int, bench: Workbench, functions: Functions | None) -> Functions:
+        objective = bench.objective
+        proposals = Proposals(objective.sector, objective.layout, bench.highest_K, bench.rng)
+        if functions is None:
+            functions = best_first(objective, proposals.draw(None, self.candidates))
+        while functions.size < size:
+            point = objective.evaluate(functions)
+            bench.report(functions, point)
+            trials = proposals.draw(functions, self.candidates)
+            added = best_additions(objective, point, trials, size - functions.size)
+            functions = functions.join(added if added.size else trials.take([0])).by_K()
+        return functions
+
+
+@dataclass(frozen=True)
+class Refine(Stage):
+    """Gradient steps on all A and u, by L-BFGS or by any optax `optimizer`.
+
+    The optimiser sees preconditioned variables, in which the curvature is about 1 in every direction.
+    """
+
+    steps: int = 150
+    optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._whole("steps", 1, _MOST_STEPS)
+        if self.optimizer is not None and not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
+            raise EcgError(f"optimizer must come from optax, such as optax.adam(0.05); got {shown(self.optimizer)}")
+
+    def moves(self, size: int) -> list[Move]:
+        # A user's optimiser keeps its state, and so one preconditioner, through the whole stage.
+        rounds = math.ceil(self.steps / _STEPS_PER_ROUND) if self.optimizer is None else 1
+        return [functools.partial(self._round, math.ceil(self.steps / rounds))] * rounds
+
+    def _round(self, steps: int, bench: Workbench, functions: Functions) -> Functions:
+        landscape = Landscape(bench.objective, functions, bench.journal, bench.report)
+        if self.optimizer is None:
+            descend(landscape, steps)
+        else:
+            descend_with(self.optimizer, landscape, steps)
+        return landscape.best
+
+
+@dataclass(frozen=True)
+class Prune(Stage):
+    """Remove the functions that matter least, down to `size`."""
+
+    size: int
+
+    def __post_init__(self) -> None:
+        self._whole("size", 1, limits.SIZE)
+
+    def size_after(self, size: int) -> int:
+        return min(size, self.size)
+
+    def moves(self, size: int) -> list[Move]:
+        return [self._remove] if size > self.size else []
+
+    def _remove(self, bench: Workbench, functions: Functions) -> Functions:
+        if functions.size <= self.size:
+            return functions
+        return without_weakest(bench.objective, functions, bench.objective.evaluate(functions), self.size)
+
+
+@dataclass(frozen=True)
+class MoveK(Stage):
+    """Raise or lower by one the K of each function that promises a gain. The gain comes with the next Refine."""
+
+    def moves(self, size: int) -> list[Move]:
+        return [self._move]
+
+    def _move(self, bench: Workbench, functions: Functions) -> Functions:
+        if not bench.highest_K:
+            return functions
+        return with_better_K(bench.objective, functions, bench.objective.evaluate(functions), bench.highest_K)
+
+
+@dataclass(frozen=True)
+class Rescale(Stage):
+    """Scale all A by the one factor that lowers the energy most, after which the virial theorem holds."""
+
+    def moves(self, size: int) -> list[Move]:
+        return [self._scale]
+
+    def _scale(self, bench: Workbench, functions: Functions) -> Functions:
+        objective = bench.objective
+        return functions if objective.linear else rescaled(objective.sector, functions, list(objective.own_roots))
+
+
+@dataclass(frozen=True)
+class Grow(Stage):
+    """The default stage: sample past `size` by the fraction `surplus`, refine, prune to `size`, move K and refine.
+
+    `steps` is the number of gradient steps in all.
+    """
+
+    size: int
+    steps: int = 100
+    surplus: float = 0.2
+    optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._whole("size", 1, limits.SIZE)
+        self._whole("steps", 1, _MOST_STEPS)
+        object.__setattr__(self, "surplus", number(self.surplus, "surplus"))
+        if not 0 <= self.surplus <= 1:
+            raise EcgError(f"surplus is a fraction of the size from 0 to 1, got {self.surplus:g}")
+        Refine(self.steps, self.optimizer)
+
+    def size_after(self, size: int) -> int:
+        return self.size
+
+    def largest(self, size: int) -> int:
+        return max(size, min(math.ceil(self.size * (1 + self.surplus)), limits.SIZE))
+
+    def moves(self, size: int) -> list[Move]:
+        refine = Refine(math.ceil(self.steps / 3), self.optimizer)
+        parts = [Sample(self.largest(0)), refine, Prune(self.size), MoveK(), refine, MoveK(), refine]
+        return [move for moves in planned(parts, size) for move in moves]
+
+
+@dataclass(frozen=True)
+class Replace(Stage):
+    """Exchange up to `fraction` of the functions, the weakest, for better ones: a Grow that keeps the size."""
+
+    fraction: float = 0.2
+    steps: int = 100
+    optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._grow(1)
+
+    def _grow(self, size: int) -> Grow:
+        return Grow(size, self.steps, self.fraction, self.optimizer)
+
+    def largest(self, size: int) -> int:
+        return self._grow(size).largest(size)
+
+    def moves(self, size: int) -> list[Move]:
+        return self._grow(size).moves(size)
+
+
+STAGES: dict[str, type[Stage]] = {
+    kind.__name__: kind for kind in (Sample, Refine, Prune, MoveK, Rescale, Grow, Replace)
+}
+
+
+def sizes_along(stages: Sequence[Stage], size: int) -> list[int]:
+    """The size before each stage, and after the last."""
+    return list(itertools.accumulate(stages, lambda before, stage: stage.size_after(before), initial=size))
+
+
+def planned(stages: Sequence[Stage], size: int) -> list[list[Move]]:
+    """The moves of each stage, from a basis of `size` functions."""
+    if not size and not isinstance(stages[0], Sample | Grow):
+        raise EcgError(f"{stages[0]} needs a basis; begin with Sample or Grow, or give a start")
+    return [stage.moves(before) for stage, before in zip(stages, sizes_along(stages, size))]
+
+
+def default_stages(start: int, size: int, root: int, settled: bool, optimizer: Any = None) -> list[Stage]:
+    """Sizes that rise by a quarter each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
+
+    A `settled` start was optimised for this very problem: a small extension then takes only moves that cannot lose.
+    """
+    if settled and start <= size < 1.05 * start:
+        return [Sample(size), Refine(150, optimizer), Rescale()]
+    sizes = [size]
+    while (smaller := min(sizes[0] - 3, int(sizes[0] / 1.25))) > max(1.1 * start, 3, root + 1):
+        sizes.insert(0, smaller)
+    stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
+    # Measured: exchanging functions buys more than the same time spent on further gradient steps.
+    return [*stages, *[Replace(optimizer=optimizer)] * 2, Refine(100, optimizer), Rescale()]

@@ -1,0 +1,225 @@
+"""One level of a system: a basis with its linear problem solved."""
+
+import functools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import limits
+from .basis import Basis, check_basis
+from .errors import EcgError, EcgWarning, integer, located, shown
+from .formats import basis_file, ecgpack, library
+from .formats.text import PathLike, as_path, write_atomically
+from .matrices.devices import on_leader
+from .matrices.eigenproblem import Eigenproblem
+from .matrices.functions import from_basis
+from .matrices.resources import require_memory
+from .optimize.convergence import estimated_error
+from .optimize.thresholds import Survey, Threshold, survey
+from .record import Milestone, Record
+from .system.symmetry import make_sector
+from .system.system import System, as_system
+from .tables import Table, cell
+
+
+class _Solution(NamedTuple):
+    energy: float
+    virial: float
+    coefficients: np.ndarray
+    dropped: int
+    annihilated: int
+    condition: float
+
+
+class State:
+    """A level, from `solve`, `evaluate` or `load`. Energies are in hartree.
+
+    `coefficients` go with the quasi-normalised functions of `basis`. `virial` is η = |1 + ⟨V⟩ / 2⟨T⟩|. `dropped` counts
+    the directions of the basis that rounding left unresolved, and `condition` is the condition number of the rest.
+    """
+
+    def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
+        self._record, self._solution = record, solution
+        self._surveys: dict[str, Survey] = {}
+        self.name: str = name or f"L{record.sector.L}_root{record.root}"
+        self.system: System = record.sector.system
+        self.L: int = record.sector.L
+        self.root: int = record.root
+        self.basis: Basis = record.basis
+        self.size: int = len(record.basis)
+        self.energy: float = solution.energy
+        self.virial: float = solution.virial
+        self.coefficients: np.ndarray = solution.coefficients
+        self.dropped: int = solution.dropped
+        self.condition: float = solution.condition
+        self.stopped: str | None = record.stopped
+        self.seconds: float = record.seconds
+
+    @property
+    def spins(self) -> dict[str, float]:
+        """The total spin of each group of identical particles."""
+        return dict(self._record.sector.spins)
+
+    @property
+    def faults(self) -> dict[str, int]:
+        """How often the optimiser met and stepped around each kind of numerical fault."""
+        return dict(self._record.faults)
+
+    @property
+    def history(self) -> list[tuple[int, float, float]]:
+        """(size, energy, seconds) after each stage."""
+        stages: Sequence[Milestone] = self._record.history
+        return [(size, energy, stage.seconds) for (size, energy), stage in zip(self._record.growth(self.root), stages)]
+
+    @functools.cached_property
+    def estimated_error(self) -> float | None:
+        """How far the energy may lie above its limit: an estimate from the history, and no bound. None without one."""
+        return estimated_error([*self._record.growth(self.root), (self.size, self.energy)])
+
+    @property
+    def degeneracy(self) -> int:
+        """2L + 1, times 2S + 1 for each group of identical particles and each single one, nuclei included."""
+        spins = {p.name: p.spin for p in self.system.particles} | self.spins
+        return (2 * self.L + 1) * math.prod(round(2 * spin + 1) for spin in spins.values())
+
+    @property
+    def bound(self) -> bool | None:
+        """False if the energy lies above a breakup threshold open to this symmetry; None if that is not known."""
+        return self._survey("needed").bound
+
+    @property
+    def threshold(self) -> Threshold | None:
+        """The lowest such threshold, or None if it is not known. Large fragments are optimised first, for seconds."""
+        found = self._survey("all")
+        return found.lowest if found.complete else None
+
+    def _survey(self, effort: str) -> Survey:
+        if effort == "needed" and "all" in self._surveys:
+            effort = "all"
+        if effort not in self._surveys:
+            self._surveys[effort] = survey(self._record.sector, self.root, self.energy, self.estimated_error, effort)
+        return self._surveys[effort]
+
+    def with_root(self, root: int) -> "State":
+        """Another root in the same basis."""
+        return states_of(self._record, [integer(root, "root", 0, limits.ROOT)])[0]
+
+    def save(self, path: PathLike) -> None:
+        """Write the basis file, atomically."""
+        results = {"energy": self.energy, "virial": self.virial, "coefficients": self.coefficients.tolist()}
+        on_leader(lambda: write_atomically(as_path(path), basis_file.dumps(self._record, results)))
+
+    def save_ecgpack(self, path: PathLike) -> None:
+        """Write ECGPACK's inout.txt. The basis must have K = L = 0."""
+        on_leader(lambda: write_atomically(as_path(path), ecgpack.dumps(self._record, self.energy)))
+
+    def __repr__(self) -> str:
+        return (
+            f"State({self.name!r}, {self.system}, {self._record.sector.label}, root={self.root}, "
+            f"energy={self.energy:.10f}, size={self.size}, virial={self.virial:.1e}, condition={self.condition:.1e}, "
+            f"dropped={self.dropped}, stopped={self.stopped!r})"
+        )
+
+    def _repr_html_(self) -> str:
+        return state_table([self]).html()
+
+
+def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
+    """Several roots of one basis, from one set of matrices."""
+    require_memory(len(record.basis), "evaluate")
+    problem = Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))
+    energies, vectors = problem.roots(max(roots) + 1)
+    if len(energies) <= max(roots):
+        raise EcgError(f"root {max(roots)} is lost in the rounding of this basis; add independent functions")
+    states = []
+    for root, name in zip(roots, names or [None] * len(roots)):
+        c = vectors[:, root].copy()
+        virial = abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))
+        solution = _Solution(float(energies[root]), float(virial), c, problem.dropped, problem.annihilated, problem.condition)
+        states.append(State(replace(record, root=root), solution, name))
+    if problem.dropped:
+        annihilated = f", {problem.annihilated} of them annihilated by the symmetry" if problem.annihilated else ""
+        warnings.warn(
+            f"{states[-1].name}: dropped {problem.dropped} of {len(record.basis)} directions of a linearly dependent "
+            f"basis{annihilated}. The energy is still an upper bound",
+            EcgWarning,
+            stacklevel=3,
+        )
+    return states
+
+
+def evaluate(
+    system: System | str, basis: Basis, *, L: int = 0, spins: Mapping[str, Any] | None = None, root: int = 0
+) -> State:
+    """Solve the linear problem in `basis` as it is."""
+    sector = make_sector(as_system(system), L, spins)
+    check_basis(basis, sector.system, sector.L)
+    return states_of(Record(sector, basis), [integer(root, "root", 0, limits.ROOT)])[0]
+
+
+def load(path: PathLike) -> State:
+    """A basis file, ECGPACK's inout.txt, or a shipped state by name. The energy is computed anew, never read."""
+    return state_of_stored(library.read(path))
+
+
+def state_of_stored(stored: library.Stored, name: str | None = None) -> State:
+    with located(str(stored.path)):
+        (state,) = states_of(stored.record, [stored.record.root], [name or stored.path.stem])
+    if stored.claimed is not None and abs(state.energy - stored.claimed) > 1e-8 * max(1, abs(state.energy)):
+        warnings.warn(
+            f"{stored.path}: its basis gives {state.energy:.10f}, but CURRENT_ENERGY is {stored.claimed:.10f}. Check "
+            "MASSES, SYMMETRY and WHICH_EIGENVALUE, which ECGPACK's inverse iteration ignores",
+            EcgWarning,
+            stacklevel=3,
+        )
+    return state
+
+
+def require_state(value: Any, what: str) -> State:
+    if not isinstance(value, State):
+        raise EcgError(f"{what} must be a State, from solve, evaluate or load; got {shown(value)}")
+    return value
+
+
+def binding_note(state: State, effort: str) -> str | None:
+    """A sentence on a level that is not known to be bound."""
+    found = state._survey(effort)
+    if found.bound is None:
+        return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
+    if found.bound:
+        return None
+    return (
+        f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
+        f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry and root, "
+        "or the basis is too small to find it"
+    )
+
+
+def state_table(states: Sequence[State], effort: str = "none") -> Table:
+    rows = [
+        [
+            state.name,
+            str(state.L),
+            " ".join(f"{name}={Fraction(spin)}" for name, spin in state.spins.items()) or "-",
+            str(state.root),
+            str(state.size),
+            f"{state.energy:.10f}",
+            cell(state.estimated_error, ".0e"),
+            f"{state.virial:.1e}",
+            {True: "yes", False: "NO", None: "not known"}[state._survey(effort).bound],
+        ]
+        for state in states
+    ]
+    headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
+    notes = [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
+    notes += [f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped in ("time", "interrupted", "terminated")]
+    for state in states:
+        if state.faults:
+            counts = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable())
+            notes.append(f"{state.name}: trial functions or steps set aside: {counts}")
+    return Table(headings, rows, notes)

@@ -1,0 +1,56 @@
+"""Tables for a terminal, a notebook and a spreadsheet."""
+
+import csv
+import html
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    """Cells are text. The first `left` columns are aligned left, and the others, numbers, right."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    left: int = 1
+
+    def text(self) -> str:
+        lines = [self.headings, *self.rows]
+        widths = [max(len(line[k]) for line in lines) for k in range(len(self.headings))]
+        aligned = [
+            "  ".join(cell.ljust(width) if k < self.left else cell.rjust(width) for k, (cell, width) in enumerate(zip(line, widths)))
+            for line in lines
+        ]
+        return "\n".join([*(line.rstrip() for line in aligned), *self.notes])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{_escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = "".join(row(cells, "td") for cells in self.rows)
+        notes = "".join(f"<p>{_escaped(note)}</p>" for note in self.notes)
+        return f"<table><thead>{row(self.headings, 'th')}</thead><tbody>{body}</tbody></table>{notes}"
+
+
+def _escaped(text: str) -> str:
+    """A notebook would typeset what stands between two dollar signs of one element."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def cell(value: float | None, pattern: str) -> str:
+    return "-" if value is None else format(value, pattern)
+
+
+def csv_text(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers keep all their digits."""
+
+    def safe(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@＝＋－＠")) else value
+
+    buffer = io.StringIO()
+    quoting = csv.QUOTE_NONNUMERIC  # so that a semicolon in a name starts no new cell in any locale
+    writer = csv.writer(buffer, lineterminator="\n", quoting=quoting)
+    writer.writerow(columns)
+    writer.writerows([safe(row[column]) for column in columns] for row in rows)
+    return buffer.getvalue()
