@@ -72,6 +72,16 @@ def lowest_vector(S: Any, H: Any, near: float, start: Any) -> Any | None:
     return None
 
 
+def resolved(S: Any, H: Any, shift: float, source: Any, lower_roots: int) -> Any:
+    """(H − shift·S)⁻¹ source, if at least `lower_roots` roots lie below the shift."""
+    if not lower_roots and (factor := _cholesky(H - shift * S)) is not None:
+        return _solve(factor, np.ascontiguousarray(source))
+    eigenvalues, axes = (np if isinstance(S, np.ndarray) else jnp).linalg.eigh(H - shift * S)
+    if (eigenvalues < 0).sum() < lower_roots:
+        raise NumericalFault("lost_root")
+    return axes @ (source @ axes / eigenvalues)
+
+
 def _cholesky(matrix: Any) -> Any | None:
     if isinstance(matrix, np.ndarray):
         factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)

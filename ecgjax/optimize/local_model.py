@@ -43,7 +43,7 @@ def local_model(objective: Objective, point: Point, variants: np.ndarray) -> Loc
         found = complements(objective, spectrum, point.shifts, (s, h), (within[0][part], within[1][part]))
         hessians.append(sum(2 * c[part, k, None, None] ** 2 * left.stiffness for k, left in enumerate(found)))
         residuals = np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts
-        sources = objective.sources(members[part].reshape(-1, width)).reshape(-1, count + 1, 1)
+        sources = objective.sources(members[part].reshape(-1, width)).reshape(len(s), count + 1, -1)
         residuals += sources[:, 1:] - sources[:, :1]
         slopes.append(2 * (residuals * c[part, None]).sum(axis=2))
     finite = (np.nan_to_num(np.concatenate(parts), nan=0.0, posinf=0.0, neginf=0.0) for parts in (slopes, hessians))

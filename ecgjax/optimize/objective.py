@@ -40,7 +40,7 @@ class Objective:
 
     def __init__(self, sector: Sector, highest_K: int) -> None:
         self.sector = sector
-        self.layout = layout_for(sector, highest_K)
+        self.layout = layout_for(sector, highest_K, with_vector=self.linear)
         self.assembler = Assembler(sector.system, hamiltonian(sector.system, self.layout), sector.weights)
         self.xp = self.assembler.backend.xp
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
@@ -57,8 +57,8 @@ class Objective:
         return tuple(point.figures.tolist())
 
     def sources(self, rows: np.ndarray) -> Any:
-        """The linear term that each function adds to the residual of every channel."""
-        return np.zeros(len(rows))
+        """The linear term that each function adds to the residual of every channel: (functions, channels or 1)."""
+        return np.zeros((len(rows), 1))
 
     def ridge(self, functions: Functions) -> np.ndarray:
         return RIDGE * self.scale + 8 * rounding(self.sector, functions).energy

@@ -139,7 +139,8 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
     stages = request.stages
     if stages is None:
         open_ended = request.tolerance is not None or request.time_limit is not None
-        size = request.size or (_open_ended_size() if open_ended else start_size or max(DEFAULT_SIZE, 4 * root))
+        usual = start_size or max(DEFAULT_SIZE * (len(request.roots) + 1) // 2, 4 * root)
+        size = request.size or (_open_ended_size() if open_ended else usual)
         stages = default_stages(start_size, size, root, bool(settings.get("settled")), request.optimizer)
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:

@@ -13,8 +13,7 @@ def best_first(objective: Objective, trials: Functions) -> Functions:
     table = rows(objective.layout, trials)
     S, T, V = np.asarray(objective.assembler.groups(table[:, None]))[:, :, 0, 0]
     energies = (T + V + objective.ridge(trials)) / S
-    scores = -(objective.sources(table) ** 2) / (S * (energies - objective.floor)) if objective.linear else energies
-    return trials.take([np.argmin(np.where(np.isfinite(scores) & (S > 1e-8), scores, np.inf))])
+    return trials.take([np.argmin(np.where(np.isfinite(energies) & (S > 1e-8), energies, np.inf))])
 
 
 def best_additions(objective: Objective, point: Point, trials: Functions, count: int) -> Functions:
@@ -22,7 +21,7 @@ def best_additions(objective: Objective, point: Point, trials: Functions, count:
     table, ridge, spectrum = rows(objective.layout, trials), objective.ridge(trials), objective.spectrum(point)
     S, T, V = objective.assembler.block(table, point.rows)
     s, h = S, T + V
-    residuals = (np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts).T + objective.sources(table)
+    residuals = (np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts + objective.sources(table)).T
     S, T, V = objective.assembler.groups(table[:, None])
     alone = complements(objective, spectrum, point.shifts, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
     gains = _gains(objective, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))

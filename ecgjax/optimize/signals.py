@@ -10,7 +10,7 @@ _open: list[list[int]] = []
 
 
 @contextmanager
-def deferred_signals(pass_on_termination: bool = True) -> Iterator[list[int]]:
+def deferred_signals() -> Iterator[list[int]]:
     """Collect the signals instead of acting on them. A second Ctrl-C interrupts at once.
 
     An inner use shares the outer one's list. After the outermost, a SIGTERM goes to its usual handler.
@@ -34,5 +34,5 @@ def deferred_signals(pass_on_termination: bool = True) -> Iterator[list[int]]:
         _open.pop()
         for number, handler in before.items():
             signal.signal(number, handler)
-        if pass_on_termination and signal.SIGTERM in received:
+        if signal.SIGTERM in received:
             signal.raise_signal(signal.SIGTERM)

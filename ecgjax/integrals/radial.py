@@ -1,0 +1,52 @@
+"""Any function of one distance |wᵀx|, through the distribution of that distance in a pair of functions.
+
+With c = wᵀCw and σ = 1 / (1 + tc), the element of exp(−t·r²/2) is g σ^(3/2) f, and f is a polynomial Σ aₖ σᵏ. Each
+σ^(k+3/2) is the transform of a gamma density in r²/2c, so the distribution is their mixture with weights g·aₖ.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import gammaln
+
+from . import polynomial
+from .algebra import Scalar, Vector, apply, dot
+from .pair import Layout, pair, products
+from .polynomial import Orders
+
+
+def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar, jax.Array]:
+    """c and the weights. They come from values of f on the unit circle, where nothing is large enough to cancel."""
+    both = pair(layout, layout, bra, ket)
+    c = dot(w, apply(both.C, w))
+    if not layout.vectors:
+        return c, both.g[None]
+    count = (2 * layout.highest_K + layout.L + 1) | 1  # odd, so that no node is σ = −1, where p can vanish
+    angles = 2 * np.pi * np.arange(count // 2 + 1) / count
+    s = (1 - np.exp(1j * angles)) / c
+    (p, p_ket, q), gamma, gamma_ket = products(both), dot(w, both.a[0]), dot(w, both.b[0])
+    orders = Orders(layout.highest_K, layout.highest_K, layout.L, layout.L)
+    terms = polynomial.series(orders, both.bra.K, both.ket.K)
+    f = polynomial.plain_value(orders, terms, p - s * gamma**2, p_ket - s * gamma_ket**2, q - s * gamma * gamma_ket)
+    phases = np.outer(angles, np.arange(count))
+    doubled = np.where(angles > 0, 2, 1)[:, None] / count  # the lower half of the circle mirrors the upper
+    weights = f.real @ (doubled * np.cos(phases)) + f.imag @ (doubled * np.sin(phases))
+    return c, jnp.where(np.arange(count) <= both.bra.K + both.ket.K + layout.L, both.g * weights, 0)
+
+
+def moments(c: Scalar, weights: jax.Array, powers: tuple[int, ...]) -> jax.Array:
+    """The elements of rⁿ for each n of `powers`, and last that of δ³(r)."""
+    shape = np.arange(len(weights))[:, None] + 1.5
+    means = weights @ np.exp(gammaln(shape + np.array(powers) / 2) - gammaln(shape))
+    length = jnp.sqrt(2 * c)
+    scaled = [mean * length**n for mean, n in zip(means, powers)]
+    return jnp.stack([*scaled, weights[0] / (np.pi**1.5 * length**3)])
+
+
+def density(c: Scalar, weights: jax.Array, r: jax.Array) -> jax.Array:
+    """The element of δ³(wᵀx − r), averaged over the directions of r."""
+    x = jnp.minimum(r * r / (2 * c), 700)
+    total = weights[-1]
+    for k in reversed(range(len(weights) - 1)):
+        total = total * (x * (1 / (k + 1.5))) + weights[k]
+    return jnp.where(x < 700, total * jnp.exp(-x), 0) / (2 * np.pi * c * jnp.sqrt(2 * np.pi * c))

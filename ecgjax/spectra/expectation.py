@@ -1,0 +1,89 @@
+"""Expectation values and distributions of distances, in atomic units."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..basis import real_array
+from ..errors import EcgError, integer
+from ..matrices.coupling import dipole_vectors
+from ..matrices.distances import POWERS, mean_density, mean_moments
+from ..matrices.functions import from_basis
+from ..state import State, require_state
+from ..system.coordinates import internal_coordinates
+from ..system.symmetry import equivalent_pairs
+from ..system.system import System
+
+Which = str | int
+
+
+class PairValues(NamedTuple):
+    """For one pair of particles: ⟨rⁿ⟩ by n, from −2 to 4, and the contact density ⟨δ³(r)⟩."""
+
+    moments: dict[int, float]
+    contact_density: float
+
+
+def pair_values(state: State, first: Which, second: Which) -> PairValues:
+    """Particles go by name or by position. The values are for one pair, and not summed over equivalent ones."""
+    vectors = _pair_vectors(require_state(state, "state"), first, second)
+    *moments, contact = mean_moments(*_wave_function(state), vectors).tolist()
+    return PairValues(dict(zip(POWERS, moments)), contact)
+
+
+def dipole_squared(state: State) -> float:
+    """⟨μᵀμ⟩, with the dipole μ taken about the centre of mass."""
+    d, _ = dipole_vectors(require_state(state, "state").system)
+    return float(mean_moments(*_wave_function(state), [d])[POWERS.index(2)]) if d.any() else 0.0
+
+
+def pair_distribution(state: State, first: Which, second: Which, r: Any) -> np.ndarray:
+    """The probability per bohr that one such pair is `r` apart. Its integral over r is 1."""
+    vectors = _pair_vectors(require_state(state, "state"), first, second)
+    return _density(state, vectors, r) * 4 * np.pi * np.square(r)
+
+
+def particle_density(state: State, particle: Which, r: Any) -> np.ndarray:
+    """ρ of one such particle at `r` from the centre of mass, averaged over M. The integral of 4πr²ρ is 1."""
+    system = require_state(state, "state").system
+    chosen = system.particles[_place(system, particle)]
+    if np.isinf(chosen.mass):
+        raise EcgError(f"{chosen.name!r} is clamped at the centre of mass; give it a finite mass, or choose another")
+    place = _place(system, particle)
+    places = sorted({*system.groups[chosen.name], *(image[place] for image in state._record.sector.weights)})
+    places = sorted({other for k in places for other in system.groups[system.particles[k].name]})
+    return _density(state, list(internal_coordinates(system).W[places]), r)
+
+
+def distinct_pairs(system: System) -> list[tuple[str, str]]:
+    return list(dict.fromkeys(tuple(sorted(pair)) for pair in itertools.combinations([p.name for p in system.particles], 2)))  # type: ignore[misc]
+
+
+def _density(state: State, vectors: list[np.ndarray], r: Any) -> np.ndarray:
+    radii = real_array(r, "r")
+    if not radii.size or not (np.isfinite(radii) & (radii >= 0)).all():
+        raise EcgError("r must hold one or more finite distances, none below zero")
+    return mean_density(*_wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
+
+
+def _wave_function(state: State) -> tuple[Any, Any, np.ndarray]:
+    return state._record.sector, from_basis(state.system, state.basis), state.coefficients
+
+
+def _place(system: System, which: Which, taken: int | None = None) -> int:
+    if not isinstance(which, str):
+        return integer(which, "a particle's position", 0, len(system) - 1)
+    places = system.groups[system.proper_name(which)]
+    return next((place for place in places if place != taken), places[0])
+
+
+def _pair_vectors(state: State, first: Which, second: Which) -> list[np.ndarray]:
+    if isinstance(first, str):
+        first, second = second, first
+    i = _place(state.system, first)
+    j = _place(state.system, second, taken=i)
+    if i == j:
+        raise EcgError(f"a pair needs two particles, but both are the same {state.system.particles[i].name!r}")
+    V = internal_coordinates(state.system).V
+    return [V[a] - V[b] for a, b in equivalent_pairs(state._record.sector, i, j)]

@@ -1,0 +1,133 @@
+"""A state in a weak electric field: polarisabilities and sum rules over a response basis."""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import EcgError, EcgWarning, integer, number
+from ..matrices.coupling import dipole_matrices, dipole_vectors, z_factor
+from ..matrices.eigenproblem import Eigenproblem
+from ..matrices.functions import Functions, from_basis
+from ..matrices.resources import require_memory
+from ..optimize.progress import Progress
+from ..optimize.response import Source, response_functions
+from ..optimize.thresholds import survey
+from ..state import State, binding_note, require_state
+from ..system.symmetry import Sector
+from .expectation import dipole_squared
+
+
+class Polarizability(NamedTuple):
+    """In atomic units. Along z it is scalar + tensor · (3M² − L(L+1)) / (L(2L−1))."""
+
+    scalar: float
+    tensor: float
+
+
+class SumRules(NamedTuple):
+    """Sums over the response basis, each beside the value that a complete basis would give."""
+
+    oscillator_strengths: float
+    oscillator_strengths_exact: float
+    squared_dipoles: float
+    dipole_squared: float
+
+
+class Block(NamedTuple):
+    """All roots of one basis."""
+
+    sector: Sector
+    functions: Functions
+    energies: np.ndarray
+    vectors: np.ndarray
+
+
+def block_of(sector: Sector, functions: Functions) -> Block:
+    return Block(sector, functions, *Eigenproblem(sector, functions).roots())
+
+
+class Response:
+    """Bases for the sectors that the dipole reaches from `state`: L + 1, L − 1, and L with the other parity."""
+
+    def __init__(self, state: State, source: Source, blocks: list[Block], frequency: float) -> None:
+        self.state, self.frequency = state, frequency
+        self._source, self._blocks = source, blocks
+        self._channels = []
+        for sector, functions, energies, vectors in blocks:
+            D = vectors.T @ dipole_matrices(sector, functions, source.sector, source.functions)[0] @ source.coefficients
+            factors = np.array([z_factor(sector, source.sector, M) for M in range(-state.L, state.L + 1)])
+            self._channels.append((energies - state.energy, D**2, factors**2))
+
+    def polarizability(self, frequency: float = 0.0) -> Polarizability:
+        """At the angular `frequency` in hartree, up to the one that the bases were built for or half the first line."""
+        omega = abs(number(frequency, "frequency"))
+        first_line = min((np.abs(gaps).min() for gaps, _, _ in self._channels), default=np.inf)
+        if omega > max(self.frequency, first_line / 2):
+            raise EcgError(f"this response basis does not reach {omega:g}; build it with response(state, frequency={omega:g})")
+        by_M, size, doubt = np.zeros(2 * self.state.L + 1), 0.0, 0.0
+        for gaps, squares, factors in self._channels:
+            terms = squares * 2 * gaps / (gaps**2 - omega**2)
+            by_M += factors * terms.sum()
+            size += np.abs(terms).sum()
+            doubt += np.abs(terms / (np.abs(gaps) - omega)).sum() * (self.state.estimated_error or 1e-9 * abs(self.state.energy))
+        if not doubt <= 1e-2 * size:
+            warnings.warn(
+                f"{self.state.name}: a level lies so close to its energy ± the frequency that the polarisability is "
+                f"uncertain by {doubt / size:.0%} or more. For a degenerate level use energy_in_field",
+                EcgWarning,
+                stacklevel=2,
+            )
+        return Polarizability(float(by_M.mean()), float(by_M[-1] - by_M.mean()))
+
+    def sum_rules(self) -> SumRules:
+        """Σf, whose exact value is Σq²/m − Q²/M, and Σ|μ|² / (2L + 1), whose exact value is ⟨μᵀμ⟩."""
+        strengths = sum(2 * factors.mean() * gaps @ squares for gaps, squares, factors in self._channels)
+        dipoles = sum(3 * factors.mean() * squares.sum() for _, squares, factors in self._channels)
+        d, e = dipole_vectors(self.state.system)
+        return SumRules(float(strengths), float(d @ e), float(dipoles), self._source.dipole_squared)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{b.functions.size} for L={b.sector.L}{' unnatural' * b.sector.unnatural}" for b in self._blocks)
+        return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {sizes})"
+
+
+def response(
+    state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
+) -> Response:
+    """Optimise the response bases, of `size` functions each, for a field of angular `frequency` in hartree."""
+    sector, omega = require_state(state, "state")._record.sector, abs(number(frequency, "frequency"))
+    size = max(30, state.size) if size is None else integer(size, "size", 8, limits.SIZE)
+    require_memory(state.size + 2 * size, "optimise")
+    if state.bound is False:
+        raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
+    if any((state.system.charges[list(image)] != state.system.charges).any() for image in sector.weights):
+        raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
+    reached = [replace(sector, L=L) for L in (state.L + 1, state.L - 1) if L >= 0]
+    for other in reached:
+        found = survey(other, state.root, state.energy + omega, None, "needed" if omega else "none")
+        if found.bound is False:
+            raise EcgError(
+                f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
+                f"L = {other.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
+            )
+    if state.L and len(state.system) > 2:
+        reached.append(replace(sector, unnatural=True))
+    source = Source(sector, from_basis(state.system, state.basis), state.coefficients, state.energy, dipole_squared(state))
+    blocks = []
+    for other in reached if source.dipole_squared else []:
+        bar = Progress(f"response of {state.name} in L={other.L}" if progress else None, size)
+        try:
+            blocks.append(block_of(other, response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), bar)))
+        finally:
+            bar.close()
+    return Response(state, source, blocks, omega)
+
+
+def polarizability(
+    state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
+) -> Polarizability:
+    """The scalar and tensor polarisability, static by default. For many frequencies, build one `response`."""
+    return response(state, frequency, size=size, seed=seed, progress=progress).polarizability(frequency)
