@@ -1,3 +1,64 @@
+"""Energies and transition dipoles of small Coulomb systems, without the Born–Oppenheimer approximation.
+
+The names in `__all__` are the public interface. Modules below this one, but for `plot` and `units`, may change.
+"""
+
 import jax
 
+from . import plot, units
+from .basis import Basis
+from .differentiable import energy, energy_matrices
+from .errors import EcgError, EcgWarning
+from .formats.library import shipped
+from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
+from .solving import solve, solve_roots
+from .spectra.batch import line_list
+from .spectra.expectation import dipole_squared, pair_distribution, pair_values, particle_density
+from .spectra.field import energy_in_field
+from .spectra.lines import LineList
+from .spectra.polarisation import Response, polarizability, response
+from .spectra.transitions import Transition, transition
+from .state import State, evaluate, load
+from .system.particles import Particle
+from .system.system import System
+
 jax.config.update("jax_enable_x64", True)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Basis",
+    "EcgError",
+    "EcgWarning",
+    "Grow",
+    "LineList",
+    "MoveK",
+    "Particle",
+    "Prune",
+    "Refine",
+    "Replace",
+    "Rescale",
+    "Response",
+    "Sample",
+    "State",
+    "System",
+    "Transition",
+    "dipole_squared",
+    "energy",
+    "energy_in_field",
+    "energy_matrices",
+    "evaluate",
+    "line_list",
+    "load",
+    "pair_distribution",
+    "pair_values",
+    "particle_density",
+    "plot",
+    "polarizability",
+    "response",
+    "shipped",
+    "solve",
+    "solve_roots",
+    "transition",
+    "units",
+]

@@ -29,10 +29,12 @@ class Basis:
     def __post_init__(self) -> None:
         A, u, K = real_array(self.A, "A"), real_array(self.u, "u"), real_array(self.K, "K")
         if K.ndim != 1 or u.ndim != 2 or u.shape[0] != len(K) or A.shape != (*u.shape, u.shape[1]):
-            raise EcgError(f"A, u and K need shapes (size, N, N), (size, N), (size,); got {A.shape}, {u.shape}, {K.shape}")
+            raise EcgError(
+                f"A, u and K need shapes (size, N, N), (size, N), (size,); got {A.shape}, {u.shape}, {K.shape}"
+            )
         if not 1 <= len(K) <= limits.SIZE:
             raise EcgError(f"a basis has 1 to {limits.SIZE} functions, got {len(K)}")
-        _require((K == np.round(K)) & (K >= 0) & (K <= limits.K), f"K must be a whole number from 0 to {limits.K}")
+        _require((np.round(K) == K) & (K >= 0) & (K <= limits.K), f"K must be a whole number from 0 to {limits.K}")
         _require((np.abs(A) < 1e40).all(axis=(1, 2)), "A holds a NaN, an infinity or a number above 1e40")
         _require((np.abs(u) < 1e100).all(axis=1), "u holds a NaN, an infinity or a number above 1e100")
         size = np.abs(A).max(axis=(1, 2))

@@ -93,7 +93,9 @@ def solve_roots(
     return _solved(request, first, checkpoint, None, progress)
 
 
-def _request(system: Any, L: Any, spins: Any, start: Start, roots: Sequence[int] | None) -> tuple[Request, Record | None]:
+def _request(
+    system: Any, L: Any, spins: Any, start: Start, roots: Sequence[int] | None
+) -> tuple[Request, Record | None]:
     system = as_system(system)
     if isinstance(start, Basis):
         sector = make_sector(system, 0 if L is None else L, spins)
@@ -112,14 +114,18 @@ def request_from(system: System, L: Any, spins: Any, roots: Sequence[int] | None
     return Request(sector, tuple([0 if start is None else start.root] if roots is None else roots))
 
 
-def _solved(request: Request, start: Record | None, checkpoint: PathLike | None, names: Any, progress: bool) -> list[State]:
+def _solved(
+    request: Request, start: Record | None, checkpoint: PathLike | None, names: Any, progress: bool
+) -> list[State]:
     request = request.checked()
     path = None if checkpoint is None else as_path(checkpoint)
     with deferred_signals(), nullcontext() if path is None else locked(path.with_name(f".{path.name}.lock"), path):
         label = (names and names[0]) or request.sector.label
         states = carry_out(plan_for(request, start, path), path, names, label if progress else None)
     if states[0].stopped in ("interrupted", "terminated"):
-        warnings.warn(f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions", EcgWarning, 3)
+        warnings.warn(
+            f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions", EcgWarning, 3
+        )
     else:
         warn_if_unbound(states)
     return states
@@ -130,16 +136,22 @@ def plan_for(request: Request, start: Record | None, checkpoint: Path | None) ->
     if checkpoint is None:
         return make_plan(request, start)
     with located(str(checkpoint)):
-        data = on_leader(lambda: b"+" + read_bytes(checkpoint, limits.FILE_BYTES) if os.path.lexists(checkpoint) else None)
+        data = on_leader(
+            lambda: b"+" + read_bytes(checkpoint, limits.FILE_BYTES) if os.path.lexists(checkpoint) else None
+        )
         if data:
             stored, _ = library.parse(data[1:])
             if stored.sector.young is not None and not stored.settings and data[1:].lstrip()[:1] != b"{":
-                raise EcgError("it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint")
+                raise EcgError(
+                    "it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint"
+                )
             return make_plan(request, None, stored)
     return make_plan(request, start)
 
 
-def carry_out(plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str | None) -> list[State]:
+def carry_out(
+    plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str | None
+) -> list[State]:
     def save(record: Record, energies: tuple[float, ...]) -> None:
         assert checkpoint is not None
         results = {"energy": energies[-1]} if energies else {}

@@ -140,7 +140,9 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
     for root, name in zip(roots, names or [None] * len(roots)):
         c = vectors[:, root].copy()
         virial = abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))
-        solution = _Solution(float(energies[root]), float(virial), c, problem.dropped, problem.annihilated, problem.condition)
+        solution = _Solution(
+            float(energies[root]), float(virial), c, problem.dropped, problem.annihilated, problem.condition
+        )
         states.append(State(replace(record, root=root), solution, name))
     if problem.dropped:
         annihilated = f", {problem.annihilated} of them annihilated by the symmetry" if problem.annihilated else ""
@@ -217,9 +219,13 @@ def state_table(states: Sequence[State], effort: str = "none") -> Table:
     ]
     headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
     notes = [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
-    notes += [f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped in ("time", "interrupted", "terminated")]
+    notes += [
+        f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped in ("time", "interrupted", "terminated")
+    ]
     for state in states:
         if state.faults:
-            counts = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable())
+            counts = ", ".join(
+                f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable()
+            )
             notes.append(f"{state.name}: trial functions or steps set aside: {counts}")
     return Table(headings, rows, notes)

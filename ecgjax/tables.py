@@ -19,7 +19,10 @@ class Table(NamedTuple):
         lines = [self.headings, *self.rows]
         widths = [max(len(line[k]) for line in lines) for k in range(len(self.headings))]
         aligned = [
-            "  ".join(cell.ljust(width) if k < self.left else cell.rjust(width) for k, (cell, width) in enumerate(zip(line, widths)))
+            "  ".join(
+                cell.ljust(width) if k < self.left else cell.rjust(width)
+                for k, (cell, width) in enumerate(zip(line, widths))
+            )
             for line in lines
         ]
         return "\n".join([*(line.rstrip() for line in aligned), *self.notes])
@@ -49,8 +52,8 @@ def csv_text(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> str:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@＝＋－＠")) else value
 
     buffer = io.StringIO()
-    quoting = csv.QUOTE_NONNUMERIC  # so that a semicolon in a name starts no new cell in any locale
-    writer = csv.writer(buffer, lineterminator="\n", quoting=quoting)
+    # All text is quoted, so that a semicolon in a name starts no new cell in any locale
+    writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
     writer.writerows([safe(row[column]) for column in columns] for row in rows)
     return buffer.getvalue()

@@ -22,7 +22,18 @@ STOPS = ("size", "tolerance", "time", "interrupted", "terminated")
 _REQUIRED = ("format", "version", "particles", "L", "functions")
 # Written for other programs to read. They are always computed anew from the functions.
 _RESULTS = ("energy", "virial", "coefficients")
-_OPTIONAL = ("spins", "root", "young_operator", "roots", "history", "settings", "faults", "seconds", "stopped", "resume")
+_OPTIONAL = (
+    "spins",
+    "root",
+    "young_operator",
+    "roots",
+    "history",
+    "settings",
+    "faults",
+    "seconds",
+    "stopped",
+    "resume",
+)
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 
 
@@ -49,7 +60,12 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
     if (mark := record.bookmark) is not None:
         journal = [base64.b64encode(entry.astype("<f8").tobytes()).decode() for entry in mark.journal]
         functions = _function_tables(mark.basis)
-        content["resume"] = {"start_size": mark.start_size, "move": mark.move, "functions": functions, "journal": journal}
+        content["resume"] = {
+            "start_size": mark.start_size,
+            "move": mark.move,
+            "functions": functions,
+            "journal": journal,
+        }
     entries = [f"{json.dumps(key)}: {_laid_out(value)}" for key, value in content.items() if value is not None]
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
@@ -116,7 +132,9 @@ def _check_version(content: Any) -> None:
     if "format" in header:
         choice(header["format"], [FORMAT], "format")
     if "version" in header and (version := integer(header["version"], "version", 1, 10**9)) > VERSION:
-        raise EcgError(f"version: the file has format version {version}, newer than this release's {VERSION}; upgrade ecgjax")
+        raise EcgError(
+            f"version: the file has format version {version}, newer than this release's {VERSION}; upgrade ecgjax"
+        )
 
 
 def _mapping(content: dict[str, Any], key: str) -> dict[str, Any]:
@@ -176,4 +194,6 @@ def _bookmark(entry: Any, system: System, L: int) -> Bookmark:
             except (ValueError, TypeError):
                 raise EcgError("the journal is damaged; delete the key 'resume' to go on without it") from None
         start_size = integer(entry["start_size"], "start_size", 0, limits.SIZE)
-        return Bookmark(start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], system, L), journal)
+        return Bookmark(
+            start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], system, L), journal
+        )

@@ -66,7 +66,9 @@ def loads(text: str) -> tuple[Record, float | None]:
     lines = sections[4] if len(sections) > 4 else []
     if len(lines) != size or any(sections[5:]):
         cause = "it is cut short (truncated)" if len(lines) < size else "correct one or the other"
-        raise EcgError(f"{header['BASIS_SIZE'].place}: BASIS_SIZE is {size}, but the file has {len(lines)} functions; {cause}")
+        raise EcgError(
+            f"{header['BASIS_SIZE'].place}: BASIS_SIZE is {size}, but the file has {len(lines)} functions; {cause}"
+        )
     if not text.rstrip(" \t").endswith("\n"):
         _check_last_number(lines)
     if L is None:
@@ -184,7 +186,9 @@ def _basis(lines: list[_Line], system: System, L: int) -> Basis:
     for index, (place, words) in enumerate(lines):
         with located(place):
             if len(words) != 1 + L + len(rows):
-                raise EcgError(f"a function needs {1 + L + len(rows)} numbers, got {len(words)}; it is cut short or damaged")
+                raise EcgError(
+                    f"a function needs {1 + L + len(rows)} numbers, got {len(words)}; it is cut short or damaged"
+                )
             if number(words[0], "a function's number") != index + 1:
                 raise EcgError(f"expected function {index + 1}, got {shown(words[0])}; a line is missing or repeated")
             indices = {integer(word, "a coordinate index", 1, n) for word in words[1 : 1 + L]}
@@ -194,7 +198,9 @@ def _basis(lines: list[_Line], system: System, L: int) -> Basis:
             factors[index, rows, columns] = [_real(word, "an exponent") for word in words[1 + L :]]
             if np.abs(factors[index]).max() > 1e19:
                 raise EcgError("an exponent is above 1e19")
-    basis = Basis.from_coordinates(system, _from_first(system), 2 * factors @ factors.swapaxes(1, 2), u, np.zeros(len(u)))
+    basis = Basis.from_coordinates(
+        system, _from_first(system), 2 * factors @ factors.swapaxes(1, 2), u, np.zeros(len(u))
+    )
     check_basis(basis, system, L)
     return basis
 

@@ -49,7 +49,9 @@ def decoded(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is not None or data.startswith(codecs.BOM_UTF8):
-            raise EcgError(f"byte {error.start} is not valid {error.encoding}; the file is cut short or damaged") from None
+            raise EcgError(
+                f"byte {error.start} is not valid {error.encoding}; the file is cut short or damaged"
+            ) from None
         text = data.decode("cp1252", errors="replace")
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     if "\0" in text:
@@ -124,7 +126,7 @@ def file_name(name: object, what: str) -> str:
         or _DEVICE_NAMES.fullmatch(name)
     ):
         raise EcgError(
-            f"{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, none of / \\ : * ? \" < > |, "
+            f'{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, none of / \\ : * ? " < > |, '
             "no dot or space at either end, and no Windows device name"
         )
     return name

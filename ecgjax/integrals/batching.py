@@ -41,7 +41,7 @@ def _in_one_loop(function: Any, arrays: list[jax.Array]) -> Any:
     """
     shapes = jax.eval_shape(function, *(jax.ShapeDtypeStruct((), a.dtype, weak_type=False) for a in arrays))
     structure = jax.tree.structure(shapes)
-    shape, outputs = arrays[0].shape, structure.num_leaves
+    shape, outputs = arrays[0].shape, len(jax.tree.leaves(shapes))
     spare = [jnp.zeros(shape)] * max(0, outputs - len(arrays))
     operands = [jnp.broadcast_to(a, (2, *shape)) for a in (jnp.full(shape, _ARGUMENTS), *arrays, *spare)]
 

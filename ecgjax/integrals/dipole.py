@@ -40,6 +40,6 @@ class Dipole(Operator):
         return [first * dot(x, both.a[0]) + second * dot(y, both.b[0]) for x, y in zip(on_bra, on_ket)]
 
     def _f(self, L: int, power: int, K: Scalar, K_ket: Scalar, arguments: Vector) -> Scalar:
-        bounds = sorted((self.bra.highest_K, self.ket.highest_K))
-        orders = Orders(*bounds, L, power)
+        lower, higher = sorted((self.bra.highest_K, self.ket.highest_K))
+        orders = Orders(lower, higher, L, power)
         return polynomial.value(orders, polynomial.series(orders, K, K_ket), *arguments)

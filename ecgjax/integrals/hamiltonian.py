@@ -130,7 +130,7 @@ class Hamiltonian(Operator):
     ) -> Any:
         """Σ weight · node for all distances of a tile, stacked, with no more nodes and terms than the tile needs."""
         most, L = self._most_nodes, self.bra.L
-        counts = [count for count in _NODE_COUNTS if L < 2 * count and count < most]
+        counts = [count for count in _NODE_COUNTS if 2 * count > L and count < most]
         needed = (jnp.max(K) + jnp.max(K_ket) + L).astype(int) // 2 + 1
 
         def rule_sum(orders: Orders, rule: Any, *arguments: Any) -> Any:

@@ -31,7 +31,9 @@ def mean_density(
     return _contracted(sector, functions, c, vectors, radii)[: len(r)]
 
 
-def _contracted(sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: Any) -> np.ndarray:
+def _contracted(
+    sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: Any
+) -> np.ndarray:
     layout = layout_for(sector, functions.K.max())
     table = rows(layout, functions)
     maps, weights = permutation_maps(sector.system, layout, sector.weights)
@@ -46,7 +48,9 @@ def _contracted(sector: Sector, functions: Functions, c: np.ndarray, vectors: Se
         for matrix, weight in zip(maps, weights):
             for w in vectors:
                 mixed = _mixtures(layout, w, bra, matrix @ ket)
-                parts = [_moments(*mixed, factors)] if radii is None else [_densities(*mixed, factors, r) for r in radii]
+                parts = (
+                    [_moments(*mixed, factors)] if radii is None else [_densities(*mixed, factors, r) for r in radii]
+                )
                 total = total + weight * np.concatenate(parts)
         return total
 

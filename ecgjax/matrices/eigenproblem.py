@@ -30,20 +30,20 @@ class Rounding(NamedTuple):
     energy: np.ndarray
 
 
-def rounding(sector: Sector, functions: Functions) -> Rounding:
+def rounding(sector: Sector, functions: Functions, xp: Any = np) -> Rounding:
     frame, A = internal_coordinates(sector.system), functions.A
     inverse_masses = 1 / sector.system.masses
-    kinetic = 0.75 * np.einsum("ap,fab,bp,p->f", frame.U, A, frame.U, inverse_masses)
-    root = np.linalg.inv(functions.G)
+    kinetic = 0.75 * (A * (frame.U * inverse_masses @ frame.U.T)).sum(axis=(1, 2))
+    root = xp.linalg.inv(functions.G)
     # Inverting A loses digits by its balanced condition number, which a permutation that moves the origin changes.
     origin = int(np.argmin(frame.U.sum(axis=0)))
     conditions = []
     for image in {image.index(origin): image for image in sector.weights}.values():
         T = frame.permutation(image)
         inverse_diagonal = ((root @ np.linalg.inv(T).T) ** 2).sum(axis=1)
-        conditions.append((np.einsum("ak,fab,bk->fk", np.abs(T), np.abs(A), np.abs(T)) * inverse_diagonal).sum(axis=1))
+        conditions.append(((abs(A) @ abs(T) * abs(T)).sum(axis=1) * inverse_diagonal).sum(axis=1))
     terms = math.sqrt(perm.squared_norm(sector.weights))
-    overlap = _EPSILON * terms * (np.max(conditions, axis=0) + 2 * functions.K + sector.L + 2)
+    overlap = _EPSILON * terms * (xp.stack(conditions).max(axis=0) + 2 * functions.K + sector.L + 2)
     return Rounding(overlap, overlap * (2 * kinetic + energy_scale(sector)))
 
 
@@ -61,10 +61,14 @@ def energy_floor(sector: Sector) -> float:
 def _pair_hartrees(sector: Sector, attractive: bool) -> list[float]:
     particles = sector.system.particles
     pairs = [(a, b) for i, a in enumerate(particles) for b in particles[:i] if a.charge * b.charge]
-    return [(a.charge * b.charge) ** 2 / (1 / a.mass + 1 / b.mass) for a, b in pairs if (a.charge * b.charge < 0) == attractive]
+    return [
+        (a.charge * b.charge) ** 2 / (1 / a.mass + 1 / b.mass)
+        for a, b in pairs
+        if (a.charge * b.charge < 0) == attractive
+    ]
 
 
-def energy_matrices(sector: Sector, functions: Functions) -> np.ndarray:
+def host_matrices(sector: Sector, functions: Functions) -> np.ndarray:
     """S, T and V on the host, in the order of `functions`."""
     layout, order = layout_for(sector, functions.K.max()), np.argsort(functions.K, kind="stable")
     assembler = Assembler(sector.system, hamiltonian(sector.system, layout), sector.weights)
@@ -84,7 +88,7 @@ class Eigenproblem:
     because each function's rounding error is added to its diagonal of H: about 1e-14 hartree times Σc²."""
 
     def __init__(self, sector: Sector, functions: Functions) -> None:
-        self.S, self.T, self.V = energy_matrices(sector, functions)
+        self.S, self.T, self.V = host_matrices(sector, functions)
         self.rounding = rounding(sector, functions)
         self._floor = energy_floor(sector)
         balance = np.sqrt(self.rounding.overlap.min() / self.rounding.overlap)
@@ -104,7 +108,9 @@ class Eigenproblem:
         """The lowest `count` roots, or all, with every length divided by `scale`."""
         if (count or 1) > self.rank:
             cause = "the exchange symmetry annihilates the others" if self.annihilated else "add functions"
-            raise EcgError(f"root {(count or 1) - 1} needs {count or 1} independent functions, but the basis has {self.rank}: {cause}")
+            raise EcgError(
+                f"root {(count or 1) - 1} needs {count or 1} independent functions, but the basis has {self.rank}: {cause}"
+            )
         H = scale**2 * self.T + scale * self.V
         for safety in 4.0 ** np.arange(20):
             guarded = H + np.diag(safety * self.rounding.energy)

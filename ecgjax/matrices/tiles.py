@@ -59,7 +59,9 @@ class Kernel:
             def add(k: Any, ket: list[jax.Array], totals: Any) -> Any:
                 by_bra, by_ket = self.operator.gradients(bra, ket, list(block), self.one_loop)
                 summed = panel.weights[k] * self._column_sums(jnp.stack(by_ket))
-                return totals[0] + panel.weights[k] * jnp.stack(by_bra), _add_at(totals[1], summed[None], (k, 0, column))
+                return totals[0] + panel.weights[k] * jnp.stack(by_bra), _add_at(
+                    totals[1], summed[None], (k, 0, column)
+                )
 
             zeros = jnp.zeros((len(bra) - 1, self.tile, self.tile))
             by_bra, by_kets = self._over_permutations(kets, column, add, (zeros, state[1]))
@@ -82,8 +84,9 @@ class Kernel:
 
         return lax.fori_loop(0, len(kets), turn, (ket(0), start))[1]
 
-    def _column_sums(self, block: jax.Array) -> jax.Array:
-        return sum(block[:, i] for i in range(self.tile))
+    def _column_sums(self, block: jax.Array) -> Any:
+        # Written out, a CPU adds whole vectors, which it does not for a reduction.
+        return sum(block[:, i] for i in range(self.tile)) if self.one_loop else block.sum(axis=1)
 
 
 def _add_at(array: jax.Array, part: jax.Array, corner: tuple[Any, ...]) -> jax.Array:

@@ -28,7 +28,9 @@ def complements(
         # The objective's own roots are projected out. All others mix in to second order.
         x = xp.where(own, s, coupling) / xp.where(own, spectrum.mu, gaps)
         result.append(
-            Complement(_remainder(within[1] - shift * within[0], x, coupling, gaps), _remainder(within[0], x, s, spectrum.mu))
+            Complement(
+                _remainder(within[1] - shift * within[0], x, coupling, gaps), _remainder(within[0], x, s, spectrum.mu)
+            )
         )
     return result
 

@@ -122,7 +122,12 @@ class _Run:
         if ends_stage and point is not None and (energies := objective.reported(point)):
             history = (*history, Milestone(moved.size, energies, self._seconds()))
         record = replace(self.record, history=history, faults=dict(+objective.faults))
-        self.record, self.mark, self.best, self.point = record, Bookmark(start_size, index + 1, stored, []), moved, point
+        self.record, self.mark, self.best, self.point = (
+            record,
+            Bookmark(start_size, index + 1, stored, []),
+            moved,
+            point,
+        )
         self.progress.show(moved.size, point)
 
     def _report(self, best: Functions, point: Point | None) -> None:

@@ -51,7 +51,9 @@ class Request:
             if not stages or not all(isinstance(stage, Stage) for stage in stages):
                 raise EcgError(f"stages must be a list such as [Sample(50), Refine(200)], got {shown(stages)}")
             if self.size is not None or self.optimizer is not None:
-                raise EcgError("stages set the size and the optimizer themselves; leave out size and optimizer, or stages")
+                raise EcgError(
+                    "stages set the size and the optimizer themselves; leave out size and optimizer, or stages"
+                )
         Refine(optimizer=self.optimizer)
         roots = sorted({integer(root, "root", 0, limits.ROOT) for root in listed(self.roots, "roots")})
         if not roots:
@@ -96,12 +98,16 @@ def make_plan(request: Request, start: Record | None = None, checkpoint: Record 
     settings = _settings(request)
     if checkpoint is not None:
         return _continued(request, checkpoint, settings)
-    if start is None:
-        first = Record(request.sector, placeholder(request.sector))
-    else:
-        first = _adapted(start, request)
+    first = Record(request.sector, placeholder(request.sector)) if start is None else _adapted(start, request)
     settled = start is not None and bool(first.history)
     return _planned(request, first, settings | {"settled": settled})
+
+
+def outline(request: Request) -> Record:
+    """A stand-in for the result of `request`, to check at once a plan that will start from that result."""
+    count, root = len(request.sector.system), request.roots[-1]
+    A, u = np.eye(count) - 1 / count, np.eye(count)[0] - np.eye(count)[1]
+    return Record(request.sector, Basis(A[None], u[None], np.zeros(1))[[0] * (root + 1)], root)
 
 
 def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
@@ -147,7 +153,9 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
         raise EcgError(f"root {root} needs a size from {root + 1} to {limits.SIZE}, got {sizes[-1]}")
     require_memory(max(stage.largest(size) for stage, size in zip(stages, sizes)), "optimise")
     planned(stages[:1], start_size)
-    return Plan(request, replace(first, root=root, roots=request.roots, settings=settings | {"start_size": start_size}), stages)
+    return Plan(
+        request, replace(first, root=root, roots=request.roots, settings=settings | {"start_size": start_size}), stages
+    )
 
 
 def _open_ended_size() -> int:

@@ -64,7 +64,9 @@ class Landscape:
 
     def _gradient(self) -> np.ndarray:
         point = self._point or self.objective.evaluate(self._functions(self._y), self.ridge, self._near)
-        by_x = pull_back(self.objective.layout, self.base, self.whitening.apply(self._y), self.objective.gradient(point))
+        by_x = pull_back(
+            self.objective.layout, self.base, self.whitening.apply(self._y), self.objective.gradient(point)
+        )
         if not np.isfinite(by_x).all():
             self.objective.faults["not_finite"] += 1
             by_x = np.where(np.isfinite(by_x), by_x, 0.0)
@@ -85,7 +87,9 @@ def descend(landscape: Landscape, steps: int) -> None:
     memory = None
     for step in range(steps):
         fresh = memory is None
-        direction, memory = _lbfgs(np.pad(gradient, (0, spare)), _blank(len(y) + spare) if fresh else memory, np.pad(y, (0, spare)))
+        direction, memory = _lbfgs(
+            np.pad(gradient, (0, spare)), _blank(len(y) + spare) if fresh else memory, np.pad(y, (0, spare))
+        )
         found = _search(landscape, y, value, gradient, -np.asarray(direction)[: len(y)])
         if found is None and fresh or step == steps - 1:
             return

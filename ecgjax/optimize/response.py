@@ -38,7 +38,9 @@ class Hylleraas(Objective):
 
     linear = True
 
-    def __init__(self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions) -> None:
+    def __init__(
+        self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions
+    ) -> None:
         super().__init__(sector, highest_K)
         self.shifts, self.source = np.array(shifts), source
         self.coupling = Coupling(sector, source.sector, highest_K)
@@ -57,7 +59,9 @@ class Hylleraas(Objective):
 
     def solve(self, rows: np.ndarray, S: Any, H: Any, ridge: np.ndarray, near: Point | None) -> Point:
         d = self.sources(rows)
-        c = -self.xp.stack([pencil.resolved(S, H, z, d[:, k], self.lower_roots[k]) for k, z in enumerate(self.shifts)], 1)
+        c = -self.xp.stack(
+            [pencil.resolved(S, H, z, d[:, k], self.lower_roots[k]) for k, z in enumerate(self.shifts)], 1
+        )
         values = (np.asarray(c) * d).sum(axis=0)
         return Point(rows, S, H, float(values.sum()), self.shifts, c, values)
 
@@ -66,7 +70,9 @@ class Hylleraas(Objective):
         return total + 2 * self.coupling.gradient(point.rows, self.source_rows, c, self.source.coefficients)
 
 
-def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, bar: Progress) -> Functions:
+def response_functions(
+    sector: Sector, source: Source, frequency: float, size: int, seed: int, bar: Progress
+) -> Functions:
     highest_K = max(default_highest_K(sector.system), int(source.functions.K.max()))
     with np.errstate(all="ignore"), quiet_blas(size):
         start = _with_lower_roots(sector, highest_K, _converted(sector, source, seed), source.energy + frequency, seed)

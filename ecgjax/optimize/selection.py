@@ -21,7 +21,9 @@ def best_additions(objective: Objective, point: Point, trials: Functions, count:
     table, ridge, spectrum = rows(objective.layout, trials), objective.ridge(trials), objective.spectrum(point)
     S, T, V = objective.assembler.block(table, point.rows)
     s, h = S, T + V
-    residuals = (np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts + objective.sources(table)).T
+    residuals = (
+        np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts + objective.sources(table)
+    ).T
     S, T, V = objective.assembler.groups(table[:, None])
     alone = complements(objective, spectrum, point.shifts, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
     gains = _gains(objective, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))
@@ -44,7 +46,9 @@ def _gains(objective: Objective, residuals: np.ndarray, stiffness: np.ndarray, o
         return (residuals**2 / np.abs(stiffness)).sum(axis=0)
     overlap = np.maximum(overlap, 1e-12)
     root = np.sqrt(stiffness**2 + 4 * residuals**2 * overlap)
-    return np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap)).sum(axis=0)
+    return np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap)).sum(
+        axis=0
+    )
 
 
 def _greedy(objective: Objective, residuals: np.ndarray, together: list[Complement], count: int) -> list[int]:

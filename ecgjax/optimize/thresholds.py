@@ -133,7 +133,10 @@ def _lowest(fragment: Fragment, compute: bool) -> Threshold:
     sector = make_sector(System(fragment.particles), 0, dict(fragment.spins))
     # Only a space function that is symmetric throughout is sure to be lowest at L = 0.
     momenta = (0,) if all(weight == 1 for weight in sector.weights.values()) else (0, 1)
-    found = [parted, *(_optimised(make_sector(sector.system, L, dict(fragment.spins)), fragment.label) for L in momenta)]
+    found = [
+        parted,
+        *(_optimised(make_sector(sector.system, L, dict(fragment.spins)), fragment.label) for L in momenta),
+    ]
     best = min(found)
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
 

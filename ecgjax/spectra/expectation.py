@@ -57,7 +57,8 @@ def particle_density(state: State, particle: Which, r: Any) -> np.ndarray:
 
 
 def distinct_pairs(system: System) -> list[tuple[str, str]]:
-    return list(dict.fromkeys(tuple(sorted(pair)) for pair in itertools.combinations([p.name for p in system.particles], 2)))  # type: ignore[misc]
+    names = sorted(p.name for p in system.particles)
+    return list(dict.fromkeys(itertools.combinations(names, 2)))
 
 
 def _density(state: State, vectors: list[np.ndarray], r: Any) -> np.ndarray:

@@ -25,7 +25,9 @@ def energy_in_field(state: State, field: float, M: int = 0, blocks: Response | S
     """
     field = number(field, "field")
     M = integer(M, "M", -require_state(state, "state").L, state.L)
-    mixed = [block for block in _blocks(state, response(state) if blocks is None else blocks) if block.sector.L >= abs(M)]
+    mixed = [
+        block for block in _blocks(state, response(state) if blocks is None else blocks) if abs(M) <= block.sector.L
+    ]
     ends = np.cumsum([len(block.energies) for block in mixed])
     spans = [slice(end - len(block.energies), end) for end, block in zip(ends, mixed)]
     dipole = np.zeros((ends[-1], ends[-1]))
@@ -49,7 +51,9 @@ def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
     for other in [state, *listed(others, "blocks")]:
         found = aligned(require_state(other, "each of blocks"), state.system)
         if found is None or found[0].spins != state._record.sector.spins:
-            raise EcgError(f"{other.name!r} has another system or other spins than {state.name!r}; a field does not mix them")
+            raise EcgError(
+                f"{other.name!r} has another system or other spins than {state.name!r}; a field does not mix them"
+            )
         if other.L not in bases:
             bases[other.L] = block_of(*found)
         elif not np.array_equal(bases[other.L].functions.G, found[1].G):

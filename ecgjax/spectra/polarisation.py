@@ -66,13 +66,17 @@ class Response:
         omega = abs(number(frequency, "frequency"))
         first_line = min((np.abs(gaps).min() for gaps, _, _ in self._channels), default=np.inf)
         if omega > max(self.frequency, first_line / 2):
-            raise EcgError(f"this response basis does not reach {omega:g}; build it with response(state, frequency={omega:g})")
+            raise EcgError(
+                f"this response basis does not reach {omega:g}; build it with response(state, frequency={omega:g})"
+            )
         by_M, size, doubt = np.zeros(2 * self.state.L + 1), 0.0, 0.0
         for gaps, squares, factors in self._channels:
             terms = squares * 2 * gaps / (gaps**2 - omega**2)
             by_M += factors * terms.sum()
             size += np.abs(terms).sum()
-            doubt += np.abs(terms / (np.abs(gaps) - omega)).sum() * (self.state.estimated_error or 1e-9 * abs(self.state.energy))
+            doubt += np.abs(terms / (np.abs(gaps) - omega)).sum() * (
+                self.state.estimated_error or 1e-9 * abs(self.state.energy)
+            )
         if not doubt <= 1e-2 * size:
             warnings.warn(
                 f"{self.state.name}: a level lies so close to its energy ± the frequency that the polarisability is "
@@ -90,7 +94,9 @@ class Response:
         return SumRules(float(strengths), float(d @ e), float(dipoles), self._source.dipole_squared)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{b.functions.size} for L={b.sector.L}{' unnatural' * b.sector.unnatural}" for b in self._blocks)
+        sizes = ", ".join(
+            f"{b.functions.size} for L={b.sector.L}{' unnatural' * b.sector.unnatural}" for b in self._blocks
+        )
         return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {sizes})"
 
 
@@ -115,12 +121,18 @@ def response(
             )
     if state.L and len(state.system) > 2:
         reached.append(replace(sector, unnatural=True))
-    source = Source(sector, from_basis(state.system, state.basis), state.coefficients, state.energy, dipole_squared(state))
+    source = Source(
+        sector, from_basis(state.system, state.basis), state.coefficients, state.energy, dipole_squared(state)
+    )
     blocks = []
     for other in reached if source.dipole_squared else []:
         bar = Progress(f"response of {state.name} in L={other.L}" if progress else None, size)
         try:
-            blocks.append(block_of(other, response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), bar)))
+            blocks.append(
+                block_of(
+                    other, response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), bar)
+                )
+            )
         finally:
             bar.close()
     return Response(state, source, blocks, omega)

@@ -122,10 +122,12 @@ class Transition:
         L, rising = min(self.initial.L, self.final.L), self.initial.L > self.final.L
         high, low = (M, M_ket) if rising else (M_ket, M)
         ladder = [
-            -step * math.sqrt((L + step * low + 1) * (L + step * low + 2) / ((2 * L + 1) * (2 * L + 3))) * (high == low + step)
+            -step
+            * math.sqrt((L + step * low + 1) * (L + step * low + 2) / ((2 * L + 1) * (2 * L + 3)))
+            * (high == low + step)
             for step in ((1, -1) if rising else (-1, 1))
         ]
-        return [*ladder, z_factor(self.initial._record.sector, self.final._record.sector, M) * (M == M_ket)]
+        return [*ladder, z_factor(self.initial._record.sector, self.final._record.sector, M) * (M_ket == M)]
 
     def _signed(self, gauge: str) -> float:
         gap = self.delta_e if self.initial.L > self.final.L else -self.delta_e
@@ -193,7 +195,18 @@ def _in_system_of(reference: State, state: State) -> Any:
 
 
 def line_table(lines: Sequence[Transition]) -> Table:
-    headings = ["initial", "final", "ΔE (Eh)", "cm⁻¹", "nm", "|μ| length", "|μ| velocity", "gauges differ", "f", "A (1/s)"]
+    headings = [
+        "initial",
+        "final",
+        "ΔE (Eh)",
+        "cm⁻¹",
+        "nm",
+        "|μ| length",
+        "|μ| velocity",
+        "gauges differ",
+        "f",
+        "A (1/s)",
+    ]
     rows = [
         [
             line.initial.name,

@@ -21,7 +21,9 @@ class Particle:
     def __post_init__(self) -> None:
         name = self.name
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= limits.NAME_LENGTH):
-            raise EcgError(f"a particle's name must be 1 to {limits.NAME_LENGTH} printable characters, got {shown(name)}")
+            raise EcgError(
+                f"a particle's name must be 1 to {limits.NAME_LENGTH} printable characters, got {shown(name)}"
+            )
         mass = number(self.mass, f"the mass of {name!r}", infinite=True)
         charge = number(self.charge, f"the charge of {name!r}")
         spin = number(self.spin, f"the spin of {name!r}")

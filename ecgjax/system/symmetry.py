@@ -49,7 +49,9 @@ def make_sector(system: System, L: Any = 0, spins: Mapping[str, Any] | None = No
         options = possible_spins(system.particles[places[0]], len(places))
         possible = ", ".join(str(Fraction(spin)) for spin in options)
         if name not in given and len(options) > 1:
-            raise EcgError(f"give the total spin of the {len(places)} particles {name!r} in spins; possible: {possible}")
+            raise EcgError(
+                f"give the total spin of the {len(places)} particles {name!r} in spins; possible: {possible}"
+            )
         spin = number(given.get(name, options[0]), f"the spin of {name!r}")
         if spin not in options:
             raise EcgError(f"{len(places)} × {name!r} cannot have total spin {spin:g}; possible: {possible}")

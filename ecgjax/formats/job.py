@@ -1,0 +1,141 @@
+"""The job file, read into plain checked values. docs/files.md describes it."""
+
+import dataclasses
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import limits
+from ..errors import EcgError, choice, integer, listed, located, shown, table
+from ..optimize.stages import STAGES, Stage
+from ..system.system import System
+from .text import PathLike, as_path, decoded, file_name, mended, read_bytes
+
+PROPERTIES = ("dipole_squared", "polarizability", "moments", "contact_densities")
+
+_SEARCH = ("size", "seed", "stages", "highest_K", "tolerance", "time_limit")
+_TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+'''
+
+
+class StateEntry(NamedTuple):
+    """None stands for a key that was left out. `search` holds the arguments that steer the optimiser."""
+
+    L: Any
+    spins: Any
+    root: Any
+    start: str | None
+    properties: list[str]
+    search: dict[str, Any]
+
+
+class SpectrumEntry(NamedTuple):
+    L: Any
+    spins: Any
+    roots: Any
+    search: dict[str, Any]
+
+
+class Job(NamedTuple):
+    """`transitions` is None if the job lists none, which asks for all allowed ones."""
+
+    path: Path
+    system: System
+    states: dict[str, StateEntry]
+    spectrum: SpectrumEntry | None
+    transitions: list[tuple[str, str]] | None
+
+
+def read_job(path: PathLike) -> Job:
+    path = as_path(path)
+    with located(str(path)):
+        return parse_job(read_bytes(path, limits.JOB_BYTES), path)
+
+
+def parse_job(data: bytes, path: Path) -> Job:
+    content = table(_parsed(decoded(data)), "the job", ["system"], ["seed", "states", "spectrum", "transitions"])
+    seed = integer(content.get("seed", 0), "seed", 0, 2**63 - 1)
+    with located("[system]"):
+        system = _system(content["system"])
+    entries = content.get("states", {})
+    if not isinstance(entries, dict) or not (entries or "spectrum" in content):
+        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum]")
+    states = {
+        file_name(name, "the state's name"): _state(entry, f"[states.{name}]", seed) for name, entry in entries.items()
+    }
+    spectrum = None
+    if "spectrum" in content:
+        entry = table(content["spectrum"], "[spectrum]", ["L"], ["spins", "roots", *_SEARCH])
+        with located("[spectrum]"):
+            spectrum = SpectrumEntry(entry["L"], entry.get("spins"), entry.get("roots", 1), _search(entry, seed))
+    transitions = None
+    if "transitions" in content:
+        with located("[[transitions]]"):
+            pairs = [table(entry, "an entry", ["initial", "final"]) for entry in listed(content["transitions"], "it")]
+            transitions = [(choice(p["initial"], states, "state"), choice(p["final"], states, "state")) for p in pairs]
+    return Job(path, system, states, spectrum, transitions)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    pieces = re.split(f"({_TEXT})", mended(text, _TEXT))
+    for index in range(0, len(pieces), 2):
+        # What people write for numbers and keys, though TOML wants quotes around it: 1/2, Inf, e+.
+        piece = re.sub(r"(?<![\w.])(\d{1,9}/\d{1,9}|(?i:inf(?:inity)?))(?![\w./]|\s*=)", r'"\1"', pieces[index])
+        pieces[index] = re.sub(r"(?<![\w+])([A-Za-z]\w{0,99}\+)(?=\s*=)", r'"\1"', piece)
+        if re.search(rf"(?:\.[^.=,\n]{{0,200}}+){{{limits.NESTING}}}", piece):
+            raise EcgError(f"a dotted key nests deeper than the limit of {limits.NESTING}")
+    try:
+        return tomllib.loads("".join(pieces))
+    except tomllib.TOMLDecodeError as error:
+        cut = "; the file may be cut short (truncated)" if "end of document" in str(error) else ""
+        raise EcgError(f"not valid TOML: {error}{cut}") from None
+    except (ValueError, RecursionError):
+        raise EcgError("it holds a number with thousands of digits, or nests too deeply; correct it") from None
+
+
+def _system(value: Any) -> System:
+    if isinstance(value, str):
+        return System(value)
+    entry = table(value, "the table", [], ["particles", "name", "masses"])
+    if ("particles" in entry) == ("name" in entry):
+        raise EcgError('give either particles = ["p", "e"] or name = "H"')
+    return System(entry["name" if "name" in entry else "particles"], entry.get("masses"))
+
+
+def _state(value: Any, place: str, seed: int) -> StateEntry:
+    entry = table(value, place, [], ["L", "spins", "root", "start", "properties", *_SEARCH])
+    with located(place):
+        start = entry.get("start")
+        if start is not None and not isinstance(start, str):
+            raise EcgError(f"start must be a path or a name in quotes, got {shown(start)}")
+        wanted = listed(entry.get("properties", []), "properties")
+        properties = [
+            choice(re.sub("(?i)polarisab", "polarizab", str(name)), PROPERTIES, "property") for name in wanted
+        ]
+        return StateEntry(
+            entry.get("L"), entry.get("spins"), entry.get("root"), start, properties, _search(entry, seed)
+        )
+
+
+def _search(entry: dict[str, Any], seed: int) -> dict[str, Any]:
+    search = {"seed": seed} | {key: entry[key] for key in _SEARCH if key in entry}
+    if "stages" in search:
+        search["stages"] = [stage for value in listed(search["stages"], "stages") for stage in _stages(value)]
+    return search
+
+
+def _stages(value: Any) -> list[Stage]:
+    """One table of `stages`. A list of sizes stands for one such stage at each size."""
+    named = {key.casefold(): entry for key, entry in value.items()} if isinstance(value, dict) else {}
+    if "stage" not in named:
+        raise EcgError(f'each of stages is a table such as {{ stage = "Grow", size = 50 }}, got {shown(value)}')
+    kind: Any = STAGES[choice(named["stage"], STAGES, "stage")]
+    fields = [field for field in dataclasses.fields(kind) if field.name != "optimizer"]
+    required = [field.name for field in fields if field.default is dataclasses.MISSING]
+    entry = table(
+        value, f"the stage {kind.__name__}", ["stage", *required], [f.name for f in fields if f.name not in required]
+    )
+    del entry["stage"]
+    if isinstance(entry.get("size"), list):
+        return [kind(**entry | {"size": size}) for size in entry["size"]]
+    return [kind(**entry)]
