@@ -65,7 +65,8 @@ def _prepared(system: Any, A: Any, u: Any, K: Any, L: Any, spins: Any) -> tuple[
     A, u = jnp.asarray(A, float), jnp.asarray(u, float)
     if not size or A.shape != (size, count, count) or u.shape != (size, count):
         raise EcgError(
-            f"for {size} values of K, A and u need shapes {(size, count, count)} and {(size, count)}; got {A.shape} and {u.shape}"
+            f"for {size} values of K, A and u need shapes {(size, count, count)} and {(size, count)}; "
+            f"got {A.shape} and {u.shape}"
         )
     require_memory(size, "evaluate")
     G, xi, _ = from_lab(sector.system, A, u, np.array(powers), jnp)

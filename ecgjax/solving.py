@@ -86,7 +86,7 @@ def solve_roots(
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> list[State]:
-    """Like `solve`, with one basis for the lowest `roots` levels, or for those listed. It lowers their summed energy."""
+    """Like `solve`, with one basis for the lowest `roots` levels, or those listed. It lowers their summed energy."""
     listing = roots if isinstance(roots, list | tuple | range) else range(integer(roots, "roots", 1, limits.ROOT + 1))
     request, first = _request(system, L, spins, start, listing)
     request = Request(request.sector, request.roots, size, seed, stages, optimizer, highest_K, tolerance, time_limit)

@@ -197,8 +197,8 @@ def binding_note(state: State, effort: str) -> str | None:
         return None
     return (
         f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
-        f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry and root, "
-        "or the basis is too small to find it"
+        f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
+        "and root, or the basis is too small to find it"
     )
 
 

@@ -34,6 +34,7 @@ def join(arguments: argparse.Namespace) -> None:
     sys.stdout.flush()
     sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
     os.dup2(2, 1)
+    jax.config.update("jax_enable_preemption_service", False)  # it would take SIGTERM away from the run
     try:
         if arguments.distributed:
             jax.distributed.initialize(address, count, place)

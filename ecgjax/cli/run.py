@@ -87,7 +87,7 @@ def _finished(job: Job, tasks: list[Task], states: list[State], folder: Path) ->
     named = {state.name: state for state in states}
     for task in tasks:
         if task.request.size is not None and named[task.levels[0]].size > task.request.size:
-            message = f"{task.name}: kept the stored basis of {named[task.levels[0]].size} functions, more than the job's size"
+            message = f"{task.name}: kept the stored basis, which is larger than the job's size of {task.request.size}"
             warnings.warn(message, EcgWarning, stacklevel=2)
     warn_if_unbound(states)
     own, listing = states[: len(job.states)], None

@@ -127,7 +127,7 @@ def _angular_momentum(header: dict[str, _Line]) -> int | None:
 
 
 def _inferred_L(line: _Line, n: int) -> int:
-    """Without BASIS_TYPE, from the indices before the exponents. Equal indices rule out RG_2P, and are checked later."""
+    """Without BASIS_TYPE, from the indices before the exponents. That they are equal is checked later."""
     L = len(line.words) - 1 - n * (n + 1) // 2
     if L not in (0, 1, 2) or not all(word.isdecimal() for word in line.words[: 1 + L]):
         raise EcgError(f"{line.place}: this is no function of {', '.join(_L_OF_TYPE)}; add BASIS_TYPE to the header")

@@ -126,7 +126,8 @@ def file_name(name: object, what: str) -> str:
         or _DEVICE_NAMES.fullmatch(name)
     ):
         raise EcgError(
-            f'{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, none of / \\ : * ? " < > |, '
+            f"{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, "
+            'none of / \\ : * ? " < > |, '
             "no dot or space at either end, and no Windows device name"
         )
     return name

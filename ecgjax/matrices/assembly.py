@@ -117,7 +117,7 @@ def padded(array: Any, size: int) -> Any:
 
 @functools.lru_cache(maxsize=1024)
 def tile_list(rows: int, columns: int, tile: int, panel: int, pitch: int | None) -> tuple[np.ndarray, np.int64]:
-    """Corners of the tiles that cover a block or, with a `pitch`, the lower half of its diagonal blocks of that size."""
+    """Corners of the tiles that cover a block or, with a `pitch`, the lower half of its diagonal blocks that wide."""
     corners = [
         (i, j)
         for i in range(0, rows, tile)

@@ -109,7 +109,8 @@ class Eigenproblem:
         if (count or 1) > self.rank:
             cause = "the exchange symmetry annihilates the others" if self.annihilated else "add functions"
             raise EcgError(
-                f"root {(count or 1) - 1} needs {count or 1} independent functions, but the basis has {self.rank}: {cause}"
+                f"root {(count or 1) - 1} needs {count or 1} independent functions, "
+                f"but the basis has {self.rank}: {cause}"
             )
         H = scale**2 * self.T + scale * self.V
         for safety in 4.0 ** np.arange(20):

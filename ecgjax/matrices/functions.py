@@ -16,7 +16,7 @@ from ..system.system import System
 
 
 class Functions(NamedTuple):
-    """In internal coordinates: A = G Gᵀ with G lower triangular, and global vectors G ξ, with ξ of shape (size, ·, n)."""
+    """In internal coordinates: A = G Gᵀ with G lower triangular, and global vectors G ξ, ξ of shape (size, ·, n)."""
 
     G: Any
     xi: Any

@@ -12,7 +12,7 @@ _FLOOR = 0.03
 
 
 class Whitening(NamedTuple):
-    """With x = blocks · y for each function, the objective over `unit` has about the unit matrix as its Hessian in y."""
+    """With x = blocks · y for each function, the objective over `unit` has a Hessian in y of about 1."""
 
     blocks: np.ndarray
     unit: float

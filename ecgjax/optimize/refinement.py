@@ -43,7 +43,7 @@ class Landscape:
         """The change since the start, in the whitening's unit; infinite after a fault."""
         functions = self._functions(y)
         self._y, self._point, self._near = y, None, self.start._replace(value=self.lowest)
-        value = float(self._recorded(lambda: np.array([self._evaluate(functions)]))[0])
+        value = float(self._recorded(lambda: np.array([self._evaluate(functions)]), 1)[0])
         improved = value < self.lowest
         if improved:
             self.best, self.lowest = functions, value
@@ -52,7 +52,7 @@ class Landscape:
 
     def gradient(self) -> np.ndarray:
         """At the y of the last finite value."""
-        return self._recorded(self._gradient)
+        return self._recorded(self._gradient, self.length)
 
     def _functions(self, y: np.ndarray) -> Functions:
         return displaced(self.objective.layout, self.base, self.whitening.apply(y))
@@ -72,7 +72,9 @@ class Landscape:
             by_x = np.where(np.isfinite(by_x), by_x, 0.0)
         return self.whitening.apply(by_x).ravel() / self.whitening.unit
 
-    def _recorded(self, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    def _recorded(self, compute: Callable[[], np.ndarray], length: int) -> np.ndarray:
+        if self._calls < len(self.journal) and len(self.journal[self._calls]) != length:
+            del self.journal[self._calls :]  # another machine rounded differently, and took other steps from here
         if self._calls == len(self.journal):
             self.journal.append(compute())
         self._calls += 1

@@ -112,8 +112,8 @@ def _with_lower_roots(sector: Sector, highest_K: int, start: Functions, top: flo
             return joined
         count = below + 1
     raise EcgError(
-        f"more than {_MOST_LOWER_ROOTS} levels of L = {sector.L}, or their continuum, lie below the state's energy plus "
-        "the frequency; the response is supported only below that"
+        f"more than {_MOST_LOWER_ROOTS} levels of L = {sector.L}, or their continuum, lie below the state's energy "
+        "plus the frequency; the response is supported only below that"
     )
 
 

@@ -28,7 +28,8 @@ class Transition:
     """A line. `length` and `velocity` are |μ| in e·a₀, summed over all M and M′; `delta_e` is initial minus final.
 
     `velocity` is None if the energies are equal, since that gauge divides by their difference. `momentum`, which is
-    |ΔE| times it, always has a value. `forbidden` is None, or the rule that makes the line zero: "L", "parity" or "spin".
+    |ΔE| times it, always has a value. `forbidden` is None, or the rule that makes the line zero:
+    "L", "parity" or "spin".
     """
 
     initial: State

@@ -1,0 +1,39 @@
+import os
+import tempfile
+
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ecgjax as ecg
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers and subprocesses share their compiled kernels, since compiling is most of the tests' time."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory(prefix="ecgjax-kernels-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture(scope="session")
+def helium():
+    return ecg.System("He", masses={"alpha": float("inf")})
+
+
+@pytest.fixture(scope="session")
+def he_s(helium):
+    return ecg.solve(helium, 0, {"e": 0}, 30, name="S", progress=False)
+
+
+@pytest.fixture(scope="session")
+def he_p(helium):
+    return ecg.solve(helium, 1, {"e": 0}, 30, name="P", progress=False)

@@ -1,0 +1,62 @@
+"""What several test files share."""
+
+import contextlib
+import io
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import ecgjax as ecg
+from ecgjax.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+CASES = DATA / "cases"
+COMMAND = [sys.executable, "-m", "ecgjax"]
+
+HELIUM_1S, HELIUM_2S, HELIUM_2P = -2.903724377034, -2.145974046054, -2.123843086498
+
+# An ion with no two particles alike, so that no symmetry hides a mistake.
+ION = ecg.System([ecg.Particle("a", 3.0, 2, 0), ecg.Particle("b", 1.7, 1, 0), ecg.Particle("c", 1.0, -1, 0)])
+
+HELIUM_JOB = """seed = 3
+[system]
+particles = ["alpha", "e", "e"]
+masses = { alpha = inf }
+
+[states.S]
+L = 0
+spins = { e = 0 }
+size = 12
+"""
+
+
+def random_basis(system, size, highest_K=0, seed=0):
+    rng, n = np.random.default_rng(seed), len(system) - 1
+    root = rng.normal(size=(size, n, n)) * 0.4 + np.eye(n) * np.exp(rng.normal(size=(size, n, 1)) * 0.5)
+    K = rng.integers(highest_K + 1, size=size)
+    K[0] = highest_K
+    U = np.eye(n + 1)[1:] - np.eye(n + 1)[0]
+    A = root @ root.swapaxes(1, 2) + 0.1 * np.eye(n)
+    return ecg.Basis.from_coordinates(system, U, A, rng.normal(size=(size, n)), K)
+
+
+def cli(*arguments):
+    """The exit status, standard output and standard error of the command line, run in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main([str(argument) for argument in arguments])
+    return status, out.getvalue(), err.getvalue()
+
+
+def cli_json(*arguments):
+    status, out, err = cli(*arguments, "--json")
+    assert status == 0, err
+    return json.loads(out)
+
+
+def written(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path

@@ -1,0 +1,76 @@
+"""Gradients against finite differences, and the hand-written derivative rules against plain jax.grad."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import ION, random_basis
+
+import ecgjax as ecg
+from ecgjax.integrals import algebra, polynomial
+from ecgjax.matrices.functions import from_basis, hamiltonian, layout_for, rows
+from ecgjax.optimize.objective import Energy
+from ecgjax.optimize.refinement import Landscape
+from ecgjax.system.symmetry import make_sector
+
+
+def test_energy_under_jit_and_grad(helium):
+    basis, other = random_basis(helium, 20, 2), random_basis(helium, 20, seed=1)
+    symmetry = {"L": 1, "spins": {"e": 1}, "root": 1}
+    energy, (by_A, by_u) = jax.jit(
+        jax.value_and_grad(lambda A, u: ecg.energy(helium, A, u, basis.K, **symmetry), (0, 1))
+    )(basis.A, basis.u)
+
+    def along(t):
+        return ecg.evaluate(helium, ecg.Basis(basis.A + t * other.A, basis.u + t * other.u, basis.K), **symmetry).energy
+
+    assert energy == pytest.approx(along(0), abs=1e-10)
+    assert np.sum(by_A * other.A) + np.sum(by_u * other.u) == pytest.approx(
+        (along(1e-6) - along(-1e-6)) / 2e-6, rel=1e-6
+    )
+
+
+def test_matrices_with_cotangents_that_are_not_symmetric():
+    basis, other = random_basis(ION, 3), random_basis(ION, 3, seed=1)
+    weights = np.random.default_rng(0).normal(size=(3, 3, 3))
+
+    def total(t):
+        return jnp.sum(weights * jnp.stack(ecg.energy_matrices(ION, basis.A + t * other.A, 0 * basis.u, basis.K)))
+
+    assert jax.grad(total)(0.0) == pytest.approx((total(1e-6) - total(-1e-6)) / 2e-6, rel=1e-7)
+
+
+def test_the_optimisers_gradient_for_two_roots():
+    objective = Energy(make_sector(ION, 1), 3, [0, 1], 20)
+    landscape = Landscape(objective, from_basis(ION, random_basis(ION, 20, 3)).by_K(), [], lambda *_: None)
+    direction = np.random.default_rng(0).normal(size=landscape.length)
+    difference = (landscape.value(0.01001 * direction) - landscape.value(0.00999 * direction)) / 2e-5
+    landscape.value(0.01 * direction)
+    assert landscape.gradient() @ direction == pytest.approx(difference, rel=1e-5)
+
+
+def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
+    layout = layout_for(make_sector(ION, 1), 3)
+    operator, weights = hamiltonian(ION, layout), [0.3, -1.2, 0.8]
+    bra, ket = rows(layout, from_basis(ION, random_basis(ION, 2, 3, seed=4)))
+    staged = jax.jit(lambda x, y: operator.gradients(list(x), list(y), weights, one_loop=False))(
+        bra[:, None], ket[:, None]
+    )
+    monkeypatch.setattr(polynomial, "value", polynomial.plain_value)
+    for rule in (algebra.reciprocal, algebra.inverse_root):
+        monkeypatch.setattr(type(rule), "__call__", lambda self, *arguments: self.fun(*arguments))
+    plain = jax.jit(jax.grad(lambda x, y: algebra.dot(operator.element(list(x), list(y)), weights), (0, 1)))(bra, ket)
+    for mine, theirs in zip(staged, plain):
+        assert np.ravel(mine) == pytest.approx(theirs[:-1], rel=1e-10)
+
+
+def test_float32_and_traced_K_are_refused():
+    basis = random_basis(ION, 2)
+    with pytest.raises(ecg.EcgError, match="needs float64"):
+        ecg.energy(ION, basis.A.astype(np.float32), basis.u, basis.K)
+    with pytest.raises(ecg.EcgError, match="needs float64"):
+        jax.jit(lambda A: ecg.energy(ION, A, basis.u, basis.K))(jnp.asarray(basis.A, jnp.float32))
+    with jax.enable_x64(False), pytest.raises(ecg.EcgError, match="needs float64"):
+        ecg.evaluate(ION, basis)
+    with pytest.raises(ecg.EcgError, match="cannot be traced"):
+        jax.jit(lambda K: ecg.energy(ION, basis.A, basis.u, K))(basis.K)

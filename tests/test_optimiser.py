@@ -1,0 +1,154 @@
+"""solve: its defaults, stages, stops and faults."""
+
+import signal
+
+import numpy as np
+import optax
+import pytest
+from support import HELIUM_1S, HELIUM_2P, HELIUM_2S, random_basis
+
+import ecgjax as ecg
+from ecgjax.matrices.assembly import Assembler
+from ecgjax.matrices.devices import _compiled
+from ecgjax.optimize.progress import Progress
+
+
+@pytest.fixture
+def solve(helium):
+    return lambda **options: ecg.solve(helium, **{"spins": {"e": 0}, "progress": False} | options)
+
+
+def test_defaults_converge_and_know_about_how_far(he_s, he_p):
+    for state, exact in ((he_s, HELIUM_1S), (he_p, HELIUM_2P)):
+        assert 0 < state.energy - exact < 3e-5
+        assert 0.3 < state.estimated_error / (state.energy - exact) < 10
+        assert (state.size, state.stopped, state.bound) == (30, "size", True)
+        assert state.virial < 1e-9
+
+
+def test_an_excited_root_alone_and_with_others(solve, helium):
+    assert 0 < solve(root=1, size=30).energy - HELIUM_2S < 1e-4
+    levels = ecg.solve_roots(helium, 0, {"e": 0}, 40, roots=2, progress=False)
+    errors = np.array([level.energy for level in levels]) - [HELIUM_1S, HELIUM_2S]
+    assert ((errors > 0) & (errors < 2e-4)).all()
+
+
+def test_a_molecular_ion_gets_its_K_from_the_masses():
+    state = ecg.solve(ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652}), size=20, progress=False)
+    assert 0 < state.energy + 0.597897968609 < 1e-4
+    assert np.median(state.basis.K) > 6
+
+
+def test_a_seed_fixes_the_result(solve):
+    first, again, other = (solve(size=6, seed=seed).energy for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_growing_compiles_nothing_new(solve, he_s):
+    before = _compiled.cache_info().misses
+    solve(start=he_s, stages=[ecg.Sample(140, candidates=16), ecg.Refine(2)])
+    assert _compiled.cache_info().misses == before
+
+
+def test_chained_stages(solve):
+    state = solve(
+        stages=[ecg.Sample(12), ecg.Refine(30), ecg.Prune(9), ecg.Replace(steps=30), ecg.MoveK(), ecg.Rescale()]
+    )
+    sizes, energies, _ = zip(*state.history)
+    assert sizes == (12, 12, 9, 9, 9, 9)
+    assert energies[0] > energies[1] < energies[2] and energies[2] > energies[3] >= energies[5] - 1e-12
+
+
+@pytest.mark.parametrize("optimizer", [optax.adam(0.05), optax.lbfgs()], ids=["adam", "lbfgs"])
+def test_any_optax_optimiser(solve, optimizer):
+    start = solve(stages=[ecg.Sample(6)])
+    assert HELIUM_1S < solve(start=start, stages=[ecg.Refine(12, optimizer)]).energy < start.energy - 1e-3
+
+
+def test_an_optimiser_that_diverges_loses_nothing(solve, he_s):
+    assert solve(start=he_s, stages=[ecg.Refine(5, optax.sgd(1e12))]).energy <= he_s.energy + 1e-11
+
+
+def test_tolerance(solve):
+    state = solve(tolerance=1e-3)
+    assert state.stopped == "tolerance" and state.size < 60
+    assert state.energy - HELIUM_1S < 2e-3
+
+
+def test_time_limit(solve):
+    state = solve(size=3000, time_limit=0.5)
+    assert state.stopped == "time" and HELIUM_1S < state.energy < -2
+
+
+def test_start_for_another_isotope_order_and_L(he_s, he_p):
+    helium_4 = ecg.solve(["e", "e", "alpha"], start=he_s, stages=[ecg.Refine(5)], progress=False)
+    assert 0 < helium_4.energy + 2.9033045577 < 3e-5
+    assert 0 < ecg.solve(he_s.system, L=1, start=he_s, progress=False).energy - HELIUM_2P < 1e-4
+    with pytest.raises(ecg.EcgError, match="charges do not match"):
+        ecg.solve("HD+", start=he_p)
+
+
+def test_ctrl_c_leaves_the_best_state_at_hand(solve, monkeypatch):
+    monkeypatch.setattr(Progress, "show", lambda _, size, point: size == 9 and signal.raise_signal(signal.SIGINT))
+    with pytest.warns(ecg.EcgWarning, match="best basis so far"):
+        state = solve(size=50)
+    assert state.stopped == "interrupted" and HELIUM_1S < state.energy < -2.89
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_the_progress_bar_shows_the_energy(solve, capsys):
+    state = solve(size=4, progress=True)
+    out, err = capsys.readouterr()
+    assert out == "" and "4/4 functions" in err and f"{state.energy:.7f}"[:-1] in err
+
+
+def test_nans_are_counted_and_end_nothing(solve, monkeypatch):
+    values, rng = Assembler._values, np.random.default_rng(0)
+    show, healthy = Progress.close, [False]
+
+    def sometimes_nan(*arguments):
+        return values(*arguments) * (np.nan if not healthy[0] and rng.random() < 0.03 else 1)
+
+    monkeypatch.setattr(Assembler, "_values", sometimes_nan)
+    monkeypatch.setattr(Progress, "close", lambda self: (healthy.insert(0, True), show(self)))
+    state = solve(size=14)
+    assert state.faults["not_finite"] > 5
+    assert state.size == 14 and 0 < state.energy - HELIUM_1S < 2e-3
+
+
+def test_duplicate_and_annihilated_functions_in_the_start(solve, helium):
+    symmetric = ecg.Basis.from_coordinates(helium, [[-1, 1, 0], [-1, 0, 1]], [np.eye(2)], [[0, 0]], [0])
+    state = solve(spins={"e": 1}, start=random_basis(helium, 4) + random_basis(helium, 4) + symmetric, size=14)
+    assert state.dropped == 0 and 0 < state.energy + 2.175229378 < 1e-3
+
+
+@pytest.mark.parametrize(("system", "spins"), [("H-", {"e": 1}), (["p", "e+"], None)])
+def test_no_bound_state(system, spins):
+    with pytest.warns(ecg.EcgWarning, match="not bound.*no bound state"):
+        assert ecg.solve(system, spins=spins, size=8, progress=False).bound is False
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"size": 10**6}, "1 to 20000"),
+        ({"size": 2.5}, "whole number"),
+        ({"size": 3, "root": 3}, "root 3 needs"),
+        ({"L": 41}, "0 to 40"),
+        ({"highest_K": 61}, "0 to 60"),
+        ({"stages": [ecg.Refine()]}, "needs a basis"),
+        ({"stages": [ecg.Sample(5)], "size": 9}, "leave out"),
+        ({"optimizer": "adam"}, "optax"),
+        ({"tolerance": 0}, "above zero"),
+        ({"start": "He_1T"}, "no file"),
+    ],
+)
+def test_bad_requests(solve, options, message):
+    with pytest.raises(ecg.EcgError, match=message):
+        solve(**options)
+
+
+def test_matrices_that_cannot_fit_are_refused(solve, monkeypatch):
+    monkeypatch.setattr("ecgjax.matrices.resources.host_memory", lambda: 2**30)
+    with pytest.raises(ecg.EcgError, match="GiB of memory"):
+        solve(size=5000)
