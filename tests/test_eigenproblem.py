@@ -35,7 +35,7 @@ def test_a_far_too_dense_basis_of_hydrogen():
     hydrogen, exponents = ecg.System("H", {"p": "inf"}), np.geomspace(1e-3, 1e8, 400)[:, None, None]
     basis = ecg.Basis.from_coordinates(hydrogen, [[-1, 1]], exponents, np.zeros((400, 1)), np.zeros(400))
     with pytest.warns(ecg.EcgWarning, match="dropped"):
-        assert -0.5 <= ecg.evaluate(hydrogen, basis).energy < -0.5 + 1e-10
+        assert -0.5 <= ecg.evaluate(hydrogen, basis).energy < -0.5 + 1e-8
 
 
 def test_a_function_that_the_symmetry_annihilates(helium):

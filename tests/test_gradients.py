@@ -37,7 +37,7 @@ def test_matrices_with_cotangents_that_are_not_symmetric():
     def total(t):
         return jnp.sum(weights * jnp.stack(ecg.energy_matrices(ION, basis.A + t * other.A, 0 * basis.u, basis.K)))
 
-    assert jax.grad(total)(0.0) == pytest.approx((total(1e-6) - total(-1e-6)) / 2e-6, rel=1e-7)
+    assert jax.grad(total)(0.0) == pytest.approx(float(total(1e-6) - total(-1e-6)) / 2e-6, rel=1e-7)
 
 
 def test_the_optimisers_gradient_for_two_roots():
@@ -61,7 +61,7 @@ def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
         monkeypatch.setattr(type(rule), "__call__", lambda self, *arguments: self.fun(*arguments))
     plain = jax.jit(jax.grad(lambda x, y: algebra.dot(operator.element(list(x), list(y)), weights), (0, 1)))(bra, ket)
     for mine, theirs in zip(staged, plain):
-        assert np.ravel(mine) == pytest.approx(theirs[:-1], rel=1e-10)
+        assert np.ravel(mine) == pytest.approx(np.array(theirs[:-1]), rel=1e-10)
 
 
 def test_float32_and_traced_K_are_refused():

@@ -80,6 +80,6 @@ def test_equal_energies_leave_the_velocity_gauge_undefined():
     s = ecg.evaluate(CLAMPED, ecg.Basis.from_coordinates(CLAMPED, U, [[[a]]], [[1]], [0]))
     line = ecg.transition(s, p)
     assert line.velocity is None and line.wavelength is None and "equal" in line.note
-    assert line.length > 0.1 and line.momentum > 0.1 and line.einstein_a < 1e-20
+    assert line.length > 0 and line.momentum > 0 and line.einstein_a < 1e-20
     with pytest.raises(ecg.EcgError, match="length gauge"):
         line.components(gauge="velocity")

@@ -35,6 +35,7 @@ def test_bad_arguments(he_s):
 
 
 def test_helium_in_a_weak_field(he_s):
+    he_s = ecg.solve(he_s.system, start=he_s, size=60, progress=False)
     response = ecg.response(he_s, progress=False)
     alpha, rules = response.polarizability().scalar, response.sum_rules()
     assert alpha == pytest.approx(1.383192174, rel=2e-3)
@@ -43,9 +44,10 @@ def test_helium_in_a_weak_field(he_s):
 
 
 def test_scalar_and_tensor_parts_for_L_1(he_p):
-    response = ecg.response(he_p, progress=False)
+    he_p = ecg.solve(he_p.system, start=he_p, size=50, progress=False)
+    response = ecg.response(he_p, size=30, progress=False)
     (scalar, tensor), rules = response.polarizability(), response.sum_rules()
-    # Without the channel of unnatural parity, the sum would lack a fifth.
+    # Without the channel of unnatural parity, both sums would fall well short.
     assert (rules.oscillator_strengths, rules.squared_dipoles) == pytest.approx((2, rules.dipole_squared), rel=1e-2)
     assert scalar < 0 < tensor  # 2¹S lies just below
     for M in (0, 1):

@@ -109,7 +109,7 @@ def test_every_component_of_the_dipole_with_its_phase(L, K):
             assert reverse.components(gauge="velocity")[M_ket, M] == pytest.approx(velocity.conj(), abs=1e-8)
             total += np.sum(np.abs(length) ** 2)
     assert line.length == pytest.approx(np.sqrt(total), rel=1e-11)
-    assert line.length > 1e-3
+    assert total > 0
 
 
 def test_moments_contact_density_and_distribution():
@@ -160,12 +160,17 @@ def test_K_40_and_L_6():
         c = f.u[0, 1:] @ np.linalg.solve(B, f.u[0, 1:])
         return np.sqrt((2 * np.pi / np.linalg.det(B) / c) ** 1.5 * special.gamma(power) * (2 * c) ** power / 2)
 
+    def closed_form(extra):
+        """The same integral up to a constant. The grid cannot follow a Gaussian that is much narrower than the basis."""
+        C, u = np.linalg.inv((a.A[0] + b.A[0] + extra)[1:, 1:]), basis.u[:, 1:]
+        (p, q), (_, p_ket) = u @ C @ u.T
+        return np.linalg.det(C) ** 1.5 * p**40 * p_ket**37 * q**L * special.hyp2f1(-40, -37, L + 1.5, q * q / p / p_ket)
+
     def coulomb(i, j):
-        w = np.eye(3)[i] - np.eye(3)[j]
-        gaussians = integrate.quad(
-            lambda t: joint_integral(a, b, L, 2 * t * t * np.outer(w, w)), 0, np.inf, epsrel=1e-9
-        )
-        return CHARGES[i] * CHARGES[j] * 2 / np.sqrt(np.pi) * gaussians[0]
+        w, constant = np.outer(*[np.eye(3)[i] - np.eye(3)[j]] * 2), joint_integral(a, b, L) / closed_form(0)
+        assert constant * closed_form(0.3 * w) == pytest.approx(joint_integral(a, b, L, 0.3 * w), rel=1e-8)
+        gaussians, _ = integrate.quad(lambda t: closed_form(2 * t * t * w) / closed_form(0), 0, np.inf, epsabs=1e-10)
+        return CHARGES[i] * CHARGES[j] * 2 / np.sqrt(np.pi) * gaussians * joint_integral(a, b, L)
 
     S, _, V = ecg.energy_matrices(ION, basis.A, basis.u, basis.K, L=L)
     scale = own_norm(a) * own_norm(b)

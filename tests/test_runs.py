@@ -2,13 +2,13 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
-from support import COMMAND, HELIUM_JOB, cli, cli_json, written
+from support import HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.optimize import driver
@@ -22,6 +22,14 @@ def job(tmp_path):
 
 def energy_of(job, folder):
     return cli_json("run", job, "--out", folder)["states"]["S"]["energy"]
+
+
+def command_after(statement):
+    return [
+        sys.executable,
+        "-c",
+        f"import resource, signal, ecgjax.cli.main as m; {statement}; raise SystemExit(m.main())",
+    ]
 
 
 def contents(folder):
@@ -69,10 +77,9 @@ def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
 def test_signals(tmp_path, number):
     job, out = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "24")), tmp_path / "out"
     with subprocess.Popen(
-        [*COMMAND, "run", job, "--out", out],
+        [*command_after("signal.signal(signal.SIGINT, signal.default_int_handler)"), "run", job, "--out", out],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while not (out / "S.json").exists() and process.poll() is None:
             time.sleep(0.01)
@@ -142,11 +149,16 @@ def test_a_full_disk_leaves_the_checkpoint_whole(job, tmp_path):
     energy_of(job, out)
     before, limit = contents(out), os.path.getsize(out / "S.json")
     result = subprocess.run(
-        [*COMMAND, "run", written(job, HELIUM_JOB.replace("12", "20")), "--out", out],
+        [
+            *command_after(f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))"),
+            "run",
+            written(job, HELIUM_JOB.replace("12", "20")),
+            "--out",
+            out,
+        ],
         capture_output=True,
         text=True,
         env=os.environ | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "1e9"},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert result.returncode == 2 and "cannot write" in result.stderr and "Traceback" not in result.stderr
     assert contents(out) == before

@@ -59,7 +59,7 @@ def loads(text: str) -> tuple[Record, float | None]:
     L = _angular_momentum(header)
     system = _system(header)
     with located(header["SYMMETRY"].place):
-        sector = _sector(system, L or 0, "".join(header["SYMMETRY"].words))
+        sector = _sector(system, L or 0, "".join(header["SYMMETRY"].words).upper())
     size = _whole(header, "BASIS_SIZE", 0, limits.SIZE)
     if size == 0:
         raise EcgError(f"{header['BASIS_SIZE'].place}: BASIS_SIZE is 0, so the file holds no basis yet")

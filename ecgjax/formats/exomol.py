@@ -54,6 +54,7 @@ def write(folder: Path, dataset: str, system: System, levels: Sequence[Level], l
         write_atomically(folder / f"{stem}.{suffix}", text)
         write_atomically(folder / f"{stem}.{suffix}.bz2", bz2.compress(text.encode()))
     mass = math.fsum(system.masses) * units.DALTON
+    mass = mass if math.isfinite(mass) else sum(nucleons for nucleons, _ in atoms)
     groups = [_word(name) for name, places in system.groups.items() if len(places) > 1]
     quanta = [("+/-", "A1 %1s", "Total parity"), ("v", "I3 %3d", "Root within its symmetry, from 0")]
     quanta += [(f"S_{name}", "F4.1 %4.1f", f"Total spin of the particles {name}") for name in groups]

@@ -148,11 +148,11 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
         usual = start_size or max(DEFAULT_SIZE * (len(request.roots) + 1) // 2, 4 * root)
         size = request.size or (_open_ended_size() if open_ended else usual)
         stages = default_stages(start_size, size, root, bool(settings.get("settled")), request.optimizer)
+    planned(stages[:1], start_size)
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:
         raise EcgError(f"root {root} needs a size from {root + 1} to {limits.SIZE}, got {sizes[-1]}")
     require_memory(max(stage.largest(size) for stage, size in zip(stages, sizes)), "optimise")
-    planned(stages[:1], start_size)
     return Plan(
         request, replace(first, root=root, roots=request.roots, settings=settings | {"start_size": start_size}), stages
     )

@@ -1,0 +1,63 @@
+"""The shipped states against published values; docs/validation.md names the sources."""
+
+import pytest
+from support import ROOT, cli, cli_json
+
+import ecgjax as ecg
+from ecgjax.formats import library
+from ecgjax.formats.job import read_job
+
+
+def test_reproduce():
+    report = cli_json("reproduce")
+    table_1 = {"H2_X_L0": -1.164025029, "H2_X_L1": -1.163485171, "H2_B_L0": -0.753027184, "H2_B_L1": -0.752850232}
+    for name, published in table_1.items():
+        state = report["states"][name]
+        assert -5e-9 < state["energy"] - published <= 0
+        assert state["virial"] < 1e-8 and state["size"] <= (1200 if "X" in name else 1500)
+    dipoles = [line[gauge] for line in report["transitions"] for gauge in ("length", "velocity")]
+    assert dipoles == pytest.approx([0.078414, 0.078415, 0.079801, 0.079802], abs=5e-6)
+
+
+def test_hd_plus():
+    references = {
+        "v0_L0": -0.597897968609,
+        "v0_L1": -0.597698128192,
+        "v1_L0": -0.589181829557,
+        "v1_L1": -0.588991111992,
+    }
+    states = {level: ecg.load(f"HD+_{level}") for level in references}
+    assert {level: state.energy for level, state in states.items()} == pytest.approx(references, abs=3e-10)
+    assert ecg.transition(states["v1_L0"], states["v0_L1"]).einstein_a == pytest.approx(18.3121, rel=1e-4)
+
+
+def test_the_gauges_agree_for_ht_plus():
+    lines = cli_json("evaluate", *(name for name in ecg.shipped() if name.startswith("HT+")))["transitions"]
+    assert len(lines) == 4
+    assert [line["velocity"] for line in lines] == pytest.approx([line["length"] for line in lines], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "energies", "within", "f", "f_within"),
+    [
+        (("He_1S", "He_2P"), (-2.903724377034, -2.123843086498), 2e-9, 0.2761647, 1e-6),
+        (("Li_2S", "Li_2P"), (-7.478060323910, -7.410156532652), 3e-7, 0.7469568, 1e-4),
+    ],
+)
+def test_atoms(names, energies, within, f, f_within):
+    states = [ecg.load(name) for name in names]
+    assert all(0 < state.energy - energy < within for state, energy in zip(states, energies))
+    assert ecg.transition(*states).oscillator_strength == pytest.approx(f, rel=f_within)
+
+
+def test_each_is_listed_and_has_its_job():
+    jobs = {name: job for job in map(read_job, (ROOT / "examples" / "shipped").glob("*.toml")) for name in job.states}
+    assert sorted(jobs) == ecg.shipped() == list(cli_json("list")["states"])
+    assert all(library.read(name).record.sector.system == job.system for name, job in jobs.items())
+    assert sum(library.shipped_path(name).stat().st_size for name in jobs) < 10e6
+    assert "Did you mean 'He_2P'" in cli("evaluate", "He2P")[2]
+
+
+def test_going_on_for_another_isotope():
+    state = ecg.solve("He", start="he_1s", stages=[ecg.Refine(3)], progress=False)
+    assert state.energy == pytest.approx(-2.9033045577, abs=1e-9)

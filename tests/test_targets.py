@@ -1,0 +1,129 @@
+"""What the defaults reach from nothing. Run with `pytest -m slow -s`, which also prints the figures."""
+
+import numpy as np
+import pytest
+from exomole.read_def import DefParser
+from support import HELIUM_2S, ROOT, cli_json
+
+import ecgjax as ecg
+
+pytestmark = pytest.mark.slow
+
+H2 = ecg.System("H2", {"p": 1836.15267247})
+HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
+HELIUM = ecg.System("He", {"alpha": "inf"})
+
+
+def within(label, deviation, limit):
+    print(f"\n{label}: {deviation:+.2e} (limit {limit:g})", end="")
+    return abs(deviation) < limit
+
+
+@pytest.mark.parametrize(
+    ("p", "X", "B", "energies", "dipole"),
+    [(0, 0, 1, (-1.164025029, -0.752850232), 0.078414), (1, 1, 0, (-1.163485171, -0.753027184), 0.079801)],
+    ids=["para", "ortho"],
+)
+def test_a_lyman_line(p, X, B, energies, dipole):
+    x, b = (ecg.solve(H2, L, {"p": p, "e": 0}, 100, progress=False) for L in (X, B))
+    line = ecg.transition(x, b)
+    assert within("X", x.energy - energies[0], 5e-6) & within("B", b.energy - energies[1], 2.5e-5)
+    assert within("length", line.length / dipole - 1, 0.02) & within("velocity", line.velocity / dipole - 1, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("label", "system", "symmetry", "reference", "limit"),
+    [
+        ("4He", "He", {"spins": {"e": 0}}, -2.9033045577, 1e-6),
+        ("HD+", HD_PLUS, {}, -0.597897968609, 3e-7),
+        ("7Li", "Li", {"spins": {"e": 0.5}}, -7.4774519307, 4e-5),
+        ("He 2S", HELIUM, {"spins": {"e": 0}, "root": 1}, HELIUM_2S, 1e-6),
+        ("HD+ v=1 L=1", HD_PLUS, {"L": 1, "root": 1}, -0.588991111992, 1e-6),
+        ("H2 v=1", H2, {"spins": {"p": 0, "e": 0}, "root": 1}, -1.145065372338, 2.5e-5),
+        ("H2 L=2", H2, {"L": 2, "spins": {"p": 0, "e": 0}}, -1.162410409131, 5e-6),
+        ("Ps-", "Ps-", {"spins": {"e": 0}}, -0.262005070233, 1e-6),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_100_functions(label, system, symmetry, reference, limit):
+    error = ecg.solve(system, size=100, progress=False, **symmetry).energy - reference
+    assert within(label, error, limit) and error > 0
+
+
+@pytest.mark.parametrize(
+    ("system", "symmetry", "limit"),
+    [
+        ("dtmu", {}, 1e-6),
+        ("ppmu", {"L": 1, "spins": {"p": 1}}, 1e-6),
+        (["alpha", "mu", "e"], {}, 1e-6),
+        ("He", {"L": 4, "spins": {"e": 1}}, 1e-6),
+    ]
+    + [("Ps2", {"spins": {"e": 0, "e+": 0}}, 2e-5)],
+    ids=["dtmu", "ppmu", "muonic He", "He L=4", "Ps2"],
+)
+def test_100_functions_against_200_where_there_is_no_reference(system, symmetry, limit):
+    small = ecg.solve(system, size=100, progress=False, **symmetry)
+    large = ecg.solve(system, size=200, start=small, progress=False)
+    assert within(f"{system} {large.energy:.9f}, relative", small.energy / large.energy - 1, limit) and small.bound
+
+
+def test_helium_line_polarisability_sum_rules_and_field():
+    s, p = (ecg.solve(HELIUM, L, {"e": 0}, 150, progress=False) for L in (0, 1))
+    response = ecg.response(s, progress=False)
+    alpha, rules = response.polarizability().scalar, response.sum_rules()
+    shift = ecg.energy_in_field(s, 1e-3, blocks=response) - s.energy
+    checks = [
+        within("He f", ecg.transition(s, p).oscillator_strength / 0.2761647 - 1, 2e-5),
+        within("He polarisability", alpha / 1.383192174 - 1, 1e-5),
+        within("sum of f", rules.oscillator_strengths / 2 - 1, 1e-4),
+        within("sum of squared dipoles", rules.squared_dipoles / rules.dipole_squared - 1, 1e-4),
+        within("shift in a field of 0.001", shift / (-alpha * 1e-6 / 2) - 1, 1e-5),
+    ]
+    assert all(checks)
+
+
+def test_h2_plus_polarisability_and_sum_rules():
+    response = ecg.response(
+        ecg.solve(ecg.System("H2+", {"p": 1836.15267247}), 0, {"p": 0}, progress=False), progress=False
+    )
+    rules = response.sum_rules()
+    checks = [
+        within("H2+ polarisability", response.polarizability().scalar / 3.1687258 - 1, 1e-5),
+        within("sum of f", rules.oscillator_strengths / rules.oscillator_strengths_exact - 1, 1e-4),
+        within("sum of squared dipoles", rules.squared_dipoles / rules.dipole_squared - 1, 1e-4),
+    ]
+    assert all(checks)
+
+
+def test_hd_plus_line_list(tmp_path):
+    report = cli_json("run", ROOT / "examples" / "hd_plus_lines.toml", "--out", tmp_path)
+    references = {
+        "L0_v0": -0.597897968609,
+        "L1_v0": -0.597698128192,
+        "L0_v1": -0.589181829557,
+        "L1_v1": -0.588991111992,
+    }
+    assert all([within(name, report["states"][name]["energy"] - energy, 1e-7) for name, energy in references.items()])
+    (line,) = (x for x in report["transitions"] if (x["initial"], x["final"]) == ("L0_v1", "L1_v0"))
+    assert within("A", line["einstein_a"] / 18.3121 - 1, 2e-4)
+    definition = DefParser(path=tmp_path / "1H-2H_p__ecgjax.def")
+    definition.check_consistency()
+    assert (definition.num_states, definition.num_transitions) == (16, 48)
+
+
+def test_lyman_oscillator_strengths():
+    """Against Abgrall et al., who used adjusted potential curves."""
+
+    def level(L, p, root=0):
+        return ecg.solve(H2, L, {"p": p, "e": 0}, root=root, progress=False)
+
+    para, ortho = level(0, 0), level(1, 1)
+    lines = {
+        "0-0 R(0)": (para, level(1, 0), 1.665e-3),
+        "0-0 P(1)": (ortho, level(0, 1), 5.739e-4),
+        "0-0 R(1)": (ortho, level(2, 1), 1.077e-3),
+        "1-0 R(0)": (para, level(1, 0, root=1), 5.783e-3),
+    }
+    assert np.all(
+        [within(name, ecg.transition(x, b).oscillator_strength / f - 1, 0.03) for name, (x, b, f) in lines.items()]
+    )
