@@ -8,7 +8,9 @@ import numpy as np
 from measuring import fastest, in_new_process, started
 
 import ecgjax as ecg
-from ecgjax.matrices.functions import from_basis, rows
+from ecgjax.integrals.operator import pull_back
+from ecgjax.integrals.pair import Layout
+from ecgjax.matrices.functions import from_basis, hamiltonian, rows
 from ecgjax.optimize.objective import Energy
 from ecgjax.system.symmetry import make_sector
 
@@ -26,6 +28,13 @@ def ours(size: int) -> list[float]:
     return [1e9 * values / primitives, 1e9 * (values + gradient) / primitives]
 
 
+def operations() -> list[float]:
+    """XLA's count for one primitive with K = K′ = 9, as is usual in H₂: the value, and the reverse pass."""
+    operator, row = hamiltonian(ecg.System("H2"), Layout(3, 1, 0, 9)), [1.0] * 11
+    passes = (operator.element, lambda x, y: pull_back(operator.element, x, y, row[:3]))
+    return [jax.jit(function).lower(row, row).cost_analysis()["flops"] for function in passes]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", help="a binary that prints its own two figures")
@@ -38,6 +47,9 @@ def main() -> None:
     for k, label in enumerate(("matrices", "with the gradient")):
         beside = "" if theirs is None else f", baseline {theirs[k]:.0f} ns, ratio {mine[k] / theirs[k]:.2f}"
         print(f"{label}: {mine[k]:.0f} ns{beside}")
+    print(
+        "operations at K = 9: {:.0f} for the value, {:.0f} for the reverse pass".format(*in_new_process(operations, 1))
+    )
 
 
 if __name__ == "__main__":

@@ -29,8 +29,9 @@ def compilation() -> str:
     large, seconds = clock.seconds(), time.perf_counter() - began
     ecg.transition(x, ecg.solve(system, 1, PARA, 100, progress=False))
     return (
-        f"H2 X: {small:.1f} s of compilation up to 100 functions and {large:.1f} s up to 500, in a run of {seconds:.0f} s "
-        f"that ends at {x.energy:.10f}; {clock.seconds():.1f} s with the B state and the dipole"
+        f"H2 X: {small:.1f} s of compilation up to 100 functions and {large:.1f} s up to 500, "
+        f"in a run of {seconds:.0f} s that ends at {x.energy:.10f}; "
+        f"{clock.seconds():.1f} s with the B state and the dipole"
     )
 
 
@@ -71,8 +72,8 @@ def large_basis() -> str:
             in_new_process(evaluate_command, CORES, f"{folder}/{n}.json") for n in (250, 2500)
         )
     return (
-        f"evaluate on 250 and 2500 functions: {small:.1f} s and {large:.1f} s, ratio {large / small:.1f}, {memory:.2f} GiB; "
-        f"once compiled {warm[0]:.3f} s and {warm[1]:.2f} s, ratio {warm[1] / warm[0]:.0f}"
+        f"evaluate on 250 and 2500 functions: {small:.1f} s and {large:.1f} s, ratio {large / small:.1f}, "
+        f"{memory:.2f} GiB; once compiled {warm[0]:.3f} s and {warm[1]:.2f} s, ratio {warm[1] / warm[0]:.0f}"
     )
 
 
@@ -86,7 +87,8 @@ def atom(name: str, identical: bool) -> str:
         ecg.solve(system, L, stages=[ecg.Grow(n, 20) for n in (5, 10, 15)], progress=False)
         return f"{clock.seconds():.1f} s with one permutation"
     error = ecg.solve(system, L, {"e": spin}, 100, progress=False).energy - reference
-    return f"{name}: error {error:.1e} in {time.perf_counter() - began:.0f} s, of which compilation {clock.seconds():.1f} s"
+    seconds = time.perf_counter() - began
+    return f"{name}: error {error:.1e} in {seconds:.0f} s, of which compilation {clock.seconds():.1f} s"
 
 
 def permutations() -> str:

@@ -161,7 +161,7 @@ def test_K_40_and_L_6():
         return np.sqrt((2 * np.pi / np.linalg.det(B) / c) ** 1.5 * special.gamma(power) * (2 * c) ** power / 2)
 
     def closed_form(extra):
-        """The same integral up to a constant. The grid cannot follow a Gaussian that is much narrower than the basis."""
+        """The same integral up to a constant. The grid cannot follow a very narrow Gaussian."""
         C, u = np.linalg.inv((a.A[0] + b.A[0] + extra)[1:, 1:]), basis.u[:, 1:]
         (p, q), (_, p_ket) = u @ C @ u.T
         return np.linalg.det(C) ** 1.5 * p**40 * p_ket**37 * q**L * special.hyp2f1(-40, -37, L + 1.5, q * q / p / p_ket)

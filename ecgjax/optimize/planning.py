@@ -22,7 +22,8 @@ from ..system.system import System
 from .driver import Options, optimise, placeholder
 from .objective import Energy
 from .proposals import default_highest_K, with_power
-from .stages import Refine, Stage, default_stages, planned, sizes_along
+from .schedule import default_stages
+from .stages import Refine, Stage, planned, sizes_along
 
 DEFAULT_SIZE = 100
 
@@ -147,7 +148,8 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
         open_ended = request.tolerance is not None or request.time_limit is not None
         usual = start_size or max(DEFAULT_SIZE * (len(request.roots) + 1) // 2, 4 * root)
         size = request.size or (_open_ended_size() if open_ended else usual)
-        stages = default_stages(start_size, size, root, bool(settings.get("settled")), request.optimizer)
+        settled, highest_K = bool(settings.get("settled")), highest_K_for(request)
+        stages = default_stages(request.sector, highest_K, start_size, size, root, settled, request.optimizer)
     planned(stages[:1], start_size)
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:

@@ -1,11 +1,14 @@
 """The progress bar."""
 
 import sys
-
-from tqdm.auto import tqdm
+import warnings
 
 from ..matrices.devices import is_leader
 from .objective import Point
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
+    from tqdm.auto import tqdm
 
 
 class Progress:

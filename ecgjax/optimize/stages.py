@@ -232,18 +232,3 @@ def planned(stages: Sequence[Stage], size: int) -> list[list[Move]]:
     if not size and not isinstance(stages[0], Sample | Grow):
         raise EcgError(f"{stages[0]} needs a basis; begin with Sample or Grow, or give a start")
     return [stage.moves(before) for stage, before in zip(stages, sizes_along(stages, size))]
-
-
-def default_stages(start: int, size: int, root: int, settled: bool, optimizer: Any = None) -> list[Stage]:
-    """Sizes that rise by a quarter each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
-
-    A `settled` start was optimised for this very problem: a small extension then takes only moves that cannot lose.
-    """
-    if settled and start <= size < 1.05 * start:
-        return [Sample(size), Refine(150, optimizer), Rescale()]
-    sizes = [size]
-    while (smaller := min(sizes[0] - 3, int(sizes[0] / 1.25))) > max(1.1 * start, 3, root + 1):
-        sizes.insert(0, smaller)
-    stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
-    # Measured: exchanging functions buys more than the same time spent on further gradient steps.
-    return [*stages, *[Replace(optimizer=optimizer)] * 2, Refine(100, optimizer), Rescale()]

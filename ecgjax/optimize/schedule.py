@@ -1,0 +1,31 @@
+"""The stages of a run for which the user gives none."""
+
+from typing import Any
+
+from ..system.symmetry import Sector
+from .stages import Grow, Refine, Replace, Rescale, Sample, Stage
+
+_POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
+
+
+def default_stages(
+    sector: Sector, highest_K: int, start: int, size: int, root: int, settled: bool, optimizer: Any
+) -> list[Stage]:
+    """Sizes that rise by a quarter each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
+
+    A `settled` start was optimised for this very problem: a small extension then takes only moves that cannot lose.
+    """
+    if settled and start <= size < 1.05 * start:
+        return [Sample(size), Refine(150, optimizer), Rescale()]
+    sizes = [size]
+    while (smaller := min(sizes[0] - 3, int(sizes[0] / 1.25))) > max(1.1 * start, 3, root + 1):
+        sizes.insert(0, smaller)
+    stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
+    # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
+    rounds = max(2, min(size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size))))
+    return [*stages, *[Replace(optimizer=optimizer)] * rounds, Refine(100, optimizer), Rescale()]
+
+
+def _cost(sector: Sector, highest_K: int, size: int) -> float:
+    """The operations of one step, up to a factor. A count and not a timing, so that a seed fixes the result."""
+    return size**2 * len(sector.weights) * (len(sector.system) - 1) ** 3 * (1 + highest_K / 2)
