@@ -46,7 +46,7 @@ def solve(
     name: str | None = None,
     progress: bool = True,
 ) -> State:
-    """Optimise a basis of `size` functions (100 by default) for level `root` of the symmetry `L` and `spins`.
+    """Optimise a basis of `size` functions for level `root` of the symmetry `L` and `spins`.
 
     `start` is a state, basis, file or shipped name to go on from; L, spins and root default to its own, else to 0.
     The run ends early once the estimated error is below `tolerance` (hartree), or after `time_limit` seconds.

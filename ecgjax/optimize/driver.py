@@ -119,7 +119,7 @@ class _Run:
                 objective.faults[str(fault) if isinstance(fault, NumericalFault) else "failed_factorisation"] += 1
                 stored, moved, point = basis, functions, objective.attempt(functions)
         history = self.record.history
-        if ends_stage and point is not None and (energies := objective.reported(point)):
+        if ends_stage and (energies := self._energies(point)):
             history = (*history, Milestone(moved.size, energies, self._seconds()))
         record = replace(self.record, history=history, faults=dict(+objective.faults))
         self.record, self.mark, self.best, self.point = (
@@ -128,12 +128,12 @@ class _Run:
             moved,
             point,
         )
-        self.progress.show(moved.size, point)
+        self.progress.show(moved.size, self._energies(point))
 
     def _report(self, best: Functions, point: Point | None) -> None:
         if best is not self.best:
             self.best, self.point = best, point
-        self.progress.show(best.size, point)
+        self.progress.show(best.size, self._energies(point))
         self._poll()
 
     def _poll(self, save: bool = False) -> None:
@@ -147,6 +147,9 @@ class _Run:
                 raise _Stop(reason)
         if (save or due) and self.options.save is not None:
             self._checkpoint(None)
+
+    def _energies(self, point: Point | None) -> tuple[float, ...]:
+        return () if point is None else self.objective.reported(point)
 
     def _has_state(self) -> bool:
         return self.best is not None and self.best.size > self.record.root and bool(self.mark.basis.A.any())
@@ -164,7 +167,7 @@ class _Run:
         basis = to_basis(self.system, best)
         record = replace(self.record, basis=basis, bookmark=mark, stopped=reason, seconds=self._seconds())
         if self.options.save is not None:
-            self.options.save(record, () if point is None else self.objective.reported(point))
+            self.options.save(record, self._energies(point))
         self.saved = time.monotonic()
         return record
 

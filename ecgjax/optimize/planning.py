@@ -22,10 +22,8 @@ from ..system.system import System
 from .driver import Options, optimise, placeholder
 from .objective import Energy
 from .proposals import default_highest_K, with_power
-from .schedule import default_stages
+from .schedule import default_size, default_stages
 from .stages import Refine, Stage, planned, sizes_along
-
-DEFAULT_SIZE = 100
 
 
 @dataclass(frozen=True)
@@ -146,7 +144,7 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
     stages = request.stages
     if stages is None:
         open_ended = request.tolerance is not None or request.time_limit is not None
-        usual = start_size or max(DEFAULT_SIZE * (len(request.roots) + 1) // 2, 4 * root)
+        usual = start_size or default_size(request.sector.system, request.roots)
         size = request.size or (_open_ended_size() if open_ended else usual)
         settled, highest_K = bool(settings.get("settled")), highest_K_for(request)
         stages = default_stages(request.sector, highest_K, start_size, size, root, settled, request.optimizer)

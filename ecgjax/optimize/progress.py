@@ -2,9 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 
 from ..matrices.devices import is_leader
-from .objective import Point
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
@@ -27,9 +27,9 @@ class Progress:
             bar_format="{desc}: {bar} {n}/{total} functions [{elapsed}{postfix}]",
         )
 
-    def show(self, size: int, point: Point | None) -> None:
-        if point is not None:
-            self._bar.set_postfix_str(f"E = {point.figures[-1]:.10f}", refresh=False)
+    def show(self, size: int, energies: Sequence[float]) -> None:
+        if energies:
+            self._bar.set_postfix_str(f"E = {energies[-1]:.10f}", refresh=False)
         self._bar.update(min(size, self._total) - self._bar.n)
 
     def close(self) -> None:

@@ -79,6 +79,9 @@ class Proposals:
 
     def draw(self, basis: Functions | None, count: int) -> Functions:
         """About `count` functions, sorted by K. Most are variations of the basis."""
+        if basis is not None and basis.size >= 30 and self.sector.L and basis.K.any() and self.rng.random() < 0.3:
+            trials = self._with_turned_bond(basis, count)
+            return trials.take(within_range(self.sector.system, trials)).by_K()
         trials = self._fresh(count if basis is None else count // (3 if basis.size < 8 else 10))
         if basis is not None:
             trials = trials.join(self._varied(basis.take(self.rng.integers(basis.size, size=count - trials.size))))
@@ -123,6 +126,29 @@ class Proposals:
         except np.linalg.LinAlgError:
             return self._fresh(count)
         return self._turned(varied, 0.5 * size * sharpness**2 * rng.random(count))
+
+    def _with_turned_bond(self, basis: Functions, count: int) -> Functions:
+        """Functions in which the light particles share the rotation of a bond, as in the Π admixture of a Σ state.
+
+        It is worth little energy but much of a line's strength. Such functions gain only once they are refined, so
+        they would lose against the usual ones, and get draws of their own.
+        """
+        rng, frame = self.rng, internal_coordinates(self.sector.system)
+        varied = self._varied(basis.take(rng.integers(basis.size, size=count)))
+        # Averaged with its image under an exchange, a function keeps little but what the turn gives it.
+        images = np.array([frame.permutation(image) for image in self.sector.weights])
+        T = images[rng.integers(len(images), size=varied.size)]
+        moved = varied.vectors @ T
+        signs = np.where((moved * varied.vectors).sum(axis=2, keepdims=True) < 0, -1, 1)
+        G, xi, K = factorised(
+            (varied.A + T.swapaxes(1, 2) @ varied.A @ T) / 2, varied.vectors + signs * moved, varied.K
+        )
+        along = xi[:, 0]
+        step = rng.normal(size=along.shape) * np.exp(rng.uniform(math.log(0.03), math.log(0.5), (len(K), 1)))
+        step -= along * (along * step).sum(axis=1, keepdims=True)
+        # A shear and not a plain turn of v, which would shift the light particles 2K times as much.
+        root = G + (G @ step[:, :, None]) * along[:, None]
+        return factorised(root @ root.swapaxes(1, 2), xi @ root.swapaxes(1, 2), K)
 
     def _some_permuted(self, A: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With three or more identical particles a permuted function is a new one: it has another spin coupling."""

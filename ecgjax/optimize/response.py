@@ -125,7 +125,7 @@ def _optimised(
     for index, move in enumerate(moves):
         rng = np.random.default_rng([seed, index])
         try:
-            moved = move(Workbench(objective, highest_K, rng, [], lambda best, _: bar.show(best.size, None)), functions)
+            moved = move(Workbench(objective, highest_K, rng, [], lambda best, _: bar.show(best.size, ())), functions)
             objective.evaluate(moved)
             functions = moved.by_K()
         except (NumericalFault, np.linalg.LinAlgError):

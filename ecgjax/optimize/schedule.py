@@ -1,11 +1,20 @@
 """The stages of a run for which the user gives none."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..system.symmetry import Sector
+from ..system.system import System
+from .proposals import default_highest_K
 from .stages import Grow, Refine, Replace, Rescale, Sample, Stage
 
 _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
+
+
+def default_size(system: System, roots: Sequence[int]) -> int:
+    """A molecule with several light particles gets twice as many functions, which its electronic lines need."""
+    molecule = len(system) > 3 and default_highest_K(system) > 0
+    return max((1 + molecule) * (100 + 80 * (len(roots) - 1)), 4 * roots[-1])
 
 
 def default_stages(
@@ -22,7 +31,7 @@ def default_stages(
         sizes.insert(0, smaller)
     stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
-    rounds = max(2, min(size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size))))
+    rounds = max(2, min(10, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size))))
     return [*stages, *[Replace(optimizer=optimizer)] * rounds, Refine(100, optimizer), Rescale()]
 
 
