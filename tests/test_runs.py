@@ -113,6 +113,20 @@ def test_appended_stages_go_on_as_if_they_had_been_there(job, tmp_path):
 
     energy_of(with_sizes([4]), tmp_path / "parts")
     assert energy_of(with_sizes([4, 7]), tmp_path / "parts") == energy_of(job, tmp_path / "whole")
+    before = contents(tmp_path / "whole")
+    status, _, err = cli("run", with_sizes([3, 9]), "--out", tmp_path / "whole")
+    assert status == 2 and "would cut" in err and contents(tmp_path / "whole") == before
+
+
+def test_more_roots_optimise_the_stored_basis_again_and_fewer_keep_it(helium, tmp_path):
+    def energies(roots):
+        states = ecg.solve_roots(helium, 0, {"e": 0}, 18, roots=roots, checkpoint=tmp_path / "S.json", progress=False)
+        return [state.energy for state in states]
+
+    energies(2)
+    three = energies(3)
+    assert three[2] < -2.05  # 3¹S, which a basis for two roots does not bind
+    assert energies(2) == pytest.approx(three[:2], abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -116,15 +116,23 @@ def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Pl
         return _planned(request, stored, stored.settings)
     if (bookmark := _after_earlier_stages(request, stored, settings)) is not None:
         return _planned(request, replace(stored, bookmark=bookmark), stored.settings | settings)
-    size = len(stored.basis)
-    if request.stages is None and request.size is not None and size > request.size:
-        if stored.bookmark is None or size > 1.2 * request.size + 1:
-            return Plan(request, stored, [])  # a smaller size never cuts a stored basis
-    elif stored.bookmark is None and (same or (request.stages is None and request.size == size)):
-        return Plan(request, stored, [])
+    size, finished = len(stored.basis), stored.bookmark is None
+    covered = set(request.roots) <= {stored.root, *stored.roots}
+    alike = all(stored.settings.get(key) == value for key, value in settings.items() if key != "optimised_roots")
+    # An unfinished run may hold a surplus that it was about to prune anyway.
+    kept_size = size if finished else int(size / 1.2) - 1
+    larger = request.size is not None and request.size < kept_size
+    if covered and (larger or (finished and (alike or request.size == size))):
+        return Plan(request, replace(stored, stopped=stored.stopped if finished else None, bookmark=None), [])
+    if request.stages is not None and (smallest := min(sizes_along(request.stages, size))) < kept_size:
+        raise EcgError(
+            f"these stages would cut its {size} functions to {smallest}. Nothing was overwritten. List only stages "
+            "that keep or raise the size, or give this file as start of a state with another name"
+        )
     history = stored.history if stored.roots == request.roots else ()
-    settled = bool(history) and stored.bookmark is None
-    return _planned(request, replace(stored, bookmark=None, history=history), settings | {"settled": settled})
+    request = replace(request, size=size) if larger else request
+    settings = settings | {"settled": bool(history) and finished}
+    return _planned(request, replace(stored, bookmark=None, history=history), settings)
 
 
 def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, Any]) -> Bookmark | None:
