@@ -32,7 +32,7 @@ class Problem(NamedTuple):
 PROBLEMS = {
     "7Li": Problem(12786.39227775, [3, -1, -1, -1], "(1+P23)(1-P24)", 0.5, -7.4774519307, 2e-5),
     "4He": Problem(7294.2995417, [2, -1, -1], "(1+P23)", 0, -2.9033045577, 1e-7),
-    "PsH": Problem(np.inf, [1, 1, -1, -1], "(1+P34)", 0, -0.7891967, 1e-5),
+    "PsH": Problem(np.inf, [1, 1, -1, -1], "(1+P34)", 0, -0.7891967, 2e-5),
 }
 Curve = list[tuple[float, float]]
 

@@ -36,9 +36,8 @@ def compilation() -> str:
 
 
 def stage_at_500() -> float:
-    start = ecg.solve(ecg.load("H2_X_L0").system, start="H2_X_L0", stages=[ecg.Prune(500)], progress=False)
-    ecg.solve(start.system, 0, PARA, start=start.basis[-20:], stages=[ecg.Replace(steps=3)], progress=False)
-    state = ecg.solve(start.system, start=start, stages=[ecg.Refine(2), ecg.Replace()], progress=False)
+    system = ecg.System("H2", {"p": 1836.15267247})
+    state = ecg.solve(system, start="H2_X_L0", stages=[ecg.Prune(500), ecg.Refine(2), ecg.Replace()], progress=False)
     return state.history[-1][2] - state.history[-2][2]
 
 

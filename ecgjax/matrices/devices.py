@@ -1,7 +1,9 @@
 """Where the kernels run: the cores of one CPU, or a mesh of devices on one or more hosts."""
 
+import contextvars
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,6 +20,7 @@ from ..errors import EcgError
 from ..integrals.operator import Operator
 from .tiles import Kernel, Panel
 
+_WORKER = "ecgjax-worker"
 _CPU_TILE, _CPU_PANEL = 16, 128
 _BYTES_PER_PAIR = 4096  # intermediates of one pair in the largest kernel, the gradient for six particles
 
@@ -40,9 +43,12 @@ class Backend:
 
     def map(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Panels on all cores. The order of the results, and so every sum of them, does not depend on the cores."""
-        if len(self.devices) > 1 or self.on_device or len(items) == 1 or cores() == 1:
+        nested = threading.current_thread().name.startswith(_WORKER)
+        if len(self.devices) > 1 or self.on_device or len(items) == 1 or cores() == 1 or nested:
             return [work(item) for item in items]
-        return list(_pool(cores()).map(work, items))
+        # Each item gets a copy of the context, which holds NumPy's error state.
+        started = [_pool(cores()).submit(contextvars.copy_context().run, work, item) for item in items]
+        return [future.result() for future in started]
 
     def call(self, operator: Operator, method: str, *arguments: Any) -> Any:
         if jax.process_count() > 1:
@@ -133,7 +139,7 @@ def agree(flags: Iterable[bool], checksum: float) -> list[bool]:
 
 @functools.cache
 def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, thread_name_prefix="ecgjax")
+    return ThreadPoolExecutor(workers, thread_name_prefix=_WORKER)
 
 
 if hasattr(os, "register_at_fork"):

@@ -92,13 +92,16 @@ class Eigenproblem:
         self.rounding = rounding(sector, functions)
         self._floor = energy_floor(sector)
         balance = np.sqrt(self.rounding.overlap.min() / self.rounding.overlap)
-        eigenvalues, directions = scipy.linalg.eigh(self.S * np.outer(balance, balance), driver="evd")
+        balanced = self.S * np.outer(balance, balance)
+        eigenvalues = scipy.linalg.eigvalsh(balanced, check_finite=False)
         kept = eigenvalues > max(2 * self.rounding.overlap.min(), 2 * _EPSILON * eigenvalues[-1])
         self.dropped = int((~kept).sum())
         self.annihilated = int((np.diag(self.S) <= 2 * self.rounding.overlap).sum())
         self.condition = float(eigenvalues[-1] / eigenvalues[kept][0]) if kept.any() else math.inf
         # With nothing to drop, the functions themselves are the best-scaled basis.
-        self._space = balance[:, None] * directions[:, kept] if self.dropped else None
+        self._space: np.ndarray | None = None
+        if self.dropped:
+            self._space = balance[:, None] * scipy.linalg.eigh(balanced, driver="evd")[1][:, kept]
 
     @property
     def rank(self) -> int:

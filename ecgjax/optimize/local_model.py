@@ -10,7 +10,6 @@ from .objective import Objective, Point
 from .parameters import displaced, parameter_count
 
 DIFFERENCE = 2e-3
-_ELEMENTS_AT_ONCE = 2**21
 
 
 class LocalModel(NamedTuple):
@@ -35,16 +34,19 @@ def local_model(objective: Objective, point: Point, variants: np.ndarray) -> Loc
     members = np.concatenate([point.rows[:, None], variants], axis=1)
     S, T, V = objective.assembler.groups(members)
     within = [M[:, 1:, 1:] - M[:, 1:, :1] - M[:, :1, 1:] + M[:, :1, :1] for M in (S, T + V)]
-    slopes, hessians = [], []
-    chunk = max(1, _ELEMENTS_AT_ONCE // (count * size))
-    for part in (slice(start, start + chunk) for start in range(0, size, chunk)):
-        S, T, V = objective.assembler.block(members[part].reshape(-1, width), point.rows)
+    where = objective.assembler.backend
+    chunk = max(1, 2 * where.panel // (count + 1))
+
+    def model(start: int) -> tuple[np.ndarray, np.ndarray]:
+        part = slice(start, start + chunk)
+        table = members[part].reshape(-1, width)
+        S, T, V = objective.assembler.block(table, point.rows)
         s, h = (M[:, 1:] - M[:, :1] for M in (S.reshape(-1, count + 1, size), (T + V).reshape(-1, count + 1, size)))
         found = complements(objective, spectrum, point.shifts, (s, h), (within[0][part], within[1][part]))
-        hessians.append(sum(2 * c[part, k, None, None] ** 2 * left.stiffness for k, left in enumerate(found)))
+        hessians = sum(2 * c[part, k, None, None] ** 2 * left.stiffness for k, left in enumerate(found))
         residuals = np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts
-        sources = objective.sources(members[part].reshape(-1, width)).reshape(len(s), count + 1, -1)
-        residuals += sources[:, 1:] - sources[:, :1]
-        slopes.append(2 * (residuals * c[part, None]).sum(axis=2))
-    finite = (np.nan_to_num(np.concatenate(parts), nan=0.0, posinf=0.0, neginf=0.0) for parts in (slopes, hessians))
-    return LocalModel(*finite)
+        sources = objective.sources(table).reshape(len(s), count + 1, -1)
+        return 2 * ((residuals + sources[:, 1:] - sources[:, :1]) * c[part, None]).sum(axis=2), np.asarray(hessians)
+
+    parts = zip(*where.map(model, range(0, size, chunk)))
+    return LocalModel(*(np.nan_to_num(np.concatenate(part), nan=0.0, posinf=0.0, neginf=0.0) for part in parts))
