@@ -13,9 +13,9 @@ import optax
 from . import limits
 from .basis import Basis, check_basis
 from .errors import EcgError, EcgWarning, integer, located
-from .formats import basis_file, library
+from .formats import basis_file, ecgpack, library
 from .formats.locking import locked
-from .formats.text import PathLike, as_path, read_bytes, write_atomically
+from .formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
 from .matrices.devices import on_leader
 from .optimize.planning import Plan, Request, make_plan
 from .optimize.signals import deferred_signals
@@ -140,12 +140,11 @@ def plan_for(request: Request, start: Record | None, checkpoint: Path | None) ->
             lambda: b"+" + read_bytes(checkpoint, limits.FILE_BYTES) if os.path.lexists(checkpoint) else None
         )
         if data:
-            stored, _ = library.parse(data[1:])
-            if stored.sector.young is not None and not stored.settings and data[1:].lstrip()[:1] != b"{":
+            if ecgpack.is_ecgpack(text := decoded(data[1:])):
                 raise EcgError(
                     "it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint"
                 )
-            return make_plan(request, None, stored)
+            return make_plan(request, None, basis_file.loads(text))
     return make_plan(request, start)
 
 

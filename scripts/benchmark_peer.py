@@ -104,9 +104,12 @@ def main() -> None:
     parser.add_argument("--ecgpack4", type=Path, help="the same for four")
     parser.add_argument("--limit", type=float, default=900, help="seconds for each program and system")
     parser.add_argument("--plot", type=Path, help="where to save the errors against time")
+    parser.add_argument("--only", choices=PROBLEMS, action="append", help="one system; repeat the flag to repeat it")
     arguments = parser.parse_args()
+    names = arguments.only or list(PROBLEMS)
     figure = Figure(figsize=(10, 3.4), layout="constrained")
-    for axes, (name, problem) in zip(figure.subplots(1, len(PROBLEMS)), PROBLEMS.items()):
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names):
+        problem = PROBLEMS[name]
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "job.toml").write_text(job(problem))
             Path(folder, "inout.txt").write_text(ecgpack_input(problem))

@@ -47,12 +47,11 @@ def pair_distribution(state: State, first: Which, second: Which, r: Any) -> np.n
 def particle_density(state: State, particle: Which, r: Any) -> np.ndarray:
     """ρ of one such particle at `r` from the centre of mass, averaged over M. The integral of 4πr²ρ is 1."""
     system = require_state(state, "state").system
-    chosen = system.particles[_place(system, particle)]
+    chosen = system.particles[place := _place(system, particle)]
     if np.isinf(chosen.mass):
         raise EcgError(f"{chosen.name!r} is clamped at the centre of mass; give it a finite mass, or choose another")
-    place = _place(system, particle)
-    places = sorted({*system.groups[chosen.name], *(image[place] for image in state._record.sector.weights)})
-    places = sorted({other for k in places for other in system.groups[system.particles[k].name]})
+    alike = {system.particles[image[place]].name for image in state._record.sector.weights}
+    places = [k for k, other in enumerate(system.particles) if other.name in alike]
     return _density(state, list(internal_coordinates(system).W[places]), r)
 
 
