@@ -78,7 +78,7 @@ def watched(command: Sequence[Any], file: Path, pattern: str, problem: Problem, 
     one_process = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
     curve: Curve = []
     began = time.perf_counter()
-    for _ in range(50):
+    for _ in range(200):
         process = started(
             command, 1, cwd=file.parent, env=one_process, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
@@ -94,7 +94,6 @@ def watched(command: Sequence[Any], file: Path, pattern: str, problem: Problem, 
         finally:
             process.kill()
             process.wait()
-        print(f"{command[0]} stopped by itself after {seconds:.0f} s", file=sys.stderr)
     return curve
 
 

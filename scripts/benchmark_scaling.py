@@ -13,6 +13,12 @@ import numpy as np
 from measuring import CompileClock, fastest, in_new_process, started
 
 import ecgjax as ecg
+from ecgjax.formats import library
+from ecgjax.matrices.functions import from_basis
+from ecgjax.matrices.resources import quiet_blas
+from ecgjax.optimize.objective import Energy
+from ecgjax.optimize.proposals import Proposals
+from ecgjax.system.symmetry import Sector, make_sector
 
 CORES = len(os.sched_getaffinity(0))
 PARA = {"p": 0, "e": 0}
@@ -39,6 +45,23 @@ def stage_at_500() -> float:
     system = ecg.System("H2", {"p": 1836.15267247})
     state = ecg.solve(system, start="H2_X_L0", stages=[ecg.Prune(500), ecg.Refine(2), ecg.Replace()], progress=False)
     return state.history[-1][2] - state.history[-2][2]
+
+
+def step_at_500() -> float:
+    """The matrices, the eigenvector and the gradient."""
+    record = library.read("H2_X_L0").record
+    functions, objective = (
+        from_basis(record.sector.system, record.basis[1::2][:500]),
+        Energy(record.sector, 23, [0], 500),
+    )
+    with quiet_blas(500):
+        near = objective.evaluate(functions)
+        return fastest(lambda: objective.gradient(objective.evaluate(functions, near=near)), 15)
+
+
+def two_cores_step() -> str:
+    one, two = (in_new_process(step_at_500, cores) for cores in (1, 2))
+    return f"a step at 500 functions: {one:.3f} s on one core, {two:.3f} s on two, ratio {one / two:.2f}"
 
 
 def two_cores() -> str:
@@ -76,28 +99,38 @@ def large_basis() -> str:
     )
 
 
-def atom(name: str, identical: bool) -> str:
-    """Without `identical` the electrons are told apart, which leaves one permutation and the same kernel."""
-    charge, L, spin, reference = ATOMS[name]
+def atomic_sector(name: str, identical: bool) -> Sector:
+    """Without `identical` the electrons are told apart, which leaves one permutation and the same integrals."""
+    charge, L, spin, _ = ATOMS[name]
     electrons = [ecg.Particle("e" if identical else f"e{k}", 1, -1, 0.5) for k in range(charge)]
     system = ecg.System([ecg.Particle(name, np.inf, charge, 0), *electrons])
-    clock, began = CompileClock(), time.perf_counter()
-    if not identical:
-        ecg.solve(system, L, stages=[ecg.Grow(n, 20) for n in (5, 10, 15)], progress=False)
-        return f"{clock.seconds():.1f} s with one permutation"
-    error = ecg.solve(system, L, {"e": spin}, 100, progress=False).energy - reference
-    seconds = time.perf_counter() - began
-    return f"{name}: error {error:.1e} in {seconds:.0f} s, of which compilation {clock.seconds():.1f} s"
+    return make_sector(system, L, {"e": spin} if identical else None)
+
+
+def kernel_compilation(name: str, identical: bool) -> str:
+    sector, clock = atomic_sector(name, identical), CompileClock()
+    objective = Energy(sector, 0, [0], 16)
+    functions = Proposals(sector, objective.layout, 0, np.random.default_rng(0)).draw(None, 16)
+    objective.gradient(objective.evaluate(functions))
+    return f"{name}: the kernels compile in {clock.seconds():.1f} s for {len(sector.weights)} permutations"
 
 
 def permutations() -> str:
-    return "\n".join(
-        "; ".join(in_new_process(atom, CORES, name, same) for same in (True, False)) for name in ("Be", "B")
-    )
+    return "\n".join(in_new_process(kernel_compilation, CORES, name, same) for name in ATOMS for same in (False, True))
+
+
+def atom(name: str) -> str:
+    sector, began = atomic_sector(name, True), time.perf_counter()
+    energy = ecg.solve(sector.system, sector.L, dict(sector.spins), 100, progress=False).energy
+    return f"{name}: error {energy - ATOMS[name][-1]:.1e} in {time.perf_counter() - began:.0f} s"
+
+
+def atoms() -> str:
+    return "\n".join(in_new_process(atom, CORES, name) for name in ATOMS)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (compilation, two_cores, large_basis, permutations)}
+    parts = {part.__name__: part for part in (compilation, two_cores_step, two_cores, large_basis, permutations, atoms)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     for name in parser.parse_args().only or parts:
