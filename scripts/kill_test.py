@@ -9,9 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-JOB = '[system]\nname = "HD+"\n[states.S]\nL = 1\nsize = {size}\n'
-# Saving twice a second instead of every 20 s makes kills fall inside moves and inside writes.
-PROGRAM = "import sys, ecgjax.optimize.driver as d, ecgjax.cli.main as m; d.SAVE_INTERVAL = 0.5; sys.exit(m.main())"
+JOB = '[system]\nname = "Li"\n[states.S]\nspins = {{ e = 0.5 }}\nsize = {size}\n'
+# Saving ten times a second instead of every 20 s makes kills fall inside moves and inside writes.
+PROGRAM = "import sys, ecgjax.optimize.driver as d, ecgjax.cli.main as m; d.SAVE_INTERVAL = 0.1; sys.exit(m.main())"
 
 
 def main() -> None:
@@ -28,21 +28,22 @@ def main() -> None:
         def finished(out: str) -> dict[str, float]:
             return json.loads(subprocess.check_output(command(out), stderr=subprocess.DEVNULL))["states"]["S"]
 
-        def version() -> int:
-            return checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0
+        def place() -> tuple[int, int]:
+            resume = json.loads(checkpoint.read_text()).get("resume") if checkpoint.exists() else None
+            return (resume["move"], len(resume["journal"])) if resume else (0, 0)
 
         whole, checkpoint, places = finished("whole"), Path(folder, "broken", "S.json"), []
         for _ in range(arguments.kills):
-            before = version()
+            before = place()
             with subprocess.Popen(command("broken"), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-                while version() == before and process.poll() is None:  # so that the run gets on between kills
+                # Two moves on, the run is past its compilation, and the next kill falls somewhere new.
+                while place()[0] < before[0] + 2 and process.poll() is None:
                     time.sleep(0.01)
-                time.sleep(rng.uniform(0, 0.6 * whole["seconds"] / arguments.kills))
+                time.sleep(rng.uniform(0, 0.4 * whole["seconds"] / arguments.kills))
                 if process.poll() is not None:
                     sys.exit("the run ended before all kills; raise --size")
                 process.kill()
-            resume = json.loads(checkpoint.read_text())["resume"]
-            places.append(f"{resume['move']}+{len(resume['journal'])}")
+            places.append("{}+{}".format(*place()))
         difference = finished("broken")["energy"] - whole["energy"]
     print(f"killed at move+step {', '.join(places)}\nunbroken {whole['energy']:.12f}, difference {difference:.1e}")
     sys.exit(abs(difference) > 1e-10)
