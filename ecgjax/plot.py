@@ -82,7 +82,7 @@ def convergence(states: State | Sequence[State], path: PathLike | None = None) -
     )
     for state in chosen:
         if state.estimated_error is None:
-            raise EcgError(f"{state.name!r} has no history of growth to plot; it comes with solve or ecgjax run")
+            raise EcgError(f"{state.name!r} has too little history of growth to plot; solve it to a larger size")
     figure, (by_size, by_time) = _figure(path, 2)
     for state in chosen:
         sizes, energies, seconds = np.array(state.history).T

@@ -45,7 +45,7 @@ def test_helium_in_a_weak_field(he_s):
 
 def test_scalar_and_tensor_parts_for_L_1(he_p):
     he_p = ecg.solve(he_p.system, start=he_p, size=50, progress=False)
-    response = ecg.response(he_p, size=30, progress=False)
+    response = ecg.response(he_p, size=70, progress=False)
     (scalar, tensor), rules = response.polarizability(), response.sum_rules()
     # Without the channel of unnatural parity, both sums would fall well short.
     assert (rules.oscillator_strengths, rules.squared_dipoles) == pytest.approx((2, rules.dipole_squared), rel=1e-2)
