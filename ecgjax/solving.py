@@ -160,6 +160,13 @@ def carry_out(
     states = states_of(record, plan.request.roots, names)
     if checkpoint is not None and plan.stages and record.bookmark is None:
         states[-1].save(checkpoint)
+    if record.stopped == "faults":
+        warnings.warn(
+            f"{states[-1].name}: numerical faults left it with {len(record.basis)} functions, which is not the size "
+            "asked for. The energy is still an upper bound; go on from this state with another seed",
+            EcgWarning,
+            stacklevel=4,
+        )
     return states
 
 

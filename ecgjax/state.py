@@ -219,9 +219,7 @@ def state_table(states: Sequence[State], effort: str = "none") -> Table:
     ]
     headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
     notes = [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
-    notes += [
-        f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped in ("time", "interrupted", "terminated")
-    ]
+    notes += [f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped not in (None, "size", "tolerance")]
     for state in states:
         if state.faults:
             counts = ", ".join(

@@ -1,5 +1,6 @@
 """solve: its defaults, stages, stops and faults."""
 
+import itertools
 import signal
 
 import numpy as np
@@ -102,18 +103,52 @@ def test_the_progress_bar_shows_the_energy(solve, capsys):
     assert out == "" and "4/4 functions" in err and f"{state.energy:.7f}"[:-1] in err
 
 
-def test_nans_are_counted_and_end_nothing(solve, monkeypatch):
-    values, rng = Assembler._values, np.random.default_rng(0)
-    show, healthy = Progress.close, [False]
+@pytest.fixture
+def spoil(monkeypatch):
+    """`spoil(when)` gives NaNs in each call for which `when(call, size)` holds, until the run ends."""
+    values, close, rules = Assembler._values, Progress.close, []
 
-    def sometimes_nan(*arguments):
-        return values(*arguments) * (np.nan if not healthy[0] and rng.random() < 0.03 else 1)
+    def spoilt(self, bra, ket, pitch):
+        return values(self, bra, ket, pitch) * (np.nan if rules and rules[0](next(rules[1]), len(ket)) else 1)
 
-    monkeypatch.setattr(Assembler, "_values", sometimes_nan)
-    monkeypatch.setattr(Progress, "close", lambda self: (healthy.insert(0, True), show(self)))
+    monkeypatch.setattr(Assembler, "_values", spoilt)
+    monkeypatch.setattr(Progress, "close", lambda self: (rules.clear(), close(self)))
+    return lambda when: rules.extend([when, itertools.count()])
+
+
+def test_nans_are_counted_and_end_nothing(solve, spoil):
+    spoil(lambda call, _: call % 31 == 30)
     state = solve(size=14)
     assert state.faults["not_finite"] > 5
     assert state.size == 14 and 0 < state.energy - HELIUM_1S < 2e-3
+
+
+def test_one_nan_at_any_moment_leaves_the_size_as_planned(solve, spoil):
+    stages, calls = [ecg.Sample(5, candidates=16), ecg.Refine(2), ecg.Prune(4), ecg.Rescale()], []
+    spoil(lambda call, _: calls.append(call))
+    solve(stages=stages)
+    assert len(calls) > 20
+    for moment in calls:
+        spoil(lambda call, _, moment=moment: call == moment)
+        state = solve(stages=stages)
+        assert (state.size, state.stopped) == (4, "size") and state.virial < 1e-6, moment
+
+
+@pytest.mark.parametrize(("stages", "size"), [([ecg.Sample(6)], 5), ([ecg.Sample(8), ecg.Prune(6)], 8)])
+def test_a_size_that_faults_rule_out_is_reported(solve, spoil, stages, size):
+    spoil(lambda _, size: size == 6)
+    with pytest.warns(ecg.EcgWarning, match=f"numerical faults left it with {size} functions"):
+        state = solve(stages=stages)
+    assert (state.size, state.stopped) == (size, "faults") and state.energy > HELIUM_1S
+
+
+def test_a_run_that_faults_cut_short_goes_on_when_started_again(solve, spoil, tmp_path):
+    spoil(lambda _, size: size > 4)
+    with pytest.warns(ecg.EcgWarning, match="numerical faults"):
+        solve(size=6, checkpoint=tmp_path / "S.json")
+    assert ecg.load(tmp_path / "S.json").stopped == "faults"
+    state = solve(size=6, checkpoint=tmp_path / "S.json")
+    assert (state.size, state.stopped) == (6, "size")
 
 
 def test_duplicate_and_annihilated_functions_in_the_start(solve, helium):

@@ -17,7 +17,7 @@ from ..system.system import System
 from .text import mended
 
 FORMAT, VERSION = "ecgjax-basis", 1
-STOPS = ("size", "tolerance", "time", "interrupted", "terminated")
+STOPS = ("size", "tolerance", "time", "interrupted", "terminated", "faults")
 
 _REQUIRED = ("format", "version", "particles", "L", "functions")
 # Written for other programs to read. They are always computed anew from the functions.

@@ -8,6 +8,7 @@ import signal
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,7 @@ from .stages import Move, Rescale, Stage, Workbench, planned, sizes_along
 
 SAVE_INTERVAL = 20.0
 _LARGEST_JOURNAL = 48 * 2**20
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -98,26 +100,22 @@ class _Run:
             for index in range(max(first, self.mark.move), end):
                 self._make(moves[index - first], ends_stage=index == end - 1)
                 self._poll(save=index == end - 1)
-        return "size"
+        return "size" if len(self.mark.basis) == self.final_size else "faults"
 
     def _make(self, move: Move, ends_stage: bool) -> None:
-        """One move. After a numerical fault the basis stays as it was."""
-        objective, (start_size, index, basis, journal) = self.objective, self.mark
+        """One move. If it meets a numerical fault in every attempt, the basis stays as it was."""
+        objective, (start_size, index, basis, _) = self.objective, self.mark
         functions = from_basis(self.system, basis).by_K() if basis.A.any() else None
         size = 0 if functions is None else functions.size
         objective.focus(size)
-        rng = np.random.default_rng([self.options.seed, start_size, index])
         with quiet_blas(size):
-            try:
-                moved = move(Workbench(objective, self.options.highest_K, rng, journal, self._report), functions)
-                stored = to_basis(self.system, moved.by_K())
-                moved = from_basis(self.system, stored)
-                point: Point | None = objective.evaluate(moved)
-            except (NumericalFault, np.linalg.LinAlgError) as fault:
+            outcome = next(filter(None, (self._attempt(move, functions, k) for k in range(_ATTEMPTS))), None)
+            if outcome is None:
                 if functions is None:
-                    raise EcgError(f"found no first function for {objective.sector.label} ({fault})") from None
-                objective.faults[str(fault) if isinstance(fault, NumericalFault) else "failed_factorisation"] += 1
-                stored, moved, point = basis, functions, objective.attempt(functions)
+                    causes = ", ".join(+objective.faults)
+                    raise EcgError(f"found no first function for {objective.sector.label} ({causes})")
+                outcome = basis, functions, objective.attempt(functions)
+        stored, moved, point = outcome
         history = self.record.history
         if ends_stage and (energies := self._energies(point)):
             history = (*history, Milestone(moved.size, energies, self._seconds()))
@@ -129,6 +127,20 @@ class _Run:
             point,
         )
         self.progress.show(moved.size, self._energies(point))
+
+    def _attempt(
+        self, move: Move, functions: Functions | None, attempt: int
+    ) -> tuple[Basis, Functions, Point | None] | None:
+        objective, mark = self.objective, self.mark
+        rng = np.random.default_rng([self.options.seed, mark.start_size, mark.move, attempt])
+        try:
+            moved = move(Workbench(objective, self.options.highest_K, rng, mark.journal, self._report), functions)
+            stored = to_basis(self.system, moved.by_K())
+            moved = from_basis(self.system, stored)
+            return stored, moved, objective.evaluate(moved)
+        except (NumericalFault, np.linalg.LinAlgError) as fault:
+            objective.faults[str(fault) if isinstance(fault, NumericalFault) else "failed_factorisation"] += 1
+            return None
 
     def _report(self, best: Functions, point: Point | None) -> None:
         if best is not self.best:
@@ -162,8 +174,9 @@ class _Run:
         if sum(entry.nbytes for entry in mark.journal) > _LARGEST_JOURNAL:
             mark = mark._replace(basis=to_basis(self.system, best), journal=[])
         if reason and point is not None and best.size > self.final_size:
-            best = without_weakest(self.objective, best, point, self.final_size)
-            point = self.objective.attempt(best)
+            with suppress(NumericalFault):  # the surplus is then saved too
+                best = without_weakest(self.objective, best, point, self.final_size)
+                point = self.objective.attempt(best)
         basis = to_basis(self.system, best)
         record = replace(self.record, basis=basis, bookmark=mark, stopped=reason, seconds=self._seconds())
         if self.options.save is not None:

@@ -116,7 +116,7 @@ def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Pl
         return _planned(request, stored, stored.settings)
     if (bookmark := _after_earlier_stages(request, stored, settings)) is not None:
         return _planned(request, replace(stored, bookmark=bookmark), stored.settings | settings)
-    size, finished = len(stored.basis), stored.bookmark is None
+    size, finished = len(stored.basis), stored.bookmark is None and stored.stopped != "faults"
     covered = set(request.roots) <= {stored.root, *stored.roots}
     alike = all(stored.settings.get(key) == value for key, value in settings.items() if key != "optimised_roots")
     # An unfinished run may hold a surplus that it was about to prune anyway.

@@ -2,14 +2,22 @@
 
 import numpy as np
 
+from ..errors import EcgError
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
+from ..matrices.pencil import NumericalFault
 from ..system.symmetry import Sector
 
 
 def rescaled(sector: Sector, functions: Functions, roots: list[int]) -> Functions:
     """The scale s at which d/ds of the roots' summed energy, 2s⟨T⟩ + ⟨V⟩, vanishes; unchanged if that is no gain."""
-    problem = Eigenproblem(sector, functions)
+    try:
+        return _rescaled(Eigenproblem(sector, functions), functions, roots)
+    except EcgError:  # for a user's basis that is bad input, but here it only costs the move
+        raise NumericalFault("not_finite") from None
+
+
+def _rescaled(problem: Eigenproblem, functions: Functions, roots: list[int]) -> Functions:
     if problem.rank <= roots[-1]:
         return functions
 

@@ -144,7 +144,7 @@ def _lowest(fragment: Fragment, compute: bool) -> Threshold:
 def _optimised(sector: Sector, label: str) -> Threshold:
     record = make_plan(Request(sector, stages=[Grow(size, 60) for size in (5, 8, 12, 18, 27, 40, 60)])).run()
     error = estimated_error(record.growth(0))
-    if record.stopped != "size":
+    if record.bookmark is not None:
         raise KeyboardInterrupt  # so that the cache keeps no half result
     if error is None:
         return Threshold(0.0, label, math.inf)
