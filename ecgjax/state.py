@@ -152,6 +152,15 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
             EcgWarning,
             stacklevel=3,
         )
+    for state in states:
+        allowance = state.energy - state.coefficients @ (problem.T + problem.V) @ state.coefficients
+        if not problem.dropped and allowance > 1e-9 * max(1, abs(state.energy)):
+            warnings.warn(
+                f"{state.name}: the basis is so nearly dependent that its energy includes {allowance:.0e} hartree to "
+                "cover rounding, and is still an upper bound. Refining the basis cures this",
+                EcgWarning,
+                stacklevel=3,
+            )
     return states
 
 

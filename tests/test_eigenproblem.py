@@ -31,11 +31,19 @@ def test_near_duplicates(helium, he_s, distance):
         assert HELIUM_1S < ecg.evaluate(helium, basis, **SINGLET).energy < he_s.energy + 1e-10
 
 
-def test_a_far_too_dense_basis_of_hydrogen():
-    hydrogen, exponents = ecg.System("H", {"p": "inf"}), np.geomspace(1e-3, 1e8, 400)[:, None, None]
-    basis = ecg.Basis.from_coordinates(hydrogen, [[-1, 1]], exponents, np.zeros((400, 1)), np.zeros(400))
+@pytest.mark.parametrize(("size", "tightest"), [(150, 1e8), (400, 1e8), (600, 1e11)])
+def test_a_far_too_dense_basis_of_hydrogen(size, tightest):
+    hydrogen, exponents = ecg.System("H", {"p": "inf"}), np.geomspace(1e-3, tightest, size)[:, None, None]
+    basis = ecg.Basis.from_coordinates(hydrogen, [[-1, 1]], exponents, np.zeros((size, 1)), np.zeros(size))
     with pytest.warns(ecg.EcgWarning, match="dropped"):
-        assert -0.5 <= ecg.evaluate(hydrogen, basis).energy < -0.5 + 1e-8
+        assert -0.5 <= ecg.evaluate(hydrogen, basis).energy < -0.5 + 1e-12
+
+
+def test_rounding_that_reaches_the_ninth_decimal_is_reported():
+    hydrogen, exponents = ecg.System("H", {"p": "inf"}), np.array([1, 1 + 1e-5])[:, None, None]
+    basis = ecg.Basis.from_coordinates(hydrogen, [[-1, 1]], exponents, np.zeros((2, 1)), np.zeros(2))
+    with pytest.warns(ecg.EcgWarning, match="to cover rounding"):
+        assert ecg.evaluate(hydrogen, basis).dropped == 0
 
 
 def test_a_function_that_the_symmetry_annihilates(helium):

@@ -95,17 +95,11 @@ class Eigenproblem:
         balanced = self.S * np.outer(balance, balance)
         eigenvalues = scipy.linalg.eigvalsh(balanced, check_finite=False)
         kept = eigenvalues > max(2 * self.rounding.overlap.min(), 2 * _EPSILON * eigenvalues[-1])
-        self.dropped = int((~kept).sum())
         self.annihilated = int((np.diag(self.S) <= 2 * self.rounding.overlap).sum())
         self.condition = float(eigenvalues[-1] / eigenvalues[kept][0]) if kept.any() else math.inf
-        # With nothing to drop, the functions themselves are the best-scaled basis.
-        self._space: np.ndarray | None = None
-        if self.dropped:
-            self._space = balance[:, None] * scipy.linalg.eigh(balanced, driver="evd")[1][:, kept]
-
-    @property
-    def rank(self) -> int:
-        return len(self.S) - self.dropped
+        self._kept = np.arange(len(self.S)) if kept.all() else _most_independent(balanced, int(kept.sum()))
+        self.rank = len(self._kept)
+        self.dropped = len(self.S) - self.rank
 
     def roots(self, count: int | None = None, scale: float = 1.0) -> Roots:
         """The lowest `count` roots, or all, with every length divided by `scale`."""
@@ -131,9 +125,17 @@ class Eigenproblem:
         return Roots(np.einsum("ik,ik->k", vectors, guarded @ vectors), vectors * np.sign(largest))
 
     def _vectors(self, H: np.ndarray, count: int) -> Any:
-        S, shifted, space = self.S, H - self._floor * self.S, self._space
-        if space is not None:
-            S, shifted = space.T @ S @ space, space.T @ shifted @ space
+        S, shifted = self.S, H - self._floor * self.S
+        if self.dropped:
+            S, shifted = (matrix[np.ix_(self._kept, self._kept)] for matrix in (S, shifted))
         subset = (self.rank - count, self.rank - 1) if count < self.rank else None
-        vectors = scipy.linalg.eigh(S, shifted, subset_by_index=subset, check_finite=False)[1][:, ::-1]
-        return vectors if space is None else space @ vectors
+        vectors = np.zeros((len(H), count))
+        vectors[self._kept] = scipy.linalg.eigh(S, shifted, subset_by_index=subset, check_finite=False)[1][:, ::-1]
+        return vectors
+
+
+def _most_independent(overlap: np.ndarray, count: int) -> np.ndarray:
+    """Whole functions, by pivoted Cholesky. The overlap's eigenvectors would mix tight functions into diffuse ones,
+    and the rounding of their kinetic energy with them."""
+    _, pivots, rank, _ = scipy.linalg.lapack.dpstrf(overlap, tol=0.0)
+    return np.sort(pivots[: min(rank, count)] - 1)
