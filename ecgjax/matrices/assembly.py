@@ -13,6 +13,7 @@ from .devices import backend
 from .functions import permutation_maps
 from .tiles import Panel
 
+Span = tuple[slice, slice]
 Cotangents = Callable[[slice, slice], Any]
 
 
@@ -26,24 +27,17 @@ class Assembler:
 
     def block(self, bra: np.ndarray, ket: np.ndarray) -> Any:
         """Shape (outputs, bra, ket)."""
-        rows, columns = self._spans(bra), self._spans(ket)
-        spans = [(r, c) for r in rows for c in columns]
-        parts = iter(self.backend.map(lambda span: self._values(bra[span[0]], ket[span[1]], None), spans))
-        return self._joined([[next(parts) for _ in columns] for _ in rows])
+        spans = [(r, c) for r in self._spans(bra) for c in self._spans(ket)]
+        return self._filled((len(bra), len(ket)), spans, lambda r, c: self._values(bra[r], ket[c], None), mirror=False)
 
     def symmetric(self, rows: np.ndarray) -> Any:
         """Shape (outputs, size, size), from the lower half."""
-        spans, xp = self._spans(rows), self.backend.xp
 
-        def work(index: tuple[int, int]) -> Any:
-            i, j = index
-            part = self._values(rows[spans[i]], rows[spans[j]], self.backend.panel if i == j else None)
-            return xp.where(_lower(part.shape[1]), part, part.swapaxes(1, 2)) if i == j else part
+        def part(r: slice, c: slice) -> Any:
+            values = self._values(rows[r], rows[c], self.backend.panel if r == c else None)
+            return self.backend.xp.where(_lower(values.shape[1]), values, values.swapaxes(1, 2)) if r == c else values
 
-        lower = _lower_panels(len(spans))
-        parts = dict(zip(lower, self.backend.map(work, lower)))
-        indices = range(len(spans))
-        return self._joined([[parts[i, j] if j <= i else parts[j, i].swapaxes(1, 2) for j in indices] for i in indices])
+        return self._filled((len(rows), len(rows)), _lower_panels(self._spans(rows)), part, mirror=True)
 
     def groups(self, rows: np.ndarray) -> Any:
         """For `rows` of shape (groups, members, width), the matrices within each group: (outputs, groups, ·, ·)."""
@@ -60,19 +54,18 @@ class Assembler:
 
     def symmetric_gradient(self, rows: np.ndarray, cotangents: Cotangents) -> np.ndarray:
         """The derivative of Σ cotangents · symmetric(rows) by rows, for symmetric cotangents given panel by panel."""
-        spans = self._spans(rows)
 
-        def work(index: tuple[int, int]) -> Any:
-            r, c = spans[index[0]], spans[index[1]]
+        def work(span: Span) -> Any:
+            r, c = span
             weights = cotangents(r, c)
             if r != c:
                 return self._gradients(rows[r], rows[c], None, 2 * weights)
             return self._gradients(rows[r], rows[c], self.backend.panel, weights * _multiplicity(weights.shape[1]))
 
-        lower, total = _lower_panels(len(spans)), np.zeros_like(rows)
-        for (i, j), (by_bra, by_ket) in zip(lower, self.backend.map(work, lower)):
-            total[spans[i], :-1] += by_bra
-            total[spans[j], :-1] += by_ket
+        lower, total = _lower_panels(self._spans(rows)), np.zeros_like(rows)
+        for (r, c), (by_bra, by_ket) in zip(lower, self.backend.map(work, lower)):
+            total[r, :-1] += by_bra
+            total[c, :-1] += by_ket
         return total
 
     def block_gradients(self, bra: np.ndarray, ket: np.ndarray, cotangents: Cotangents) -> list[np.ndarray]:
@@ -88,8 +81,27 @@ class Assembler:
     def _spans(self, rows: np.ndarray) -> list[slice]:
         return [slice(start, start + self.backend.panel) for start in range(0, len(rows), self.backend.panel)]
 
-    def _joined(self, grid: list[list[Any]]) -> Any:
-        return grid[0][0] if len(grid) == len(grid[0]) == 1 else self.backend.xp.block(grid)
+    def _filled(self, shape: tuple[int, int], spans: list[Span], part: Callable[..., Any], mirror: bool) -> Any:
+        """The matrices from their panels. With `mirror`, `spans` cover the lower half."""
+        if len(spans) == 1:
+            return part(*spans[0])
+        if self.backend.on_device:
+            parts = {(r.start, c.start): part(r, c) for r, c in spans}
+            rows, columns = (range(0, length, self.backend.panel) for length in shape)
+            return self.backend.xp.block(
+                [[parts[i, j] if (i, j) in parts else parts[j, i].swapaxes(1, 2) for j in columns] for i in rows]
+            )
+        result = np.empty((self.operator.outputs, *shape))
+
+        # Each core copies its own panels: joined afterwards, they would keep the others waiting.
+        def work(span: Span) -> None:
+            r, c = span
+            result[:, r, c] = values = part(r, c)
+            if mirror and r != c:
+                result[:, c, r] = values.swapaxes(1, 2)
+
+        self.backend.map(work, spans)
+        return result
 
     def _panel(self, bra: np.ndarray, ket: np.ndarray, pitch: int | None) -> Panel:
         size = self.backend.panel
@@ -127,9 +139,10 @@ def tile_list(rows: int, columns: int, tile: int, panel: int, pitch: int | None)
     return padded(np.array(corners), (panel // tile) ** 2), np.int64(len(corners))
 
 
-def _lower_panels(count: int) -> list[tuple[int, int]]:
+def _lower_panels(spans: list[slice]) -> list[Span]:
     """The costly ones first, so that all cores finish together."""
-    return sorted(((i, j) for i in range(count) for j in range(i + 1)), key=lambda ij: (ij[0] == ij[1], -sum(ij)))
+    lower = [(r, c) for i, r in enumerate(spans) for c in spans[: i + 1]]
+    return sorted(lower, key=lambda span: (span[0] == span[1], -span[0].start - span[1].start))
 
 
 @functools.lru_cache(maxsize=8)

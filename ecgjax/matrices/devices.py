@@ -138,8 +138,9 @@ def agree(flags: Iterable[bool], checksum: float) -> list[bool]:
 
 
 @functools.cache
-def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, thread_name_prefix=_WORKER)
+def _pool(core_count: int) -> ThreadPoolExecutor:
+    """A spare worker has the next kernel ready, so that no core idles while Python prepares it."""
+    return ThreadPoolExecutor(core_count + 1, thread_name_prefix=_WORKER)
 
 
 if hasattr(os, "register_at_fork"):
