@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,7 +13,7 @@ import optax
 
 from . import limits
 from .basis import Basis, check_basis
-from .errors import EcgError, EcgWarning, integer, located
+from .errors import EcgError, EcgWarning, integer, listed, located, shown, table
 from .formats import basis_file, ecgpack, library
 from .formats.locking import locked
 from .formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
@@ -20,9 +21,10 @@ from .matrices.devices import on_leader
 from .optimize.planning import Plan, Request, make_plan
 from .optimize.signals import deferred_signals
 from .optimize.stages import Stage
+from .optimize.tuning import Partner, have_line
 from .record import Record
 from .state import State, binding_note, states_of
-from .system.symmetry import make_sector
+from .system.symmetry import Sector, make_sector
 from .system.system import System, as_system
 
 Start = State | Basis | PathLike | None
@@ -37,6 +39,7 @@ def solve(
     root: int | None = None,
     seed: int = 0,
     start: Start = None,
+    partners: Sequence[State | Mapping[str, int]] = (),
     stages: Sequence[Stage] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     highest_K: int | None = None,
@@ -49,6 +52,7 @@ def solve(
     """Optimise a basis of `size` functions for level `root` of the symmetry `L` and `spins`.
 
     `start` is a state, basis, file or shipped name to go on from; L, spins and root default to its own, else to 0.
+    `partners` are levels, as states or as {"L": 1, "root": 0}, whose lines to this one the basis should serve too.
     The run ends early once the estimated error is below `tolerance` (hartree), or after `time_limit` seconds.
     It is saved in the file `checkpoint` as it goes, and resumes from there. Ctrl-C returns the best state so far.
 
@@ -56,17 +60,8 @@ def solve(
     -0.25
     """
     request, first = _request(system, L, spins, start, None if root is None else [root])
-    request = replace(
-        request,
-        size=size,
-        seed=seed,
-        stages=stages,
-        optimizer=optimizer,
-        highest_K=highest_K,
-        tolerance=tolerance,
-        time_limit=time_limit,
-    )
-    return _solved(request, first, checkpoint, [name], progress)[0]
+    request = Request(request.sector, request.roots, size, seed, stages, optimizer, highest_K, tolerance, time_limit)
+    return _solved(with_partners(request, partners), first, checkpoint, [name], progress)[0]
 
 
 def solve_roots(
@@ -112,6 +107,33 @@ def request_from(system: System, L: Any, spins: Any, roots: Sequence[int] | None
         spins = {name: spin for name, spin in start.sector.spins if len(groups.get(name, ())) > 1}
     sector = make_sector(system, (0 if start is None else start.sector.L) if L is None else L, spins)
     return Request(sector, tuple([0 if start is None else start.root] if roots is None else roots))
+
+
+def with_partners(request: Request, partners: Any) -> Request:
+    """Each is a State, a table of L and root, or the Request of another level."""
+    with located("partners"):
+        given = [partners] if isinstance(partners, State | Mapping) else listed(partners, "it")
+        return replace(request, partners=sorted({_partner(request.sector, entry) for entry in given}))
+
+
+def _partner(sector: Sector, entry: Any) -> Partner:
+    if isinstance(entry, Request):
+        other, root = entry.sector, entry.roots[-1]
+    elif isinstance(entry, State):
+        other, root = entry._record.sector, entry.root
+        if Counter(other.system.particles) != Counter(sector.system.particles):
+            raise EcgError(f"{entry.name!r} is a state of another system; give only its L and root, as a dictionary")
+    elif isinstance(entry, Mapping):
+        level = table(entry, "a partner", ["L"], ["root"])
+        other = make_sector(sector.system, level["L"], dict(sector.spins))
+        root = integer(level.get("root", 0), "root", 0, limits.ROOT)
+    else:
+        raise EcgError(f"a partner is a state, or a table of L and root; got {shown(entry)}")
+    if not have_line(sector, other):
+        raise EcgError(
+            f"{sector.label} has no line to {other.label}: L must change by 1, and no spin may change; leave it out"
+        )
+    return Partner(other.L, root)
 
 
 def _solved(

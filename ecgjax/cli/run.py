@@ -8,15 +8,16 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import EcgError, EcgWarning, located
+from ..errors import EcgError, EcgWarning, choice, listed, located
 from ..formats import library
 from ..formats.job import Job, read_job
 from ..formats.locking import locked
 from ..formats.text import as_path
 from ..optimize.planning import make_plan, outline
 from ..optimize.signals import deferred_signals
+from ..optimize.tuning import have_line
 from ..record import Record
-from ..solving import request_from, warn_if_unbound
+from ..solving import request_from, warn_if_unbound, with_partners
 from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_pairs, transitions_of
@@ -57,6 +58,7 @@ def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
             request = replace(request_from(job.system, entry.L, entry.spins, roots, defaults), **entry.search).checked()
             make_plan(request, defaults)
             tasks[name] = Task(name, [name], request, start)
+    tasks = {name: _partnered(task, job, tasks) for name, task in tasks.items()}
     if job.spectrum is not None:
         with located("[spectrum]"):
             for task in spectrum_tasks(job.system, *job.spectrum):
@@ -65,6 +67,19 @@ def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
                 make_plan(task.request)
                 tasks[task.name] = task
     return list(tasks.values()), inputs
+
+
+def _partnered(task: Task, job: Job, tasks: dict[str, Task]) -> Task:
+    """By default those of its listed lines. A stored start gets none, since they could raise its energy."""
+    given = job.states[task.name].partners
+    if given is None:
+        lines = [] if isinstance(task.start, Record) else job.transitions or []
+        ends = [tasks[other].request for line in lines if task.name in line for other in line]
+        given = [end for end in ends if have_line(task.request.sector, end.sector)]
+    with located(f"[states.{task.name}]"):
+        named = listed(given, "partners")
+        partners = [tasks[choice(x, tasks, "state")].request if isinstance(x, str) else x for x in named]
+        return task._replace(request=with_partners(task.request, partners))
 
 
 def _start(text: str, job: Job, folder: Path, earlier: list[str], name: str) -> tuple[Record | str, Path | None]:

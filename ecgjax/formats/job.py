@@ -25,6 +25,7 @@ class StateEntry(NamedTuple):
     spins: Any
     root: Any
     start: str | None
+    partners: Any
     properties: list[str]
     search: dict[str, Any]
 
@@ -103,7 +104,7 @@ def _system(value: Any) -> System:
 
 
 def _state(value: Any, place: str, seed: int) -> StateEntry:
-    entry = table(value, place, [], ["L", "spins", "root", "start", "properties", *_SEARCH])
+    entry = table(value, place, [], ["L", "spins", "root", "start", "partners", "properties", *_SEARCH])
     with located(place):
         start = entry.get("start")
         if start is not None and not isinstance(start, str):
@@ -112,9 +113,8 @@ def _state(value: Any, place: str, seed: int) -> StateEntry:
         properties = [
             choice(re.sub("(?i)polarisab", "polarizab", str(name)), PROPERTIES, "property") for name in wanted
         ]
-        return StateEntry(
-            entry.get("L"), entry.get("spins"), entry.get("root"), start, properties, _search(entry, seed)
-        )
+        L, spins, root, partners = map(entry.get, ("L", "spins", "root", "partners"))
+        return StateEntry(L, spins, root, start, partners, properties, _search(entry, seed))
 
 
 def _search(entry: dict[str, Any], seed: int) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Coupling:
 
     def matrices(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Shape (2, own, other): D in the length gauge, and (E_upper − E_lower)·D in the velocity gauge."""
-        block = np.asarray(self._assembler.block(*self._ordered(own, other)))
+        block = np.asarray(self._assembler.block(*self._ordered(self._widened(own), other)))
         return block if self._upper else block.swapaxes(1, 2)
 
     def gradient(self, own: np.ndarray, other: np.ndarray, c: np.ndarray, c_other: np.ndarray) -> np.ndarray:
@@ -47,7 +47,12 @@ class Coupling:
         def cotangents(r: slice, s: slice) -> np.ndarray:
             return np.outer(left[r], right[s]) * np.array([1.0, 0.0])[:, None, None]
 
-        return self._assembler.block_gradients(*self._ordered(own, other), cotangents)[not self._upper]
+        by_own = self._assembler.block_gradients(*self._ordered(self._widened(own), other), cotangents)[not self._upper]
+        return np.hstack([by_own[:, : own.shape[1] - 2], by_own[:, -2:]])
+
+    def _widened(self, own: np.ndarray) -> np.ndarray:
+        """Rows with K = L = 0 may come without a global vector. Any will do, as it has no effect."""
+        return np.hstack([own[:, :-2], np.ones((len(own), self.layout.width - own.shape[1])), own[:, -2:]])
 
     def _ordered(self, own: Any, other: Any) -> tuple[Any, Any]:
         return (own, other) if self._upper else (other, own)

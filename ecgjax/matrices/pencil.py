@@ -29,6 +29,10 @@ class Spectrum(NamedTuple):
         return 1 - (energy - self.sigma) * self.mu
 
 
+def on_host(found: Spectrum) -> Spectrum:
+    return Spectrum(found.sigma, np.asarray(found.mu), np.asarray(found.V))
+
+
 def spectrum(S: Any, H: Any, sigma: float, count: int | None = None) -> Spectrum:
     """The lowest `count` roots, or all."""
     size = len(S)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..matrices.pencil import Spectrum
-from .objective import Objective
+from .objective import Objective, Point
 
 
 class Complement(NamedTuple):
@@ -16,15 +16,14 @@ class Complement(NamedTuple):
 
 
 def complements(
-    objective: Objective, spectrum: Spectrum, shifts: np.ndarray, cross: tuple[Any, Any], within: tuple[Any, Any]
+    objective: Objective, spectrum: Spectrum, point: Point, cross: tuple[Any, Any], within: tuple[Any, Any]
 ) -> list[Complement]:
     """One per channel. S and H come as `cross`, (groups, members, basis), and `within`, (groups, members, members)."""
     xp, size = objective.xp, len(spectrum.mu)
     s, h = ((part.reshape(-1, size) @ spectrum.V).reshape(part.shape) for part in cross)
-    own = np.isin(np.arange(size), objective.own_roots)
     result = []
-    for shift in shifts:
-        gaps, coupling = spectrum.gaps(shift), h - shift * s
+    for channel, shift in enumerate(point.shifts):
+        own, gaps, coupling = objective.held(point, channel), spectrum.gaps(shift), h - shift * s
         # The objective's own roots are projected out. All others mix in to second order.
         x = xp.where(own, s, coupling) / xp.where(own, spectrum.mu, gaps)
         result.append(

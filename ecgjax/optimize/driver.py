@@ -106,9 +106,8 @@ class _Run:
         """One move. If it meets a numerical fault in every attempt, the basis stays as it was."""
         objective, (start_size, index, basis, _) = self.objective, self.mark
         functions = from_basis(self.system, basis).by_K() if basis.A.any() else None
-        size = 0 if functions is None else functions.size
-        objective.focus(size)
-        with quiet_blas(size):
+        with quiet_blas(0 if functions is None else functions.size):
+            objective.focus(functions)
             outcome = next(filter(None, (self._attempt(move, functions, k) for k in range(_ATTEMPTS))), None)
             if outcome is None:
                 if functions is None:

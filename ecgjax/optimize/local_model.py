@@ -42,7 +42,7 @@ def local_model(objective: Objective, point: Point, variants: np.ndarray) -> Loc
         table = members[part].reshape(-1, width)
         S, T, V = objective.assembler.block(table, point.rows)
         s, h = (M[:, 1:] - M[:, :1] for M in (S.reshape(-1, count + 1, size), (T + V).reshape(-1, count + 1, size)))
-        found = complements(objective, spectrum, point.shifts, (s, h), (within[0][part], within[1][part]))
+        found = complements(objective, spectrum, point, (s, h), (within[0][part], within[1][part]))
         hessians = sum(2 * c[part, k, None, None] ** 2 * left.stiffness for k, left in enumerate(found))
         residuals = np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts
         sources = objective.sources(table).reshape(len(s), count + 1, -1)

@@ -20,7 +20,8 @@ RIDGE = 1e-11
 class Point(NamedTuple):
     """An objective on one basis. Its change is Σ over channels of cᵀ(dH − shift·dS)c, with c a column of `vectors`.
 
-    `H` and `value` include the ridge. `figures` are what is reported, and do not.
+    `H` and `value` include the ridge. `figures` are what is reported, and do not. The first `levels` channels are
+    eigenvectors, and the others solve (H − shift·S)c = −source.
     """
 
     rows: np.ndarray
@@ -30,17 +31,17 @@ class Point(NamedTuple):
     shifts: np.ndarray
     vectors: Any
     figures: np.ndarray
+    levels: int
 
 
 class Objective:
     """Subclasses give `solve`. `own_roots` are those whose mixing among themselves does not change the value."""
 
-    linear = False
     own_roots: Sequence[int] = ()
 
-    def __init__(self, sector: Sector, highest_K: int) -> None:
+    def __init__(self, sector: Sector, highest_K: int, with_vector: bool = False) -> None:
         self.sector = sector
-        self.layout = layout_for(sector, highest_K, with_vector=self.linear)
+        self.layout = layout_for(sector, highest_K, with_vector)
         self.assembler = Assembler(sector.system, hamiltonian(sector.system, self.layout), sector.weights)
         self.xp = self.assembler.backend.xp
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
@@ -49,8 +50,12 @@ class Objective:
     def solve(self, rows: np.ndarray, S: Any, H: Any, ridge: np.ndarray, near: Point | None) -> Point:
         raise NotImplementedError
 
-    def focus(self, size: int) -> None:
-        """Called before each move, for objectives that change while the basis is small."""
+    def focus(self, functions: Functions | None) -> None:
+        """Called before each move, for objectives that change with the basis."""
+
+    def held(self, point: Point, channel: int) -> np.ndarray:
+        """For each root of the basis, whether it is kept from mixing into this channel."""
+        return np.isin(np.arange(len(point.rows)), self.own_roots if channel < point.levels else [])
 
     def reported(self, point: Point) -> tuple[float, ...]:
         """The figures that go into the history, if the basis has them yet."""
@@ -107,7 +112,8 @@ class Energy(Objective):
         # An excited root is found by climbing: the small basis also serves the roots below it.
         self._climb_until = min(6 * (self.roots[-1] + 1), max(final_size // 2, self.roots[-1] + 1))
 
-    def focus(self, size: int) -> None:
+    def focus(self, functions: Functions | None) -> None:
+        size = 0 if functions is None else functions.size
         self.own_roots = list(range(self.roots[-1] + 1)) if size < self._climb_until else self.roots
 
     def reported(self, point: Point) -> tuple[float, ...]:
@@ -125,4 +131,4 @@ class Energy(Objective):
             raise NumericalFault("annihilated")
         c = c / np.sqrt(norms)
         energies = np.asarray((c * (H @ c)).sum(axis=0))
-        return Point(rows, S, H, float(energies.sum()), energies, c, energies - np.asarray(ridge @ (c * c)))
+        return Point(rows, S, H, float(energies.sum()), energies, c, energies - np.asarray(ridge @ (c * c)), len(roots))

@@ -24,6 +24,7 @@ from .objective import Energy
 from .proposals import default_highest_K, with_power
 from .schedule import default_size, default_stages
 from .stages import Refine, Stage, planned, sizes_along
+from .tuning import Partner, TunedEnergy
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Request:
     highest_K: int | None = None
     tolerance: float | None = None
     time_limit: float | None = None
+    partners: Sequence[Partner] = ()
 
     def checked(self) -> "Request":
         def optional(name: str, check: Callable[..., Any], *bounds: int) -> Any:
@@ -83,7 +85,8 @@ class Plan:
             return start
         highest_K = highest_K_for(request)
         size = sizes_along(self.stages, _start_size(start))[-1]
-        objective = Energy(start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size)
+        problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size
+        objective = TunedEnergy(*problem, request.partners) if request.partners else Energy(*problem)
         options = Options(highest_K, request.seed, request.tolerance, request.time_limit, label, save)
         return optimise(objective, self.stages, start, options)
 
@@ -98,7 +101,7 @@ def make_plan(request: Request, start: Record | None = None, checkpoint: Record 
     if checkpoint is not None:
         return _continued(request, checkpoint, settings)
     first = Record(request.sector, placeholder(request.sector)) if start is None else _adapted(start, request)
-    settled = start is not None and bool(first.history)
+    settled = start is not None and bool(first.history) and start.settings.get("partners") == settings["partners"]
     return _planned(request, first, settings | {"settled": settled})
 
 
@@ -111,14 +114,14 @@ def outline(request: Request) -> Record:
 
 def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
     _require_same_problem(stored, request)
-    same = all(stored.settings.get(key) == value for key, value in settings.items())
-    if same and stored.bookmark is not None:
+    changed = {key for key, value in settings.items() if stored.settings.get(key) != value}
+    if not changed and stored.bookmark is not None:
         return _planned(request, stored, stored.settings)
     if (bookmark := _after_earlier_stages(request, stored, settings)) is not None:
         return _planned(request, replace(stored, bookmark=bookmark), stored.settings | settings)
     size, finished = len(stored.basis), stored.bookmark is None and stored.stopped != "faults"
     covered = set(request.roots) <= {stored.root, *stored.roots}
-    alike = all(stored.settings.get(key) == value for key, value in settings.items() if key != "optimised_roots")
+    alike = changed <= {"optimised_roots", "partners"}
     # An unfinished run may hold a surplus that it was about to prune anyway.
     kept_size = size if finished else int(size / 1.2) - 1
     larger = request.size is not None and request.size < kept_size
@@ -131,7 +134,7 @@ def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Pl
         )
     history = stored.history if stored.roots == request.roots else ()
     request = replace(request, size=size) if larger else request
-    settings = settings | {"settled": bool(history) and finished}
+    settings = settings | {"settled": bool(history) and finished and "partners" not in changed}
     return _planned(request, replace(stored, bookmark=None, history=history), settings)
 
 
@@ -191,6 +194,7 @@ def _settings(request: Request) -> dict[str, Any]:
         "optimised_roots": request.roots,
         "highest_K": highest_K_for(request),
         "tolerance": request.tolerance,
+        "partners": request.partners or None,
         "optimizer": _fingerprint(request.optimizer),
         "stages": None if request.stages is None else [described(stage) for stage in request.stages],
         "schedule": 1,  # raise it when a change to the moves makes older journals meaningless

@@ -36,22 +36,20 @@ class Hylleraas(Objective):
     That is an upper bound to its limit as long as the basis holds every root below z, which a pole at z enforces.
     """
 
-    linear = True
-
     def __init__(
         self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions
     ) -> None:
-        super().__init__(sector, highest_K)
+        super().__init__(sector, highest_K, with_vector=True)
         self.shifts, self.source = np.array(shifts), source
         self.coupling = Coupling(sector, source.sector, highest_K)
         self.source_rows = rows(self.coupling.other_layout, source.functions)
         self.strengths, self.lower_roots = np.ones(len(shifts)), np.zeros(len(shifts), int)
         point = self.evaluate(start)
-        sigma, mu, V = self.spectrum(point)
-        gaps = 1 - (self.shifts[:, None] - sigma) * np.asarray(mu)
+        spectrum = pencil.on_host(self.spectrum(point))
+        gaps = np.array([spectrum.gaps(shift) for shift in self.shifts])
         self.lower_roots = (gaps < 0).sum(axis=1)
         # Each shift counts alike, and the sum is of the size of an energy.
-        sizes = ((self.sources(point.rows)[:, 0] @ np.asarray(V)) ** 2 / np.abs(gaps)).sum(axis=1)
+        sizes = ((self.sources(point.rows)[:, 0] @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
         self.strengths = np.sqrt(self.scale / np.maximum(sizes, source.dipole_squared / self.scale))
 
     def sources(self, rows: np.ndarray) -> np.ndarray:
@@ -63,7 +61,7 @@ class Hylleraas(Objective):
             [pencil.resolved(S, H, z, d[:, k], self.lower_roots[k]) for k, z in enumerate(self.shifts)], 1
         )
         values = (np.asarray(c) * d).sum(axis=0)
-        return Point(rows, S, H, float(values.sum()), self.shifts, c, values)
+        return Point(rows, S, H, float(values.sum()), self.shifts, c, values, 0)
 
     def gradient(self, point: Point) -> np.ndarray:
         total, c = super().gradient(point), np.asarray(point.vectors) @ self.strengths

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..matrices.functions import Functions, rows
-from ..matrices.pencil import Spectrum
+from ..matrices.pencil import on_host
 from .complement import Complement, complements
 from .objective import Objective, Point
 
@@ -25,8 +25,8 @@ def best_additions(objective: Objective, point: Point, trials: Functions, count:
         np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts + objective.sources(table)
     ).T
     S, T, V = objective.assembler.groups(table[:, None])
-    alone = complements(objective, spectrum, point.shifts, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
-    gains = _gains(objective, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))
+    alone = complements(objective, spectrum, point, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
+    gains = _gains(point.levels, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))
     overlaps, finite = np.asarray(S)[:, 0, 0], np.isfinite(gains)
     objective.faults["not_finite"] += int((~finite).sum())
     objective.faults["annihilated"] += int((overlaps < 1e-10).sum())
@@ -36,27 +36,25 @@ def best_additions(objective: Objective, point: Point, trials: Functions, count:
         return trials.take(short)
     S, T, V = objective.assembler.symmetric(table[short])
     within = S[None], (T + V + np.diag(ridge[short]))[None]
-    together = complements(objective, spectrum, point.shifts, (s[short][None], h[short][None]), within)
-    return trials.take(short[_greedy(objective, residuals[:, short], together, count)])
+    together = complements(objective, spectrum, point, (s[short][None], h[short][None]), within)
+    return trials.take(short[_greedy(point.levels, residuals[:, short], together, count)])
 
 
-def _gains(objective: Objective, residuals: np.ndarray, stiffness: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-    """r²/stiffness where that is small; the root of the 2 × 2 problem keeps it finite where it is not."""
-    if objective.linear:
-        return (residuals**2 / np.abs(stiffness)).sum(axis=0)
-    overlap = np.maximum(overlap, 1e-12)
+def _gains(levels: int, residuals: np.ndarray, stiffness: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """r²/stiffness. For a level that holds while it is small; the root of the 2 × 2 problem keeps it finite."""
+    driven = (residuals[levels:] ** 2 / np.abs(stiffness[levels:])).sum(axis=0)
+    residuals, stiffness, overlap = residuals[:levels], stiffness[:levels], np.maximum(overlap[:levels], 1e-12)
     root = np.sqrt(stiffness**2 + 4 * residuals**2 * overlap)
-    return np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap)).sum(
-        axis=0
-    )
+    gains = np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap))
+    return gains.sum(axis=0) + driven
 
 
-def _greedy(objective: Objective, residuals: np.ndarray, together: list[Complement], count: int) -> list[int]:
+def _greedy(levels: int, residuals: np.ndarray, together: list[Complement], count: int) -> list[int]:
     stiffness, overlap = (np.array(part)[:, 0] for part in zip(*together))
     norms = np.einsum("kaa->ka", overlap)
     chosen: list[int] = []
     while len(chosen) < min(count, residuals.shape[1]):
-        gains = np.nan_to_num(_gains(objective, residuals, np.einsum("kaa->ka", stiffness), norms), nan=-1.0)
+        gains = np.nan_to_num(_gains(levels, residuals, np.einsum("kaa->ka", stiffness), norms), nan=-1.0)
         gains[chosen] = -np.inf
         chosen.append(best := int(np.argmax(gains)))
         pivots = stiffness[:, best, best]
@@ -70,10 +68,10 @@ def _greedy(objective: Objective, residuals: np.ndarray, together: list[Compleme
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
     """`size` of the functions, after removing one by one the cheapest. Function i costs cᵢ² / Rᵢᵢ, R the resolvent."""
-    sigma, mu, V = objective.spectrum(point)
-    spectrum, others = Spectrum(sigma, np.asarray(mu), np.asarray(V)), ~np.isin(np.arange(len(mu)), objective.own_roots)
-    V = spectrum.V[:, others]
-    resolvents = [V / np.abs(spectrum.gaps(shift)[others]) @ V.T for shift in point.shifts]
+    spectrum, resolvents = on_host(objective.spectrum(point)), []
+    for channel, shift in enumerate(point.shifts):
+        free = ~objective.held(point, channel)
+        resolvents.append(spectrum.V[:, free] / np.abs(spectrum.gaps(shift)[free]) @ spectrum.V[:, free].T)
     vectors = np.array(point.vectors).T
     removed: list[int] = []
     for _ in range(functions.size - size):

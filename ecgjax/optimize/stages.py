@@ -161,7 +161,7 @@ class Rescale(Stage):
 
     def _scale(self, bench: Workbench, functions: Functions) -> Functions:
         objective = bench.objective
-        return functions if objective.linear else rescaled(objective.sector, functions, list(objective.own_roots))
+        return rescaled(objective.sector, functions, list(objective.own_roots))
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, reduced_mass
 from .convergence import estimated_error
-from .planning import Request, make_plan
-from .stages import Grow
+from .pilot import pilot
 
 
 class Threshold(NamedTuple):
@@ -142,10 +141,8 @@ def _lowest(fragment: Fragment, compute: bool) -> Threshold:
 
 
 def _optimised(sector: Sector, label: str) -> Threshold:
-    record = make_plan(Request(sector, stages=[Grow(size, 60) for size in (5, 8, 12, 18, 27, 40, 60)])).run()
+    record = pilot(sector, 0, 60)
     error = estimated_error(record.growth(0))
-    if record.bookmark is not None:
-        raise KeyboardInterrupt  # so that the cache keeps no half result
     if error is None:
         return Threshold(0.0, label, math.inf)
     return Threshold(record.history[-1].energies[0], label, 3 * error)
