@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measuring import CompileClock, fastest, in_new_process, started
+from measuring import CompileClock, fastest, in_new_process, on_your_marks, one_core_against_two, started
 
 import ecgjax as ecg
 from ecgjax.formats import library
@@ -34,39 +34,43 @@ def compilation() -> str:
     x = ecg.solve(system, size=500, start=x, progress=False)
     large, seconds = clock.seconds(), time.perf_counter() - began
     ecg.transition(x, ecg.solve(system, 1, PARA, 100, progress=False))
+    line = clock.seconds()
+    for L in (0, 1):
+        ecg.solve(system, L, PARA, 100, partners={"L": 1 - L}, progress=False)
     return (
         f"H2 X: {small:.1f} s of compilation up to 100 functions and {large:.1f} s up to 500, "
         f"in a run of {seconds:.0f} s that ends at {x.energy:.10f}; "
-        f"{clock.seconds():.1f} s with the B state and the dipole"
+        f"{line:.1f} s with the B state and the dipole; {clock.seconds():.1f} s with each as the other's partner"
     )
 
 
-def stage_at_500() -> float:
+def stage_at_500() -> None:
     system = ecg.System("H2", {"p": 1836.15267247})
-    state = ecg.solve(system, start="H2_X_L0", stages=[ecg.Prune(500), ecg.Refine(2), ecg.Replace()], progress=False)
-    return state.history[-1][2] - state.history[-2][2]
+    warm_up = [ecg.Prune(500), ecg.Sample(501), ecg.Prune(500), ecg.Refine(2)]
+    state = ecg.solve(system, start="H2_X_L0", stages=warm_up, progress=False)
+    on_your_marks()
+    ecg.solve(system, start=state, stages=[ecg.Replace()], progress=False)
 
 
-def step_at_500() -> float:
-    """The matrices, the eigenvector and the gradient."""
+def steps_at_500() -> None:
+    """A hundred times the matrices, the eigenvector and the gradient."""
     record = library.read("H2_X_L0").record
-    functions, objective = (
-        from_basis(record.sector.system, record.basis[1::2][:500]),
-        Energy(record.sector, 23, [0], 500),
-    )
+    functions = from_basis(record.sector.system, record.basis[1::2][:500])
+    objective = Energy(record.sector, 23, [0], 500)
     with quiet_blas(500):
         near = objective.evaluate(functions)
-        return fastest(lambda: objective.gradient(objective.evaluate(functions, near=near)), 15)
-
-
-def two_cores_step() -> str:
-    one, two = (in_new_process(step_at_500, cores) for cores in (1, 2))
-    return f"a step at 500 functions: {one:.3f} s on one core, {two:.3f} s on two, ratio {one / two:.2f}"
+        objective.gradient(near)
+        on_your_marks()
+        for _ in range(100):
+            objective.gradient(objective.evaluate(functions, near=near))
 
 
 def two_cores() -> str:
-    one, two = (in_new_process(stage_at_500, cores) for cores in (1, 2))
-    return f"a default stage at 500 functions: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f}"
+    lines = []
+    for label, work in (("100 steps", steps_at_500), ("a default stage", stage_at_500)):
+        one, two = one_core_against_two(work)
+        lines.append(f"{label} at 500 functions: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f}")
+    return "\n".join(lines)
 
 
 def save_large(folder: str) -> list[float]:
@@ -130,7 +134,7 @@ def atoms() -> str:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (compilation, two_cores_step, two_cores, large_basis, permutations, atoms)}
+    parts = {part.__name__: part for part in (compilation, two_cores, large_basis, permutations, atoms)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     for name in parser.parse_args().only or parts:

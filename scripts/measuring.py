@@ -1,7 +1,10 @@
 """What the benchmarks share: cold processes on chosen cores, and a clock for compilation."""
 
+import itertools
 import json
 import os
+import select
+import signal
 import subprocess
 import sys
 import time
@@ -24,17 +27,55 @@ def started(command: Sequence[Any], cores: int, **options: Any) -> subprocess.Po
 
 def in_new_process(function: Callable[..., Any], cores: int, *arguments: Any) -> Any:
     """The result of a function of the running script, which must pass through JSON."""
-    script = os.path.abspath(sys.argv[0])
-    code = (
-        "import json, runpy, sys; sys.path.insert(0, sys.argv[1]); "
-        "print(json.dumps(runpy.run_path(sys.argv[2])[sys.argv[3]](*json.loads(sys.argv[4]))))"
-    )
-    words = [os.path.dirname(script), script, function.__name__, json.dumps(arguments)]
-    process = started([sys.executable, "-c", code, *words], cores, stdout=subprocess.PIPE)
+    process = _calling(function, cores, arguments)
     output = process.communicate()[0]
     if process.returncode:
         sys.exit(f"{function.__name__} failed")
     return json.loads(output)
+
+
+def _calling(function: Callable[..., Any], cores: int, arguments: Sequence[Any] = ()) -> subprocess.Popen[str]:
+    script = os.path.abspath(sys.argv[0])
+    code = (
+        "import json, runpy, sys; sys.path.insert(0, sys.argv[1]); "
+        "print(json.dumps(runpy.run_path(sys.argv[2])[sys.argv[3]](*json.loads(sys.argv[4]))), flush=True)"
+    )
+    words = [os.path.dirname(script), script, function.__name__, json.dumps(arguments)]
+    return started([sys.executable, "-c", code, *words], cores, stdout=subprocess.PIPE)
+
+
+def on_your_marks() -> None:
+    """Called by a function in `one_core_against_two` when it has compiled, and the timed part begins."""
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+
+def one_core_against_two(function: Callable[[], None]) -> tuple[float, float]:
+    """Seconds on one core and on two. The processes take short turns, and the first changes its core at each, because
+    the speed of a shared core drifts by more than the effect that is measured."""
+    cores, processes = sorted(os.sched_getaffinity(0))[:2], [_calling(function, count) for count in (1, 2)]
+    try:
+        if not all(os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1]) for process in processes):
+            sys.exit(f"{function.__name__} failed")
+        seconds, running = [0.0, 0.0], [0, 1]
+        for core in itertools.cycle(cores):
+            for thread in os.listdir(f"/proc/{processes[0].pid}/task") if 0 in running else []:
+                os.sched_setaffinity(int(thread), [core])
+            for k in list(running):
+                began = time.perf_counter()
+                processes[k].send_signal(signal.SIGCONT)
+                done = select.select([processes[k].stdout], [], [], 0.5 / (k + 1))[0]
+                seconds[k] += time.perf_counter() - began
+                processes[k].send_signal(signal.SIGSTOP)
+                if done:
+                    running.remove(k)
+                    if not os.read(done[0].fileno(), 1):
+                        sys.exit(f"{function.__name__} failed")
+            if not running:
+                break
+        return seconds[0], seconds[1]
+    finally:
+        for process in processes:
+            process.kill()
 
 
 def fastest(action: Callable[[], Any], repeats: int) -> float:

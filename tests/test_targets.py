@@ -19,14 +19,23 @@ def within(label, deviation, limit):
     return abs(deviation) < limit
 
 
+def line_between(system, spins, lower, upper, **options):
+    """As a job that lists the line solves it."""
+    ends = ((lower, upper), (upper, lower))
+    return ecg.transition(
+        *(ecg.solve(system, spins=spins, **own, partners=[other], progress=False, **options) for own, other in ends)
+    )
+
+
 @pytest.mark.parametrize(
     ("p", "X", "B", "energies", "dipole"),
     [(0, 0, 1, (-1.164025029, -0.752850232), 0.078414), (1, 1, 0, (-1.163485171, -0.753027184), 0.079801)],
     ids=["para", "ortho"],
 )
-def test_a_lyman_line(p, X, B, energies, dipole):
-    x, b = (ecg.solve(H2, L, {"p": p, "e": 0}, 100, progress=False) for L in (X, B))
-    line = ecg.transition(x, b)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lyman_line(p, X, B, energies, dipole, seed):
+    line = line_between(H2, {"p": p, "e": 0}, {"L": X}, {"L": B}, size=100, seed=seed)
+    x, b = line.initial, line.final
     assert within("X", x.energy - energies[0], 5e-6) & within("B", b.energy - energies[1], 2.5e-5)
     assert within("length", line.length / dipole - 1, 0.02) & within("velocity", line.velocity / dipole - 1, 0.02)
 
@@ -67,13 +76,18 @@ def test_100_functions_against_200_where_there_is_no_reference(system, symmetry,
     assert within(f"{system} {large.energy:.9f}, relative", small.energy / large.energy - 1, limit) and small.bound
 
 
-def test_helium_line_polarisability_sum_rules_and_field():
-    s, p = (ecg.solve(HELIUM, L, {"e": 0}, 150, progress=False) for L in (0, 1))
+@pytest.mark.parametrize("seed", range(3))
+def test_helium_line(seed):
+    line = line_between(HELIUM, {"e": 0}, {"L": 0}, {"L": 1}, size=150, seed=seed)
+    assert within("He f", line.oscillator_strength / 0.2761647 - 1, 2e-5)
+
+
+def test_helium_polarisability_sum_rules_and_field():
+    s = ecg.solve(HELIUM, 0, {"e": 0}, 150, progress=False)
     response = ecg.response(s, progress=False)
     alpha, rules = response.polarizability().scalar, response.sum_rules()
     shift = ecg.energy_in_field(s, 1e-3, blocks=response) - s.energy
     checks = [
-        within("He f", ecg.transition(s, p).oscillator_strength / 0.2761647 - 1, 2e-5),
         within("He polarisability", alpha / 1.383192174 - 1, 1e-5),
         within("sum of f", rules.oscillator_strengths / 2 - 1, 1e-4),
         within("sum of squared dipoles", rules.squared_dipoles / rules.dipole_squared - 1, 1e-4),
@@ -114,15 +128,16 @@ def test_hd_plus_line_list(tmp_path):
 def test_lyman_oscillator_strengths():
     """Against Abgrall et al., who used adjusted potential curves."""
 
-    def level(L, p, root=0):
-        return ecg.solve(H2, L, {"p": p, "e": 0}, root=root, progress=False)
+    def level(L, p, root, *partners):
+        tables = [{"L": L, "root": root} for L, root in partners]
+        return ecg.solve(H2, L, {"p": p, "e": 0}, root=root, partners=tables, progress=False)
 
-    para, ortho = level(0, 0), level(1, 1)
+    para, ortho = level(0, 0, 0, (1, 0), (1, 1)), level(1, 1, 0, (0, 0), (2, 0))
     lines = {
-        "0-0 R(0)": (para, level(1, 0), 1.665e-3),
-        "0-0 P(1)": (ortho, level(0, 1), 5.739e-4),
-        "0-0 R(1)": (ortho, level(2, 1), 1.077e-3),
-        "1-0 R(0)": (para, level(1, 0, root=1), 5.783e-3),
+        "0-0 R(0)": (para, level(1, 0, 0, (0, 0)), 1.665e-3),
+        "0-0 P(1)": (ortho, level(0, 1, 0, (1, 0)), 5.739e-4),
+        "0-0 R(1)": (ortho, level(2, 1, 0, (1, 0)), 1.077e-3),
+        "1-0 R(0)": (para, level(1, 0, 1, (0, 0)), 5.783e-3),
     }
     assert np.all(
         [within(name, ecg.transition(x, b).oscillator_strength / f - 1, 0.03) for name, (x, b, f) in lines.items()]
