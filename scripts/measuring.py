@@ -30,7 +30,7 @@ def in_new_process(function: Callable[..., Any], cores: int, *arguments: Any) ->
     process = _calling(function, cores, arguments)
     output = process.communicate()[0]
     if process.returncode:
-        sys.exit(f"{function.__name__} failed")
+        sys.exit(f"{function.__name__} failed with exit code {process.returncode}")
     return json.loads(output)
 
 
@@ -69,7 +69,8 @@ def one_core_against_two(function: Callable[[], None]) -> tuple[float, float]:
                 if done:
                     running.remove(k)
                     if not os.read(done[0].fileno(), 1):
-                        sys.exit(f"{function.__name__} failed")
+                        processes[k].send_signal(signal.SIGCONT)
+                        sys.exit(f"{function.__name__} failed with exit code {processes[k].wait()}")
             if not running:
                 break
         return seconds[0], seconds[1]
