@@ -7,16 +7,17 @@ import jax
 
 from . import plot, units
 from .basis import Basis
-from .differentiable import energy, energy_matrices
+from .differentiable import dipole_matrices, energy, energy_matrices, transition_dipole
 from .errors import EcgError, EcgWarning
 from .formats.library import shipped
+from .matrices.cache import cache_programs
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
+from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
+from .properties.field import energy_in_field
+from .properties.polarisation import Response, polarizability, response
 from .solving import solve, solve_roots
 from .spectra.batch import line_list
-from .spectra.expectation import dipole_squared, pair_distribution, pair_values, particle_density
-from .spectra.field import energy_in_field
 from .spectra.lines import LineList
-from .spectra.polarisation import Response, polarizability, response
 from .spectra.transitions import Transition, transition
 from .state import State, evaluate, load
 from .system.particles import Particle
@@ -43,6 +44,8 @@ __all__ = [
     "State",
     "System",
     "Transition",
+    "cache_programs",
+    "dipole_matrices",
     "dipole_squared",
     "energy",
     "energy_in_field",
@@ -60,5 +63,6 @@ __all__ = [
     "solve",
     "solve_roots",
     "transition",
+    "transition_dipole",
     "units",
 ]

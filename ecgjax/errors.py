@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+import jax
+
 
 class EcgError(ValueError):
     """Input that ecgjax cannot use. The message names the cause and the fix."""
@@ -18,7 +20,7 @@ class EcgWarning(UserWarning):
     """A result that needs a second look."""
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A user's value for a message: escaped, and cut when long."""
     brief = reprlib.Repr()
     brief.maxstring = 60
@@ -34,7 +36,7 @@ def located(place: str) -> Iterator[None]:
         raise EcgError(f"{place}: {error}") from None
 
 
-def choice(word: Any, valid: Iterable[str], what: str) -> str:
+def choice(word: object, valid: Iterable[str], what: str) -> str:
     """The entry of `valid` that `word` spells in any letter case; otherwise an error with the nearest one."""
     valid = list(valid)
     if isinstance(word, str):
@@ -49,7 +51,7 @@ def choice(word: Any, valid: Iterable[str], what: str) -> str:
     raise EcgError(f"unknown {what} {shown(word)}.{hint} Valid: {', '.join(valid) or 'none'}")
 
 
-def table(value: Any, what: str, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
+def table(value: object, what: str, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
     """`value` with its keys in their proper spelling. No key is ignored."""
     if not isinstance(value, Mapping):
         raise EcgError(f"{what} must be a table of keys and values, got {shown(value)}")
@@ -68,14 +70,27 @@ def table(value: Any, what: str, required: Iterable[str] = (), optional: Iterabl
     return result
 
 
-def listed(value: Any, what: str) -> list[Any]:
+def listed(value: object, what: str) -> list[Any]:
     if not isinstance(value, list | tuple | range):
         raise EcgError(f"{what} must be a list, got {shown(value)}")
     return list(value)
 
 
-def number(value: Any, what: str, *, infinite: bool = False) -> float:
+def is_traced(value: object) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def refuse_traced(value: object, what: str) -> None:
+    if isinstance(value, jax.core.Tracer):
+        raise EcgError(
+            f"{what} cannot be traced here. JAX can transform energy, energy_matrices, transition_dipole and "
+            "dipole_matrices, in A, u and their arguments masses and charges; call anything else outside jit and grad"
+        )
+
+
+def number(value: object, what: str, *, infinite: bool = False) -> float:
     """A real number, also from text such as "1/2", "1.5D+03" or "inf"."""
+    refuse_traced(value, what)
     result = math.nan
     try:
         if isinstance(value, str):
@@ -94,14 +109,14 @@ def number(value: Any, what: str, *, infinite: bool = False) -> float:
     return result
 
 
-def positive(value: Any, what: str) -> float:
+def positive(value: object, what: str) -> float:
     result = number(value, what)
     if result <= 0:
         raise EcgError(f"{what} must be above zero, got {shown(value)}")
     return result
 
 
-def integer(value: Any, what: str, low: int, high: int) -> int:
+def integer(value: object, what: str, low: int, high: int) -> int:
     whole = value if isinstance(value, numbers.Integral) and not isinstance(value, bool) else number(value, what)
     if whole != int(whole) or not low <= int(whole) <= high:
         raise EcgError(f"{what} must be a whole number from {low} to {high}, got {shown(value)}")

@@ -11,7 +11,7 @@ import numpy as np
 from . import units
 from .errors import EcgError, choice, listed
 from .formats.text import PathLike, as_path, write_atomically
-from .spectra.expectation import distinct_pairs, pair_distribution, pair_values
+from .properties.expectation import distinct_pairs, pair_distribution, pair_values
 from .spectra.lines import LineList
 from .spectra.transitions import forbidding_rule
 from .state import State, require_state

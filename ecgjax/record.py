@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from .arrays import Values
 from .basis import Basis
 from .system.symmetry import Sector
 
@@ -17,13 +16,13 @@ class Milestone(NamedTuple):
     seconds: float
 
 
-class Bookmark(NamedTuple):
+class ResumePoint(NamedTuple):
     """Where an unfinished run stands: its next move, that move's basis, and its values and gradients so far."""
 
     start_size: int
     move: int
     basis: Basis
-    journal: list[np.ndarray]
+    journal: list[Values]
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Record:
     faults: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
     stopped: str | None = None
-    bookmark: Bookmark | None = None
+    resume: ResumePoint | None = None
 
     def growth(self, root: int) -> list[tuple[int, float]]:
         """(size, energy) of one root at the end of each stage."""

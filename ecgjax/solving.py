@@ -12,18 +12,18 @@ from typing import Any
 import optax
 
 from . import limits
-from .basis import Basis, check_basis
+from .basis import Basis, as_basis
 from .errors import EcgError, EcgWarning, integer, listed, located, shown, table
 from .formats import basis_file, ecgpack, library
 from .formats.locking import locked
 from .formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
-from .matrices.devices import on_leader
-from .optimize.planning import Plan, Request, make_plan
-from .optimize.signals import deferred_signals
+from .matrices.processes import on_leader
+from .optimize.partners import Partner, have_line
 from .optimize.stages import Stage
-from .optimize.tuning import Partner, have_line
 from .record import Record
-from .state import State, binding_note, states_of
+from .runs.planning import Plan, Request, make_plan
+from .runs.signals import deferred_signals
+from .state import State, binding_note, record_of, sector_of, states_of
 from .system.symmetry import Sector, make_sector
 from .system.system import System, as_system
 
@@ -94,9 +94,9 @@ def _request(
     system = as_system(system)
     if isinstance(start, Basis):
         sector = make_sector(system, 0 if L is None else L, spins)
-        check_basis(start, system, sector.L)
+        start = as_basis(start, system, sector.L)
         return Request(sector, (0,) if roots is None else tuple(roots)), Record(sector, start)
-    first = None if start is None else start._record if isinstance(start, State) else library.read(start).record
+    first = None if start is None else record_of(start) if isinstance(start, State) else library.read(start).record
     return request_from(system, L, spins, roots, first), first
 
 
@@ -120,7 +120,7 @@ def _partner(sector: Sector, entry: Any) -> Partner:
     if isinstance(entry, Request):
         other, root = entry.sector, entry.roots[-1]
     elif isinstance(entry, State):
-        other, root = entry._record.sector, entry.root
+        other, root = sector_of(entry), entry.root
         if Counter(other.system.particles) != Counter(sector.system.particles):
             raise EcgError(f"{entry.name!r} is a state of another system; give only its L and root, as a dictionary")
     elif isinstance(entry, Mapping):
@@ -180,7 +180,7 @@ def carry_out(
 
     record = plan.run(label, None if checkpoint is None else save)
     states = states_of(record, plan.request.roots, names)
-    if checkpoint is not None and plan.stages and record.bookmark is None:
+    if checkpoint is not None and plan.stages and record.resume is None:
         states[-1].save(checkpoint)
     if record.stopped == "faults":
         warnings.warn(

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import limits
-from .basis import Basis, check_basis
+from .basis import Basis, as_basis
 from .errors import EcgError, EcgWarning, integer, located, shown
 from .formats import basis_file, ecgpack, library
 from .formats.text import PathLike, as_path, write_atomically
-from .matrices.devices import on_leader
-from .matrices.eigenproblem import Eigenproblem
+from .matrices.eigenproblem import Eigenproblem, kinetic_energies
 from .matrices.functions import from_basis
+from .matrices.processes import on_leader
 from .matrices.resources import require_memory
-from .optimize.convergence import estimated_error
-from .optimize.thresholds import Survey, Threshold, survey
 from .record import Milestone, Record
-from .system.symmetry import make_sector
+from .runs.convergence import estimated_error
+from .runs.thresholds import Binding, Threshold, binding
+from .system.symmetry import Sector, make_sector
 from .system.system import System, as_system
 from .tables import Table, cell
 
@@ -45,7 +45,7 @@ class State:
 
     def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
         self._record, self._solution = record, solution
-        self._surveys: dict[str, Survey] = {}
+        self._bindings: dict[str, Binding] = {}
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
         self.system: System = record.sector.system
         self.L: int = record.sector.L
@@ -81,6 +81,12 @@ class State:
         """How far the energy may lie above its limit: an estimate from the history, and no bound. None without one."""
         return estimated_error([*self._record.growth(self.root), (self.size, self.energy)])
 
+    @functools.cached_property
+    def mass_sensitivities(self) -> dict[str, float]:
+        """d ln E / d ln m for each kind of particle, at a fixed hartree: −⟨T⟩/E of those particles. They sum to 1."""
+        kinetic = kinetic_energies(self._record.sector, from_basis(self.system, self.basis), self.coefficients)
+        return {name: -part / self.energy + 0.0 for name, part in kinetic.items()}
+
     @property
     def degeneracy(self) -> int:
         """2L + 1, times 2S + 1 for each group of identical particles and each single one, nuclei included."""
@@ -90,20 +96,13 @@ class State:
     @property
     def bound(self) -> bool | None:
         """False if the energy lies above a breakup threshold open to this symmetry; None if that is not known."""
-        return self._survey("needed").bound
+        return binding_of(self, "needed").bound
 
     @property
     def threshold(self) -> Threshold | None:
         """The lowest such threshold, or None if it is not known. Large fragments are optimised first, for seconds."""
-        found = self._survey("all")
+        found = binding_of(self, "all")
         return found.lowest if found.complete else None
-
-    def _survey(self, effort: str) -> Survey:
-        if effort == "needed" and "all" in self._surveys:
-            effort = "all"
-        if effort not in self._surveys:
-            self._surveys[effort] = survey(self._record.sector, self.root, self.energy, self.estimated_error, effort)
-        return self._surveys[effort]
 
     def with_root(self, root: int) -> "State":
         """Another root in the same basis."""
@@ -127,6 +126,23 @@ class State:
 
     def _repr_html_(self) -> str:
         return state_table([self]).html()
+
+
+def record_of(state: State) -> Record:
+    return state._record
+
+
+def sector_of(state: State) -> Sector:
+    return state._record.sector
+
+
+def binding_of(state: State, effort: str) -> Binding:
+    """Whether the level is bound, with the `effort` that `thresholds.binding` describes. Each answer is kept."""
+    if effort == "needed" and "all" in state._bindings:
+        effort = "all"
+    if effort not in state._bindings:
+        state._bindings[effort] = binding(sector_of(state), state.root, state.energy, state.estimated_error, effort)
+    return state._bindings[effort]
 
 
 def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
@@ -169,7 +185,7 @@ def evaluate(
 ) -> State:
     """Solve the linear problem in `basis` as it is."""
     sector = make_sector(as_system(system), L, spins)
-    check_basis(basis, sector.system, sector.L)
+    basis = as_basis(basis, sector.system, sector.L)
     return states_of(Record(sector, basis), [integer(root, "root", 0, limits.ROOT)])[0]
 
 
@@ -199,7 +215,7 @@ def require_state(value: Any, what: str) -> State:
 
 def binding_note(state: State, effort: str) -> str | None:
     """A sentence on a level that is not known to be bound."""
-    found = state._survey(effort)
+    found = binding_of(state, effort)
     if found.bound is None:
         return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
     if found.bound:
@@ -222,7 +238,7 @@ def state_table(states: Sequence[State], effort: str = "none") -> Table:
             f"{state.energy:.10f}",
             cell(state.estimated_error, ".0e"),
             f"{state.virial:.1e}",
-            {True: "yes", False: "NO", None: "not known"}[state._survey(effort).bound],
+            {True: "yes", False: "NO", None: "not known"}[binding_of(state, effort).bound],
         ]
         for state in states
     ]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 JOB = '[system]\nname = "Li"\n[states.S]\nspins = {{ e = 0.5 }}\nsize = {size}\n'
 # Saving ten times a second instead of every 20 s makes kills fall inside moves and inside writes.
-PROGRAM = "import sys, ecgjax.optimize.driver as d, ecgjax.cli.main as m; d.SAVE_INTERVAL = 0.1; sys.exit(m.main())"
+PROGRAM = "import sys, ecgjax.runs.driver as d, ecgjax.cli.main as m; d.SAVE_INTERVAL = 0.1; sys.exit(m.main())"
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from support import random_basis
 import ecgjax as ecg
 from ecgjax.cli import hosts
 from ecgjax.matrices.functions import from_basis
+from ecgjax.matrices.processes import fetch
 from ecgjax.optimize.objective import Energy
 from ecgjax.system.symmetry import make_sector
 
@@ -20,7 +21,7 @@ def energy_and_gradient():
     return {
         "devices": jax.device_count(),
         "energy": point.value,
-        "gradient": objective.gradient(point).ravel().tolist(),
+        "gradient": fetch(objective.gradient(point)).ravel().tolist(),
     }
 
 

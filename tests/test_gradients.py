@@ -8,9 +8,10 @@ from support import ION, random_basis
 
 import ecgjax as ecg
 from ecgjax.integrals import algebra, polynomial
-from ecgjax.matrices.functions import from_basis, hamiltonian, layout_for, rows
+from ecgjax.integrals.hamiltonian import Hamiltonian
+from ecgjax.matrices.functions import from_basis, layout_for, rows_of
+from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
-from ecgjax.optimize.refinement import Landscape
 from ecgjax.system.symmetry import make_sector
 
 
@@ -42,24 +43,30 @@ def test_matrices_with_cotangents_that_are_not_symmetric():
 
 def test_the_optimisers_gradient_for_two_roots():
     objective = Energy(make_sector(ION, 1), 3, [0, 1], 20)
-    landscape = Landscape(objective, from_basis(ION, random_basis(ION, 20, 3)).by_K(), [], lambda *_: None)
-    direction = np.random.default_rng(0).normal(size=landscape.length)
-    difference = (landscape.value(0.01001 * direction) - landscape.value(0.00999 * direction)) / 2e-5
-    landscape.value(0.01 * direction)
-    assert landscape.gradient() @ direction == pytest.approx(difference, rel=1e-5)
+    function = WhitenedObjective(objective, from_basis(ION, random_basis(ION, 20, 3)).by_K(), [], lambda *_: None)
+    direction = np.random.default_rng(0).normal(size=len(function.origin))
+    difference = (function.value(0.01001 * direction) - function.value(0.00999 * direction)) / 2e-5
+    function.value(0.01 * direction)
+    assert function.gradient() @ direction == pytest.approx(difference, rel=1e-5)
 
 
 def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
     layout = layout_for(make_sector(ION, 1), 3)
-    operator, weights = hamiltonian(ION, layout), [0.3, -1.2, 0.8]
-    bra, ket = rows(layout, from_basis(ION, random_basis(ION, 2, 3, seed=4)))
-    staged = jax.jit(lambda x, y: operator.gradients(list(x), list(y), weights, one_loop=False))(
-        bra[:, None], ket[:, None]
-    )
+    operator, weights = Hamiltonian(layout, layout), [0.3, -1.2, 0.8]
+    constants = [1.0, 0.6, 0.3, -1.0, -2.0, 2.0]
+    bra, ket = rows_of(layout, from_basis(ION, random_basis(ION, 2, 3, seed=4)))[:2]
+
+    def in_stages(x, y):
+        slopes = operator.linearised(x, y, constants, one_loop=False)[1]
+        return operator.gradients(x, y, constants, weights, slopes, one_loop=False)
+
+    staged = jax.jit(in_stages)(list(bra[:, None]), list(ket[:, None]))
     monkeypatch.setattr(polynomial, "value", polynomial.plain_value)
     for rule in (algebra.reciprocal, algebra.inverse_root):
         monkeypatch.setattr(type(rule), "__call__", lambda self, *arguments: self.fun(*arguments))
-    plain = jax.jit(jax.grad(lambda x, y: algebra.dot(operator.element(list(x), list(y)), weights), (0, 1)))(bra, ket)
+    plain = jax.jit(jax.grad(lambda x, y: algebra.dot(operator.element(list(x), list(y), constants), weights), (0, 1)))(
+        bra, ket
+    )
     for mine, theirs in zip(staged, plain):
         assert np.ravel(mine) == pytest.approx(np.array(theirs[:-1]), rel=1e-10)
 

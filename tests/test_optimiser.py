@@ -3,6 +3,7 @@
 import itertools
 import signal
 
+import jax
 import numpy as np
 import optax
 import pytest
@@ -10,8 +11,7 @@ from support import HELIUM_1S, HELIUM_2P, HELIUM_2S, random_basis
 
 import ecgjax as ecg
 from ecgjax.matrices.assembly import Assembler
-from ecgjax.matrices.devices import _compiled
-from ecgjax.optimize.progress import Progress
+from ecgjax.runs.progress import Progress
 
 
 @pytest.fixture
@@ -45,10 +45,12 @@ def test_a_seed_fixes_the_result(solve):
     assert first == again != other
 
 
-def test_growing_compiles_nothing_new(solve, he_s):
-    before = _compiled.cache_info().misses
-    solve(start=he_s, stages=[ecg.Sample(140, candidates=16), ecg.Refine(2)])
-    assert _compiled.cache_info().misses == before
+def test_other_sizes_seeds_and_isotopes_compile_nothing_new(solve, he_s, caplog):
+    with jax.log_compiles():
+        ecg.solve("He", start=he_s, stages=[ecg.Grow(77, 6)], seed=5, progress=False)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+    assert "Compiling" in caplog.text
 
 
 def test_chained_stages(solve):
@@ -60,14 +62,36 @@ def test_chained_stages(solve):
     assert energies[0] > energies[1] < energies[2] and energies[2] > energies[3] >= energies[5] - 1e-12
 
 
-@pytest.mark.parametrize("optimizer", [optax.adam(0.05), optax.lbfgs()], ids=["adam", "lbfgs"])
-def test_any_optax_optimiser(solve, optimizer):
+OPTIMISERS = {
+    "adam": optax.adam(0.05),
+    "lbfgs": optax.lbfgs(),
+    "polyak_sgd": optax.polyak_sgd(),
+    "momo": optax.contrib.momo(),
+    "lookahead": optax.lookahead(optax.adam(0.05), 3, 0.5),
+    "sam": optax.contrib.sam(optax.adam(0.05), optax.chain(optax.contrib.normalize(), optax.sgd(0.01))),
+    "opaque sam": optax.contrib.sam(optax.adam(0.05), optax.sgd(0.01), opaque_mode=True),
+}
+
+
+@pytest.mark.parametrize("name", OPTIMISERS)
+def test_any_optax_optimiser(solve, name):
     start = solve(stages=[ecg.Sample(6)])
-    assert HELIUM_1S < solve(start=start, stages=[ecg.Refine(12, optimizer)]).energy < start.energy - 1e-3
+    assert HELIUM_1S < solve(start=start, stages=[ecg.Refine(12, OPTIMISERS[name])]).energy < start.energy - 1e-3
+
+
+def test_an_optimiser_that_needs_second_derivatives_is_refused_by_name():
+    with pytest.raises(ecg.EcgError, match="sophia.*Choose another"):
+        ecg.Refine(5, optax.contrib.sophia(0.01))
+
+
+def test_a_stage_that_gains_nothing_says_so(solve, he_s):
+    with pytest.warns(ecg.EcgWarning, match="gained nothing"):
+        solve(start=he_s, stages=[ecg.Refine(3, optax.set_to_zero())])
 
 
 def test_an_optimiser_that_diverges_loses_nothing(solve, he_s):
-    assert solve(start=he_s, stages=[ecg.Refine(5, optax.sgd(1e12))]).energy <= he_s.energy + 1e-11
+    with pytest.warns(ecg.EcgWarning, match="gained nothing"):
+        assert solve(start=he_s, stages=[ecg.Refine(5, optax.sgd(1e12))]).energy <= he_s.energy + 1e-11
 
 
 def test_tolerance(solve):
@@ -106,12 +130,13 @@ def test_the_progress_bar_shows_the_energy(solve, capsys):
 @pytest.fixture
 def spoil(monkeypatch):
     """`spoil(when)` gives NaNs in each call for which `when(call, size)` holds, until the run ends."""
-    values, close, rules = Assembler._values, Progress.close, []
+    values, close, rules = Assembler.matrices, Progress.close, []
 
-    def spoilt(self, bra, ket, pitch):
-        return values(self, bra, ket, pitch) * (np.nan if rules and rules[0](next(rules[1]), len(ket)) else 1)
+    def spoilt(self, bra, ket, tiling, *more):
+        bad = rules and rules[0](next(rules[1]), tiling.columns)
+        return values(self, bra * np.nan if bad else bra, ket, tiling, *more)
 
-    monkeypatch.setattr(Assembler, "_values", spoilt)
+    monkeypatch.setattr(Assembler, "matrices", spoilt)
     monkeypatch.setattr(Progress, "close", lambda self: (rules.clear(), close(self)))
     return lambda when: rules.extend([when, itertools.count()])
 

@@ -9,10 +9,12 @@ from support import HELIUM_1S, HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.matrices.functions import from_basis
-from ecgjax.optimize import tuning
+from ecgjax.optimize import partners
+from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
-from ecgjax.optimize.progress import Progress
-from ecgjax.optimize.refinement import Landscape
+from ecgjax.runs.progress import Progress
+from ecgjax.runs.rough import rough_level
+from ecgjax.state import sector_of
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
 
@@ -23,16 +25,16 @@ def stored_partners(folder):
 
 @pytest.mark.parametrize("L", [0, 1])
 def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
-    monkeypatch.setattr(tuning, "_WEIGHT", 100.0)  # so that the partner's share is not lost in the energy's
+    monkeypatch.setattr(partners, "_WEIGHT", 100.0)  # so that the partner's share is not lost in the energy's
     state = (he_s, he_p)[L]
-    sector, functions = state._record.sector, from_basis(state.system, state.basis)
-    tuned = tuning.TunedEnergy(sector, 0, [0], 30, [tuning.Partner(1 - L, 0)])
+    sector, functions = sector_of(state), from_basis(state.system, state.basis)
+    tuned = partners.PartneredEnergy(sector, 0, [0], 30, [partners.Partner(1 - L, 0)], rough_level)
     tuned.focus(functions)
-    landscape = Landscape(tuned, functions, [], lambda *_: None)
-    direction = np.random.default_rng(0).normal(size=landscape.length)
-    difference = (landscape.value(0.0101 * direction) - landscape.value(0.0099 * direction)) / 2e-4
-    landscape.value(0.01 * direction)
-    assert landscape.gradient() @ direction == pytest.approx(difference, rel=1e-3)
+    function = WhitenedObjective(tuned, functions, [], lambda *_: None)
+    direction = np.random.default_rng(0).normal(size=len(function.origin))
+    difference = (function.value(0.0101 * direction) - function.value(0.0099 * direction)) / 2e-4
+    function.value(0.01 * direction)
+    assert function.gradient() @ direction == pytest.approx(difference, rel=1e-3)
     with_partner, alone = (x.gradient(x.evaluate(functions)) for x in (tuned, Energy(sector, 0, [0], 30)))
     assert np.linalg.norm(with_partner) > 3 * np.linalg.norm(alone)
 
@@ -49,7 +51,7 @@ def test_a_partner_buys_digits_of_the_dipole_for_little_energy(helium):
     assert 0 < energy < 3 * plain_energy and dipole < plain_dipole / 3
 
 
-def test_interrupts_in_the_pilot_and_after_it_change_nothing(helium, he_s, tmp_path, monkeypatch):
+def test_interrupts_in_the_rough_partner_and_after_it_change_nothing(helium, he_s, tmp_path, monkeypatch):
     def solve(**options):
         return ecg.solve(helium, start=he_s, stages=[ecg.Sample(32), ecg.Refine(20)], partners={"L": 1}, **options)
 
@@ -93,7 +95,7 @@ def test_listing_a_line_later_keeps_a_finished_state(tmp_path):
 
 
 def test_bad_partners(helium, he_s, he_p):
-    for system, spin, partners, message in [
+    for system, spin, given, message in [
         (helium, 0, [he_s], "L must change by 1"),
         (helium, 1, [he_p], "no spin may change"),
         ("He", 0, [he_p], "another system"),
@@ -102,4 +104,4 @@ def test_bad_partners(helium, he_s, he_p):
         (helium, 0, "P", "must be a list"),
     ]:
         with pytest.raises(ecg.EcgError, match=f"partners.*{message}"):
-            ecg.solve(system, 0, {"e": spin}, partners=partners)
+            ecg.solve(system, 0, {"e": spin}, partners=given)

@@ -11,8 +11,8 @@ import pytest
 from support import HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
-from ecgjax.optimize import driver
-from ecgjax.optimize.progress import Progress
+from ecgjax.runs import driver
+from ecgjax.runs.progress import Progress
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from exomole.read_def import DefParser
 from support import CASES, cli, cli_json, random_basis, written
 
 import ecgjax as ecg
-from ecgjax.optimize.thresholds import survey
+from ecgjax.runs.thresholds import binding
 from ecgjax.system.symmetry import make_sector
 
 SPECTRUM = '[system]\nname = "He"\nmasses = { alpha = inf }\n[spectrum]\nL = "0..1"\nroots = 2\nsize = 20\n'
@@ -68,14 +68,14 @@ def test_units():
 )
 def test_the_threshold_open_to_a_symmetry(system, L, spins, threshold):
     sector = make_sector(ecg.System(system), L, spins)
-    assert survey(sector, 0, threshold - 1e-3, 1e-9, "none").lowest.energy == pytest.approx(threshold, abs=1e-5)
-    assert [survey(sector, 0, threshold + step, 1e-9, "none").bound for step in (-1e-3, 1e-3)] == [True, False]
+    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none").lowest.energy == pytest.approx(threshold, abs=1e-5)
+    assert [binding(sector, 0, threshold + step, 1e-9, "none").bound for step in (-1e-3, 1e-3)] == [True, False]
 
 
 def test_a_large_fragment_is_optimised_or_said_to_be_unknown(helium):
     anion = make_sector(ecg.System([helium.particles[0], "e", "e", "e"]), 0, {"e": 1.5})
-    assert survey(anion, 0, -2.17, None, "none").bound is None
-    found = survey(anion, 0, -2.17, None, "all")
+    assert binding(anion, 0, -2.17, None, "none").bound is None
+    found = binding(anion, 0, -2.17, None, "all")
     assert found.bound is False and found.lowest.energy == pytest.approx(-2.1752294, abs=1e-5)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import signal
 import sys
 import threading
@@ -11,15 +12,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import jax
+
 from .. import __version__
 from ..errors import EcgError, EcgWarning, choice
 from ..formats.job import PROPERTIES
-from ..matrices.devices import is_leader
+from ..matrices.cache import cache_programs, mend_cache
+from ..matrices.processes import is_leader
 from . import hosts, stored
 from .reproduce import reproduce
 from .run import run
 
 _PICTURES = ("levels", "sticks", "convergence", "distributions")
+_OUT_OF_MEMORY = "(?i)RESOURCE_EXHAUSTED|out.of.memory|ALLOC_FAILED"
 
 
 class _Terminated(BaseException):
@@ -33,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         hosts.join(arguments)
+        if not jax.config.jax_compilation_cache_dir:
+            cache_programs()
         with _termination_as_exception(), _collected_warnings() as notes:
             report = arguments.command(arguments)
         if is_leader():
@@ -42,8 +49,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(report.status)
     except EcgError as error:
         return _failed(f"error: {error}", 2)
-    except MemoryError:
-        return _failed("error: out of memory; lower the size, or use more memory. Saved files are whole", 2)
+    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        if not isinstance(error, MemoryError) and not re.search(_OUT_OF_MEMORY, str(error)):
+            raise
+        return _failed(
+            "error: out of memory; lower the size, or use more memory. Saved files are whole. On a GPU that other "
+            "programs use too, set XLA_PYTHON_CLIENT_PREALLOCATE=false",
+            2,
+        )
     except KeyboardInterrupt:
         return _failed("interrupted; saved files are whole", 128 + signal.SIGINT)
     except _Terminated:
@@ -78,6 +91,8 @@ def _collected_warnings() -> Iterator[list[str]]:
     notes: list[str] = []
 
     def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if mend_cache(str(message)):
+            return
         if issubclass(category, EcgWarning):
             notes.append(str(message))
         if is_leader():
@@ -85,6 +100,7 @@ def _collected_warnings() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", EcgWarning)
+        warnings.filterwarnings("always", "Error .* persistent compilation cache")
         warnings.showwarning = show
         yield notes
 

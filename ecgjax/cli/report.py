@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import EcgError, EcgWarning
-from ..spectra.expectation import dipole_squared, distinct_pairs, pair_values
+from ..matrices.devices import backend
+from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
+from ..properties.polarisation import polarizability
 from ..spectra.lines import LineList
-from ..spectra.polarisation import polarizability
 from ..spectra.transitions import Transition, line_table
-from ..state import State, state_table
+from ..state import State, binding_of, state_table
 from ..tables import Table, cell
 
 
@@ -38,13 +39,19 @@ def report_of(
             entries[level.name]["lifetime"] = lifetime if math.isfinite(lifetime) else None
     if lines:
         tables.append(line_table(lines))
-    if rows := [[name, *row] for name, values in (properties or {}).items() for row in _flattened(values, "")]:
+    line_entries, listed = [_line_entry(line) for line in lines], list((properties or {}).items())
+    for line, entry in zip(lines, line_entries):
+        if any("mass_sensitivities" in entries.get(end.name, {}) for end in (line.initial, line.final)):
+            entry["mass_sensitivities"] = line.mass_sensitivities
+            listed.append((f"{line.initial.name} → {line.final.name}", {"mass_sensitivities": line.mass_sensitivities}))
+    if rows := [[name, *row] for name, values in listed for row in _flattened(values, "")]:
         tables.append(Table(["state", "property", "value (a.u.)"], rows, left=2))
-    return Report({"states": entries, "transitions": [_line_entry(line) for line in lines]}, tables)
+    tables[0] = tables[0]._replace(notes=[*tables[0].notes, f"device: {backend().description}"])
+    return Report({"device": backend().description, "states": entries, "transitions": line_entries}, tables)
 
 
 def _state_entry(state: State, effort: str) -> dict[str, Any]:
-    found = state._survey(effort)
+    found = binding_of(state, effort)
     return {
         "energy": state.energy,
         "virial": state.virial,
@@ -78,6 +85,8 @@ def properties_of(state: State, wanted: Sequence[str], seed: int) -> dict[str, A
         values["moments"] = {name: {str(n): mean for n, mean in found.moments.items()} for name, found in pairs.items()}
         values["contact_densities"] = {name: found.contact_density for name, found in pairs.items()}
     values = {key: value for key, value in values.items() if key in wanted}
+    if "mass_sensitivities" in wanted:
+        values["mass_sensitivities"] = state.mass_sensitivities
     if "polarizability" in wanted:
         try:
             values["polarizability"], values["polarizability_tensor"] = polarizability(state, seed=seed)

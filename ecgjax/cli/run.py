@@ -13,10 +13,10 @@ from ..formats import library
 from ..formats.job import Job, read_job
 from ..formats.locking import locked
 from ..formats.text import as_path
-from ..optimize.planning import make_plan, outline
-from ..optimize.signals import deferred_signals
-from ..optimize.tuning import have_line
+from ..optimize.partners import have_line
 from ..record import Record
+from ..runs.planning import make_plan, outline
+from ..runs.signals import deferred_signals
 from ..solving import request_from, warn_if_unbound, with_partners
 from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..spectra.lines import LineList

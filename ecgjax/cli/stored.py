@@ -11,10 +11,10 @@ from ..errors import EcgError, EcgWarning, located
 from ..formats import library
 from ..formats.text import as_path
 from ..matrices.resources import require_memory
-from ..spectra.alignment import particle_order
+from ..properties.alignment import particle_order
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_pairs, transitions_of
-from ..state import State, binding_note, state_of_stored, states_of
+from ..state import State, binding_note, binding_of, state_of_stored, states_of
 from ..tables import Table
 from .report import Report, properties_of, report_of
 
@@ -22,7 +22,7 @@ from .report import Report, properties_of, report_of
 def evaluate(arguments: argparse.Namespace) -> Report:
     states = _states(arguments)
     for state in states:
-        if state._survey("none").bound is False:
+        if binding_of(state, "none").bound is False:
             warnings.warn(str(binding_note(state, "none")), EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
         warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)

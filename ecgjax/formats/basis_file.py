@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..basis import Basis, check_basis, real_array
 from ..errors import EcgError, choice, integer, listed, located, number, shown, table
-from ..record import Bookmark, Milestone, Record
+from ..record import Milestone, Record, ResumePoint
 from ..system.symmetry import make_sector
 from ..system.system import System
 from .text import mended
@@ -57,8 +57,8 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
         "history": [entry._asdict() for entry in record.history],
         "functions": _function_tables(record.basis),
     }
-    if (mark := record.bookmark) is not None:
-        journal = [base64.b64encode(entry.astype("<f8").tobytes()).decode() for entry in mark.journal]
+    if (mark := record.resume) is not None:
+        journal = [base64.b64encode(np.asarray(entry, "<f8").tobytes()).decode() for entry in mark.journal]
         functions = _function_tables(mark.basis)
         content["resume"] = {
             "start_size": mark.start_size,
@@ -100,7 +100,7 @@ def loads(text: str) -> Record:
         {kind: integer(count, f"faults {shown(kind)}", 0, 2**62) for kind, count in faults.items()},
         number(content.get("seconds", 0), "seconds"),
         None if stopped is None else choice(stopped, STOPS, "value of stopped"),
-        _bookmark(content["resume"], system, sector.L) if "resume" in content else None,
+        _resume_point(content["resume"], system, sector.L) if "resume" in content else None,
     )
 
 
@@ -184,7 +184,7 @@ def _milestone(entry: Any, count: int) -> Milestone:
     return Milestone(size, energies, number(entry["seconds"], "seconds in history"))
 
 
-def _bookmark(entry: Any, system: System, L: int) -> Bookmark:
+def _resume_point(entry: Any, system: System, L: int) -> ResumePoint:
     entry = table(entry, "resume", ("start_size", "move", "functions", "journal"))
     with located("resume"):
         journal = []
@@ -194,6 +194,6 @@ def _bookmark(entry: Any, system: System, L: int) -> Bookmark:
             except (ValueError, TypeError):
                 raise EcgError("the journal is damaged; delete the key 'resume' to go on without it") from None
         start_size = integer(entry["start_size"], "start_size", 0, limits.SIZE)
-        return Bookmark(
+        return ResumePoint(
             start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], system, L), journal
         )

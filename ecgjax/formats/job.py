@@ -12,7 +12,7 @@ from ..optimize.stages import STAGES, Stage
 from ..system.system import System
 from .text import PathLike, as_path, decoded, file_name, mended, read_bytes
 
-PROPERTIES = ("dipole_squared", "polarizability", "moments", "contact_densities")
+PROPERTIES = ("dipole_squared", "polarizability", "moments", "contact_densities", "mass_sensitivities")
 
 _SEARCH = ("size", "seed", "stages", "highest_K", "tolerance", "time_limit")
 _TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+'''

@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..errors import EcgError
-from ..matrices.devices import on_leader
+from ..matrices.processes import on_leader
 
 
 @contextmanager

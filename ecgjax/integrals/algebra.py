@@ -1,12 +1,12 @@
 """Tiny matrices as lists of scalars. Unrolled like this they become straight-line code, unlike jnp.linalg."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-Scalar = Any  # a traced scalar, or a Python constant
+from ..arrays import Scalar
+
 Vector = Sequence[Scalar]
 Matrix = Sequence[Vector]
 

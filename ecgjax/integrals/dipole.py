@@ -17,19 +17,19 @@ from .polynomial import Orders
 class Dipole(Operator):
     """The reduced element D in the length gauge, and (E_bra − E_ket)·D in the velocity gauge.
 
-    The dipole about the centre of mass is dᵀx, and its rate of change is eᵀp.
+    The dipole about the centre of mass is dᵀx, and its rate of change is eᵀp. The constants are d, then e.
     """
 
     outputs: ClassVar[int] = 2
-    d: tuple[float, ...]
-    e: tuple[float, ...]
 
-    def element(self, bra: Vector, ket: Vector) -> list[Scalar]:
+    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
         both, L = pair(self.bra, self.ket, bra, ket), self.ket.L
         K, K_ket, arguments = both.bra.K, both.ket.K, products(both)
+        constants = constants or bra[self.bra.variables : -2]
+        d, e = constants[: self.ket.n], constants[self.ket.n :]
         # Each gauge is a linear form on C·u of the bra's vectors, and another on C·u′ of the ket's.
-        on_bra = [self.d, apply(both.ket.A, self.e)]
-        on_ket = [self.d, [-entry for entry in apply(both.bra.A, self.e)]]
+        on_bra = [d, apply(both.ket.A, e)]
+        on_ket = [d, [-entry for entry in apply(both.bra.A, e)]]
         if self.bra.vectors == 2:
             (a, a_second), q, q_second = both.a, arguments[2], dot(both.bra.vectors[1], both.b[0])
             f = both.g * self._f(L, L - 1, K, K_ket, arguments)

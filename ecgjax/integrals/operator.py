@@ -1,35 +1,53 @@
-"""What the tiling needs to know of an operator."""
+"""What the kernels need to know of an operator."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 
-from .algebra import Scalar, Vector
+from .algebra import Matrix, Scalar, Vector
 from .batching import batched
 from .pair import Layout
 
 
 @dataclass(frozen=True)
 class Operator:
-    """Subclasses write `element` for one pair. Their fields are constants of the compiled code."""
+    """A subclass writes `element` for one pair of functions.
+
+    The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
+    """
 
     outputs: ClassVar[int]
     bra: Layout
     ket: Layout
 
-    def element(self, bra: Vector, ket: Vector) -> list[Scalar]:
+    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
         raise NotImplementedError
 
-    def values(self, bra: Vector, ket: Vector, one_loop: bool) -> list[jax.Array]:
-        """`element` over a tile."""
-        return batched(self.element, one_loop)(bra, ket)
+    def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
+        """`element` over arrays of pairs."""
+        return batched(self.element, one_loop)(bra, ket, constants)
 
-    def gradients(self, bra: Vector, ket: Vector, weights: Vector, one_loop: bool) -> Any:
-        """For each pair of a tile, the derivatives of Σ weights · element by the bra's and the ket's row, but for K."""
-        return batched(lambda x, y, w: pull_back(self.element, x, y, w), one_loop)(bra, ket, list(weights))
+    @property
+    def has_slopes(self) -> bool:
+        """Whether `linearised` finds anything that the gradient needs."""
+        return False
+
+    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, Matrix]:
+        """The values, and the slopes of their costly part, which `gradients` then need not compute again."""
+        return self.values(bra, ket, constants, one_loop), []
+
+    def gradients(
+        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: Matrix, one_loop: bool
+    ) -> Matrix:
+        """For each pair, the derivatives of Σ weights · element by the bra's row and the ket's, without K."""
+        return batched(functools.partial(pull_back, self.element), one_loop)(bra, ket, constants, weights)
 
 
-def pull_back(function: Any, bra: Vector, ket: Vector, weights: Any) -> Any:
-    _, backward = jax.vjp(lambda x, y: function([*x, bra[-1]], [*y, ket[-1]]), bra[:-1], ket[:-1])
-    return backward(weights)
+def pull_back(
+    function: Callable[[Vector, Vector, Vector], Vector], bra: Vector, ket: Vector, constants: Vector, weights: Vector
+) -> list[Vector]:
+    _, backward = jax.vjp(lambda x, y: function([*x, bra[-1]], [*y, ket[-1]], constants), bra[:-1], ket[:-1])
+    return list(backward(weights))

@@ -8,7 +8,8 @@ from .algebra import Matrix, Scalar, Vector, apply, dot, inverse, inverse_root, 
 class Layout(NamedTuple):
     """The row of numbers that stands for a function: A's lower triangle, the global vectors, the norm, K.
 
-    `vectors` is 0 where K = L = 0 throughout, and 2 for unnatural parity.
+    `vectors` is 0 where K = L = 0 throughout, and 2 for unnatural parity. Where an operator's constants are to be
+    differentiated, they stand in the bra's row, before the norm.
     """
 
     n: int
@@ -22,7 +23,11 @@ class Layout(NamedTuple):
 
     @property
     def width(self) -> int:
-        return self.triangle + self.vectors * self.n + 2
+        return self.variables + 2
+
+    @property
+    def variables(self) -> int:
+        return self.triangle + self.vectors * self.n
 
 
 class Gaussian(NamedTuple):
@@ -45,7 +50,9 @@ class Pair(NamedTuple):
 
 def gaussian(layout: Layout, row: Vector) -> Gaussian:
     starts = [layout.triangle + k * layout.n for k in range(layout.vectors)]
-    return Gaussian(unpack(row, layout.n), [row[start : start + layout.n] for start in starts], row[-2], row[-1])
+    # Without a global vector any constant one will do, since it has no effect where K = L = 0.
+    vectors = [row[start : start + layout.n] for start in starts] or [[1.0] + [0.0] * (layout.n - 1)]
+    return Gaussian(unpack(row, layout.n), vectors, row[-2], row[-1])
 
 
 def pair(bra_layout: Layout, ket_layout: Layout, bra_row: Vector, ket_row: Vector) -> Pair:

@@ -3,7 +3,6 @@
 f = p^K p′^K′ q^power ₂F₁(−K, −K′; L + 3/2; q² / (p p′)), with p = u·Cu, p′ = u′·Cu′ and q = u·Cu′.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -95,10 +94,3 @@ def self_overlap(K: np.ndarray, L: int) -> np.ndarray:
     """f of a function with itself at p = p′ = q = 1, by Gauss's sum."""
     c = L + 1.5
     return np.exp(gammaln(c) + gammaln(c + 2 * K) - 2 * gammaln(c + K))
-
-
-@functools.cache
-def coulomb_rule(count: int) -> np.ndarray:
-    """Rows (y², weight) that integrate an even polynomial of degree 4·count − 2 over 0 < y < 1 exactly."""
-    nodes, weights = np.polynomial.legendre.leggauss(2 * count)
-    return np.stack([nodes[count:] ** 2, weights[count:]], axis=1)

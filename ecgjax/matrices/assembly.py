@@ -1,155 +1,183 @@
-"""The driver that cuts matrices into panels of one fixed shape, so that no size compiles anything new."""
+"""Matrices from tiles. Each call gathers some tiles, runs a kernel on them, and puts the results in their places."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import Array, Columns, Indices, Reals, Rows, Values
 from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
-from .devices import backend
+from .devices import Backend, backend, compiled_kernel, on_device, program
 from .functions import permutation_maps
-from .tiles import Panel
+from .resources import host_memory
+from .tiles import Parameters
 
-Span = tuple[slice, slice]
-Cotangents = Callable[[slice, slice], Any]
+_WORTH_A_THREAD = 3e6  # operations; a thread takes longer to start than fewer would
+
+
+class Tiling(NamedTuple):
+    """The first `rows` × `columns` elements. With a `band` the matrix is symmetric, and only needed within diagonal
+    blocks of that width."""
+
+    rows: int
+    columns: int
+    band: int | None = None
+
+    def corners(self, tile: int) -> Indices:
+        """Shape (tiles, 2), in units of `tile`. Late rows come first: their K is highest, so they take longest."""
+        i, j = np.indices((-(-self.rows // tile), -(-self.columns // tile)))
+        wanted = (
+            i >= 0 if self.band is None else (j <= i) & (i * tile // self.band <= (j * tile + tile - 1) // self.band)
+        )
+        return np.argwhere(wanted)[::-1]
+
+
+def symmetric(size: int) -> Tiling:
+    return Tiling(size, size, size)
+
+
+class Cotangents(NamedTuple):
+    """For output k, the matrix left · diag(factors[k]) · rightᵀ."""
+
+    left: Columns
+    factors: Values
+    right: Columns
 
 
 class Assembler:
-    """An operator's matrices, Σ_P w_P ⟨bra|O|P ket⟩, from rows of functions. Rows sorted by K are the fastest."""
+    """An operator's matrices Σ_P w_P ⟨bra|O|P ket⟩ and their gradients. Rows sorted by K are the fastest."""
 
-    def __init__(self, system: System, operator: Operator, weights: perm.Sum) -> None:
-        self.operator = operator
-        self.backend = backend()
-        self.maps, self.weights = permutation_maps(system, operator.ket, weights)
+    def __init__(self, system: System, operator: Operator, constants: Reals, weights: perm.Sum) -> None:
+        self.operator, self.backend = operator, backend()
+        self.parameters = on_device(Parameters(constants, *permutation_maps(system, operator.ket, weights)))
+        self._per_call = self.backend.tiles_per_call(operator)
+        n, K = operator.ket.n, min(operator.ket.highest_K, 12)
+        self._operations = len(weights) * (10 * n**3 + operator.has_slopes * 25 * n * (n + 1) * K)
 
-    def block(self, bra: np.ndarray, ket: np.ndarray) -> Any:
-        """Shape (outputs, bra, ket)."""
-        spans = [(r, c) for r in self._spans(bra) for c in self._spans(ket)]
-        return self._filled((len(bra), len(ket)), spans, lambda r, c: self._values(bra[r], ket[c], None), mirror=False)
+    def matrices(self, bra: Rows, ket: Rows, tiling: Tiling, slopes: list[Array] | None = None) -> Array:
+        """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A list given as `slopes` is filled with what
+        speeds up the gradient, as far as memory allows."""
+        keep, tile = slopes is not None and self.operator.has_slopes, self.backend.tile
+        sizes, calls = self._calls(tiling)
+        kept = self._affordable if keep else 0
 
-    def symmetric(self, rows: np.ndarray) -> Any:
-        """Shape (outputs, size, size), from the lower half."""
+        def work(k: int) -> tuple[Array, Array | None]:
+            tiles = _gathered(tile, calls[k], bra, ket)
+            return self._run("linearised", *tiles) if k < kept else (self._run("values", *tiles), None)
 
-        def part(r: slice, c: slice) -> Any:
-            values = self._values(rows[r], rows[c], self.backend.panel if r == c else None)
-            return self.backend.xp.where(_lower(values.shape[1]), values, values.swapaxes(1, 2)) if r == c else values
+        blocks, shape = None, (len(bra) // tile, len(ket) // tile)
+        for corners, (values, found) in zip(calls, self.backend.map(work, range(len(calls)))):
+            blocks = _placed(shape, blocks, corners, values)
+            if slopes is not None and found is not None:
+                slopes.append(found)
+        return _joined(tiling.band is not None, blocks, sizes)
 
-        return self._filled((len(rows), len(rows)), _lower_panels(self._spans(rows)), part, mirror=True)
+    def gradient(
+        self,
+        total: Rows | None,
+        bra: Rows,
+        ket: Rows,
+        tiling: Tiling,
+        cotangents: Cotangents,
+        sides: tuple[int, ...] = (0, 1),
+        slopes: Sequence[Array] = (),
+    ) -> Rows:
+        """`total` plus the derivative of Σ cotangents · matrices by the bra's rows (side 0), the ket's (1) or both.
+        It has no column for K."""
+        calls = self._calls(tiling)[1]
 
-    def groups(self, rows: np.ndarray) -> Any:
-        """For `rows` of shape (groups, members, width), the matrices within each group: (outputs, groups, ·, ·)."""
-        count, members, _ = rows.shape
-        pitch, xp = 1 << (members - 1).bit_length(), self.backend.xp
-        flat = rows[:, np.minimum(np.arange(pitch), members - 1)].reshape(count * pitch, -1)
-        i, j = np.indices((members, members))
+        def work(k: int) -> Array:
+            *tiles, weights = _with_cotangents(
+                self.backend.tile, tiling.band is not None, calls[k], bra, ket, cotangents
+            )
+            if k >= len(slopes) and self.operator.has_slopes:
+                return self._run("gradients", *tiles, weights, self._run("linearised", *tiles)[1])
+            return self._run("gradients", *tiles, weights, slopes[k] if slopes else None)
 
-        def work(span: slice) -> Any:
-            starts = np.arange(0, len(flat[span]), pitch)[:, None, None]
-            return self._values(flat[span], flat[span], pitch)[:, starts + np.maximum(i, j), starts + np.minimum(i, j)]
-
-        return xp.concatenate(self.backend.map(work, self._spans(flat)), axis=1)
-
-    def symmetric_gradient(self, rows: np.ndarray, cotangents: Cotangents) -> np.ndarray:
-        """The derivative of Σ cotangents · symmetric(rows) by rows, for symmetric cotangents given panel by panel."""
-
-        def work(span: Span) -> Any:
-            r, c = span
-            weights = cotangents(r, c)
-            if r != c:
-                return self._gradients(rows[r], rows[c], None, 2 * weights)
-            return self._gradients(rows[r], rows[c], self.backend.panel, weights * _multiplicity(weights.shape[1]))
-
-        lower, total = _lower_panels(self._spans(rows)), np.zeros_like(rows)
-        for (r, c), (by_bra, by_ket) in zip(lower, self.backend.map(work, lower)):
-            total[r, :-1] += by_bra
-            total[c, :-1] += by_ket
+        for corners, part in zip(calls, self.backend.map(work, range(len(calls)))):
+            total = _added(sides, len((bra, ket)[sides[0]]), total, corners, part)
         return total
 
-    def block_gradients(self, bra: np.ndarray, ket: np.ndarray, cotangents: Cotangents) -> list[np.ndarray]:
-        """The derivatives of Σ cotangents · block(bra, ket) by bra and by ket."""
-        spans = [(r, c) for r in self._spans(bra) for c in self._spans(ket)]
-        parts = self.backend.map(lambda s: self._gradients(bra[s[0]], ket[s[1]], None, cotangents(*s)), spans)
-        totals = [np.zeros_like(bra), np.zeros_like(ket)]
-        for span, part in zip(spans, parts):
-            for side in (0, 1):
-                totals[side][span[side], :-1] += part[side]
-        return totals
+    def _run(self, method: str, *tiles: Array | None) -> Array:
+        return compiled_kernel(self.backend, self.operator, method)(self.parameters, *tiles)
 
-    def _spans(self, rows: np.ndarray) -> list[slice]:
-        return [slice(start, start + self.backend.panel) for start in range(0, len(rows), self.backend.panel)]
+    def _calls(self, tiling: Tiling) -> tuple[Array, list[Array]]:
+        pairs = tiling.rows * min(tiling.columns, (tiling.band or math.inf) / 2 + self.backend.tile)
+        threads = max(1, min(int(pairs * self._operations / _WORTH_A_THREAD), self.backend.workers))
+        return _dealt(self.backend, tiling, self._per_call, threads)
 
-    def _filled(self, shape: tuple[int, int], spans: list[Span], part: Callable[..., Any], mirror: bool) -> Any:
-        """The matrices from their panels. With `mirror`, `spans` cover the lower half."""
-        if len(spans) == 1:
-            return part(*spans[0])
-        if self.backend.on_device:
-            parts = {(r.start, c.start): part(r, c) for r, c in spans}
-            rows, columns = (range(0, length, self.backend.panel) for length in shape)
-            return self.backend.xp.block(
-                [[parts[i, j] if (i, j) in parts else parts[j, i].swapaxes(1, 2) for j in columns] for i in rows]
-            )
-        result = np.empty((self.operator.outputs, *shape))
-
-        # Each core copies its own panels: joined afterwards, they would keep the others waiting.
-        def work(span: Span) -> None:
-            r, c = span
-            result[:, r, c] = values = part(r, c)
-            if mirror and r != c:
-                result[:, c, r] = values.swapaxes(1, 2)
-
-        self.backend.map(work, spans)
-        return result
-
-    def _panel(self, bra: np.ndarray, ket: np.ndarray, pitch: int | None) -> Panel:
-        size = self.backend.panel
-        tiles, count = tile_list(len(bra), len(ket), self.backend.tile, size, pitch)
-        return Panel(padded(bra, size).T, padded(ket, size).T, self.maps, self.weights, tiles, count)
-
-    def _values(self, bra: np.ndarray, ket: np.ndarray, pitch: int | None) -> Any:
-        return self.backend.call(self.operator, "values", self._panel(bra, ket, pitch))[:, : len(bra), : len(ket)]
-
-    def _gradients(self, bra: np.ndarray, ket: np.ndarray, pitch: int | None, weights: Any) -> list[np.ndarray]:
-        size = self.backend.panel
-        if self.backend.on_device:
-            full = self.backend.xp.pad(weights, ((0, 0), (0, size - len(bra)), (0, size - len(ket))))
-        else:
-            full = np.zeros((len(weights), size, size))
-            full[:, : len(bra), : len(ket)] = weights
-        by_bra, by_ket = self.backend.call(self.operator, "gradients", self._panel(bra, ket, pitch), full)
-        return [np.asarray(by_bra).T[: len(bra)], np.asarray(by_ket).T[: len(ket)]]
+    @functools.cached_property
+    def _affordable(self) -> int:
+        """How many calls' slopes fit in an eighth of the memory."""
+        where, n = self.backend, self.operator.ket.n
+        primitives = len(self.parameters.weights) * where.tile**2 * self._per_call
+        return int(min(where.memory, host_memory()) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
 
 
-def padded(array: Any, size: int) -> Any:
-    """`array` with its last entry repeated, which keeps a tile's integrals finite and its K unchanged."""
-    return array[np.minimum(np.arange(size), len(array) - 1)]
+@functools.lru_cache(maxsize=256)
+def _dealt(where: Backend, tiling: Tiling, per_device: int, threads: int) -> tuple[Array, list[Array]]:
+    """The sizes, and the corners for each call, −1 where it has room to spare. The tiles keep their order, so that no
+    sum depends on the number of threads."""
+    corners, devices = tiling.corners(where.tile), len(where.devices)
+    count = math.ceil(len(corners) / (per_device * devices * threads)) * threads
+    calls = np.full((count * devices, per_device, 2), -1)
+    for call, share in zip(calls, np.array_split(corners, len(calls))):
+        call[: len(share)] = share
+    return on_device((np.array(tiling[:2]), list(calls.reshape(count, -1, 2))))
 
 
-@functools.lru_cache(maxsize=1024)
-def tile_list(rows: int, columns: int, tile: int, panel: int, pitch: int | None) -> tuple[np.ndarray, np.int64]:
-    """Corners of the tiles that cover a block or, with a `pitch`, the lower half of its diagonal blocks that wide."""
-    corners = [
-        (i, j)
-        for i in range(0, rows, tile)
-        for j in range(0, columns, tile)
-        if pitch is None or (j <= i and i // pitch == j // pitch)
-    ]
-    return padded(np.array(corners), (panel // tile) ** 2), np.int64(len(corners))
+def tiles_of(tile: int, array: Array, places: Values) -> Array:
+    """Shape (places, columns of the array, tile)."""
+    return array.reshape(-1, tile, array.shape[1]).at[jnp.maximum(places, 0)].get(mode="clip").swapaxes(1, 2)
 
 
-def _lower_panels(spans: list[slice]) -> list[Span]:
-    """The costly ones first, so that all cores finish together."""
-    lower = [(r, c) for i, r in enumerate(spans) for c in spans[: i + 1]]
-    return sorted(lower, key=lambda span: (span[0] == span[1], -span[0].start - span[1].start))
+@program(static=["tile"])
+def _gathered(tile: int, corners: Array, bra: Rows, ket: Rows) -> tuple[Array, Array, Array]:
+    return (corners[:, 0] >= 0).astype(int), tiles_of(tile, bra, corners[:, 0]), tiles_of(tile, ket, corners[:, 1])
 
 
-@functools.lru_cache(maxsize=8)
-def _lower(size: int) -> np.ndarray:
-    return np.tri(size, dtype=bool)
+@program(static=["tile", "mirrored"])
+def _with_cotangents(
+    tile: int, mirrored: bool, corners: Array, bra: Rows, ket: Rows, cotangents: Cotangents
+) -> tuple[Array, ...]:
+    left, right = tiles_of(tile, cotangents.left, corners[:, 0]), tiles_of(tile, cotangents.right, corners[:, 1])
+    weighted = left[:, None] * cotangents.factors[:, :, None]
+    if mirrored:
+        weighted *= jnp.where(corners[:, 0] == corners[:, 1], 1, 2)[:, None, None, None]
+    weights = (weighted[..., None] * right[:, None, :, None, :]).sum(axis=2)
+    return *_gathered.__wrapped__(tile, corners, bra, ket), weights
 
 
-@functools.lru_cache(maxsize=8)
-def _multiplicity(size: int) -> np.ndarray:
-    return 2 * np.tri(size) - np.eye(size)
+@program(static=["shape"], donate=["blocks"])
+def _placed(shape: tuple[int, int], blocks: Array | None, corners: Array, values: Array) -> Array:
+    blocks = jnp.zeros(shape + values.shape[1:]) if blocks is None else blocks
+    return blocks.at[corners[:, 0], corners[:, 1]].set(values, mode="drop", wrap_negative_indices=False)
+
+
+def joined(mirrored: bool, blocks: Array, sizes: Array | tuple[int, int]) -> Array:
+    """The matrices from their tiles, which have the shape (rows, columns, outputs, tile, tile)."""
+    rows, columns, outputs, tile, _ = blocks.shape
+    matrices = blocks.transpose(2, 0, 3, 1, 4).reshape(outputs, rows * tile, columns * tile)
+    i, j = jnp.arange(rows * tile)[:, None], jnp.arange(columns * tile)
+    if mirrored:
+        matrices = jnp.where(j <= i, matrices, matrices.swapaxes(1, 2))
+    return jnp.where((i < sizes[0]) & (j < sizes[1]), matrices, 0)
+
+
+_joined = program(static=["mirrored"])(joined)
+
+
+@program(static=["sides", "capacity"], donate=["total"])
+def _added(sides: tuple[int, ...], capacity: int, total: Rows | None, corners: Array, parts: list[Array]) -> Rows:
+    total = jnp.zeros((capacity, parts[sides[0]].shape[1])) if total is None else total
+    part, tiled = (
+        jnp.stack([parts[side] for side in sides], axis=1),
+        total.reshape(-1, parts[0].shape[2], total.shape[1]),
+    )
+    places = corners[:, sides[0] : sides[-1] + 1]
+    return tiled.at[places].add(part.swapaxes(2, 3), mode="drop", wrap_negative_indices=False).reshape(total.shape)

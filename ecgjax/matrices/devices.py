@@ -1,174 +1,188 @@
-"""Where the kernels run: the cores of one CPU, or a mesh of devices on one or more hosts."""
+"""Which devices compute, in batches of what shape, and how a function becomes a compiled program for them."""
 
-import contextvars
 import functools
+import math
 import os
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ..arrays import Array
 from ..basis import require_double
-from ..errors import EcgError
+from ..errors import EcgWarning, choice, located
 from ..integrals.operator import Operator
-from .tiles import Kernel, Panel
+from .tiles import Kernel, Parameters
 
-_WORKER = "ecgjax-worker"
-_CPU_TILE, _CPU_PANEL = 16, 128
-_BYTES_PER_PAIR = 4096  # intermediates of one pair in the largest kernel, the gradient for six particles
+Arguments, Item, Result = ParamSpec("Arguments"), TypeVar("Item"), TypeVar("Result")
+
+CHUNK = 128  # the smallest capacity, and the number of trial functions that are judged at once
+_BYTES_PER_PRIMITIVE = (1024, 4096)  # intermediates of one pair and one permutation, without and with a quadrature
 
 
 @dataclass(frozen=True)
 class Backend:
-    """A kernel call fills a square panel tile by tile. With `on_device`, matrices stay JAX arrays."""
+    """A CPU's way of batching, or with `accelerator` a GPU's. `memory` is that of one device, in bytes."""
 
-    devices: tuple[Any, ...]
-    tile: int
-    panel: int
-    on_device: bool
+    devices: tuple[jax.Device, ...]
+    accelerator: bool
+    memory: int
 
     @property
-    def xp(self) -> Any:
-        return jnp if self.on_device else np
+    def local_device(self) -> jax.Device:
+        """Where all but the kernels run."""
+        return next(device for device in self.devices if device.process_index == jax.process_index())
+
+    @property
+    def tile(self) -> int:
+        return 16 if self.accelerator else 8
 
     def kernel(self, operator: Operator) -> Kernel:
-        return Kernel(operator, self.tile, one_loop=not self.on_device)
+        return Kernel(operator, one_loop=not self.accelerator, permutations=24 if self.accelerator else 6)
 
-    def map(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """Panels on all cores. The order of the results, and so every sum of them, does not depend on the cores."""
-        nested = threading.current_thread().name.startswith(_WORKER)
-        if len(self.devices) > 1 or self.on_device or len(items) == 1 or cores() == 1 or nested:
-            return [work(item) for item in items]
-        # Each item gets a copy of the context, which holds NumPy's error state.
-        started = [_pool(cores()).submit(contextvars.copy_context().run, work, item) for item in items]
-        return [future.result() for future in started]
+    def tiles_per_call(self, operator: Operator) -> int:
+        """For one device. On an accelerator, their intermediates take up to an eighth of its memory."""
+        if not self.accelerator:
+            return 32 if operator.has_slopes else 128
+        fitting = self.memory / 8 / (24 * self.tile**2 * _BYTES_PER_PRIMITIVE[operator.has_slopes])
+        return int(np.clip(2 ** math.floor(math.log2(fitting)), 8, 256))
 
-    def call(self, operator: Operator, method: str, *arguments: Any) -> Any:
-        if jax.process_count() > 1:
-            everywhere = NamedSharding(Mesh(np.array(self.devices), "tiles"), PartitionSpec())
-            arguments = jax.tree.map(lambda array: _replicated(array, everywhere), arguments)
-        results = _compiled(self, operator, method)(*arguments)
-        if len(self.devices) > 1:
-            results = jax.tree.map(lambda array: array.addressable_data(0), results)
-        return results if self.on_device else jax.tree.map(np.asarray, results)
+    def capacity(self, size: int) -> int:
+        """What a basis is padded to. Each capacity compiles its own programs, so there are few."""
+        first = (CHUNK, 640, 1280, 2560) if self.accelerator else (CHUNK, 320, 640, 960, 1280, 1600, 2048, 2560)
+        capacity = next((entry for entry in first if entry >= size), first[-1])
+        while capacity < size:
+            capacity = math.ceil(capacity * 1.2 / CHUNK) * CHUNK
+        return capacity
 
+    @property
+    def workers(self) -> int:
+        """How many kernel calls run at once."""
+        if self.accelerator or len(self.devices) > 1:
+            return 1
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-def accelerator_backend(devices: Sequence[Any], memory_bytes: int) -> Backend:
-    """The largest tile whose intermediates take a 64th of a device's memory; a panel has a tile for each device."""
-    tile = int(np.clip(2 ** int(np.log2(memory_bytes / 64 / _BYTES_PER_PAIR) / 2), 32, 512))
-    return Backend(tuple(devices), tile, tile * 2 ** int(np.ceil(np.log2(2 * len(devices)) / 2)), on_device=True)
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterable[Result]:
+        """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
+        if len(items) == 1 or self.workers == 1:
+            return map(work, items)
+        return _pool(self.workers).map(lambda item: jax.block_until_ready(work(item)), items)
 
-
-_chosen: list[Backend] = []
+    @property
+    def description(self) -> str:
+        """For reports, such as "cpu" or "2 × NVIDIA A100-SXM4-40GB (gpu)"."""
+        first, count = self.devices[0], len(self.devices)
+        name = f"{count} × " * (count > 1) + first.device_kind + f" ({first.platform})" * (first.platform != "cpu")
+        usual = self.accelerator == (first.platform != "cpu")
+        return name if usual else f"{name}, batched as for {'an accelerator' if self.accelerator else 'a CPU'}"
 
 
 def backend() -> Backend:
     require_double(jax.dtypes.canonicalize_dtype(float), "JAX's default type")
-    return _chosen[-1] if _chosen else _backend_for(tuple(jax.devices()))
+    return _backend(os.environ.get("ECGJAX_BACKEND"))
 
 
 @functools.cache
-def _backend_for(devices: tuple[Any, ...]) -> Backend:
-    if devices[0].platform == "cpu":
-        return Backend(devices, _CPU_TILE, _CPU_PANEL, on_device=False)
-    return accelerator_backend(devices, device_memory())
-
-
-def device_memory() -> int:
-    return int((jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**33))
-
-
-@contextmanager
-def using(chosen: Backend) -> Iterator[None]:
-    _chosen.append(chosen)
-    try:
-        yield
-    finally:
-        _chosen.pop()
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def is_leader() -> bool:
-    """Whether this process writes the files and shows the progress."""
-    return jax.process_index() == 0
-
-
-def on_leader(action: Callable[[], bytes | None]) -> bytes:
-    """Run `action` on the leader alone. Every process gets its result, or its EcgError."""
-    if jax.process_count() == 1:
-        return action() or b""
-    try:
-        outcome = b"+" + (action() or b"") if is_leader() else b""
-    except EcgError as error:
-        outcome = b"!" + str(error).encode()
-    outcome = _from_leader(outcome)
-    if outcome[:1] == b"!":
-        raise EcgError(outcome[1:].decode())
-    return outcome[1:]
-
-
-def _from_leader(data: bytes) -> bytes:
-    from jax.experimental.multihost_utils import broadcast_one_to_all
-
-    length = int(broadcast_one_to_all(np.int64(len(data))))
-    sent = np.frombuffer(data, np.uint8) if is_leader() else np.zeros(length, np.uint8)
-    return np.asarray(broadcast_one_to_all(sent), np.uint8).tobytes()
-
-
-def agree(flags: Iterable[bool], checksum: float) -> list[bool]:
-    """Each flag, set if any process sets it. All processes take the same steps, which `checksum` confirms."""
-    if jax.process_count() == 1:
-        return list(flags)
-    from jax.experimental.multihost_utils import process_allgather
-
-    gathered = process_allgather(np.array([checksum, *flags], dtype=float))
-    if (gathered[:, 0] != gathered[0, 0]).any():
-        raise EcgError("the processes round differently; run them on one kind of host, with equal libraries and cores")
-    return gathered[:, 1:].any(axis=0).tolist()
+def _backend(setting: str | None) -> Backend:
+    devices, first = tuple(jax.devices(_platform())), jax.local_devices(backend=_platform())[0]
+    with located("ECGJAX_BACKEND"):
+        kind = choice(setting, ("cpu", "accelerator"), "backend") if setting else first.platform
+    return Backend(devices, kind != "cpu", int((first.memory_stats() or {}).get("bytes_limit", 2**33)))
 
 
 @functools.cache
-def _pool(core_count: int) -> ThreadPoolExecutor:
-    """A spare worker has the next kernel ready, so that no core idles while Python prepares it."""
-    return ThreadPoolExecutor(core_count + 1, thread_name_prefix=_WORKER)
+def _platform() -> str:
+    platform = jax.default_backend()
+    if platform.casefold() not in ("tpu", "metal"):
+        return platform
+    warnings.warn(f"the {platform} device has no float64, which ecgjax needs, so the CPU computes", EcgWarning, 2)
+    return "cpu"
+
+
+def program(
+    static: Sequence[str] = (), donate: Sequence[str] = ()
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """`jax.jit` for the device that computes. Arguments named in `donate` are overwritten."""
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        @functools.cache
+        def compiled() -> Callable[Arguments, Result]:
+            options = _CPU_OPTIONS if _platform() == "cpu" else None
+            return jax.jit(function, static_argnames=static, donate_argnames=donate, compiler_options=options)
+
+        @functools.wraps(function)
+        def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+            if _fallback() is None:
+                return compiled()(*arguments, **named)
+            with jax.default_device(_fallback()):
+                return compiled()(*arguments, **named)
+
+        return call
+
+    return decorate
+
+
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+
+@functools.cache
+def _fallback() -> jax.Device | None:
+    return None if _platform() == jax.default_backend() else jax.local_devices(backend=_platform())[0]
+
+
+def on_device(arrays: Result) -> Result:
+    """For arrays that many calls share, so that they are sent once."""
+    return jax.device_put(arrays, _fallback())
+
+
+@program(static=["shape"])
+def zeros(shape: tuple[int, ...]) -> Array:
+    return jnp.zeros(shape)
+
+
+@functools.cache
+def compiled_kernel(where: Backend, operator: Operator, method: str) -> Callable[..., Array]:
+    """A method of the kernel, with the tiles of each call dealt out to all devices."""
+    function = getattr(where.kernel(operator), method)
+    if len(where.devices) == 1:
+        return program()(function)
+    mesh = Mesh(np.array(where.devices), "tiles")
+    whole, split = PartitionSpec(), PartitionSpec("tiles")
+
+    def share(parameters: Parameters, *tiles: Array) -> Array:
+        # Every device takes its tiles from the leader's copy, and gets all results.
+        def own(array: Array) -> Array:
+            kept = jnp.where(lax.axis_index("tiles") == 0, array, 0)
+            return lax.psum_scatter(kept, "tiles", tiled=True)
+
+        return function(parameters, *jax.tree.map(own, tiles))
+
+    sharded = jax.shard_map(share, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
+    everywhere = NamedSharding(mesh, whole)
+    compiled = jax.jit(sharded, out_shardings=everywhere)
+
+    def replicated(array: Array) -> Array:
+        copies = [jax.device_put(array, device) for device in mesh.local_devices]
+        return jax.make_array_from_single_device_arrays(array.shape, everywhere, copies)
+
+    def call(*arguments: object) -> Array:
+        return jax.tree.map(lambda array: array.addressable_data(0), compiled(*jax.tree.map(replicated, arguments)))
+
+    return call
+
+
+@functools.cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    """A spare worker has the next call ready, so that no core idles while Python prepares it."""
+    return ThreadPoolExecutor(workers + 1, thread_name_prefix="ecgjax-worker")
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-def _replicated(array: Any, everywhere: NamedSharding) -> jax.Array:
-    return jax.make_array_from_callback(np.shape(array), everywhere, lambda _: array)
-
-
-@functools.lru_cache(maxsize=64)
-def _compiled(where: Backend, operator: Operator, method: str) -> Any:
-    function = getattr(where.kernel(operator), method)
-    if len(where.devices) > 1:
-        function = _sharded(function, where.devices)
-    on_cpu = where.devices[0].platform == "cpu"
-    return jax.jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512} if on_cpu else None)
-
-
-def _sharded(function: Callable[..., Any], devices: tuple[Any, ...]) -> Callable[..., Any]:
-    """Deal the tiles out like cards, which evens out their cost, and add up the results."""
-    count = len(devices)
-
-    def share(panel: Panel, *rest: Any) -> Any:
-        first = jax.lax.axis_index("tiles")
-        mine = jnp.take(panel.tiles, first + count * jnp.arange(len(panel.tiles)), axis=0, mode="clip")
-        part = function(panel._replace(tiles=mine, count=(panel.count - first + count - 1) // count), *rest)
-        return jax.lax.psum(part, "tiles")
-
-    mesh = Mesh(np.array(devices), "tiles")
-    return jax.shard_map(share, mesh=mesh, in_specs=PartitionSpec(), out_specs=PartitionSpec(), check_vma=False)

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from ..integrals import radial
 from ..integrals.pair import Layout
 from ..system.symmetry import Sector
-from .assembly import padded
-from .devices import backend
-from .functions import Functions, layout_for, permutation_maps, rows
+from .devices import backend, program
+from .functions import Functions, layout_for, padding, permutation_maps, rows_of
+from .processes import fetch
 
 POWERS = (-2, -1, 0, 1, 2, 3, 4)
 _PAIRS_AT_ONCE, _RADII_AT_ONCE = 2048, 64
@@ -27,15 +26,15 @@ def mean_density(
     sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], r: np.ndarray
 ) -> np.ndarray:
     """The density of wᵀx at the distances `r`, averaged over directions and over `vectors`."""
-    radii = padded(r, -(-len(r) // _RADII_AT_ONCE) * _RADII_AT_ONCE).reshape(-1, _RADII_AT_ONCE)
+    radii = r[padding(len(r), -(-len(r) // _RADII_AT_ONCE) * _RADII_AT_ONCE)].reshape(-1, _RADII_AT_ONCE)
     return _contracted(sector, functions, c, vectors, radii)[: len(r)]
 
 
 def _contracted(
-    sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: Any
+    sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: np.ndarray | None
 ) -> np.ndarray:
     layout = layout_for(sector, functions.K.max())
-    table = rows(layout, functions)
+    table = fetch(rows_of(layout, functions))
     maps, weights = permutation_maps(sector.system, layout, sector.weights)
     i, j = np.tril_indices(functions.size)
     products = np.where(i == j, 1, 2) * c[i] * c[j]
@@ -44,7 +43,7 @@ def _contracted(
         places = start + np.arange(_PAIRS_AT_ONCE)
         inside = np.minimum(places, len(i) - 1)
         bra, ket, factors = table[i[inside]].T, table[j[inside]].T, products[inside] * (places < len(i))
-        total: Any = 0.0
+        total = np.zeros(1)
         for matrix, weight in zip(maps, weights):
             for w in vectors:
                 mixed = _mixtures(layout, w, bra, matrix @ ket)
@@ -54,19 +53,19 @@ def _contracted(
                 total = total + weight * np.concatenate(parts)
         return total
 
-    return np.sum(backend().map(chunk, range(0, len(i), _PAIRS_AT_ONCE)), axis=0) / len(vectors)
+    return np.sum(list(backend().map(chunk, range(0, len(i), _PAIRS_AT_ONCE))), axis=0) / len(vectors)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _mixtures(layout: Layout, w: jax.Array, bra: jax.Array, ket: jax.Array) -> Any:
+@program(static=["layout"])
+def _mixtures(layout: Layout, w: jax.Array, bra: jax.Array, ket: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jax.vmap(lambda x, y: radial.mixture(layout, list(w), x, y))(list(bra), list(ket))
 
 
-@jax.jit
+@program()
 def _moments(c: jax.Array, weights: jax.Array, factors: jax.Array) -> jax.Array:
     return factors @ jax.vmap(functools.partial(radial.moments, powers=POWERS))(c, weights)
 
 
-@jax.jit
+@program()
 def _densities(c: jax.Array, weights: jax.Array, factors: jax.Array, r: jax.Array) -> jax.Array:
     return factors @ jax.vmap(radial.density, (0, 0, None))(c, weights, r)

@@ -1,86 +1,62 @@
 """The eigenproblem whose results are reported: safe on a nearly dependent basis."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
+from ..arrays import Array, Indices, Reals, Rows
 from ..errors import EcgError
-from ..system import permutations as perm
-from ..system.coordinates import internal_coordinates
+from ..integrals.hamiltonian import Hamiltonian
+from ..integrals.pair import Layout
 from ..system.symmetry import Sector
-from .assembly import Assembler
-from .functions import Functions, hamiltonian, layout_for, rows
-
-_EPSILON = float(np.finfo(float).eps)
+from .assembly import Assembler, symmetric
+from .devices import program
+from .functions import Functions, hamiltonian_constants, layout_for, normalised_rows, rows_of
+from .processes import fetch
+from .rounding import EPSILON, Rounding, Sensitivity, energy_floor, rounding, sensitivity
 
 
 class Roots(NamedTuple):
     """Energies from the lowest up, and their S-normalised vectors as columns."""
 
-    energies: np.ndarray
-    vectors: np.ndarray
+    energies: Reals
+    vectors: Reals
 
 
-class Rounding(NamedTuple):
-    """Per function, a generous estimate of the rounding error of its elements of S and of H."""
-
-    overlap: np.ndarray
-    energy: np.ndarray
-
-
-def rounding(sector: Sector, functions: Functions, xp: Any = np) -> Rounding:
-    frame, A = internal_coordinates(sector.system), functions.A
-    inverse_masses = 1 / sector.system.masses
-    kinetic = 0.75 * (A * (frame.U * inverse_masses @ frame.U.T)).sum(axis=(1, 2))
-    root = xp.linalg.inv(functions.G)
-    # Inverting A loses digits by its balanced condition number, which a permutation that moves the origin changes.
-    origin = int(np.argmin(frame.U.sum(axis=0)))
-    conditions = []
-    for image in {image.index(origin): image for image in sector.weights}.values():
-        T = frame.permutation(image)
-        inverse_diagonal = ((root @ np.linalg.inv(T).T) ** 2).sum(axis=1)
-        conditions.append(((abs(A) @ abs(T) * abs(T)).sum(axis=1) * inverse_diagonal).sum(axis=1))
-    terms = math.sqrt(perm.squared_norm(sector.weights))
-    overlap = _EPSILON * terms * (xp.stack(conditions).max(axis=0) + 2 * functions.K + sector.L + 2)
-    return Rounding(overlap, overlap * (2 * kinetic + energy_scale(sector)))
+def hamiltonian(sector: Sector, layout: Layout) -> Assembler:
+    system = sector.system
+    constants = hamiltonian_constants(system, 1 / system.masses, system.charges)
+    return Assembler(system, Hamiltonian(layout, layout), constants, sector.weights)
 
 
-def energy_scale(sector: Sector) -> float:
-    """The hartree of the most strongly interacting pair, attractive ones first."""
-    scales = _pair_hartrees(sector, attractive=True) or _pair_hartrees(sector, attractive=False)
-    return max(scales, default=1.0)
+@program(static=["layout"])
+def rows_and_ridge(
+    layout: Layout, of: Sensitivity, padded: Functions, size: int, least: float
+) -> tuple[Rows, Array, Rounding]:
+    """The optimiser's ridge is `least` plus a multiple of the rounding, and 1 for the padding beyond `size`."""
+    found = rounding(of, padded)
+    return (
+        normalised_rows(layout, padded),
+        jnp.where(jnp.arange(padded.size) < size, least + 8 * found.energy, 1),
+        found,
+    )
 
 
-def energy_floor(sector: Sector) -> float:
-    """Below every level: each attractive pair binds alone, with its share of the kinetic energy."""
-    return -(len(sector.system) - 1) / 2 * sum(_pair_hartrees(sector, attractive=True)) - energy_scale(sector) / 4
-
-
-def _pair_hartrees(sector: Sector, attractive: bool) -> list[float]:
-    particles = sector.system.particles
-    pairs = [(a, b) for i, a in enumerate(particles) for b in particles[:i] if a.charge * b.charge]
-    return [
-        (a.charge * b.charge) ** 2 / (1 / a.mass + 1 / b.mass)
-        for a, b in pairs
-        if (a.charge * b.charge < 0) == attractive
-    ]
-
-
-def host_matrices(sector: Sector, functions: Functions) -> np.ndarray:
-    """S, T and V on the host, in the order of `functions`."""
-    layout, order = layout_for(sector, functions.K.max()), np.argsort(functions.K, kind="stable")
-    assembler = Assembler(sector.system, hamiltonian(sector.system, layout), sector.weights)
-    with np.errstate(all="ignore"):
-        matrices = np.asarray(assembler.symmetric(rows(layout, functions.take(order))))
+def _on_host(sector: Sector, functions: Functions) -> tuple[Reals, Rounding]:
+    """S, T and V, and their rounding, in the order of `functions`."""
+    layout, order, size = layout_for(sector, functions.K.max()), np.argsort(functions.K, kind="stable"), functions.size
+    rows, _, errors = rows_and_ridge(layout, sensitivity(sector), functions.take(order).padded(), size, 0.0)
+    matrices = fetch(hamiltonian(sector, layout).matrices(rows, rows, symmetric(size)))[:, :size, :size]
+    back = np.argsort(order)
     if (np.diff(order) < 0).any():
-        back = np.argsort(order)
         matrices = matrices.take(back, axis=1).take(back, axis=2)
     if not np.isfinite(matrices).all():
         worst = int(np.argmin(np.isfinite(matrices).sum(axis=(0, 2))))
         raise EcgError(f"functions[{worst}]: its integrals are not finite; remove it, or check its A and u")
-    return matrices
+    return matrices, Rounding(*(part[back] for part in fetch(errors)))
 
 
 class Eigenproblem:
@@ -88,13 +64,12 @@ class Eigenproblem:
     because each function's rounding error is added to its diagonal of H: about 1e-14 hartree times Σc²."""
 
     def __init__(self, sector: Sector, functions: Functions) -> None:
-        self.S, self.T, self.V = host_matrices(sector, functions)
-        self.rounding = rounding(sector, functions)
+        (self.S, self.T, self.V), self.rounding = _on_host(sector, functions)
         self._floor = energy_floor(sector)
         balance = np.sqrt(self.rounding.overlap.min() / self.rounding.overlap)
         balanced = self.S * np.outer(balance, balance)
         eigenvalues = scipy.linalg.eigvalsh(balanced, check_finite=False)
-        kept = eigenvalues > max(2 * self.rounding.overlap.min(), 2 * _EPSILON * eigenvalues[-1])
+        kept = eigenvalues > max(2 * self.rounding.overlap.min(), 2 * EPSILON * eigenvalues[-1])
         self.annihilated = int((np.diag(self.S) <= 2 * self.rounding.overlap).sum())
         self.condition = float(eigenvalues[-1] / eigenvalues[kept][0]) if kept.any() else math.inf
         self._kept = np.arange(len(self.S)) if kept.all() else _most_independent(balanced, int(kept.sum()))
@@ -124,7 +99,7 @@ class Eigenproblem:
         largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
         return Roots(np.einsum("ik,ik->k", vectors, guarded @ vectors), vectors * np.sign(largest))
 
-    def _vectors(self, H: np.ndarray, count: int) -> Any:
+    def _vectors(self, H: Reals, count: int) -> Reals:
         S, shifted = self.S, H - self._floor * self.S
         if self.dropped:
             S, shifted = (matrix[np.ix_(self._kept, self._kept)] for matrix in (S, shifted))
@@ -134,8 +109,21 @@ class Eigenproblem:
         return vectors
 
 
-def _most_independent(overlap: np.ndarray, count: int) -> np.ndarray:
+def _most_independent(overlap: Reals, count: int) -> Indices:
     """Whole functions, by pivoted Cholesky. The overlap's eigenvectors would mix tight functions into diffuse ones,
     and the rounding of their kinetic energy with them."""
     _, pivots, rank, _ = scipy.linalg.lapack.dpstrf(overlap, tol=0.0)
     return np.sort(pivots[: min(rank, count)] - 1)
+
+
+def kinetic_energies(sector: Sector, functions: Functions, c: Reals) -> dict[str, float]:
+    """⟨T⟩ of all particles of each name, in the level with the coefficients `c`."""
+    system, layout, size = sector.system, layout_for(sector, functions.K.max()), functions.size
+    rows, found = rows_of(layout, functions), {}
+    for name, places in system.groups.items():
+        # Charge conjugation, where the symmetry has it, shares a particle's energy with its antiparticle.
+        shares = np.mean([np.isin(image, places) for image in sector.weights], axis=0)
+        constants = hamiltonian_constants(system, shares / system.masses, system.charges)
+        assembler = Assembler(system, Hamiltonian(layout, layout), constants, sector.weights)
+        found[name] = float(c @ fetch(assembler.matrices(rows, rows, symmetric(size)))[1, :size, :size] @ c)
+    return found

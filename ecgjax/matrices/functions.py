@@ -1,40 +1,45 @@
-"""Basis functions in the form that the kernels and the optimiser work with."""
+"""Basis functions as the optimiser holds them, and as the rows that the kernels read."""
 
+import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
+from .. import limits
+from ..arrays import Array, Indices, Reals, Rows, Values
 from ..basis import Basis
-from ..integrals.hamiltonian import Hamiltonian
 from ..integrals.pair import Layout
 from ..integrals.polynomial import self_overlap
 from ..system import permutations as perm
-from ..system.coordinates import internal_coordinates
+from ..system.coordinates import internal_coordinates, light_to_heavy
 from ..system.symmetry import Sector
 from ..system.system import System
+from .devices import backend, program
 
 
 class Functions(NamedTuple):
-    """In internal coordinates: A = G Gᵀ with G lower triangular, and global vectors G ξ, ξ of shape (size, ·, n)."""
+    """In internal coordinates: A = G Gᵀ with G lower triangular (size, n, n), global vectors G ξ with ξ of shape
+    (size, vectors, n), and K (size,)."""
 
-    G: Any
-    xi: Any
-    K: Any
+    G: Values
+    xi: Values
+    K: Values
 
     @property
     def size(self) -> int:
         return len(self.K)
 
     @property
-    def A(self) -> Any:
+    def A(self) -> Values:
         return self.G @ self.G.swapaxes(1, 2)
 
     @property
-    def vectors(self) -> Any:
+    def vectors(self) -> Values:
         return self.xi @ self.G.swapaxes(1, 2)
 
-    def take(self, index: Any) -> "Functions":
+    def take(self, index: Values | slice | list[int]) -> "Functions":
         return Functions(self.G[index], self.xi[index], self.K[index])
 
     def join(self, other: "Functions") -> "Functions":
@@ -43,57 +48,87 @@ class Functions(NamedTuple):
     def by_K(self) -> "Functions":
         return self.take(np.argsort(self.K, kind="stable"))
 
-
-def factorised(A: Any, vectors: Any, K: Any, xp: Any = np) -> Functions:
-    G = xp.linalg.cholesky((A + A.swapaxes(1, 2)) / 2)
-    xi = xp.linalg.solve(G, vectors.swapaxes(1, 2)).swapaxes(1, 2)
-    return Functions(G, xi / xp.linalg.norm(xi, axis=2, keepdims=True), K)
+    def padded(self) -> "Functions":
+        """Up to the next capacity. The last function is repeated, which keeps the integrals finite and K as it is."""
+        return self.take(padding(self.size, backend().capacity(self.size)))
 
 
-def from_lab(system: System, A: Any, u: Any, K: np.ndarray, xp: Any = np) -> Functions:
-    A, u = internal_coordinates(system).inward(A, u)
-    size = xp.abs(u).max(axis=1, keepdims=True)
+def padding(size: int, capacity: int) -> Indices:
+    return np.minimum(np.arange(capacity), size - 1)
+
+
+def factorised(A: Values, vectors: Values, K: Values) -> Functions:
+    G = np.linalg.cholesky((A + A.swapaxes(1, 2)) / 2)
+    xi = np.linalg.solve(G, vectors.swapaxes(1, 2)).swapaxes(1, 2)
+    return Functions(G, xi / np.linalg.norm(xi, axis=2, keepdims=True), K)
+
+
+def internal(system: System, A: Values, u: Values) -> tuple[Values, Values]:
+    """Lab-fixed A and u in internal coordinates, with u as (size, vectors, n) and of a size near 1."""
+    A, u = internal_coordinates(system).inward(A, u.reshape(len(u), -1, u.shape[-1]))
+    size = abs(u).max(axis=2, keepdims=True)
     # Where K = L = 0, u may be zero. It has no effect there, so any other will do.
-    u = xp.where(size == 0, np.eye(u.shape[1])[-1], u / xp.where(size == 0, 1, size))
-    return factorised(A, u[:, None], K, xp)
+    return A, u / (size + (size == 0)) + (size == 0) * np.eye(u.shape[2])[-1]
 
 
 def from_basis(system: System, basis: Basis) -> Functions:
-    return from_lab(system, basis.A, basis.u, basis.K)
+    return factorised(*internal(system, basis.A, basis.u), basis.K)
 
 
 def to_basis(system: System, functions: Functions) -> Basis:
-    u = functions.vectors[:, 0]
-    return Basis(*internal_coordinates(system).outward(functions.A, u / np.abs(u).max(axis=1)[:, None]), functions.K)
+    u = functions.vectors / np.abs(functions.vectors).max(axis=2, keepdims=True)
+    return Basis(*internal_coordinates(system).outward(functions.A, u[:, 0] if u.shape[1] == 1 else u), functions.K)
 
 
-def layout_for(sector: Sector, highest_K: int, with_vector: bool = False) -> Layout:
+def layout_for(sector: Sector, highest_K: int) -> Layout:
     """`highest_K` is rounded up, so that similar bases share their compiled kernels."""
-    bound = next(bound for bound in (0, 3, 7, 14, 23, 31, 45, 63) if bound >= highest_K)
-    vectors = 2 if sector.unnatural else int(with_vector or bound + sector.L > 0)
-    return Layout(len(sector.system) - 1, vectors, sector.L, bound)
+    bound = next(bound for bound in (0, 3, 7, 14, 23, 31, 45, 63, limits.K) if bound >= highest_K)
+    return Layout(len(sector.system) - 1, 2 if sector.unnatural else int(bound + sector.L > 0), sector.L, bound)
 
 
-def rows(layout: Layout, functions: Functions) -> np.ndarray:
-    """One quasi-normalised row per function, as `Layout` describes it."""
-    return normalised_rows(layout, functions, self_overlap(functions.K, layout.L), np)
-
-
-def normalised_rows(layout: Layout, functions: Functions, overlaps: Any, xp: Any) -> Any:
+def normalised_rows(layout: Layout, functions: Functions) -> Rows:
+    """One quasi-normalised row per function."""
     G, xi, K = functions
     # Orthonormal ξ of length √2 make a function's own products u·Cu the unit matrix.
-    units: list[Any] = []
+    units: list[Array] = []
     for k in range(layout.vectors):
         vector = xi[:, k] - sum(unit * (unit * xi[:, k]).sum(axis=1, keepdims=True) for unit in units)
-        units.append(vector / xp.sqrt((vector * vector).sum(axis=1, keepdims=True)))
+        units.append(vector / jnp.sqrt((vector * vector).sum(axis=1, keepdims=True)))
     vectors = [np.sqrt(2) * (G * unit[:, None]).sum(axis=2) for unit in units]
-    i, j = np.tril_indices(layout.n)
-    determinant = 2.0**layout.n * xp.prod(xp.diagonal(G, axis1=1, axis2=2), axis=1) ** 2
-    norm = determinant**0.75 / xp.sqrt(overlaps)
-    return xp.concatenate([(G[:, i] * G[:, j]).sum(axis=2), *vectors, norm[:, None], K[:, None] * 1.0], axis=1)
+    A = (G[:, :, None] * G[:, None]).sum(axis=3)
+    root = 2.0 ** (layout.n / 2) * functools.reduce(jnp.multiply, [G[:, i, i] for i in range(layout.n)])
+    norm = root * jnp.sqrt(root / jnp.asarray(self_overlap(np.arange(layout.highest_K + 1), layout.L))[K])
+    triangle = [A[:, i, : i + 1] for i in range(layout.n)]
+    return jnp.concatenate([*triangle, *vectors, norm[:, None], K[:, None] * 1.0], axis=1)
 
 
-def permutation_maps(system: System, layout: Layout, weights: perm.Sum) -> tuple[np.ndarray, np.ndarray]:
+def moved(layout: Layout, base: Functions, x: Values) -> Functions:
+    """The variables `x` measure each function against itself, so they have no unit and start at zero.
+
+    A row of `x` is a lower triangle, then δ. G → G·l·diag(exp(θ/2)), where θ is the triangle's diagonal and l the unit
+    triangular matrix of the rest, and ξ → ξ + δ.
+    """
+    n = layout.n
+    entries = jnp.stack([x[:, i * (i + 1) // 2 : i * (i + 1) // 2 + n] for i in range(n)], axis=1)
+    theta = jnp.stack([entries[:, i, i] for i in range(n)], axis=1)
+    step = (entries * np.tri(n, k=-1) + np.eye(n)) * jnp.exp(theta / 2)[:, None]
+    xi = base.xi + x[:, layout.triangle :].reshape(base.xi.shape) if layout.vectors else base.xi
+    return Functions((base.G[:, :, :, None] * step[:, None]).sum(axis=2), xi, base.K)
+
+
+@program(static=["layout"])
+def moved_rows(layout: Layout, base: Functions, x: Values) -> tuple[Functions, Rows]:
+    functions = moved(layout, base, x)
+    return functions, normalised_rows(layout, functions)
+
+
+def rows_of(layout: Layout, functions: Functions) -> Rows:
+    """Padded to the next capacity."""
+    padded = functions.padded()
+    return moved_rows(layout, padded, np.zeros((padded.size, layout.variables)))[1]
+
+
+def permutation_maps(system: System, layout: Layout, weights: perm.Sum) -> tuple[Reals, Reals]:
     """Each permutation as a linear map of a row (A → TᵀA T, u → Tᵀu), and its weight."""
     i, j = np.tril_indices(layout.n)
     maps = np.tile(np.eye(layout.width), (len(weights), 1, 1))
@@ -105,11 +140,11 @@ def permutation_maps(system: System, layout: Layout, weights: perm.Sum) -> tuple
     return maps, np.array(list(weights.values()))
 
 
-def hamiltonian(system: System, layout: Layout) -> Hamiltonian:
-    frame, charges = internal_coordinates(system), system.charges.tolist()
-    momenta = [(1 / p.mass, tuple(column)) for p, column in zip(system.particles, frame.U.T.tolist()) if 1 / p.mass]
-    distances = [
-        (charges[i] * charges[j], tuple((frame.V[i] - frame.V[j]).tolist()))
-        for i, j in itertools.combinations(range(len(system)), 2)
-    ]
-    return Hamiltonian(layout, layout, tuple(momenta), tuple(distances))
+def hamiltonian_constants(system: System, inverse_masses: Values, charges: Values) -> Values:
+    """In the order that `Hamiltonian` asks for. The two arrays go with the particles of `system`, and may be traced."""
+    order = light_to_heavy(system)
+    first, second = np.array(list(itertools.combinations(order, 2))).T
+    places = np.eye(len(order) + len(first))
+    return (
+        inverse_masses[np.array(order)] @ places[: len(order)] + charges[first] * charges[second] @ places[len(order) :]
+    )

@@ -2,14 +2,15 @@
 
 import functools
 import os
-from contextlib import AbstractContextManager, nullcontext, suppress
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from ..errors import EcgError
-from .devices import backend, device_memory
+from .devices import backend
 
 _MATRICES_HELD = {"evaluate": 10, "optimise": 16}
 
@@ -23,7 +24,7 @@ def require_memory(size: int, task: str) -> None:
 
 
 def largest_size(task: str) -> int:
-    available = min(host_memory(), device_memory() if backend().on_device else 2.0**60)
+    available = min(host_memory(), backend().memory if backend().devices[0].platform != "cpu" else 2.0**60)
     return int((available / 8 / _MATRICES_HELD[task]) ** 0.5)
 
 
@@ -42,9 +43,30 @@ def host_memory() -> float:
     return min(limits)
 
 
-def quiet_blas(size: int) -> AbstractContextManager[Any]:
-    """One BLAS thread for matrices so small that its idle, spinning threads would only slow the kernels."""
-    return _controller().limit(limits=1, user_api="blas") if size < 1500 else nullcontext()
+_quiet_users: list[int] = []
+_quiet_lock, _quiet = threading.Lock(), ExitStack()
+
+
+@contextmanager
+def quiet_blas(size: int) -> Iterator[None]:
+    """One BLAS thread for matrices so small that its idle, spinning threads would only slow the kernels.
+
+    The setting belongs to the whole process, so the last user to leave restores it.
+    """
+    if size >= 1500:
+        yield
+        return
+    with _quiet_lock:
+        if not _quiet_users:
+            _quiet.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _quiet_users.append(size)
+    try:
+        yield
+    finally:
+        with _quiet_lock:
+            _quiet_users.pop()
+            if not _quiet_users:
+                _quiet.close()
 
 
 @functools.cache

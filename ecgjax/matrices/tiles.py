@@ -1,93 +1,119 @@
-"""The compiled kernels: loops over the tiles of one panel and over the permutations.
+"""The kernels: an operator on a list of square tiles, summed over the permutations.
 
-Neither the number of tiles nor that of the permutations is part of the code, so a kernel serves a basis of any size.
+Their arguments have one shape whatever the size of the basis, so each compiles once.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from ..arrays import Array, Count, Values
+from ..integrals.algebra import Vector
 from ..integrals.operator import Operator
 
+Tile = tuple[Array | None, ...]
+Results = TypeVar("Results")
 
-class Panel(NamedTuple):
-    """Rows of functions as columns, each permutation as a linear map of a row, and the first `count` of `tiles`."""
 
-    bra: Any
-    ket: Any
-    maps: Any
-    weights: Any
-    tiles: Any
-    count: Any
+class Parameters(NamedTuple):
+    """The operator's constants, each permutation as a linear map of a row (·, width, width), and its weight."""
+
+    constants: Values
+    maps: Values
+    weights: Values
 
 
 @dataclass(frozen=True)
 class Kernel:
+    """`bra` and `ket` are (tiles, width, tile). With `one_loop` the leading tiles that `live` marks are done one by
+    one, as suits a CPU; otherwise all are done at once.
+    Up to `permutations` of the permutations are done side by side."""
+
     operator: Operator
-    tile: int
     one_loop: bool
+    permutations: int
 
-    def values(self, panel: Panel) -> jax.Array:
-        """The operator's matrices on the panel, zero outside its tiles."""
-        kets = panel.maps @ panel.ket
-        outputs = self.operator.outputs
+    def values(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> Array:
+        """Shape (tiles, outputs, tile, tile)."""
 
-        def fill(index: Any, result: jax.Array) -> jax.Array:
-            row, column = panel.tiles[index]
-            bra = self._bra(panel, row)
+        def term(maps: Array, weights: Array, _: None, bra: Array, ket: Array) -> tuple[Array, None]:
+            values = self.operator.values(*_pairs(maps, bra, ket), list(parameters.constants), self.one_loop)
+            return self._weighted(weights, values), None
 
-            def add(k: Any, ket: list[jax.Array], total: jax.Array) -> jax.Array:
-                return total + panel.weights[k] * jnp.stack(self.operator.values(bra, ket, self.one_loop))
+        return self._everywhere(term, parameters, live, None, bra, ket)[0]
 
-            block = self._over_permutations(kets, column, add, jnp.zeros((outputs, self.tile, self.tile)))
-            return lax.dynamic_update_slice(result, block, (0, row, column))
+    def linearised(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> tuple[Array, Array]:
+        """The values, and the slopes for `gradients`. Only for an operator that has slopes."""
 
-        return lax.fori_loop(0, panel.count, fill, jnp.zeros((outputs, panel.bra.shape[1], panel.ket.shape[1])))
+        def term(maps: Array, weights: Array, _: None, bra: Array, ket: Array) -> tuple[Array, Array]:
+            values, slopes = self.operator.linearised(
+                *_pairs(maps, bra, ket), list(parameters.constants), self.one_loop
+            )
+            return self._weighted(weights, values), jnp.moveaxis(jnp.array(slopes), 3, 0)
 
-    def gradients(self, panel: Panel, cotangents: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The derivatives of Σ cotangents · values by `panel.bra` and `panel.ket`, without the last row, K."""
-        kets = panel.maps @ panel.ket
+        return self._everywhere(term, parameters, live, None, bra, ket)
 
-        def visit(index: Any, state: Any) -> Any:
-            row, column = panel.tiles[index]
-            bra = self._bra(panel, row)
-            block = lax.dynamic_slice(cotangents, (0, row, column), (len(cotangents), self.tile, self.tile))
+    def gradients(
+        self, parameters: Parameters, live: Array, bra: Array, ket: Array, cotangents: Array, slopes: Array | None
+    ) -> list[Array]:
+        """The derivatives of Σ cotangents · values by `bra` and by `ket`, but for K: (tiles, width − 1, tile)."""
 
-            def add(k: Any, ket: list[jax.Array], totals: Any) -> Any:
-                by_bra, by_ket = self.operator.gradients(bra, ket, list(block), self.one_loop)
-                summed = panel.weights[k] * self._column_sums(jnp.stack(by_ket))
-                return totals[0] + panel.weights[k] * jnp.stack(by_bra), _add_at(
-                    totals[1], summed[None], (k, 0, column)
-                )
+        def term(maps: Array, weights: Array, slopes: Array | None, *tiles: Array) -> tuple[list[Array], None]:
+            by_values = [weights[:, None, None, None] * part for part in tiles[2].swapaxes(0, 1)]
+            nested = [] if slopes is None else [list(entry) for entry in jnp.moveaxis(slopes, 0, 3)]
+            by_bra, by_ket = self.operator.gradients(
+                *_pairs(maps, *tiles[:2]), list(parameters.constants), by_values, nested, self.one_loop
+            )
+            by_bras, by_kets = self._sum(jnp.stack(by_bra, axis=2), 0), self._sum(jnp.stack(by_ket, axis=2), 3)
+            unpermuted = jnp.einsum("pab,ptaj->tbj", maps[:, :-1, :-1], by_kets)
+            return [self._sum(by_bras, 3), unpermuted], None
 
-            zeros = jnp.zeros((len(bra) - 1, self.tile, self.tile))
-            by_bra, by_kets = self._over_permutations(kets, column, add, (zeros, state[1]))
-            return _add_at(state[0], by_bra @ jnp.ones(self.tile), (0, row)), by_kets
+        return self._everywhere(term, parameters, live, slopes, bra, ket, cotangents)[0]
 
-        start = jnp.zeros_like(panel.bra[:-1]), jnp.zeros_like(kets[:, :-1])
-        by_bra, by_kets = lax.fori_loop(0, panel.count, visit, start)
-        return by_bra, jnp.einsum("pab,paj->bj", panel.maps[:, :-1, :-1], by_kets)
+    def _everywhere(
+        self, term: Callable[..., Results], parameters: Parameters, live: Array, slopes: Array | None, *tiles: Array
+    ) -> Results:
+        """`term` for each tile and each group of permutations. Its first result is summed over the groups, and its
+        second, like `slopes`, has them along the second axis."""
+        total = len(parameters.weights)
+        group = max(size for size in range(1, self.permutations + 1) if total % size == 0)
+        maps, weights = (jnp.reshape(x, (-1, group, *x.shape[1:])) for x in (parameters.maps, parameters.weights))
 
-    def _bra(self, panel: Panel, row: Any) -> list[jax.Array]:
-        return list(lax.dynamic_slice_in_dim(panel.bra, row, self.tile, axis=1)[:, :, None])
+        @jax.jit  # traced once, for its shapes and for the loop
+        def summed(slopes: Array | None, *batch: Array) -> Results:
+            by_group = (maps, weights, None if slopes is None else slopes.swapaxes(0, 1))
+            parts, found = lax.map(lambda own: term(*own, *batch), by_group)
+            return jax.tree.map(lambda part: part.sum(axis=0), parts), None if found is None else found.swapaxes(0, 1)
 
-    def _over_permutations(self, kets: jax.Array, column: Any, add: Any, start: Any) -> Any:
-        def ket(k: Any) -> jax.Array:
-            return lax.dynamic_slice(kets, (k, 0, column), (1, kets.shape[1], self.tile))[0]
+        if not self.one_loop:
+            return summed(slopes, *tiles)
 
-        # Each ket is sliced one turn ahead. Fused into the integrals, the slice would keep their loop scalar.
-        def turn(k: Any, state: Any) -> Any:
-            return ket(k + 1), add(k, list(state[0][:, None, :]), state[1])
+        def tile(k: Count) -> Tile:
+            return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, k, 1), (slopes, *tiles))
 
-        return lax.fori_loop(0, len(kets), turn, (ket(0), start))[1]
+        # Each tile is sliced one turn ahead. Fused into the integrals, the slice would keep their loop scalar.
+        def turn(k: Array, state: tuple[Tile, Results]) -> tuple[Tile, Results]:
+            place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=k, axis=0)
+            return tile(k + 1), jax.tree.map(place, state[1], summed(*state[0]))
 
-    def _column_sums(self, block: jax.Array) -> Any:
+        zeros = jax.tree.map(lambda one: jnp.zeros((len(tiles[0]), *one.shape[1:])), jax.eval_shape(summed, *tile(0)))
+        return lax.fori_loop(0, live.sum(), turn, (tile(0), zeros))[1]
+
+    def _weighted(self, weights: Array, values: Vector) -> Array:
+        return self._sum(weights[:, None, None, None, None] * jnp.stack(values, axis=2), 0)
+
+    def _sum(self, array: Array, axis: int) -> Array:
         # Written out, a CPU adds whole vectors, which it does not for a reduction.
-        return sum(block[:, i] for i in range(self.tile)) if self.one_loop else block.sum(axis=1)
+        first, *others = jnp.unstack(array, axis=axis)
+        return sum(others, first) if self.one_loop else array.sum(axis=axis)
 
 
-def _add_at(array: jax.Array, part: jax.Array, corner: tuple[Any, ...]) -> jax.Array:
-    return lax.dynamic_update_slice(array, lax.dynamic_slice(array, corner, part.shape) + part, corner)
+def _pairs(maps: Array, bra: Array, ket: Array) -> tuple[list[Array], list[Array]]:
+    """The entries of the rows, which broadcast to (permutations, tiles, tile, tile)."""
+    kets = jnp.einsum("pab,tbj->patj", maps, ket)
+    return [bra[None, :, k, :, None] for k in range(bra.shape[1])], [kets[:, k, :, None] for k in range(ket.shape[1])]

@@ -1,1 +1,1 @@
-"""Growing and refining a basis for an objective."""
+"""Objectives and moves. They compute on the device, and know nothing of files, clocks or signals."""

@@ -1,106 +1,190 @@
-"""What the optimiser lowers, and the energy as the usual case."""
+"""What the optimiser lowers: the energies of some roots, plus Hylleraas functionals −dᵀ(H − zS)⁻¹d of dipoles d."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from ..matrices import pencil
-from ..matrices.assembly import Assembler
-from ..matrices.eigenproblem import energy_floor, energy_scale, rounding
-from ..matrices.functions import Functions, hamiltonian, layout_for, rows
-from ..matrices.pencil import NumericalFault, Spectrum
+from ..arrays import Array, Reals, Rows, Values
+from ..matrices import roots
+from ..matrices.assembly import Cotangents, symmetric
+from ..matrices.coupling import Coupling
+from ..matrices.devices import on_device, program
+from ..matrices.eigenproblem import hamiltonian, rows_and_ridge
+from ..matrices.functions import Functions, layout_for
+from ..matrices.processes import fetch
+from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
+from ..matrices.rounding import energy_floor, energy_scale, sensitivity
 from ..system.symmetry import Sector
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry.
 RIDGE = 1e-11
 
 
-class Point(NamedTuple):
-    """An objective on one basis. Its change is Σ over channels of cᵀ(dH − shift·dS)c, with c a column of `vectors`.
+class Problem(NamedTuple):
+    """A padded basis of `size` functions, with S, T and V. In a gradient step `spectrum` is that of the round's start."""
 
-    `H` and `value` include the ridge. `figures` are what is reported, and do not. The first `levels` channels are
-    eigenvectors, and the others solve (H − shift·S)c = −source.
+    size: int
+    rows: Rows
+    ridge: Array
+    matrices: Array
+    spectrum: Spectrum
+    slopes: Sequence[Array] = ()
+
+
+class Point(NamedTuple):
+    """The objective on one basis. `value` includes the ridge, and the roots' `energies` do not."""
+
+    problem: Problem
+    channels: Channels
+    value: float
+    energies: Reals
+
+
+class Driving(NamedTuple):
+    """One Hylleraas functional for each of `shifts`, driven by the dipoles times `strengths` (couplings, shifts).
+
+    It is a bound only while at least `lower_roots` roots lie below its shift. `offset` is added to the value.
     """
 
-    rows: np.ndarray
-    S: Any
-    H: Any
-    value: float
-    shifts: np.ndarray
-    vectors: Any
-    figures: np.ndarray
-    levels: int
+    shifts: Reals
+    strengths: Reals
+    lower_roots: Reals
+    offset: float
 
 
 class Objective:
-    """Subclasses give `solve`. `own_roots` are those whose mixing among themselves does not change the value."""
+    """The sum of the energies of `own_roots`, and of the functionals of `driving`. Subclasses set both in `focus`."""
 
-    own_roots: Sequence[int] = ()
-
-    def __init__(self, sector: Sector, highest_K: int, with_vector: bool = False) -> None:
-        self.sector = sector
-        self.layout = layout_for(sector, highest_K, with_vector)
-        self.assembler = Assembler(sector.system, hamiltonian(sector.system, self.layout), sector.weights)
-        self.xp = self.assembler.backend.xp
+    def __init__(self, sector: Sector, highest_K: int) -> None:
+        self.sector, self.layout = sector, layout_for(sector, highest_K)
+        self.assembler = hamiltonian(sector, self.layout)
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
+        self.own_roots: list[int] = []
+        self.couplings: list[Coupling] = []
+        self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
-
-    def solve(self, rows: np.ndarray, S: Any, H: Any, ridge: np.ndarray, near: Point | None) -> Point:
-        raise NotImplementedError
+        self._sensitivity = on_device(sensitivity(sector))
+        self._last: tuple[Functions, Problem] | None = None
 
     def focus(self, functions: Functions | None) -> None:
-        """Called before each move, for objectives that change with the basis."""
-
-    def held(self, point: Point, channel: int) -> np.ndarray:
-        """For each root of the basis, whether it is kept from mixing into this channel."""
-        return np.isin(np.arange(len(point.rows)), self.own_roots if channel < point.levels else [])
+        """Called before each move. What it sets follows from the basis alone, so that a resumed move finds the same."""
 
     def reported(self, point: Point) -> tuple[float, ...]:
-        """The figures that go into the history, if the basis has them yet."""
-        return tuple(point.figures.tolist())
+        """The energies that go into the history, if the basis has them yet."""
+        return ()
 
-    def sources(self, rows: np.ndarray) -> Any:
-        """The linear term that each function adds to the residual of every channel: (functions, channels or 1)."""
-        return np.zeros((len(rows), 1))
+    def rows_and_ridge(self, functions: Functions) -> tuple[Rows, Array]:
+        """Both padded to the next capacity."""
+        least = RIDGE * self.scale
+        return rows_and_ridge(self.layout, self._sensitivity, functions.padded(), functions.size, least)[:2]
 
-    def ridge(self, functions: Functions) -> np.ndarray:
-        return RIDGE * self.scale + 8 * rounding(self.sector, functions).energy
+    def problem(self, functions: Functions) -> Problem:
+        """The last one is kept, since a move begins where the one before it ended."""
+        if self._last is None or self._last[0] is not functions:
+            self._last = None
+            rows, ridge = self.rows_and_ridge(functions)
+            matrices = self.assembler.matrices(rows, rows, symmetric(functions.size))
+            problem = Problem(functions.size, rows, ridge, matrices, roots.spectrum(matrices, ridge, self.floor))
+            if fault := FAULTS[int(fetch(problem.spectrum.fault))]:
+                raise NumericalFault(fault)
+            self._last = functions, problem
+        return self._last[1]
 
-    def evaluate(self, functions: Functions, ridge: np.ndarray | None = None, near: Point | None = None) -> Point:
-        """`near` is a point with almost the same functions, whose solution may serve as a start."""
-        table, xp = rows(self.layout, functions), self.xp
-        ridge = self.ridge(functions) if ridge is None else ridge
-        S, T, V = self.assembler.symmetric(table)
-        H = T + V + xp.diag(ridge)
-        if not xp.isfinite(H.sum() + S.sum()):
-            raise NumericalFault("not_finite")
-        point = self.solve(table, S, H, ridge, near)
-        if not np.isfinite(point.value):
-            raise NumericalFault("not_finite")
-        return point
+    def evaluate(self, functions: Functions) -> Point:
+        problem = self.problem(functions)
+        return self._point(problem, self._levels(problem, problem.spectrum))
 
-    def attempt(self, functions: Functions, ridge: np.ndarray | None = None, near: Point | None = None) -> Point | None:
+    def attempt(self, functions: Functions) -> Point | None:
         """`evaluate`, with a fault counted instead of raised."""
         try:
-            return self.evaluate(functions, ridge, near)
+            return self.evaluate(functions)
         except NumericalFault as fault:
             self.faults[str(fault)] += 1
             return None
 
-    def gradient(self, point: Point) -> np.ndarray:
+    def step(self, rows: Rows, start: Point, below: float) -> Point:
+        """The objective at `rows`, which lie near those of `start`. `below` is a little under the expected value."""
+        slopes: list[Array] = []
+        matrices = self.assembler.matrices(rows, rows, symmetric(start.problem.size), slopes)
+        problem = start.problem._replace(rows=rows, matrices=matrices, slopes=slopes)
+        if not self.own_roots:
+            return self._point(problem, self._levels(problem, problem.spectrum))
+        if len(self.own_roots) == 1:
+            root = min(self.own_roots[0], problem.size - 1)
+            found = roots.followed(root == 0, matrices, problem.ridge, start.channels.vectors, below, root)
+            try:
+                return self._point(problem, found)
+            except NumericalFault:
+                pass  # the step was too long for inverse iteration
+        return self._point(problem, self._levels(problem, roots.spectrum(matrices, problem.ridge, self.floor)))
+
+    def gradient(self, point: Point) -> Rows:
         """By the rows. The value is stationary in its vectors, so they stay fixed: no eigensolver is differentiated."""
-        c = point.vectors
+        (size, rows, *_, slopes), (vectors, factors, _) = point.problem, point.channels
+        cotangents = Cotangents(vectors, factors, vectors)
+        total = self.assembler.gradient(None, rows, rows, symmetric(size), cotangents, slopes=slopes)
+        for coupling, strengths in zip(self.couplings, self.strengths):
+            total = coupling.gradient(total, rows, size, vectors, 2 * strengths)
+        return total
 
-        def cotangents(r: slice, s: slice) -> Any:
-            product = c[r] @ c[s].T
-            return self.xp.stack([(c[r] * -point.shifts) @ c[s].T, product, product])
+    @property
+    def strengths(self) -> Reals:
+        """Shape (couplings, channels). The roots' channels come first, and nothing drives them."""
+        if self.driving is None:
+            return np.zeros((0, len(self.own_roots)))
+        return np.hstack([np.zeros((len(self.couplings), len(self.own_roots))), self.driving.strengths])
 
-        return self.assembler.symmetric_gradient(point.rows, cotangents)
+    def dipoles(self, rows: Rows, size: int) -> list[Array]:
+        return [coupling.dipoles(rows, size) for coupling in self.couplings]
 
-    def spectrum(self, point: Point) -> Spectrum:
-        return pencil.spectrum(point.S, point.H, self.floor)
+    def held(self, problem: Problem) -> Reals:
+        """Shape (channels, capacity): the roots that do not mix into a channel, as that would not change the value."""
+        held = np.zeros((self.strengths.shape[1], len(problem.rows)), bool)
+        held[: len(self.own_roots), self._roots(problem)] = True
+        return held
+
+    def _roots(self, problem: Problem) -> Values:
+        return np.minimum(np.array(self.own_roots, int), problem.size - 1)
+
+    def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
+        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem))
+
+    def _point(self, problem: Problem, found: Channels) -> Point:
+        if self.driving is not None:
+            dipoles = self.dipoles(problem.rows, problem.size)
+            found = _with_fits(found, problem.matrices, problem.ridge, problem.spectrum, dipoles, self.driving)
+        summary = fetch(found.summary)
+        if summary[1]:
+            raise NumericalFault(FAULTS[int(summary[1])])
+        return Point(problem, found, float(summary[0]), summary[2:])
+
+
+@program()
+def _with_fits(
+    levels: Channels, matrices: Array, ridge: Array, spectrum: Spectrum, dipoles: list[Array], driving: Driving
+) -> Channels:
+    """`levels`, and a channel c = −(H − zS)⁻¹d for each shift. No root may have passed a shift since `spectrum`."""
+
+    def fit(channel: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        shift, source, lower_roots = channel
+        solve, odd = roots.factorisation(roots.shifted(matrices, ridge, shift), definite=False)
+        below = (spectrum.gaps(shift) < 0).sum()
+        return -solve(source), (below < lower_roots) | (below % 2 != odd)
+
+    sources = driving.strengths.T @ jnp.stack(dipoles)
+    fits, lost = lax.map(fit, (driving.shifts, sources, driving.lower_roots))
+    value, fault, energies = levels.summary[0], levels.summary[1], levels.summary[2:]
+    return roots.channels(
+        jnp.hstack([levels.vectors, fits.T]),
+        jnp.concatenate([levels.shifts, driving.shifts]),
+        value + jnp.sum(fits * sources) + driving.offset,
+        jnp.where((fault == 0) & lost.any(), FAULTS.index("lost_root"), fault),
+        energies,
+    )
 
 
 class Energy(Objective):
@@ -117,18 +201,5 @@ class Energy(Objective):
         self.own_roots = list(range(self.roots[-1] + 1)) if size < self._climb_until else self.roots
 
     def reported(self, point: Point) -> tuple[float, ...]:
-        found = dict(zip(self.own_roots, point.figures.tolist()))
-        return tuple(found[root] for root in self.roots) if len(point.S) > self.roots[-1] else ()
-
-    def solve(self, rows: np.ndarray, S: Any, H: Any, ridge: np.ndarray, near: Point | None) -> Point:
-        roots = np.array([root for root in self.own_roots if root < len(S)] or [len(S) - 1])
-        vector = None
-        if near is not None and roots[-1] == 0:
-            vector = pencil.lowest_vector(S, H, near.value, near.vectors[:, 0])
-        c = pencil.spectrum(S, H, self.floor, roots[-1] + 1).V[:, roots] if vector is None else vector[:, None]
-        norms = np.asarray((c * (S @ c)).sum(axis=0))
-        if not (norms > 0).all():
-            raise NumericalFault("annihilated")
-        c = c / np.sqrt(norms)
-        energies = np.asarray((c * (H @ c)).sum(axis=0))
-        return Point(rows, S, H, float(energies.sum()), energies, c, energies - np.asarray(ridge @ (c * c)), len(roots))
+        found = dict(zip(self.own_roots, point.energies.tolist()))
+        return tuple(found[root] for root in self.roots) if point.problem.size > self.roots[-1] else ()

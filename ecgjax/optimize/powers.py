@@ -1,12 +1,15 @@
 """Moves in K for the functions that are already in the basis."""
 
+import jax.numpy as jnp
 import numpy as np
 
-from ..matrices.functions import Functions, rows
-from .local_model import DIFFERENCE, local_model, nudged
+from ..arrays import Array
+from ..integrals.pair import Layout
+from ..matrices.devices import program
+from ..matrices.functions import Functions, moved_rows
+from ..matrices.processes import fetch
 from .objective import Objective, Point
-from .parameters import displaced, parameter_count
-from .preconditioner import whitening_of
+from .preconditioner import DIFFERENCE, local_model, whitened
 from .proposals import with_power, within_range
 
 # The other functions' variables will give way too, so a move is softer than one function's Hessian says.
@@ -15,22 +18,27 @@ _SOFTENING = 0.3
 
 def with_better_K(objective: Objective, functions: Functions, point: Point, highest_K: int) -> Functions:
     """Each K raised or lowered by one where that promises a gain, once the function's own variables have relaxed."""
-    layout, L, count = objective.layout, objective.sector.L, parameter_count(objective.layout)
+    layout, L, size = objective.layout, objective.sector.L, functions.size
     ceiling = np.maximum(highest_K, functions.K)
     options = [with_power(functions, L, np.clip(functions.K + change, 0, ceiling), L) for change in (-1, 1)]
-    variants = np.concatenate([nudged(objective, functions), *(rows(layout, f)[:, None] for f in options)], axis=1)
-    slopes, hessians = local_model(objective, point, variants)
-    whitening = whitening_of(objective, hessians[:, :count, :count] / DIFFERENCE**2)
+    change, relaxations = _relaxed(layout, local_model(objective, functions, point, options), size, objective.scale)
+    change, pool, chosen = fetch(change)[:size], functions, np.arange(size)
+    for side, (option, relaxation) in enumerate(zip(options, relaxations)):
+        moved = fetch(moved_rows(layout, option.padded(), relaxation)[0]).take(slice(size))
+        better = (change[:, side] < np.minimum(0, change[:, 1 - side])) & (option.K != functions.K)
+        better &= within_range(objective.sector.system, moved)
+        pool, chosen = pool.join(moved), np.where(better, pool.size + np.arange(size), chosen)
+    return pool.take(chosen)
+
+
+@program(static=["layout"])
+def _relaxed(layout: Layout, model: Array, size: int, scale: float) -> tuple[Array, list[Array]]:
+    """The change of the objective by each function and option, and for each option the variables that go with it."""
+    count, slopes, hessians = layout.variables, model[:, 0], model[:, 1:]
+    blocks, unit = whitened(layout, model, size, scale)
     coupling = hessians[:, :count, count:] / DIFFERENCE
-    relaxation = -whitening.blocks @ whitening.blocks @ coupling / whitening.unit
-    stiffness = np.abs(np.einsum("faa->fa", hessians[:, count:, count:]) + (coupling * relaxation).sum(axis=1))
-    slope = slopes[:, count:] + np.einsum("fa,fas->fs", slopes[:, :count] / DIFFERENCE, relaxation)
-    change = slope + _SOFTENING * stiffness / 2
-    result = Functions(*(part.copy() for part in functions))
-    for side, option in enumerate(options):
-        moved = displaced(layout, option, relaxation[:, :, side])
-        chosen = (change[:, side] < np.minimum(0, change[:, 1 - side])) & (option.K != functions.K)
-        chosen &= within_range(objective.sector.system, moved)
-        for mine, theirs in zip(result, moved):
-            mine[chosen] = theirs[chosen]
-    return result._replace(xi=result.xi / np.linalg.norm(result.xi, axis=2, keepdims=True))
+    relaxation = -blocks @ (blocks @ coupling) / unit
+    own = jnp.diagonal(hessians[:, count:, count:], axis1=1, axis2=2)
+    slope = slopes[:, count:] + (slopes[:, :count, None] / DIFFERENCE * relaxation).sum(axis=1)
+    change = slope + _SOFTENING / 2 * jnp.abs(own + (coupling * relaxation).sum(axis=1))
+    return change, [relaxation[:, :, 0], relaxation[:, :, 1]]

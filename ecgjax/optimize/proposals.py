@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Reals, Values
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, factorised
 from ..system.coordinates import internal_coordinates
@@ -48,15 +49,23 @@ def default_highest_K(system: System) -> int:
     return math.ceil(2 * K + 1) if K else 0
 
 
-def within_range(system: System, functions: Functions, slack: float = 1.0) -> np.ndarray:
-    """Whether each function keeps clear of widths and couplings that float64 cannot carry."""
-    pairs, pivots = distances(system), np.diagonal(functions.G, axis1=1, axis2=2)
-    sized = (pivots < 1e6 * slack / pairs.shortest.min()) & (pivots > 1e-5 / slack / pairs.longest.max())
-    coupled = np.abs(functions.G).max(axis=2) < 1e3 * math.sqrt(slack) * pivots
-    return (sized & coupled).all(axis=1) & np.isfinite(functions.xi).all(axis=(1, 2))
+def pivot_range(system: System, slack: float) -> Reals:
+    """The widths and couplings that float64 can carry: bounds on the diagonal of G, and on its rows relative to that."""
+    pairs = distances(system)
+    return np.array([1e-5 / slack / pairs.longest.max(), 1e6 * slack / pairs.shortest.min(), 1e3 * math.sqrt(slack)])
 
 
-def with_spread(A: np.ndarray, w: np.ndarray, variance: Any) -> np.ndarray:
+def in_range(bounds: Values, functions: Functions) -> Values:
+    pivots = functions.G.diagonal(axis1=1, axis2=2)
+    fine = (bounds[0] < pivots) & (pivots < bounds[1]) & (abs(functions.G).max(axis=2) < bounds[2] * pivots)
+    return fine.all(axis=1) & (abs(functions.xi) < math.inf).all(axis=(1, 2))
+
+
+def within_range(system: System, functions: Functions, slack: float = 1.0) -> Values:
+    return in_range(pivot_range(system, slack), functions)
+
+
+def with_spread(A: np.ndarray, w: np.ndarray, variance: Reals) -> np.ndarray:
     """A with the variance of wᵀx changed to `variance`, and all else the same at a given wᵀx."""
     return A + (1 / variance - 1 / spread(A, w))[:, None, None] * w[:, :, None] * w[:, None, :]
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import EcgError
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
-from ..matrices.pencil import NumericalFault
+from ..matrices.roots import NumericalFault
 from ..system.symmetry import Sector
 
 

@@ -1,85 +1,109 @@
 """Which trial functions to add and which of the basis to remove, judged without a new eigenproblem."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from ..matrices.functions import Functions, rows
-from ..matrices.pencil import on_host
-from .complement import Complement, complements
+from ..arrays import Array, Values
+from ..matrices.assembly import Tiling
+from ..matrices.devices import CHUNK, program
+from ..matrices.functions import Functions
+from ..matrices.processes import fetch
+from ..matrices.roots import Channels, Spectrum
 from .objective import Objective, Point
+from .remainders import Remainders, remainders
+
+_ANNIHILATED = 1e-10  # the norm below which the symmetry has left nothing of a function
 
 
 def best_first(objective: Objective, trials: Functions) -> Functions:
     """The trial function that does best alone."""
-    table = rows(objective.layout, trials)
-    S, T, V = np.asarray(objective.assembler.groups(table[:, None]))[:, :, 0, 0]
-    energies = (T + V + objective.ridge(trials)) / S
-    return trials.take([np.argmin(np.where(np.isfinite(energies) & (S > 1e-8), energies, np.inf))])
+    energies = []
+    for chunk in _chunks(trials):
+        rows, ridge = objective.rows_and_ridge(chunk)
+        matrices = fetch(objective.assembler.matrices(rows, rows, Tiling(chunk.size, chunk.size, 1)))
+        S, T, V = matrices.diagonal(axis1=1, axis2=2)
+        alone = (T + V + fetch(ridge)) / S
+        energies.append(np.where(np.isfinite(alone) & (S > 1e-8), alone, np.inf)[: chunk.size])
+    return trials.take([int(np.argmin(np.concatenate(energies)))])
 
 
 def best_additions(objective: Objective, point: Point, trials: Functions, count: int) -> Functions:
     """Up to `count` trial functions, each the best given those before it."""
-    table, ridge, spectrum = rows(objective.layout, trials), objective.ridge(trials), objective.spectrum(point)
-    S, T, V = objective.assembler.block(table, point.rows)
-    s, h = S, T + V
-    residuals = (
-        np.asarray(h @ point.vectors) - np.asarray(s @ point.vectors) * point.shifts + objective.sources(table)
-    ).T
-    S, T, V = objective.assembler.groups(table[:, None])
-    alone = complements(objective, spectrum, point, (s[:, None], h[:, None]), (S, T + V + ridge[:, None, None]))
-    gains = _gains(point.levels, residuals, *(np.array(part)[:, :, 0, 0] for part in zip(*alone)))
-    overlaps, finite = np.asarray(S)[:, 0, 0], np.isfinite(gains)
-    objective.faults["not_finite"] += int((~finite).sum())
-    objective.faults["annihilated"] += int((overlaps < 1e-10).sum())
-    usable = np.flatnonzero(finite & (overlaps >= 1e-10))
-    short = np.sort(usable[np.argsort(-gains[usable], kind="stable")[: 1 if count == 1 else 8 * count]])
-    if len(short) < 2:
-        return trials.take(short)
-    S, T, V = objective.assembler.symmetric(table[short])
-    within = S[None], (T + V + np.diag(ridge[short]))[None]
-    together = complements(objective, spectrum, point, (s[short][None], h[short][None]), within)
-    return trials.take(short[_greedy(point.levels, residuals[:, short], together, count)])
+
+    def judged(chunk: Functions, group: int) -> Remainders:
+        rows, ridge = objective.rows_and_ridge(chunk)
+        return remainders(objective, point, rows, chunk.size, group, ridge)
+
+    gains, overlaps = np.hstack(fetch([_alone(judged(chunk, 1)) for chunk in _chunks(trials)]))[:, : trials.size]
+    objective.faults["not_finite"] += int((~np.isfinite(gains)).sum())
+    objective.faults["annihilated"] += int((overlaps < _ANNIHILATED).sum())
+    usable = np.flatnonzero(np.isfinite(gains) & (overlaps >= _ANNIHILATED))
+    best = usable[np.argsort(-gains[usable], kind="stable")]
+    short = trials.take(np.sort(best[: 1 if count == 1 else min(8 * count, CHUNK)]))
+    if short.size < 2:
+        return short
+    return short.take(fetch(_greedy(judged(short, short.size), short.size, count))[: short.size])
 
 
-def _gains(levels: int, residuals: np.ndarray, stiffness: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+def _chunks(trials: Functions) -> list[Functions]:
+    return [trials.take(slice(start, start + CHUNK)) for start in range(0, trials.size, CHUNK)]
+
+
+def _gains(found: Remainders) -> Array:
     """r²/stiffness. For a level that holds while it is small; the root of the 2 × 2 problem keeps it finite."""
-    driven = (residuals[levels:] ** 2 / np.abs(stiffness[levels:])).sum(axis=0)
-    residuals, stiffness, overlap = residuals[:levels], stiffness[:levels], np.maximum(overlap[:levels], 1e-12)
-    root = np.sqrt(stiffness**2 + 4 * residuals**2 * overlap)
-    gains = np.where(stiffness > 0, 2 * residuals**2 / (root + stiffness), (root - stiffness) / (2 * overlap))
-    return gains.sum(axis=0) + driven
+    squares, stiffness = found.residuals**2, jnp.diagonal(found.stiffness, axis1=1, axis2=2)
+    norms = jnp.maximum(found.norms, 1e-12)
+    root = jnp.sqrt(stiffness**2 + 4 * squares * norms)
+    level = jnp.where(stiffness > 0, 2 * squares / (root + stiffness), (root - stiffness) / (2 * norms))
+    return jnp.where(found.levels[:, None], level, squares / jnp.abs(stiffness)).sum(axis=0)
 
 
-def _greedy(levels: int, residuals: np.ndarray, together: list[Complement], count: int) -> list[int]:
-    stiffness, overlap = (np.array(part)[:, 0] for part in zip(*together))
-    norms = np.einsum("kaa->ka", overlap)
-    chosen: list[int] = []
-    while len(chosen) < min(count, residuals.shape[1]):
-        gains = np.nan_to_num(_gains(levels, residuals, np.einsum("kaa->ka", stiffness), norms), nan=-1.0)
-        gains[chosen] = -np.inf
-        chosen.append(best := int(np.argmax(gains)))
-        pivots = stiffness[:, best, best]
-        if not (pivots > 0).all():  # too large a change for second order
-            break
-        ratios = stiffness[:, best] / pivots[:, None]
-        residuals = residuals - ratios * residuals[:, best, None]
-        stiffness = stiffness - ratios[:, :, None] * stiffness[:, best, None, :]
-    return chosen
+@program()
+def _alone(found: Remainders) -> Array:
+    return jnp.stack([_gains(found), found.overlaps])
+
+
+@program()
+def _greedy(found: Remainders, size: int, count: int) -> Array:
+    """Which of the first `size` to take."""
+
+    def take(state: tuple[Remainders, Array, Array]) -> tuple[Remainders, Array, Array]:
+        found, chosen, _ = state
+        gains = _gains(found)
+        best = jnp.argmax(jnp.where(chosen | (jnp.arange(CHUNK) >= size), -2, jnp.where(gains >= 0, gains, -1)))
+        row, pivots = found.stiffness[:, best], found.stiffness[:, best, best]
+        ratios = row / pivots[:, None]
+        found = found._replace(
+            residuals=found.residuals - ratios * found.residuals[:, best, None],
+            stiffness=found.stiffness - ratios[:, :, None] * row[:, None],
+        )
+        chosen |= jnp.arange(CHUNK) == best
+        # A pivot that is not positive marks too large a change for second order.
+        return found, chosen, (pivots > 0).all() & (chosen.sum() < jnp.minimum(count, size))
+
+    return lax.while_loop(lambda state: state[2], take, (found, jnp.zeros(CHUNK, bool), jnp.array(True)))[1]
 
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
-    """`size` of the functions, after removing one by one the cheapest. Function i costs cᵢ² / Rᵢᵢ, R the resolvent."""
-    spectrum, resolvents = on_host(objective.spectrum(point)), []
-    for channel, shift in enumerate(point.shifts):
-        free = ~objective.held(point, channel)
-        resolvents.append(spectrum.V[:, free] / np.abs(spectrum.gaps(shift)[free]) @ spectrum.V[:, free].T)
-    vectors = np.array(point.vectors).T
-    removed: list[int] = []
-    for _ in range(functions.size - size):
-        losses = np.nan_to_num(sum(c**2 / np.abs(np.diag(R)) for c, R in zip(vectors, resolvents)), nan=0.0)
-        losses[removed] = np.inf
-        removed.append(i := int(np.argmin(losses)))
-        for c, R in zip(vectors, resolvents):
-            ratios = R[i] / R[i, i]
-            c -= ratios * c[i]
-            R -= np.outer(ratios, R[i])
-    return functions.take(np.setdiff1d(np.arange(functions.size), removed))
+    """`size` of the functions, after removing the cheapest one by one."""
+    kept = _kept(point.problem.spectrum, point.channels, objective.held(point.problem), functions.size, size)
+    return functions.take(fetch(kept)[: functions.size])
+
+
+@program()
+def _kept(spectrum: Spectrum, channels: Channels, held: Values, before: int, after: int) -> Array:
+    """Removing function i costs cᵢ² / Rᵢᵢ in each channel, with R the resolvent."""
+    weights = jnp.where(held, 0, 1 / jnp.abs(jax.vmap(spectrum.gaps)(channels.shifts)))
+    places = jnp.arange(len(spectrum.V))
+
+    def remove(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, c, R = state
+        losses = (c**2 / jnp.abs(jnp.diagonal(R, axis1=1, axis2=2))).sum(axis=0)
+        i = jnp.argmin(jnp.where(kept, jnp.where(losses >= 0, jnp.minimum(losses, 1e300), 0), jnp.inf))
+        ratios = R[:, i] / R[:, i, i, None]
+        return kept & (places != i), c - ratios * c[:, i, None], R - ratios[:, :, None] * R[:, i, None]
+
+    resolvents = (spectrum.V * weights[:, None]) @ spectrum.V.T
+    return lax.fori_loop(after, before, remove, (places < before, channels.vectors.T, resolvents))[0]

@@ -11,12 +11,13 @@ import numpy as np
 import optax
 
 from .. import limits
-from ..errors import EcgError, integer, number, shown
+from ..errors import EcgError, integer, number
 from ..matrices.functions import Functions
+from .descent import Best, Journal, WhitenedObjective, descend
 from .objective import Objective
+from .optimizers import descend_with, fingerprint
 from .powers import with_better_K
 from .proposals import Proposals
-from .refinement import Journal, Landscape, Report, descend, descend_with
 from .rescaling import rescaled
 from .selection import best_additions, best_first, without_weakest
 
@@ -24,17 +25,17 @@ _STEPS_PER_ROUND = 50
 _MOST_STEPS = 10**6
 
 
-class Workbench(NamedTuple):
+class MoveContext(NamedTuple):
     """All that a move may depend on besides its basis, so that it can be repeated exactly after a kill."""
 
     objective: Objective
     highest_K: int
     rng: np.random.Generator
     journal: Journal
-    report: Report
+    report: Callable[[Best], None]
 
 
-Move = Callable[[Workbench, Any], Functions]
+Move = Callable[[MoveContext, Any], Functions]
 
 
 class Stage:
@@ -75,14 +76,14 @@ class Sample(Stage):
             moves.append(functools.partial(self._add, size))
         return moves
 
-    def _add(self, size: int, bench: Workbench, functions: Functions | None) -> Functions:
-        objective = bench.objective
-        proposals = Proposals(objective.sector, objective.layout, bench.highest_K, bench.rng)
+    def _add(self, size: int, context: MoveContext, functions: Functions | None) -> Functions:
+        objective = context.objective
+        proposals = Proposals(objective.sector, objective.layout, context.highest_K, context.rng)
         if functions is None:
             functions = best_first(objective, proposals.draw(None, self.candidates))
         while functions.size < size:
             point = objective.evaluate(functions)
-            bench.report(functions, point)
+            context.report(Best(functions, functions.size, objective.reported(point)))
             trials = proposals.draw(functions, self.candidates)
             added = best_additions(objective, point, trials, size - functions.size)
             functions = functions.join(added if added.size else trials.take([0])).by_K()
@@ -101,21 +102,20 @@ class Refine(Stage):
 
     def __post_init__(self) -> None:
         self._whole("steps", 1, _MOST_STEPS)
-        if self.optimizer is not None and not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
-            raise EcgError(f"optimizer must come from optax, such as optax.adam(0.05); got {shown(self.optimizer)}")
+        fingerprint(self.optimizer)
 
     def moves(self, size: int) -> list[Move]:
         # A user's optimiser keeps its state, and so one preconditioner, through the whole stage.
         rounds = math.ceil(self.steps / _STEPS_PER_ROUND) if self.optimizer is None else 1
         return [functools.partial(self._round, math.ceil(self.steps / rounds))] * rounds
 
-    def _round(self, steps: int, bench: Workbench, functions: Functions) -> Functions:
-        landscape = Landscape(bench.objective, functions, bench.journal, bench.report)
+    def _round(self, steps: int, context: MoveContext, functions: Functions) -> Functions:
+        function = WhitenedObjective(context.objective, functions, context.journal, context.report)
         if self.optimizer is None:
-            descend(landscape, steps)
+            descend(function, steps)
         else:
-            descend_with(self.optimizer, landscape, steps)
-        return landscape.best
+            descend_with(self.optimizer, function, steps)
+        return function.best.functions()
 
 
 @dataclass(frozen=True)
@@ -133,10 +133,10 @@ class Prune(Stage):
     def moves(self, size: int) -> list[Move]:
         return [self._remove] if size > self.size else []
 
-    def _remove(self, bench: Workbench, functions: Functions) -> Functions:
+    def _remove(self, context: MoveContext, functions: Functions) -> Functions:
         if functions.size <= self.size:
             return functions
-        return without_weakest(bench.objective, functions, bench.objective.evaluate(functions), self.size)
+        return without_weakest(context.objective, functions, context.objective.evaluate(functions), self.size)
 
 
 @dataclass(frozen=True)
@@ -146,10 +146,10 @@ class MoveK(Stage):
     def moves(self, size: int) -> list[Move]:
         return [self._move]
 
-    def _move(self, bench: Workbench, functions: Functions) -> Functions:
-        if not bench.highest_K:
+    def _move(self, context: MoveContext, functions: Functions) -> Functions:
+        if not context.highest_K:
             return functions
-        return with_better_K(bench.objective, functions, bench.objective.evaluate(functions), bench.highest_K)
+        return with_better_K(context.objective, functions, context.objective.evaluate(functions), context.highest_K)
 
 
 @dataclass(frozen=True)
@@ -159,8 +159,8 @@ class Rescale(Stage):
     def moves(self, size: int) -> list[Move]:
         return [self._scale]
 
-    def _scale(self, bench: Workbench, functions: Functions) -> Functions:
-        objective = bench.objective
+    def _scale(self, context: MoveContext, functions: Functions) -> Functions:
+        objective = context.objective
         return rescaled(objective.sector, functions, list(objective.own_roots))
 
 

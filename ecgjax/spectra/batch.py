@@ -15,13 +15,13 @@ from ..errors import EcgError, EcgWarning, integer
 from ..formats import library
 from ..formats.locking import locked
 from ..formats.text import PathLike, as_path, remove_leftovers
-from ..matrices.devices import agree, on_leader
-from ..optimize.planning import Request, outline
-from ..optimize.signals import deferred_signals
+from ..matrices.processes import anywhere, on_leader
 from ..optimize.stages import Stage
 from ..record import Record
+from ..runs.planning import Request, outline
+from ..runs.signals import deferred_signals
 from ..solving import carry_out, plan_for, warn_if_unbound
-from ..state import State
+from ..state import State, record_of
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, as_system
 from .lines import LineList
@@ -54,10 +54,10 @@ def run_tasks(tasks: Sequence[Task], folder: Path | None, progress: bool, inputs
     finished: dict[str, list[State]] = {}
     with deferred_signals() as signals:
         for task in tasks:
-            start = finished[task.start][-1]._record if isinstance(task.start, str) else task.start
+            start = record_of(finished[task.start][-1]) if isinstance(task.start, str) else task.start
             plan = plan_for(task.request, start, paths[task.name])
             finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name if progress else None)
-            if agree([bool(signals)], 0.0)[0] or finished[task.name][0].stopped == "interrupted":
+            if anywhere([bool(signals)])[0] or finished[task.name][0].stopped == "interrupted":
                 break
     return [state for states in finished.values() for state in states]
 

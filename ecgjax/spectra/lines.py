@@ -13,10 +13,10 @@ from .. import units
 from ..errors import EcgError, choice, listed
 from ..formats import exomol
 from ..formats.text import PathLike, as_path, write_atomically
-from ..matrices.devices import on_leader
-from ..state import State, require_state, state_table
+from ..matrices.processes import on_leader
+from ..properties.alignment import aligned, particle_order
+from ..state import State, require_state, sector_of, state_table
 from ..tables import Table, cell, csv_text
-from .alignment import aligned, particle_order
 from .transitions import Transition, allowed_pairs, line_table, transitions_of
 
 _LEVEL_COLUMNS = (
@@ -111,7 +111,7 @@ class LineList:
             raise EcgError("none of these states is bound, so there is nothing to write for ExoMol")
         levels = []
         for state in self.levels:
-            sector, _ = aligned(state, self.system) or (state._record.sector, None)
+            sector, _ = aligned(state, self.system) or (sector_of(state), None)
             above = units.convert(state.energy - self.levels[0].energy, "cm-1")
             spins = [spin for _, spin in sector.spins]
             levels.append(exomol.Level(above, state.degeneracy, state.L, self.lifetime(state), state.root, spins))

@@ -4,17 +4,17 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .. import units
 from ..errors import EcgError, choice
 from ..matrices.coupling import dipole_matrices, z_factor
-from ..state import State, require_state
-from ..system.symmetry import dipole_weights
+from ..matrices.functions import Functions
+from ..properties.alignment import aligned, particle_order
+from ..state import State, require_state, sector_of
+from ..system.symmetry import Sector, dipole_weights
 from ..tables import Table, cell
-from .alignment import aligned, particle_order
 
 _RULES = {
     "L": "L must change by 1",
@@ -93,6 +93,21 @@ class Transition:
         return None if self._degenerate else units.convert(self.delta_e, "nm")
 
     @property
+    def mass_sensitivities(self) -> dict[str, float] | None:
+        """d ln ν / d ln m for each kind of particle, at a fixed hartree. None for equal energies."""
+        if self._degenerate:
+            return None
+        initial, final = self.initial, self.final
+        others = [final.system.particles[place].name for place in particle_order(initial.system, final.system) or []]
+        return {
+            p.name: (
+                initial.mass_sensitivities[p.name] * initial.energy - final.mass_sensitivities[other] * final.energy
+            )
+            / self.delta_e
+            for p, other in zip(initial.system.particles, others)
+        }
+
+    @property
     def note(self) -> str | None:
         """Why the line is zero, or why its velocity gauge is missing or means nothing."""
         if self.forbidden:
@@ -128,7 +143,7 @@ class Transition:
             * (high == low + step)
             for step in ((1, -1) if rising else (-1, 1))
         ]
-        return [*ladder, z_factor(self.initial._record.sector, self.final._record.sector, M) * (M_ket == M)]
+        return [*ladder, z_factor(sector_of(self.initial), sector_of(self.final), M) * (M_ket == M)]
 
     def _signed(self, gauge: str) -> float:
         gap = self.delta_e if self.initial.L > self.final.L else -self.delta_e
@@ -155,15 +170,15 @@ def transition(initial: State, final: State) -> Transition:
 def transitions_of(pairs: Sequence[tuple[State, State]]) -> list[Transition]:
     """Roots that share a basis share its dipole matrices."""
     lines: dict[int, Transition] = {}
-    groups: dict[tuple[Any, ...], list[int]] = {}
+    groups: dict[tuple[tuple[int, Sector], ...], list[int]] = {}
     for index, pair in enumerate(pairs):
         if rule := forbidding_rule(*pair):
             lines[index] = Transition(*pair, rule)
         else:
-            groups.setdefault(tuple((id(s.basis), s._record.sector) for s in pair), []).append(index)
+            groups.setdefault(tuple((id(s.basis), sector_of(s)) for s in pair), []).append(index)
     for members in groups.values():
         initial, final = pairs[members[0]]
-        matrices = dipole_matrices(*_in_system_of(initial, initial), *_in_system_of(initial, final))
+        matrices = dipole_matrices(*in_system_of(initial, initial), *in_system_of(initial, final))
         for index in members:
             initial, final = pairs[index]
             length, momentum = initial.coefficients @ matrices @ final.coefficients
@@ -172,7 +187,7 @@ def transitions_of(pairs: Sequence[tuple[State, State]]) -> list[Transition]:
 
 
 def forbidding_rule(initial: State, final: State) -> str | None:
-    sectors = initial._record.sector, _in_system_of(initial, final)[0]
+    sectors = sector_of(initial), in_system_of(initial, final)[0]
     if abs(initial.L - final.L) != 1:
         return "parity" if initial.L == final.L else "L"
     return None if dipole_weights(*sorted(sectors, key=lambda sector: -sector.L)) else "spin"
@@ -184,7 +199,8 @@ def allowed_pairs(states: Sequence[State]) -> list[tuple[State, State]]:
     return [(a, b) for a, b in pairs if particle_order(a.system, b.system) and not forbidding_rule(a, b)]
 
 
-def _in_system_of(reference: State, state: State) -> Any:
+def in_system_of(reference: State, state: State) -> tuple[Sector, Functions]:
+    """The sector and functions of `state`, with the particles in the order of `reference`."""
     found = aligned(state, reference.system)
     if found is None:
         raise EcgError(

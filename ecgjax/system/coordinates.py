@@ -43,7 +43,7 @@ def coordinates(system: System, U: Any) -> Coordinates:
         raise EcgError(f"U must be a finite {count - 1} × {count} matrix for {count} particles, got shape {U.shape}")
     if (np.abs(U.sum(axis=1)) > 1e-12 * np.abs(U).sum(axis=1)).any():
         raise EcgError("each row of U must sum to zero, so that x = U r does not change under a translation")
-    others = _light_to_heavy(system)[:-1]
+    others = light_to_heavy(system)[:-1]
     if np.linalg.matrix_rank(U[:, others]) < count - 1:
         raise EcgError("the rows of U must be linearly independent")
     V = np.zeros((count, count - 1))
@@ -54,10 +54,10 @@ def coordinates(system: System, U: Any) -> Coordinates:
 @functools.lru_cache(maxsize=256)
 def internal_coordinates(system: System) -> Coordinates:
     """Each particle from the heaviest one, light ones first: all distances and permutations are then sparse."""
-    *others, origin = _light_to_heavy(system)
+    *others, origin = light_to_heavy(system)
     identity = np.eye(len(system))
     return coordinates(system, identity[others] - identity[origin])
 
 
-def _light_to_heavy(system: System) -> list[int]:
+def light_to_heavy(system: System) -> list[int]:
     return sorted(range(len(system)), key=lambda i: (system.particles[i].mass, i))

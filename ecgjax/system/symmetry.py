@@ -38,6 +38,11 @@ class Sector:
         return spin_weights(self.system, self.spins)
 
     @property
+    def conjugates(self) -> bool:
+        """Whether the symmetry includes charge conjugation, as a Young operator may."""
+        return any((self.system.charges[list(image)] != self.system.charges).any() for image in self.weights)
+
+    @property
     def label(self) -> str:
         return ", ".join([f"L={self.L}", *(f"S({name})={Fraction(spin)}" for name, spin in self.spins)])
 

@@ -10,7 +10,7 @@ from ..errors import EcgError, integer
 from ..matrices.coupling import dipole_vectors
 from ..matrices.distances import POWERS, mean_density, mean_moments
 from ..matrices.functions import from_basis
-from ..state import State, require_state
+from ..state import State, require_state, sector_of
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import equivalent_pairs
 from ..system.system import System
@@ -50,7 +50,7 @@ def particle_density(state: State, particle: Which, r: Any) -> np.ndarray:
     chosen = system.particles[place := _place(system, particle)]
     if np.isinf(chosen.mass):
         raise EcgError(f"{chosen.name!r} is clamped at the centre of mass; give it a finite mass, or choose another")
-    alike = {system.particles[image[place]].name for image in state._record.sector.weights}
+    alike = {system.particles[image[place]].name for image in sector_of(state).weights}
     places = [k for k, other in enumerate(system.particles) if other.name in alike]
     return _density(state, list(internal_coordinates(system).W[places]), r)
 
@@ -68,7 +68,7 @@ def _density(state: State, vectors: list[np.ndarray], r: Any) -> np.ndarray:
 
 
 def _wave_function(state: State) -> tuple[Any, Any, np.ndarray]:
-    return state._record.sector, from_basis(state.system, state.basis), state.coefficients
+    return sector_of(state), from_basis(state.system, state.basis), state.coefficients
 
 
 def _place(system: System, which: Which, taken: int | None = None) -> int:
@@ -86,4 +86,4 @@ def _pair_vectors(state: State, first: Which, second: Which) -> list[np.ndarray]
     if i == j:
         raise EcgError(f"a pair needs two particles, but both are the same {state.system.particles[i].name!r}")
     V = internal_coordinates(state.system).V
-    return [V[a] - V[b] for a, b in equivalent_pairs(state._record.sector, i, j)]
+    return [V[a] - V[b] for a, b in equivalent_pairs(sector_of(state), i, j)]

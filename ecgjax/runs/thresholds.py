@@ -10,7 +10,7 @@ from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, reduced_mass
 from .convergence import estimated_error
-from .pilot import pilot
+from .rough import rough_run
 
 
 class Threshold(NamedTuple):
@@ -39,7 +39,7 @@ class Fragment(NamedTuple):
         return any(a.charge * b.charge < 0 for a, b in itertools.combinations(self.particles, 2))
 
 
-class Survey(NamedTuple):
+class Binding(NamedTuple):
     """The lowest threshold that was worked out. With `complete` there is none below it; `bound` is None if unsure."""
 
     lowest: Threshold
@@ -47,14 +47,13 @@ class Survey(NamedTuple):
     bound: bool | None
 
 
-def survey(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Survey:
+def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Binding:
     """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all"."""
     whole = Fragment(sector.system.particles, sector.spins)
     charges = sector.system.charges
-    understood = all((charges[list(image)] == charges).all() for image in sector.weights)
-    if not understood:  # a Young operator with charge conjugation closes channels that are not modelled here
+    if sector.conjugates:  # that closes channels that are not modelled here
         free = Threshold(0.0, "free particles")
-        return Survey(free, False, False if energy >= 0 else None)
+        return Binding(free, False, False if energy >= 0 else None)
     found, complete, sure = [Threshold(0.0, "free particles")], True, True
     for first, second in _splits(whole):
         if _twins(first, second) and len(first.particles) > 2:
@@ -73,9 +72,9 @@ def survey(sector: Sector, root: int, energy: float, error: float | None, effort
         found.append(channel)
     lowest = min(found)
     if energy >= lowest.energy:
-        return Survey(lowest, complete, False)
+        return Binding(lowest, complete, False)
     clear = all(energy < entry.energy - entry.uncertainty for entry in found)
-    return Survey(lowest, complete, True if sure and clear else None)
+    return Binding(lowest, complete, True if sure and clear else None)
 
 
 def _splits(whole: Fragment) -> Iterator[tuple[Fragment, Fragment]]:
@@ -141,7 +140,7 @@ def _lowest(fragment: Fragment, compute: bool) -> Threshold:
 
 
 def _optimised(sector: Sector, label: str) -> Threshold:
-    record = pilot(sector, 0, 60)
+    record = rough_run(sector, 0, 60)
     error = estimated_error(record.growth(0))
     if error is None:
         return Threshold(0.0, label, math.inf)

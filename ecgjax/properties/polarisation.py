@@ -12,12 +12,11 @@ from ..matrices.coupling import dipole_matrices, dipole_vectors, z_factor
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions, from_basis
 from ..matrices.resources import require_memory
-from ..optimize.progress import Progress
-from ..optimize.response import Source, response_functions
-from ..optimize.thresholds import survey
-from ..state import State, binding_note, require_state
+from ..runs.thresholds import binding
+from ..state import State, binding_note, require_state, sector_of
 from ..system.symmetry import Sector
 from .expectation import dipole_squared
+from .response_basis import Source, response_functions
 
 
 class Polarizability(NamedTuple):
@@ -104,16 +103,16 @@ def response(
     state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
 ) -> Response:
     """Optimise the response bases, of `size` functions each, for a field of angular `frequency` in hartree."""
-    sector, omega = require_state(state, "state")._record.sector, abs(number(frequency, "frequency"))
+    sector, omega = sector_of(require_state(state, "state")), abs(number(frequency, "frequency"))
     size = max(30, state.size) if size is None else integer(size, "size", 8, limits.SIZE)
     require_memory(state.size + 2 * size, "optimise")
     if state.bound is False:
         raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
-    if any((state.system.charges[list(image)] != state.system.charges).any() for image in sector.weights):
+    if sector.conjugates:
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
     reached = [replace(sector, L=L) for L in (state.L + 1, state.L - 1) if L >= 0]
     for other in reached:
-        found = survey(other, state.root, state.energy + omega, None, "needed" if omega else "none")
+        found = binding(other, state.root, state.energy + omega, None, "needed" if omega else "none")
         if found.bound is False:
             raise EcgError(
                 f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
@@ -126,15 +125,9 @@ def response(
     )
     blocks = []
     for other in reached if source.dipole_squared else []:
-        bar = Progress(f"response of {state.name} in L={other.L}" if progress else None, size)
-        try:
-            blocks.append(
-                block_of(
-                    other, response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), bar)
-                )
-            )
-        finally:
-            bar.close()
+        label = f"response of {state.name} in L={other.L}" if progress else None
+        functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), label)
+        blocks.append(block_of(other, functions))
     return Response(state, source, blocks, omega)
 
 

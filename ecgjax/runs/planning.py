@@ -1,13 +1,11 @@
 """From a user's wishes to a checked plan, and from the plan to an optimised record. Nothing here knows of files."""
 
 import dataclasses
-import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
 import optax
 
@@ -16,15 +14,17 @@ from ..basis import Basis, check_basis
 from ..errors import EcgError, integer, listed, positive, shown
 from ..matrices.functions import from_basis, to_basis
 from ..matrices.resources import largest_size, require_memory
-from ..record import Bookmark, Record
+from ..optimize.objective import Energy
+from ..optimize.optimizers import fingerprint
+from ..optimize.partners import Partner, PartneredEnergy
+from ..optimize.proposals import default_highest_K, with_power
+from ..optimize.stages import Refine, Stage, planned, sizes_along
+from ..record import Record, ResumePoint
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
 from .driver import Options, optimise, placeholder
-from .objective import Energy
-from .proposals import default_highest_K, with_power
+from .rough import rough_level
 from .schedule import default_size, default_stages
-from .stages import Refine, Stage, planned, sizes_along
-from .tuning import Partner, TunedEnergy
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Request:
     size: int | None = None
     seed: int = 0
     stages: Sequence[Stage] | None = None
-    optimizer: Any = None
+    optimizer: optax.GradientTransformation | None = None
     highest_K: int | None = None
     tolerance: float | None = None
     time_limit: float | None = None
@@ -86,7 +86,7 @@ class Plan:
         highest_K = highest_K_for(request)
         size = sizes_along(self.stages, _start_size(start))[-1]
         problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size
-        objective = TunedEnergy(*problem, request.partners) if request.partners else Energy(*problem)
+        objective = PartneredEnergy(*problem, request.partners, rough_level) if request.partners else Energy(*problem)
         options = Options(highest_K, request.seed, request.tolerance, request.time_limit, label, save)
         return optimise(objective, self.stages, start, options)
 
@@ -115,18 +115,24 @@ def outline(request: Request) -> Record:
 def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
     _require_same_problem(stored, request)
     changed = {key for key, value in settings.items() if stored.settings.get(key) != value}
-    if not changed and stored.bookmark is not None:
+    if "schedule" in changed and request.stages is not None and stored.resume is not None:
+        # Another release's journal means nothing here, but its moves are counted alike: go on from its best basis.
+        stored = replace(stored, resume=stored.resume._replace(basis=stored.basis, journal=[]))
+    if "schedule" in changed and (request.stages is not None or stored.resume is None):
+        stored = replace(stored, settings=stored.settings | {"schedule": settings["schedule"]})
+        changed.remove("schedule")
+    if not changed and stored.resume is not None:
         return _planned(request, stored, stored.settings)
-    if (bookmark := _after_earlier_stages(request, stored, settings)) is not None:
-        return _planned(request, replace(stored, bookmark=bookmark), stored.settings | settings)
-    size, finished = len(stored.basis), stored.bookmark is None and stored.stopped != "faults"
+    if (resume := _after_earlier_stages(request, stored, settings)) is not None:
+        return _planned(request, replace(stored, resume=resume), stored.settings | settings)
+    size, finished = len(stored.basis), stored.resume is None and stored.stopped != "faults"
     covered = set(request.roots) <= {stored.root, *stored.roots}
     alike = changed <= {"optimised_roots", "partners"}
     # An unfinished run may hold a surplus that it was about to prune anyway.
     kept_size = size if finished else int(size / 1.2) - 1
     larger = request.size is not None and request.size < kept_size
     if covered and (larger or (finished and (alike or request.size == size))):
-        return Plan(request, replace(stored, stopped=stored.stopped if finished else None, bookmark=None), [])
+        return Plan(request, replace(stored, stopped=stored.stopped if finished else None, resume=None), [])
     if request.stages is not None and (smallest := min(sizes_along(request.stages, size))) < kept_size:
         raise EcgError(
             f"these stages would cut its {size} functions to {smallest}. Nothing was overwritten. List only stages "
@@ -135,10 +141,10 @@ def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Pl
     history = stored.history if stored.roots == request.roots else ()
     request = replace(request, size=size) if larger else request
     settings = settings | {"settled": bool(history) and finished and "partners" not in changed}
-    return _planned(request, replace(stored, bookmark=None, history=history), settings)
+    return _planned(request, replace(stored, resume=None, history=history), settings)
 
 
-def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, Any]) -> Bookmark | None:
+def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, Any]) -> ResumePoint | None:
     """With stages appended to those of the stored run, the place from which the longer list goes on."""
     earlier, start_size = stored.settings.get("stages"), stored.settings.get("start_size")
     if request.stages is None or not isinstance(earlier, list) or type(start_size) is not int:
@@ -147,7 +153,7 @@ def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, 
     if not 0 < len(earlier) < len(request.stages) or any(stored.settings.get(k) != v for k, v in shortened.items()):
         return None
     done = sum(map(len, planned(request.stages[: len(earlier)], start_size)))
-    return stored.bookmark or (Bookmark(start_size, done, stored.basis, []) if stored.stopped == "size" else None)
+    return stored.resume or (ResumePoint(start_size, done, stored.basis, []) if stored.stopped == "size" else None)
 
 
 def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
@@ -174,8 +180,8 @@ def _open_ended_size() -> int:
 
 
 def _start_size(record: Record) -> int:
-    if record.bookmark is not None:
-        return record.bookmark.start_size
+    if record.resume is not None:
+        return record.resume.start_size
     return len(record.basis) if record.basis.A.any() else 0
 
 
@@ -185,7 +191,7 @@ def _settings(request: Request) -> dict[str, Any]:
     def described(stage: Stage) -> dict[str, Any]:
         fields = {f.name: getattr(stage, f.name) for f in dataclasses.fields(stage)}  # type: ignore[arg-type]
         if "optimizer" in fields:
-            fields["optimizer"] = _fingerprint(fields["optimizer"])
+            fields["optimizer"] = fingerprint(fields["optimizer"])
         return {"stage": type(stage).__name__, **fields}
 
     settings = {
@@ -195,28 +201,11 @@ def _settings(request: Request) -> dict[str, Any]:
         "highest_K": highest_K_for(request),
         "tolerance": request.tolerance,
         "partners": request.partners or None,
-        "optimizer": _fingerprint(request.optimizer),
+        "optimizer": fingerprint(request.optimizer),
         "stages": None if request.stages is None else [described(stage) for stage in request.stages],
-        "schedule": 1,  # raise it when a change to the moves makes older journals meaningless
+        "schedule": 2,  # raise it when a change to the moves makes older journals meaningless
     }
     return json.loads(json.dumps(settings))
-
-
-def _fingerprint(optimizer: Any) -> str | None:
-    """An optax optimiser has no name, so it is told from others by its first steps down a bowl."""
-    if optimizer is None:
-        return None
-
-    def bowl(y: Any) -> Any:
-        return ((y - 1) ** 2 * np.array([0.2, 1.0, 3.0])).sum()
-
-    optimizer, y = optax.with_extra_args_support(optimizer), jax.numpy.zeros(3)
-    state = optimizer.init(y)
-    for _ in range(3):
-        gradient = jax.grad(bowl)(y)
-        updates, state = optimizer.update(gradient, state, y, value=bowl(y), grad=gradient, value_fn=bowl)
-        y = y + updates
-    return hashlib.sha256(np.asarray(y).tobytes()).hexdigest()[:16]
 
 
 def _require_same_problem(stored: Record, request: Request) -> None:
@@ -247,7 +236,7 @@ def _adapted(start: Record, request: Request) -> Record:
     if replace(old, young=None) == sector:
         if start.roots != request.roots:
             return Record(old, start.basis, seconds=start.seconds)
-        return replace(start, bookmark=None)
+        return replace(start, resume=None)
     order = _matching(old.system, sector.system)
     functions = from_basis(old.system, start.basis)
     if old.L != sector.L and functions.K.any():

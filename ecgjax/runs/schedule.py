@@ -1,12 +1,13 @@
 """The stages of a run for which the user gives none."""
 
 from collections.abc import Sequence
-from typing import Any
 
+import optax
+
+from ..optimize.proposals import default_highest_K
+from ..optimize.stages import Grow, Refine, Replace, Rescale, Sample, Stage
 from ..system.symmetry import Sector
 from ..system.system import System
-from .proposals import default_highest_K
-from .stages import Grow, Refine, Replace, Rescale, Sample, Stage
 
 _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
 
@@ -18,7 +19,13 @@ def default_size(system: System, roots: Sequence[int]) -> int:
 
 
 def default_stages(
-    sector: Sector, highest_K: int, start: int, size: int, root: int, settled: bool, optimizer: Any
+    sector: Sector,
+    highest_K: int,
+    start: int,
+    size: int,
+    root: int,
+    settled: bool,
+    optimizer: optax.GradientTransformation | None,
 ) -> list[Stage]:
     """Sizes that rise by a quarter each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
 

@@ -9,7 +9,7 @@ import scipy.linalg
 
 from ..errors import EcgError, EcgWarning, integer, listed, number
 from ..matrices.coupling import dipole_matrices, z_factor
-from ..state import State, require_state
+from ..state import State, require_state, sector_of
 from ..system.symmetry import Sector, dipole_weights
 from .alignment import aligned
 from .polarisation import Block, Response, block_of, response
@@ -50,7 +50,7 @@ def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
     bases: dict[int, Block] = {}
     for other in [state, *listed(others, "blocks")]:
         found = aligned(require_state(other, "each of blocks"), state.system)
-        if found is None or found[0].spins != state._record.sector.spins:
+        if found is None or found[0].spins != sector_of(state).spins:
             raise EcgError(
                 f"{other.name!r} has another system or other spins than {state.name!r}; a field does not mix them"
             )

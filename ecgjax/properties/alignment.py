@@ -4,7 +4,7 @@ import re
 
 from ..basis import Basis
 from ..matrices.functions import Functions, from_basis
-from ..state import State
+from ..state import State, sector_of
 from ..system.symmetry import Sector
 from ..system.system import System
 
@@ -26,7 +26,7 @@ def particle_order(system: System, other: System) -> list[int] | None:
 
 def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
     """The state's sector and functions with the particles of `system`. Its coefficients stay as they are."""
-    order, sector, basis = particle_order(system, state.system), state._record.sector, state.basis
+    order, sector, basis = particle_order(system, state.system), sector_of(state), state.basis
     if order is None:
         return None
     old_names = {p.name: state.system.particles[place].name for p, place in zip(system.particles, order)}

@@ -1,0 +1,1 @@
+"""What follows from one level: expectation values, thresholds and the response to a field."""
