@@ -1,5 +1,6 @@
 """A set of Gaussians with a global vector, in lab-fixed coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import jax
@@ -11,6 +12,7 @@ from . import limits
 from .arrays import Indices, Reals, Values
 from .errors import EcgError, is_traced, refuse_traced
 from .system.coordinates import coordinates, internal_coordinates
+from .system.symmetry import Sector
 from .system.system import System
 
 
@@ -19,8 +21,8 @@ from .system.system import System
 class Basis:
     """The functions |v|^(2K+L) Y_LM(v̂) exp(−½ rᵀA r), with v = Σ uᵢ rᵢ.
 
-    For N particles, `A` is (size, N, N), `u` is (size, N) and `K` is (size,). L belongs to the state. With a second
-    global vector, `u` is (size, 2, N).
+    For N particles, `A` is (size, N, N), `u` is (size, N) and `K` is (size,). L belongs to the state. For the parity
+    (−1)^(L+1), `u` is (size, 2, N), and the angular part is [Y_L(v̂) ⊗ v′]_LM with a second global vector v′.
 
     A basis is a pytree with the leaves `A` and `u`. Where those are JAX arrays, as after an optimiser's update, only
     the part of them that describes the internal motion counts.
@@ -86,14 +88,16 @@ class Basis:
     def from_coordinates(cls, system: System, U: ArrayLike, A: ArrayLike, u: ArrayLike, K: ArrayLike) -> "Basis":
         """From A and u in the coordinates x = U r. Each of the N − 1 rows of U sums to zero."""
         A, u, n = real_array(A, "A", is_traced(A)), real_array(u, "u", is_traced(u)), len(system) - 1
-        if A.shape[1:] != (n, n) or u.shape[1:] != (n,):
+        if A.shape[1:] != (n, n) or u.shape[1:] not in ((n,), (2, n)):
             raise EcgError(f"A and u need shapes (size, {n}, {n}) and (size, {n}); got {A.shape} and {u.shape}")
         U = coordinates(system, U).U
         return cls(U.T @ A @ U, u @ U, K)
 
     def to_coordinates(self, system: System, U: ArrayLike) -> tuple[Values, Values]:
         """A and u in the coordinates x = U r."""
-        basis = self if is_traced((self.A, self.u)) else as_basis(self, system, L=0)
+        basis = (
+            self if is_traced((self.A, self.u)) else as_basis(self, Sector(system, 0, (), unnatural=self.u.ndim == 3))
+        )
         return coordinates(system, U).inward(basis.A, basis.u)
 
 
@@ -117,26 +121,46 @@ def require_double(dtype: np.dtype | None, what: str) -> None:
         )
 
 
-def as_basis(basis: Basis, system: System, L: int) -> Basis:
+def as_basis(basis: Basis, sector: Sector) -> Basis:
     """A user's basis, checked and on the host. Of JAX arrays it keeps the internal part, as `energy` does."""
     if not isinstance(basis, Basis):
         raise EcgError(f"expected a Basis, got {type(basis).__name__}")
     A, u = real_array(basis.A, "A"), real_array(basis.u, "u")
-    if isinstance(basis.A, jax.Array) and A.shape[1:] == (len(system),) * 2:
-        frame = internal_coordinates(system)
+    if isinstance(basis.A, jax.Array) and A.shape[1:] == (len(sector.system),) * 2:
+        frame = internal_coordinates(sector.system)
         A, u = frame.outward(*frame.inward(A, u))
     basis = Basis(A, u, basis.K)
-    check_basis(basis, system, L)
+    check_basis(basis, sector)
     return basis
 
 
-def check_basis(basis: Basis, system: System, L: int) -> None:
-    """The conditions on a basis that depend on its system."""
-    if basis.u.shape[-1] != len(system):
-        raise EcgError(f"the basis is for {basis.u.shape[-1]} particles, but the system has {len(system)}")
-    if basis.u.ndim != 2:
-        raise EcgError("the basis has two global vectors, which only the response to a field uses; give u as (size, N)")
-    _require((np.abs(basis.u).max(axis=1) > 1e-100) | (basis.K + L == 0), "u is zero, which only K = L = 0 allows")
+def reordered(basis: Basis, order: Sequence[int]) -> Basis:
+    """With particle order[i] in place i."""
+    index = np.array(order)
+    return Basis(basis.A[:, index][:, :, index], basis.u[..., index], basis.K)
+
+
+def check_shape(basis: Basis, sector: Sector) -> None:
+    if basis.u.shape[-1] != len(sector.system):
+        raise EcgError(f"the basis is for {basis.u.shape[-1]} particles, but the system has {len(sector.system)}")
+    if (basis.u.ndim == 3) != sector.unnatural:
+        raise EcgError(
+            f"with L = {sector.L} and the parity {sector.parity:+d}, u must be (size, {'2, ' * sector.unnatural}N). Two "
+            "global vectors go with the parity (−1)^(L+1), and one with (−1)^L"
+        )
+
+
+def check_basis(basis: Basis, sector: Sector) -> None:
+    """The conditions on a basis that depend on its system and symmetry."""
+    system, sizes = sector.system, np.abs(basis.u).max(axis=-1)
+    check_shape(basis, sector)
+    _require(
+        (sizes.reshape(len(basis), -1).min(axis=1) > 1e-100) | (basis.K + sector.L == 0),
+        "u is zero, which only K = L = 0 allows",
+    )
+    if sector.unnatural:
+        singular = np.linalg.svd(basis.u / sizes[..., None], compute_uv=False)
+        _require(singular[:, 1] > 1e-12, "its two global vectors are parallel, which makes the function zero")
     # A = A_int + c_A w wᵀ exactly when A·1 is a multiple of w.
     sums = basis.A.sum(axis=2)
     coupling = sums - sums.sum(axis=1, keepdims=True) * system.mass_fractions

@@ -13,13 +13,12 @@ from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from .arrays import Array, Indices, Rows, Square, Values
-from .basis import Basis, as_basis, require_double
+from .basis import Basis, as_basis, check_shape, reordered, require_double
 from .errors import EcgError, integer, is_traced, listed, shown
-from .integrals.dipole import Dipole
 from .integrals.hamiltonian import Hamiltonian
+from .integrals.multipole import Multipole
 from .integrals.pair import Layout
 from .matrices import traced
-from .matrices.coupling import is_upper
 from .matrices.devices import backend, on_device
 from .matrices.functions import Functions, hamiltonian_constants, internal, layout_for, normalised_rows
 from .matrices.resources import require_memory
@@ -28,8 +27,8 @@ from .properties.alignment import particle_order
 from .spectra.transitions import forbidding_rule, in_system_of
 from .state import State, require_state, sector_of
 from .system.coordinates import internal_coordinates
-from .system.levels import Spins, sector_for
-from .system.symmetry import Sector, dipole_weights
+from .system.levels import Level, Sign, Spins, sector_for
+from .system.symmetry import Sector, line_weights
 from .system.system import System, as_system
 
 ByName = Mapping[str, ArrayLike] | None
@@ -44,7 +43,7 @@ class Matrices(NamedTuple):
 
 
 class DipoleMatrices(NamedTuple):
-    """The reduced dipole D, and in `momentum` (E of the higher L − E of the lower L) · D in the velocity gauge."""
+    """The reduced dipole, and in `momentum` (E_initial − E_final) times it in the velocity gauge."""
 
     length: Array
     momentum: Array
@@ -65,11 +64,13 @@ def energy_matrices(
     *,
     L: int | str = 0,
     spins: Spins = None,
+    parity: Sign = None,
+    charge_parity: Sign = None,
     masses: ByName = None,
     charges: ByName = None,
 ) -> Matrices:
     """The overlap, kinetic and potential matrices, each (size, size), with the arguments of `energy`."""
-    sector = sector_for(as_system(system), L, spins)
+    sector = sector_for(as_system(system), Level(L, spins, None, parity, charge_parity))
     return Matrices(*_matrices(*_prepared(sector, Basis(A, u, K)), _particles(sector, masses, charges)))
 
 
@@ -81,6 +82,8 @@ def energy(
     *,
     L: int | str = 0,
     spins: Spins = None,
+    parity: Sign = None,
+    charge_parity: Sign = None,
     root: int = 0,
     masses: ByName = None,
     charges: ByName = None,
@@ -95,7 +98,7 @@ def energy(
     >>> round(float(jax.grad(lambda m: energy("H", A, u, K, masses={"e": m}))(1.0)), 6)
     -0.375
     """
-    sector, basis = sector_for(as_system(system), L, spins), Basis(A, u, K)
+    sector, basis = sector_for(as_system(system), Level(L, spins, None, parity, charge_parity)), Basis(A, u, K)
     root = integer(root, "root", 0, len(basis) - 1)
     return _energy(*_prepared(sector, basis), _particles(sector, masses, charges), root)
 
@@ -104,7 +107,7 @@ def dipole_matrices(
     initial: State, final: State, *, bases: Sequence[Basis] | None = None, masses: ByName = None, charges: ByName = None
 ) -> DipoleMatrices:
     """The dipole between the functions of two bases, (initial's size, final's size), with the arguments of
-    `transition_dipole`. Contracted with both states' coefficients and multiplied by √max(L, L′), it gives ±|μ|."""
+    `transition_dipole`. Contracted with both states' coefficients, it gives ±|μ|."""
     first, second, particles = _ends(initial, final, bases, masses, charges)
     if forbidding_rule(initial, final):
         return DipoleMatrices(*jnp.zeros((2, len(first[-1].K), len(second[-1].K))))
@@ -147,13 +150,14 @@ _Block = tuple[Sector, Layout]
 def _prepared(sector: Sector, basis: Basis, order: Sequence[int] | None = None) -> tuple[Sector, Layout, _Gaussians]:
     """`order` gives the place in the basis of each particle of the sector's system."""
     backend()
-    if not isinstance(basis, Basis) or basis.u.shape[1:] != (len(sector.system),):
-        raise EcgError(f"expected a Basis for {len(sector.system)} particles, got {shown(basis)}")
+    if not isinstance(basis, Basis):
+        raise EcgError(f"expected a Basis, got {shown(basis)}")
+    check_shape(basis, sector)
     require_memory(len(basis), "evaluate")
     if order is not None:
-        basis = Basis(basis.A[:, np.array(order)][:, :, np.array(order)], basis.u[:, np.array(order)], basis.K)
+        basis = reordered(basis, order)
     if not is_traced((basis.A, basis.u)):
-        as_basis(basis, sector.system, sector.L)
+        as_basis(basis, sector)
     gaussians = _Gaussians(basis.A, basis.u, basis.K, np.argsort(basis.K, kind="stable"))
     return sector, layout_for(sector, basis.K.max()), on_device(gaussians)
 
@@ -206,14 +210,12 @@ def _matrices(sector: Sector, layout: Layout, gaussians: _Gaussians, particles: 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _dipoles(own: _Block, other: _Block, mine: _Gaussians, theirs: _Gaussians, particles: _Particles) -> Array:
-    if not is_upper(own[0], other[0]):
-        return _dipoles(other, own, theirs, mine, particles).swapaxes(1, 2)
     system, frame = own[0].system, internal_coordinates(own[0].system)
     clamped = jnp.isinf(particles.masses)
     shares = jnp.where(clamped.any(), clamped, jnp.where(clamped, 1, particles.masses))
     d = (particles.charges - particles.charges.sum() * shares / shares.sum()) @ frame.V
     constants = jnp.concatenate([d, frame.U @ (particles.charges / particles.masses)])
-    operator, weights = Dipole(own[1], other[1]), dipole_weights(own[0], other[0])
+    operator, weights = Multipole(own[1], other[1]), line_weights(own[0], other[0])
     found = traced.matrices(system, operator, weights, constants, _rows(*own, mine), _rows(*other, theirs), False)
     return found[:, jnp.argsort(mine.order)][:, :, jnp.argsort(theirs.order)]
 
@@ -231,9 +233,7 @@ def _line(
         _level(*own, mine, particles, roots[0]),
         _level(*other, theirs, particles, roots[1]),
     )
-    length, momentum = (
-        abs(left @ _dipoles(own, other, mine, theirs, particles) @ right) * max(own[0].L, other[0].L) ** 0.5
-    )
+    length, momentum = abs(left @ _dipoles(own, other, mine, theirs, particles) @ right)
     return Gauges(length, momentum / abs(first - second))
 
 

@@ -46,7 +46,9 @@ def choice(word: object, valid: Iterable[str], what: str) -> str:
         if len(folded) == 1:
             return folded[0]
     by_case = {entry.casefold(): entry for entry in valid}
-    near = difflib.get_close_matches(str(word)[:100].casefold(), by_case, n=1, cutoff=0.5)
+    near = difflib.get_close_matches(
+        str(word)[:100].casefold(), by_case, n=1, cutoff=0.6 if len(str(word)) > 3 else 0.8
+    )
     hint = f" Did you mean {by_case[near[0]]!r}?" if near else ""
     raise EcgError(f"unknown {what} {shown(word)}.{hint} Valid: {', '.join(valid) or 'none'}")
 

@@ -1,6 +1,7 @@
 """The limits that docs/limits.md states. Input past one is refused before anything is compiled."""
 
-PARTICLES = 6  # hence at most 6! = 720 permutations
+PARTICLES = 7
+PERMUTATIONS = 720
 SIZE = 20_000
 K = 60
 L = 40

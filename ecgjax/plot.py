@@ -1,121 +1,179 @@
-"""Pictures. Each function returns its matplotlib figure, and also saves it if given a `path` (.png, .svg or .pdf)."""
+"""Pictures. Each function returns its matplotlib figure, and also saves it if given a `path` (.png, .svg or .pdf).
+
+Each draws into `ax` if it is given one, and otherwise into a new figure of `size`, a width and a height in inches.
+"""
 
 import io
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import units
-from .errors import EcgError, choice, listed
+from .errors import EcgError, choice, listed, positive, shown
 from .formats.text import PathLike, as_path, write_atomically
 from .properties.expectation import distinct_pairs, pair_distribution, pair_values
 from .spectra.lines import LineList
-from .spectra.transitions import forbidding_rule
-from .state import State, require_state
+from .spectra.transitions import Transition, forbidding_rule
+from .state import State, require_state, sector_of
+from .system.bonds import bonds
+
+if TYPE_CHECKING:  # matplotlib is slow to import, and most runs draw nothing
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = ["convergence", "distributions", "levels", "sticks"]
 
+Size = tuple[float, float] | None
+
 _MOST_LEVELS_WITH_FORBIDDEN_LINES = 8
+_MOST_LABELS = 8
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "osD^v<>"
+_TRUE_TYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse the default, Type 3
+_BOHR = {"bohr": 1.0, "angstrom": units.FEMTOMETRE / 1e5, "pm": units.FEMTOMETRE / 1e3, "fm": units.FEMTOMETRE}
+_TYPESET = {"cm-1": r"$\mathrm{cm}^{-1}$", "hartree": r"$E_\mathrm{h}$", "bohr": "$a_0$", "angstrom": r"$\mathrm{\AA}$"}
 
 
-def levels(states: LineList | Sequence[State], path: PathLike | None = None) -> Any:
-    """Levels in a column for each symmetry. Allowed lines are solid; in a small diagram, forbidden ones are dotted."""
-    listing = _line_list(states)
-    figure, (axes,) = _figure(path, 1)
+def levels(
+    states: LineList | Sequence[State],
+    path: PathLike | None = None,
+    *,
+    unit: str = "hartree",
+    relative: bool = False,
+    ax: "Axes | None" = None,
+    size: Size = None,
+) -> "Figure":
+    """Levels in a column for each symmetry; if `relative`, above the lowest one.
+
+    Allowed lines are solid. In a small diagram, forbidden ones are dotted.
+    """
+    listing, unit = _line_list(states), choice(unit, units.ENERGIES, "unit")
+    figure, (axes,) = _figure(path, ax, size)
     everything = [*listing.levels, *listing.unbound]
     columns = sorted({_symmetry(state) for state in everything})
     x = {id(state): columns.index(_symmetry(state)) for state in everything}
+    y = {id(state): units.convert(state.energy - relative * everything[0].energy, unit) for state in everything}
     legend = {}
     for state in everything:
-        kind = "above its threshold" if state.bound is False else "level"
-        style = {"color": "tab:red", "linestyle": "--"} if state.bound is False else {"color": "black"}
-        (legend[kind],) = axes.plot(x[id(state)] + np.array([-0.25, 0.25]), [state.energy] * 2, zorder=3, **style)
-        label = f"v={state.root}" if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES else _plain(state.name)
-        axes.annotate(label, (x[id(state)] - 0.25, state.energy), (0, 3), textcoords="offset points", fontsize=8)
-
-    def connect(a: State, b: State, **style: Any) -> Any:
-        return axes.plot([x[id(a)], x[id(b)]], [a.energy, b.energy], linewidth=1, **style)[0]
-
-    for line in listing.lines:
-        legend["allowed"] = connect(
-            line.upper, line.lower, color="tab:blue", alpha=max(0.35, min(1, 6 / len(listing.lines)))
-        )
+        kind, colour, dashes = ("above its threshold", "tab:red", "--") if state.bound is False else ("level", "k", "-")
+        ends = x[id(state)] + np.array([-0.25, 0.25])
+        (legend[kind],) = axes.plot(ends, [y[id(state)]] * 2, zorder=3, color=colour, linestyle=dashes)
+        label = _plain(state.name)
+        if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES:
+            label = f"$v={state.root}$" if bonds(state.system) else f"root {state.root}"
+        axes.annotate(label, (ends[0], y[id(state)]), (0, 3), textcoords="offset points", fontsize=8)
+    joined = [(line.upper, line.lower, f"allowed, {line.multipole}", "-") for line in listing.lines]
     if len(listing.levels) <= _MOST_LEVELS_WITH_FORBIDDEN_LINES:
-        colours = {"L": "tab:green", "parity": "tab:orange", "spin": "tab:purple"}
-        for a, b in itertools.combinations(listing.levels, 2):
-            if rule := forbidding_rule(a, b):
-                legend[f"forbidden by {rule}"] = connect(a, b, color=colours[rule], linestyle=":")
-    axes.set_xticks(range(len(columns)), [_plain(label) for _, label in columns])
-    axes.set(ylabel="energy (hartree)", xlim=(-0.5, len(columns) - 0.5))
+        pairs = [(a, b) for a, b in itertools.combinations(listing.levels, 2) if all(x[:2] != (b, a) for x in joined)]
+        joined += [(a, b, f"forbidden by {rule}", ":") for a, b in pairs if (rule := forbidding_rule(a, b))]
+    kinds = list(dict.fromkeys(kind for _, _, kind, _ in joined))
+    for a, b, kind, dashes in joined:
+        faint = max(0.35, min(1, 6 / len(listing.lines))) if dashes == "-" else 1
+        place = [x[id(a)], x[id(b)]], [y[id(a)], y[id(b)]]
+        (legend[kind],) = axes.plot(*place, linewidth=1, linestyle=dashes, color=f"C{kinds.index(kind)}", alpha=faint)
+    axes.set_xticks(range(len(columns)), [label for _, label in columns])
+    axes.set(ylabel=_label("$E - E_0$" if relative else "$E$", unit), xlim=(-0.5, len(columns) - 0.5))
     axes.ticklabel_format(axis="y", useOffset=False)
-    figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=3, frameon=False)
+    axes.margins(y=0.08)
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3 if figure.get_figwidth() > 5 else 2}
+    axes.legend(legend.values(), legend.keys(), frameon=False, fontsize=8, **above)
     return _finished(figure, path)
 
 
-def sticks(states: LineList | Sequence[State], path: PathLike | None = None, unit: str = "cm-1") -> Any:
-    """The oscillator strength of each allowed line, against its position in "cm-1", "eV", "nm" or "hartree"."""
-    unit = choice(unit, ("cm-1", "eV", "nm", "hartree"), "unit")
-    lines = [line for line in _line_list(states).lines if line.oscillator_strength > 0 and line.wavelength]
+def sticks(
+    states: LineList | Sequence[State],
+    path: PathLike | None = None,
+    unit: str = "cm-1",
+    *,
+    ax: "Axes | None" = None,
+    size: Size = None,
+) -> "Figure":
+    """The oscillator strength of each line against its position, in a unit of energy or in "nm".
+
+    The strongest lines are labelled, as far as the labels do not collide.
+    """
+    unit, listing = choice(unit, (*units.ENERGIES, "nm"), "unit"), _line_list(states)
+    lines = [line for line in listing.lines if line.oscillator_strength > 0 and line.wavelength]
     if not lines:
-        raise EcgError("these states have no allowed line; give bound states whose L differ by 1, with equal spins")
-    figure, (axes,) = _figure(path, 1)
-    floor = min(line.oscillator_strength for line in lines) / 10
-    for rising, label, colour in ((True, "L → L + 1 (R)", "tab:blue"), (False, "L → L − 1 (P)", "tab:orange")):
-        if branch := [line for line in lines if (line.upper.L > line.lower.L) == rising]:
-            positions = [units.convert(abs(line.delta_e), unit) for line in branch]
-            axes.vlines(
-                positions, floor, [line.oscillator_strength for line in branch], colour, label=label, linewidth=1
+        raise EcgError(listing.hint or "these states have no allowed line; give bound states whose L differ by 1")
+    figure, (axes,) = _figure(path, ax, size)
+    x, f = np.array([(units.convert(abs(line.delta_e), unit), line.oscillator_strength) for line in lines]).T
+    steps = np.array([line.upper.L - line.lower.L for line in lines])
+    for k, step in enumerate(sorted(set(steps.tolist()), reverse=True)):
+        label = rf"$\Delta L = {step:+d}$".replace("+0", "0") + f" ({_branch(step)})"
+        style = {"colors": f"C{k}", "linestyles": _DASHES[k % 4], "label": label, "linewidth": 1}
+        axes.vlines(x[steps == step], f.min() / 10, f[steps == step], **style)
+    taken: list[float] = []
+    for k in np.argsort(-f):
+        if len(taken) < _MOST_LABELS and all(abs(x[k] - other) > 0.035 * np.ptp(x) for other in taken):
+            taken.append(x[k])
+            axes.annotate(
+                _line_name(lines[k]),
+                (x[k], f[k]),
+                (0, 3),
+                textcoords="offset points",
+                fontsize=7,
+                rotation=90,
+                ha="center",
             )
-    names = {"cm-1": "wavenumber (cm⁻¹)", "nm": "wavelength (nm)"}
-    axes.set(xlabel=names.get(unit, f"energy ({unit})"), ylabel="oscillator strength", yscale="log", ylim=(floor, None))
-    axes.legend(frameon=False)
+    name = {"cm-1": r"wavenumber $\tilde\nu$", "nm": r"wavelength $\lambda$"}.get(
+        unit, r"$\nu$" if "Hz" in unit else r"$\Delta E$"
+    )
+    axes.set(xlabel=_label(name, unit), ylabel="oscillator strength $f$", yscale="log")
+    axes.set_ylim(f.min() / 10, f.max() * (10 * f.max() / f.min()) ** 0.3)
+    axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return _finished(figure, path)
 
 
-def convergence(states: State | Sequence[State], path: PathLike | None = None) -> Any:
-    """The energy above its estimated limit, against the size of the basis and against the computing time."""
+def convergence(
+    states: State | Sequence[State],
+    path: PathLike | None = None,
+    *,
+    unit: str = "hartree",
+    ax: "Axes | Sequence[Axes] | None" = None,
+    size: Size = None,
+) -> "Figure":
+    """The energy above its estimated limit, against the size of the basis and, with room for two axes, the time."""
     chosen = (
         [states] if isinstance(states, State) else [require_state(s, "each state") for s in listed(states, "states")]
     )
+    unit = choice(unit, units.ENERGIES, "unit")
     for state in chosen:
-        if state.estimated_error is None:
+        if state.estimated_error is None or not state.history:
             raise EcgError(f"{state.name!r} has too little history of growth to plot; solve it to a larger size")
-    figure, (by_size, by_time) = _figure(path, 2)
-    for state in chosen:
+    figure, panels = _figure(path, ax, size, columns=2)
+    for k, state in enumerate(chosen):
         sizes, energies, seconds = np.array(state.history).T
-        errors = np.abs(energies - state.energy + (state.estimated_error or 0))
-        by_size.loglog(sizes, errors, ".-")
-        by_time.loglog(seconds, errors, ".-")
-    by_size.set(xlabel="functions", ylabel="energy above its estimated limit (hartree)")
-    by_time.set(xlabel="seconds")
-    by_time.sharey(by_size)
-    by_size.legend(
-        by_size.lines, [_plain(state.name) for state in chosen], frameon=False, fontsize=8, ncols=1 + len(chosen) // 9
-    )
+        errors = units.convert(np.abs(energies - state.energy + (state.estimated_error or 0)), unit)
+        for axes, x in zip(panels, (sizes, seconds)):
+            axes.loglog(x, errors, linestyle=_DASHES[k % 4], marker=_MARKERS[k % 7], markersize=4, fillstyle="none")
+    for axes, name in zip(panels, ("functions", "seconds")):
+        axes.set(xlabel=name, ylim=panels[0].get_ylim())
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    panels[0].set(ylabel=_label(r"$E - E_\infty$, estimated", unit))
+    names = [_plain(state.name) for state in chosen]
+    panels[0].legend(panels[0].lines[-len(names) :], names, frameon=False, fontsize=8, ncols=1 + len(chosen) // 9)
     return _finished(figure, path)
 
 
-def distributions(state: State, path: PathLike | None = None) -> Any:
-    """The distribution of the distance in each kind of pair."""
-    pairs = distinct_pairs(require_state(state, "state").system)
-    figure, (axes,) = _figure(path, 1)
+def distributions(
+    state: State, path: PathLike | None = None, *, unit: str = "bohr", ax: "Axes | None" = None, size: Size = None
+) -> "Figure":
+    """The distribution of the distance in each kind of pair. The `unit` is "bohr", "angstrom", "pm" or "fm"."""
+    pairs, unit = distinct_pairs(require_state(state, "state").system), choice(unit, _BOHR, "unit of length")
+    figure, (axes,) = _figure(path, ax, size)
     reaches = []
-    for pair in pairs:
+    for k, pair in enumerate(pairs):
         moments = pair_values(state, *pair).moments
         reaches.append(moments[1] + 5 * (moments[2] - moments[1] ** 2) ** 0.5)
         r = np.linspace(0, reaches[-1], 256)
-        axes.plot(r, pair_distribution(state, *pair, r))
-    axes.set(
-        xlabel="distance (bohr)",
-        ylabel="probability per bohr",
-        title=_plain(state.name),
-        xlim=(0, max(reaches)),
-        ylim=(0, None),
-    )
-    axes.legend(axes.lines, [_plain(" – ".join(pair)) for pair in pairs], frameon=False)
+        axes.plot(r * _BOHR[unit], pair_distribution(state, *pair, r) / _BOHR[unit], linestyle=_DASHES[k % 4])
+    axes.set(xlabel=_label("distance $r$", unit), ylabel=_label("probability $P(r)$", unit, "per "))
+    axes.set(title=_plain(state.name), xlim=(0, max(reaches) * _BOHR[unit]), ylim=(0, None))
+    axes.legend(axes.lines[-len(pairs) :], [_plain(" – ".join(pair)) for pair in pairs], frameon=False)
     return _finished(figure, path)
 
 
@@ -124,9 +182,24 @@ def _line_list(states: LineList | Sequence[State]) -> LineList:
 
 
 def _symmetry(state: State) -> tuple[int, str]:
-    return state.L, "\n".join(
-        [f"L = {state.L}", *(f"S({name}) = {Fraction(spin)}" for name, spin in state.spins.items())]
-    )
+    signs = [f"parity ${state.parity:+d}$"] * sector_of(state).unnatural
+    signs += [f"$C={state.charge_parity:+d}$"] if state.charge_parity else []
+    spins = [f"$S$({_plain(name)}) = {Fraction(spin)}" for name, spin in state.spins.items()]
+    return state.L, "\n".join([f"$L={state.L}$", *signs, *spins])
+
+
+def _branch(step: int) -> str:
+    return "OPQRS"[step + 2]
+
+
+def _line_name(line: Transition) -> str:
+    if bonds(line.upper.system):
+        return f"{line.upper.root}–{line.lower.root} {_branch(line.upper.L - line.lower.L)}({line.lower.L})"
+    return _plain(f"{line.upper.name} – {line.lower.name}")
+
+
+def _label(quantity: str, unit: str, prefix: str = "") -> str:
+    return f"{quantity} ({prefix}{_TYPESET.get(unit, unit)})"
 
 
 def _plain(text: str) -> str:
@@ -138,28 +211,46 @@ def _format(path: PathLike) -> str:
     return choice(as_path(path).suffix, (".png", ".svg", ".pdf"), "picture format")[1:]
 
 
-def _figure(path: PathLike | None, columns: int) -> tuple[Any, Any]:
-    from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
+def _figure(
+    path: PathLike | None, ax: "Axes | Sequence[Axes] | None", size: Size, columns: int = 1
+) -> tuple["Figure", list["Axes"]]:
+    import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     class Shown(Figure):
         """A notebook displays it without pyplot, which would also keep every figure alive."""
 
+        def savefig(self, *arguments: object, **options: object) -> None:
+            with matplotlib.rc_context(_TRUE_TYPE):
+                super().savefig(*arguments, **options)  # type: ignore[arg-type]
+
         def _repr_png_(self) -> bytes:
-            return _rendered(self, "png")
+            return _rendered(self, "png", 110)
 
     if path is not None:
         _format(path)
-    figure = Shown(figsize=(4 + 3 * columns, 4.5), layout="constrained")
-    return figure, figure.subplots(1, columns, squeeze=False)[0]
+    if size is not None and (len(listed(size, "size")) != 2 or max(inches := [positive(x, "size") for x in size]) > 50):
+        raise EcgError(f"size is a width and a height of up to 50 inches, got {shown(size)}")
+    if ax is None:
+        figure = Shown(figsize=(inches[0], inches[1]) if size else (4 + 3 * columns, 4.5), layout="constrained")
+        return figure, list(figure.subplots(1, columns, squeeze=False)[0])
+    given = list(np.ravel(np.array(ax, dtype=object)))
+    if not 1 <= len(given) <= columns or not all(isinstance(axes, Axes) for axes in given) or size is not None:
+        raise EcgError("ax must be matplotlib's Axes, and its figure has a size already; give ax or size")
+    return given[0].figure.figure, given
 
 
-def _rendered(figure: Any, kind: str) -> bytes:
+def _rendered(figure: "Figure", kind: str, dpi: int) -> bytes:
+    import matplotlib
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=110)
+    with matplotlib.rc_context(_TRUE_TYPE):
+        figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 
 
-def _finished(figure: Any, path: PathLike | None) -> Any:
+def _finished(figure: "Figure", path: PathLike | None) -> "Figure":
     if path is not None:
-        write_atomically(as_path(path), _rendered(figure, _format(path)))
+        write_atomically(as_path(path), _rendered(figure, _format(path), 200))
     return figure

@@ -2,29 +2,30 @@
 
 import os
 import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import optax
 
 from . import limits
+from .asking import Partners, Search, chosen_level, with_partners, with_search
 from .basis import Basis, as_basis
-from .errors import EcgError, EcgWarning, integer, listed, located, shown, table
+from .errors import EcgError, EcgWarning, integer, located
 from .formats import basis_file, ecgpack, library
 from .formats.locking import locked
 from .formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
 from .matrices.processes import on_leader
-from .optimize.partners import Partner, have_line
 from .optimize.stages import Stage
 from .record import Record
 from .runs.planning import Plan, Request, make_plan
+from .runs.side import supervised, supervision
 from .runs.signals import deferred_signals
-from .state import State, binding_note, record_of, sector_of, states_of
-from .system.symmetry import Sector, make_sector
+from .state import State, binding_note, convergence_note, leave_thresholds, record_of, states_of
+from .system.bonds import bonds
+from .system.levels import Level, Sign, Spins
+from .system.symmetry import Sector
 from .system.system import System, as_system
 
 Start = State | Basis | PathLike | None
@@ -32,14 +33,18 @@ Start = State | Basis | PathLike | None
 
 def solve(
     system: System | str,
-    L: int | None = None,
-    spins: Mapping[str, Any] | None = None,
+    L: int | str | None = None,
+    spins: Spins = None,
     size: int | None = None,
     *,
     root: int | None = None,
+    v: int | None = None,
+    term: str | None = None,
+    parity: Sign = None,
+    charge_parity: Sign = None,
     seed: int = 0,
     start: Start = None,
-    partners: Sequence[State | Mapping[str, int]] = (),
+    partners: Partners = (),
     stages: Sequence[Stage] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     highest_K: int | None = None,
@@ -49,9 +54,13 @@ def solve(
     name: str | None = None,
     progress: bool = True,
 ) -> State:
-    """Optimise a basis of `size` functions for level `root` of the symmetry `L` and `spins`.
+    """Optimise a basis of `size` functions for one level, and return it as a state.
 
-    `start` is a state, basis, file or shipped name to go on from; L, spins and root default to its own, else to 0.
+    The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v` or
+    an atom's `term`, such as "2 3P", may stand for some of these. What is left out comes from `start`, which is a
+    state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and the
+    spins are those of the lowest level of that L.
+
     `partners` are levels, as states or as {"L": 1, "root": 0}, whose lines to this one the basis should serve too.
     The run ends early once the estimated error is below `tolerance` (hartree), or after `time_limit` seconds.
     It is saved in the file `checkpoint` as it goes, and resumes from there. Ctrl-C returns the best state so far.
@@ -59,20 +68,23 @@ def solve(
     >>> round(solve("Ps", size=12, progress=False).energy, 5)
     -0.25
     """
-    request, first = _request(system, L, spins, start, None if root is None else [root])
-    request = Request(request.sector, request.roots, size, seed, stages, optimizer, highest_K, tolerance, time_limit)
-    return _solved(with_partners(request, partners), first, checkpoint, [name], progress)[0]
+    search = dict(size=size, seed=seed, stages=stages, optimizer=optimizer, highest_K=highest_K, tolerance=tolerance)
+    level = Level(L, spins, root, parity, charge_parity, term, v)
+    return _solved(system, level, None, start, partners, search, time_limit, checkpoint, [name], progress)[0]
 
 
 def solve_roots(
     system: System | str,
-    L: int | None = None,
-    spins: Mapping[str, Any] | None = None,
+    L: int | str | None = None,
+    spins: Spins = None,
     size: int | None = None,
     *,
     roots: int | Sequence[int],
+    parity: Sign = None,
+    charge_parity: Sign = None,
     seed: int = 0,
     start: Start = None,
+    partners: Partners = (),
     stages: Sequence[Stage] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     highest_K: int | None = None,
@@ -83,74 +95,44 @@ def solve_roots(
 ) -> list[State]:
     """Like `solve`, with one basis for the lowest `roots` levels, or those listed. It lowers their summed energy."""
     listing = roots if isinstance(roots, list | tuple | range) else range(integer(roots, "roots", 1, limits.ROOT + 1))
-    request, first = _request(system, L, spins, start, listing)
-    request = Request(request.sector, request.roots, size, seed, stages, optimizer, highest_K, tolerance, time_limit)
-    return _solved(request, first, checkpoint, None, progress)
-
-
-def _request(
-    system: Any, L: Any, spins: Any, start: Start, roots: Sequence[int] | None
-) -> tuple[Request, Record | None]:
-    system = as_system(system)
-    if isinstance(start, Basis):
-        sector = make_sector(system, 0 if L is None else L, spins)
-        start = as_basis(start, system, sector.L)
-        return Request(sector, (0,) if roots is None else tuple(roots)), Record(sector, start)
-    first = None if start is None else record_of(start) if isinstance(start, State) else library.read(start).record
-    return request_from(system, L, spins, roots, first), first
-
-
-def request_from(system: System, L: Any, spins: Any, roots: Sequence[int] | None, start: Record | None) -> Request:
-    """What is left out comes from `start`, as far as it applies to this system."""
-    if start is not None and spins is None:
-        groups = system.groups
-        spins = {name: spin for name, spin in start.sector.spins if len(groups.get(name, ())) > 1}
-    sector = make_sector(system, (0 if start is None else start.sector.L) if L is None else L, spins)
-    return Request(sector, tuple([0 if start is None else start.root] if roots is None else roots))
-
-
-def with_partners(request: Request, partners: Any) -> Request:
-    """Each is a State, a table of L and root, or the Request of another level."""
-    with located("partners"):
-        given = [partners] if isinstance(partners, State | Mapping) else listed(partners, "it")
-        return replace(request, partners=sorted({_partner(request.sector, entry) for entry in given}))
-
-
-def _partner(sector: Sector, entry: Any) -> Partner:
-    if isinstance(entry, Request):
-        other, root = entry.sector, entry.roots[-1]
-    elif isinstance(entry, State):
-        other, root = sector_of(entry), entry.root
-        if Counter(other.system.particles) != Counter(sector.system.particles):
-            raise EcgError(f"{entry.name!r} is a state of another system; give only its L and root, as a dictionary")
-    elif isinstance(entry, Mapping):
-        level = table(entry, "a partner", ["L"], ["root"])
-        other = make_sector(sector.system, level["L"], dict(sector.spins))
-        root = integer(level.get("root", 0), "root", 0, limits.ROOT)
-    else:
-        raise EcgError(f"a partner is a state, or a table of L and root; got {shown(entry)}")
-    if not have_line(sector, other):
-        raise EcgError(
-            f"{sector.label} has no line to {other.label}: L must change by 1, and no spin may change; leave it out"
-        )
-    return Partner(other.L, root)
+    search = dict(size=size, seed=seed, stages=stages, optimizer=optimizer, highest_K=highest_K, tolerance=tolerance)
+    level = Level(L, spins, None, parity, charge_parity)
+    return _solved(system, level, listing, start, partners, search, time_limit, checkpoint, None, progress)
 
 
 def _solved(
-    request: Request, start: Record | None, checkpoint: PathLike | None, names: Any, progress: bool
+    system: System | str,
+    level: Level,
+    roots: Sequence[int] | None,
+    start: Start,
+    partners: Partners,
+    search: Search,
+    time_limit: float | None,
+    checkpoint: PathLike | None,
+    names: Sequence[str | None] | None,
+    progress: bool,
 ) -> list[State]:
-    request = request.checked()
-    path = None if checkpoint is None else as_path(checkpoint)
-    with deferred_signals(), nullcontext() if path is None else locked(path.with_name(f".{path.name}.lock"), path):
-        label = (names and names[0]) or request.sector.label
-        states = carry_out(plan_for(request, start, path), path, names, label if progress else None)
-    if states[0].stopped in ("interrupted", "terminated"):
-        warnings.warn(
-            f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions", EcgWarning, 3
-        )
-    else:
-        warn_if_unbound(states)
+    system, path = as_system(system), None if checkpoint is None else as_path(checkpoint)
+    first = None if start is None or isinstance(start, Basis) else _stored(start)
+    wishes = with_search(Request(Sector(system, 0, ())), {**search, "time_limit": time_limit})
+    with (
+        deferred_signals(),
+        nullcontext() if path is None else locked(path.with_name(f".{path.name}.lock"), path),
+        supervised(progress, path and path.parent, wishes.time_limit),
+    ):
+        sector, root = chosen_level(system, level, first)
+        request = replace(wishes, sector=sector, roots=(root,) if roots is None else tuple(roots))
+        first = Record(sector, as_basis(start, sector)) if isinstance(start, Basis) else first
+        label = (names and names[0]) or sector.label
+        states = carry_out(plan_for(with_partners(request.checked(), partners), first, path), path, names, label)
+        if states[0].stopped in ("interrupted", "terminated") or not checked(states):
+            message = f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions"
+            warnings.warn(message, EcgWarning, stacklevel=3)
     return states
+
+
+def _stored(start: State | PathLike) -> Record:
+    return record_of(start) if isinstance(start, State) else library.read(start).record
 
 
 def plan_for(request: Request, start: Record | None, checkpoint: Path | None) -> Plan:
@@ -170,15 +152,22 @@ def plan_for(request: Request, start: Record | None, checkpoint: Path | None) ->
     return make_plan(request, start)
 
 
-def carry_out(
-    plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str | None
-) -> list[State]:
+def carry_out(plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str) -> list[State]:
+    system = plan.request.sector.system
+    if plan.stages and len({place for pair in bonds(system) for place in pair}) > 2:
+        warnings.warn(
+            f"{label}: one global vector serves one bond, so with three heavy particles the basis converges slowly. "
+            "Expect few digits, and an error that may be above its estimate",
+            EcgWarning,
+            stacklevel=4,
+        )
+
     def save(record: Record, energies: tuple[float, ...]) -> None:
         assert checkpoint is not None
         results = {"energy": energies[-1]} if energies else {}
         on_leader(lambda: write_atomically(checkpoint, basis_file.dumps(record, results)))
 
-    record = plan.run(label, None if checkpoint is None else save)
+    record = plan.run(supervision().label(label), None if checkpoint is None else save)
     states = states_of(record, plan.request.roots, names)
     if checkpoint is not None and plan.stages and record.resume is None:
         states[-1].save(checkpoint)
@@ -192,7 +181,14 @@ def carry_out(
     return states
 
 
-def warn_if_unbound(states: Sequence[State]) -> None:
-    for state in states:
-        if state.bound is False:
-            warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=4)
+def checked(states: Sequence[State]) -> bool:
+    """Warn of levels that are unbound or plainly unconverged. False if Ctrl-C cut short the work on the thresholds."""
+    try:
+        for state in states:
+            if note := binding_note(state, "needed") if state.bound is False else convergence_note(state):
+                warnings.warn(note, EcgWarning, stacklevel=4)
+    except KeyboardInterrupt:
+        for state in states:
+            leave_thresholds(state)
+        return False
+    return True

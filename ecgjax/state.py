@@ -3,10 +3,10 @@
 import functools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,15 @@ from .matrices.functions import from_basis
 from .matrices.processes import on_leader
 from .matrices.resources import require_memory
 from .record import Milestone, Record
-from .runs.convergence import estimated_error
+from .runs.convergence import level_error
+from .runs.driver import Stop
 from .runs.thresholds import Binding, Threshold, binding
-from .system.symmetry import Sector, make_sector
+from .system.levels import Level, Sign, Spins, sector_for
+from .system.symmetry import Sector
 from .system.system import System, as_system
-from .tables import Table, cell
+from .tables import Table, cell, printable, rounded
+
+_PLAINLY_OFF = 0.3
 
 
 class _Solution(NamedTuple):
@@ -49,6 +53,8 @@ class State:
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
         self.system: System = record.sector.system
         self.L: int = record.sector.L
+        self.parity: int = record.sector.parity
+        self.charge_parity: int | None = record.sector.charge_parity
         self.root: int = record.root
         self.basis: Basis = record.basis
         self.size: int = len(record.basis)
@@ -79,7 +85,7 @@ class State:
     @functools.cached_property
     def estimated_error(self) -> float | None:
         """How far the energy may lie above its limit: an estimate from the history, and no bound. None without one."""
-        return estimated_error([*self._record.growth(self.root), (self.size, self.energy)])
+        return level_error(self._record, self.energy)
 
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
@@ -118,9 +124,9 @@ class State:
         on_leader(lambda: write_atomically(as_path(path), ecgpack.dumps(self._record, self.energy)))
 
     def __repr__(self) -> str:
-        return (
+        return printable(
             f"State({self.name!r}, {self.system}, {self._record.sector.label}, root={self.root}, "
-            f"energy={self.energy:.10f}, size={self.size}, virial={self.virial:.1e}, condition={self.condition:.1e}, "
+            f"energy={rounded(self.energy, self.estimated_error, 10)}, size={self.size}, virial={self.virial:.1e}, condition={self.condition:.1e}, "
             f"dropped={self.dropped}, stopped={self.stopped!r})"
         )
 
@@ -141,8 +147,17 @@ def binding_of(state: State, effort: str) -> Binding:
     if effort == "needed" and "all" in state._bindings:
         effort = "all"
     if effort not in state._bindings:
-        state._bindings[effort] = binding(sector_of(state), state.root, state.energy, state.estimated_error, effort)
+        level = sector_of(state), state.root, state.energy, state.estimated_error
+        try:
+            state._bindings[effort] = binding(*level, effort)
+        except Stop:  # the time is up, so the fragments stay unknown
+            state._bindings[effort] = binding(*level, "none")
     return state._bindings[effort]
+
+
+def leave_thresholds(state: State) -> None:
+    """After Ctrl-C, so that no report starts the work on the fragments again."""
+    state._bindings.setdefault("needed", binding_of(state, "none"))
 
 
 def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
@@ -181,11 +196,18 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
 
 
 def evaluate(
-    system: System | str, basis: Basis, *, L: int = 0, spins: Mapping[str, Any] | None = None, root: int = 0
+    system: System | str,
+    basis: Basis,
+    *,
+    L: int | str = 0,
+    spins: Spins = None,
+    root: int = 0,
+    parity: Sign = None,
+    charge_parity: Sign = None,
 ) -> State:
-    """Solve the linear problem in `basis` as it is."""
-    sector = make_sector(as_system(system), L, spins)
-    basis = as_basis(basis, sector.system, sector.L)
+    """Solve the linear problem in `basis` as it is. The level is named as for `solve`, with all its spins."""
+    sector = sector_for(as_system(system), Level(L, spins, None, parity, charge_parity))
+    basis = as_basis(basis, sector)
     return states_of(Record(sector, basis), [integer(root, "root", 0, limits.ROOT)])[0]
 
 
@@ -197,7 +219,14 @@ def load(path: PathLike) -> State:
 def state_of_stored(stored: library.Stored, name: str | None = None) -> State:
     with located(str(stored.path)):
         (state,) = states_of(stored.record, [stored.record.root], [name or stored.path.stem])
-    if stored.claimed is not None and abs(state.energy - stored.claimed) > 1e-8 * max(1, abs(state.energy)):
+    if stored.split and stored.claimed is not None and state.energy < stored.claimed + 1e-9:
+        warnings.warn(
+            f"{stored.path}: {stored.split} D functions with unequal indices were each split in two. The larger basis "
+            f"gives {state.energy:.10f}, which is below the stored energy of {stored.claimed:.10f}",
+            EcgWarning,
+            stacklevel=3,
+        )
+    elif stored.claimed is not None and abs(state.energy - stored.claimed) > 1e-8 * max(1, abs(state.energy)):
         warnings.warn(
             f"{stored.path}: its basis gives {state.energy:.10f}, but CURRENT_ENERGY is {stored.claimed:.10f}. Check "
             "MASSES, SYMMETRY and WHICH_EIGENVALUE, which ECGPACK's inverse iteration ignores",
@@ -207,7 +236,7 @@ def state_of_stored(stored: library.Stored, name: str | None = None) -> State:
     return state
 
 
-def require_state(value: Any, what: str) -> State:
+def require_state(value: object, what: str) -> State:
     if not isinstance(value, State):
         raise EcgError(f"{what} must be a State, from solve, evaluate or load; got {shown(value)}")
     return value
@@ -220,22 +249,38 @@ def binding_note(state: State, effort: str) -> str | None:
         return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
     if found.bound:
         return None
+    tried = ["random functions", *["a climb through the lower roots"] * bool(state.root)]
+    tried += ["a second start from a more deeply bound problem"] * bool(record_of(state).settings.get("deepened"))
     return (
         f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
         f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
         "and root, or the basis is too small to find it"
-    )
+    ) + f". Tried: {', '.join(tried)}" * bool(record_of(state).settings)
+
+
+def convergence_note(state: State) -> str | None:
+    """A sentence on a basis that is plainly unconverged."""
+    depth, error = binding_of(state, "none").lowest.energy - state.energy, state.estimated_error or 0.0
+    if state.virial > _PLAINLY_OFF:
+        sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
+    elif 0 < depth < error:
+        sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
+    else:
+        return None
+    return f"{state.name} is far from converged: {sign}. Solve it with a larger size"
 
 
 def state_table(states: Sequence[State], effort: str = "none") -> Table:
     rows = [
         [
             state.name,
-            str(state.L),
-            " ".join(f"{name}={Fraction(spin)}" for name, spin in state.spins.items()) or "-",
+            str(state.L) + f" (parity {state.parity:+d})" * sector_of(state).unnatural,
+            " ".join(f"{name}={Fraction(spin)}" for name, spin in state.spins.items())
+            + f" C={state.charge_parity or 0:+d}" * bool(state.charge_parity)
+            or "-",
             str(state.root),
             str(state.size),
-            f"{state.energy:.10f}",
+            rounded(state.energy, state.estimated_error, 10),
             cell(state.estimated_error, ".0e"),
             f"{state.virial:.1e}",
             {True: "yes", False: "NO", None: "not known"}[binding_of(state, effort).bound],
@@ -243,7 +288,9 @@ def state_table(states: Sequence[State], effort: str = "none") -> Table:
         for state in states
     ]
     headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
-    notes = [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
+    systems = {state.system: [s.name for s in states if s.system == state.system] for state in states}
+    notes = [f"{'system' if len(systems) == 1 else ', '.join(x)}: {key.description}" for key, x in systems.items()]
+    notes += [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
     notes += [f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped not in (None, "size", "tolerance")]
     for state in states:
         if state.faults:

@@ -3,8 +3,16 @@
 import csv
 import html
 import io
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
+
+_ASCII = str.maketrans(
+    {"Δ": "d", "μ": "mu", "α": "alpha", "⁻": "-", "−": "-", "¹": "1", "→": "->", "×": "x", "δ": "delta"}
+)
 
 
 class Table(NamedTuple):
@@ -15,8 +23,9 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     left: int = 1
 
-    def text(self) -> str:
-        lines = [self.headings, *self.rows]
+    def text(self, plain: bool = False) -> str:
+        """`plain` text is `printable`."""
+        lines = [[printable(cell) if plain else cell for cell in line] for line in (self.headings, *self.rows)]
         widths = [max(len(line[k]) for line in lines) for k in range(len(self.headings))]
         aligned = [
             "  ".join(
@@ -25,7 +34,7 @@ class Table(NamedTuple):
             )
             for line in lines
         ]
-        return "\n".join([*(line.rstrip() for line in aligned), *self.notes])
+        return "\n".join([*(line.rstrip() for line in aligned), *(map(printable, self.notes) if plain else self.notes)])
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -45,10 +54,26 @@ def cell(value: float | None, pattern: str) -> str:
     return "-" if value is None else format(value, pattern)
 
 
-def csv_text(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> str:
+def rounded(value: float | None, error: float | None, most: int, style: str = "f") -> str:
+    """With the digits that `error` supports and two more, but no more than `most` in the given format `style`."""
+    if value is None or not error or not value or not math.isfinite(error * value):
+        return cell(value, f".{most}{style}")
+    digits = math.floor(-math.log10(error)) + 2
+    if style != "f":
+        digits += math.floor(math.log10(abs(value))) + (style == "g")
+    return cell(value, f".{min(most, max(digits, int(style == 'g')))}{style}")
+
+
+def printable(text: str) -> str:
+    """For `repr`: our own signs in ASCII, and the rest escaped if standard output could not take it."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def csv_text(rows: Sequence[Mapping[str, Json]], columns: Sequence[str]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers keep all their digits."""
 
-    def safe(value: Any) -> Any:
+    def safe(value: Json) -> Json:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@＝＋－＠")) else value
 
     buffer = io.StringIO()

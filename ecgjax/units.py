@@ -1,6 +1,8 @@
 """Conversions from atomic units, with the CODATA 2022 constants."""
 
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
 
 from .errors import choice
 
@@ -8,14 +10,23 @@ FINE_STRUCTURE = 7.2973525643e-3
 SECOND = 2.4188843265864e-17  # one atomic unit of time
 WAVENUMBER = 219474.63136314  # one hartree in cm⁻¹
 ELECTRONVOLT = 27.211386245981  # one hartree
+HERTZ = 6.5796839204999e15  # one hartree
 DEBYE = 8.4783536198e-30 * 299792458 * 1e21  # one e·a₀
 DALTON = 5.485799090441e-4  # one electron mass
+DALTON_IN_KG = 1.66053906892e-27
+ELECTRON_IN_EV = 510998.95069
+FEMTOMETRE = 52917.7210544  # one bohr
+KELVIN = 315775.02480398  # one hartree
 
 _FACTORS = {"hartree": 1.0, "cm-1": WAVENUMBER, "eV": ELECTRONVOLT, "debye": DEBYE}
+_FACTORS |= {"Hz": HERTZ, "kHz": HERTZ / 1e3, "MHz": HERTZ / 1e6, "GHz": HERTZ / 1e9, "THz": HERTZ / 1e12}
+ENERGIES = tuple(unit for unit in _FACTORS if unit != "debye")
+
+Quantity = TypeVar("Quantity", float, np.ndarray)
 
 
-def convert(value: Any, unit: str) -> Any:
-    """An energy in hartree as "cm-1", "eV" or a vacuum wavelength in "nm"; a dipole in e·a₀ as "debye".
+def convert(value: Quantity, unit: str) -> Quantity:
+    """An energy in hartree as "cm-1", "eV", "Hz" to "THz" or a vacuum wavelength in "nm"; a dipole in e·a₀ as "debye".
 
     >>> round(convert(0.375, "nm"), 2)
     121.5

@@ -5,14 +5,16 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import EcgError, EcgWarning
+from ..errors import EcgError, EcgWarning, integer
 from ..matrices.devices import backend
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import polarizability
+from ..runs.driver import Stop
 from ..spectra.lines import LineList
 from ..spectra.transitions import Transition, line_table
 from ..state import State, binding_of, state_table
-from ..tables import Table, cell
+from ..system.system import System
+from ..tables import Json, Table, cell
 
 
 class Report(NamedTuple):
@@ -27,6 +29,7 @@ def report_of(
     effort: str,
     properties: Mapping[str, dict[str, Any]] | None = None,
     listing: LineList | None = None,
+    notes: Sequence[str] = (),
 ) -> Report:
     """`effort` goes to the search for thresholds. A `listing` adds lifetimes."""
     entries = {state.name: _state_entry(state, effort) | (properties or {}).get(state.name, {}) for state in states}
@@ -46,8 +49,16 @@ def report_of(
             listed.append((f"{line.initial.name} → {line.final.name}", {"mass_sensitivities": line.mass_sensitivities}))
     if rows := [[name, *row] for name, values in listed for row in _flattened(values, "")]:
         tables.append(Table(["state", "property", "value (a.u.)"], rows, left=2))
-    tables[0] = tables[0]._replace(notes=[*tables[0].notes, f"device: {backend().description}"])
+    tables[0] = tables[0]._replace(notes=[*tables[0].notes, *notes, f"device: {backend().description}"])
     return Report({"device": backend().description, "states": entries, "transitions": line_entries}, tables)
+
+
+def exomol_note(listing: LineList) -> str:
+    return f"these levels support ExoMol's partition function up to {listing.highest_temperature:.0f} K"
+
+
+def masses_entry(system: System) -> dict[str, Json]:
+    return {p.name: "inf" if math.isinf(p.mass) else p.mass for p in system.particles}
 
 
 def _state_entry(state: State, effort: str) -> dict[str, Any]:
@@ -57,7 +68,10 @@ def _state_entry(state: State, effort: str) -> dict[str, Any]:
         "virial": state.virial,
         "size": state.size,
         "L": state.L,
+        "parity": state.parity,
+        "charge_parity": state.charge_parity,
         "spins": state.spins,
+        "masses": masses_entry(state.system),
         "root": state.root,
         "degeneracy": state.degeneracy,
         "estimated_error": state.estimated_error,
@@ -72,11 +86,11 @@ def _state_entry(state: State, effort: str) -> dict[str, Any]:
 
 def _line_entry(line: Transition) -> dict[str, Any]:
     keys = ("delta_e", "length", "velocity", "oscillator_strength", "einstein_a", "wavenumber", "wavelength")
-    more = ("gauge_disagreement", "forbidden", "note")
+    more = ("gauge_disagreement", "forbidden", "note", "multipole", "line_strength", "estimated_error")
     return {"initial": line.initial.name, "final": line.final.name} | {key: getattr(line, key) for key in keys + more}
 
 
-def properties_of(state: State, wanted: Sequence[str], seed: int) -> dict[str, Any]:
+def properties_of(state: State, wanted: Sequence[str], seed: object) -> dict[str, Any]:
     values: dict[str, Any] = {}
     if "dipole_squared" in wanted:
         values["dipole_squared"] = dipole_squared(state)
@@ -89,9 +103,12 @@ def properties_of(state: State, wanted: Sequence[str], seed: int) -> dict[str, A
         values["mass_sensitivities"] = state.mass_sensitivities
     if "polarizability" in wanted:
         try:
-            values["polarizability"], values["polarizability_tensor"] = polarizability(state, seed=seed)
-        except EcgError as error:  # the rest of the report still holds
-            warnings.warn(f"no polarizability for {state.name}: {error}", EcgWarning, stacklevel=2)
+            values["polarizability"], values["polarizability_tensor"] = polarizability(
+                state, seed=integer(seed, "seed", 0, 2**63 - 1)
+            )
+        except (EcgError, Stop) as error:  # the rest of the report still holds
+            cause = "time_limit is up; run the same command to go on" if isinstance(error, Stop) else error
+            warnings.warn(f"no polarizability for {state.name}: {cause}", EcgWarning, stacklevel=2)
             values["polarizability"] = values["polarizability_tensor"] = None
     return values
 

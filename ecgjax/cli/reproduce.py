@@ -24,7 +24,7 @@ _TABLE_2 = {
 
 def reproduce(_: argparse.Namespace) -> Report:
     states = {name: load(library.shipped_path(name)) for name in _TABLE_1}
-    lines = transitions_of([(states[initial], states[final]) for initial, final in _TABLE_2])
+    lines = transitions_of([(states[initial], states[final], "E1") for initial, final in _TABLE_2])
     content = report_of(list(states.values()), lines, "none").content
     for name, published in _TABLE_1.items():
         content["states"][name]["published"] = published | {"size": _PUBLISHED_SIZE}

@@ -1,45 +1,86 @@
-"""ecgjax run."""
+"""ecgjax run and ecgjax solve."""
 
 import argparse
 import os
+import re
 import signal
 import sys
 import warnings
-from dataclasses import replace
+from contextlib import nullcontext
 from pathlib import Path
 
+from ..asking import chosen_level, partner_in, with_partners, with_search
 from ..errors import EcgError, EcgWarning, choice, listed, located
 from ..formats import library
-from ..formats.job import Job, read_job
+from ..formats.job import Job, job_of, read_job
 from ..formats.locking import locked
 from ..formats.text import as_path
-from ..optimize.partners import have_line
 from ..record import Record
-from ..runs.planning import make_plan, outline
+from ..runs.planning import Request, make_plan, outline
+from ..runs.side import supervised
 from ..runs.signals import deferred_signals
-from ..solving import request_from, warn_if_unbound, with_partners
 from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..spectra.lines import LineList
-from ..spectra.transitions import allowed_pairs, transitions_of
+from ..spectra.transitions import allowed_lines, hint_at_multipoles, transitions_of
 from ..state import State
-from .report import Report, properties_of, report_of
+from ..system.levels import Level
+from ..tables import Json
+from .report import Report, exomol_note, properties_of, report_of
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    job, folder = read_job(arguments.job), as_path(arguments.out)
-    with located(str(job.path)):
-        tasks, inputs = _tasks(job, folder)
-    with locked(folder / LOCK, folder):
-        with deferred_signals() as signals:
-            states = run_tasks(tasks, folder, progress=True, inputs=inputs)
-            stops = {state.stopped for state in states}
-            number = signal.SIGTERM if signal.SIGTERM in signals or "terminated" in stops else signal.SIGINT
-            stopped = bool(signals) or bool(stops & {"interrupted", "terminated"})
-            signals.clear()  # dealt with here
-        if stopped:
-            print(f"ecgjax: stopped and saved in {folder}; run the same command to go on", file=sys.stderr)
-            return report_of(states, [], "none")._replace(status=128 + number)
-        return _finished(job, tasks, states, folder)
+    job = read_job(arguments.job)
+    return _run(job, as_path(arguments.out), str(job.path))
+
+
+def solve(arguments: argparse.Namespace) -> Report:
+    """A job of one state, from flags. The state is named after them."""
+    level = {key: value for key in Level._fields if (value := getattr(arguments, key)) is not None}
+    words = [
+        arguments.system,
+        *(f"{key}{value}" if key not in ("term", "spins") else value for key, value in level.items()),
+    ]
+    name = re.sub(r"[^\w+-]", "", "_".join(words), flags=re.ASCII)[:100]
+    if "=" in level.get("spins", ""):
+        level["spins"] = _table(level["spins"].split(","), "--spins")
+    search = {key: value for key in ("size", "seed", "tolerance", "time_limit") if (value := getattr(arguments, key))}
+    system = (
+        {"particles": re.split(r"\s*,\s*", arguments.system)} if "," in arguments.system else {"name": arguments.system}
+    )
+    content = {
+        "system": {**system, "masses": _table(arguments.mass, "--mass")},
+        "states": {name: {**level, **search, "properties": arguments.properties}},
+    }
+    return _run(job_of(content, Path()), None if arguments.out is None else as_path(arguments.out), "solve")
+
+
+def _table(entries: list[str], flag: str) -> dict[str, str]:
+    pairs = [entry.partition("=") for entry in entries]
+    if not all(sign for _, sign, _ in pairs):
+        raise EcgError(f"{flag} takes a particle's name and a value, as in p=1")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def _run(job: Job, folder: Path | None, place: str) -> Report:
+    properties: dict[str, dict[str, Json]] = {}
+
+    def measure(state: State) -> None:
+        if entry := job.states.get(state.name):
+            properties[state.name] = properties_of(state, entry.properties, entry.search["seed"])
+
+    with supervised(True, folder):
+        with located(place):
+            tasks, inputs = _tasks(job, folder or Path())
+        with nullcontext() if folder is None else locked(folder / LOCK, folder):
+            with deferred_signals() as signals:
+                states, whole = run_tasks(tasks, folder, True, inputs, measure)
+                terminated = signal.SIGTERM in signals or any(state.stopped == "terminated" for state in states)
+                signals.clear()  # dealt with here
+            if whole:
+                return _finished(job, tasks, states, properties, folder)
+    saved = f"and saved in {folder}; run the same command to go on" if folder else "and not saved; --out keeps a run"
+    print(f"ecgjax: stopped {saved}", file=sys.stderr)
+    return report_of(states, [], "none")._replace(status=128 + (signal.SIGTERM if terminated else signal.SIGINT))
 
 
 def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
@@ -54,14 +95,14 @@ def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
                 start, path = _start(entry.start, job, folder, list(tasks), name)
                 inputs += [path] if path else []
                 defaults = outline(tasks[start].request) if isinstance(start, str) else start
-            roots = None if entry.root is None else [entry.root]
-            request = replace(request_from(job.system, entry.L, entry.spins, roots, defaults), **entry.search).checked()
+            sector, root = chosen_level(job.system, entry.level, defaults)
+            request = with_search(Request(sector, (root,)), entry.search)
             make_plan(request, defaults)
             tasks[name] = Task(name, [name], request, start)
     tasks = {name: _partnered(task, job, tasks) for name, task in tasks.items()}
     if job.spectrum is not None:
         with located("[spectrum]"):
-            for task in spectrum_tasks(job.system, *job.spectrum):
+            for task in spectrum_tasks(job.system, job.spectrum):
                 if taken := {task.name, *task.levels} & set(job.states):
                     raise EcgError(f"it needs the name {taken.pop()!r}; rename that state")
                 make_plan(task.request)
@@ -74,8 +115,8 @@ def _partnered(task: Task, job: Job, tasks: dict[str, Task]) -> Task:
     given = job.states[task.name].partners
     if given is None:
         lines = [] if isinstance(task.start, Record) else job.transitions or []
-        ends = [tasks[other].request for line in lines if task.name in line for other in line]
-        given = [end for end in ends if have_line(task.request.sector, end.sector)]
+        ends = [(tasks[b if a == task.name else a].request, kind) for a, b, kind in lines if task.name in (a, b)]
+        given = list(filter(None, (partner_in(task.request.sector, x.sector, x.roots[-1], [kind]) for x, kind in ends)))
     with located(f"[states.{task.name}]"):
         named = listed(given, "partners")
         partners = [tasks[choice(x, tasks, "state")].request if isinstance(x, str) else x for x in named]
@@ -98,23 +139,27 @@ def _start(text: str, job: Job, folder: Path, earlier: list[str], name: str) -> 
     return library.read(path).record, path
 
 
-def _finished(job: Job, tasks: list[Task], states: list[State], folder: Path) -> Report:
+def _finished(
+    job: Job, tasks: list[Task], states: list[State], properties: dict[str, dict[str, Json]], folder: Path | None
+) -> Report:
     named = {state.name: state for state in states}
     for task in tasks:
         if task.request.size is not None and named[task.levels[0]].size > task.request.size:
             message = f"{task.name}: kept the stored basis, which is larger than the job's size of {task.request.size}"
             warnings.warn(message, EcgWarning, stacklevel=2)
-    warn_if_unbound(states)
-    own, listing = states[: len(job.states)], None
-    if job.spectrum is not None:
-        listing = LineList(states[len(own) :])
+    own, listing, notes = states[: len(job.states)], None, []
+    if job.spectrum is not None and folder is not None:
+        listing = LineList(states[len(own) :], job.spectrum.multipoles)
         listing.save_csv(folder)
         if listing.levels:
             listing.save_exomol(folder)
-    if job.transitions is not None:
-        lines = transitions_of([(named[initial], named[final]) for initial, final in job.transitions])
-    else:
-        lines = transitions_of(allowed_pairs(own))
-    lines += [] if listing is None else listing.lines
-    properties = {name: properties_of(named[name], e.properties, e.search["seed"]) for name, e in job.states.items()}
-    return report_of(states, lines, "needed", properties, listing)
+            notes.append(exomol_note(listing))
+    wanted = allowed_lines(own) if job.transitions is None else [(named[a], named[b], x) for a, b, x in job.transitions]
+    lines = transitions_of(wanted) + ([] if listing is None else listing.lines)
+    if listing is not None and listing.hint:
+        warnings.warn(listing.hint, EcgWarning, stacklevel=2)
+    if job.transitions is None and not lines and hint_at_multipoles(own):
+        notes.append(
+            'these states have only E2 or M1 lines; list one in [[transitions]], with multipole = "E2" or "M1"'
+        )
+    return report_of(states, lines, "needed", properties, listing, notes)

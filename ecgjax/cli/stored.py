@@ -4,6 +4,7 @@ import argparse
 import os
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 
 from .. import plot
@@ -13,21 +14,23 @@ from ..formats.text import as_path
 from ..matrices.resources import require_memory
 from ..properties.alignment import particle_order
 from ..spectra.lines import LineList
-from ..spectra.transitions import allowed_pairs, transitions_of
-from ..state import State, binding_note, binding_of, state_of_stored, states_of
+from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
+from ..state import State, binding_note, binding_of, convergence_note, state_of_stored, states_of
 from ..tables import Table
-from .report import Report, properties_of, report_of
+from .report import Report, exomol_note, masses_entry, properties_of, report_of
 
 
 def evaluate(arguments: argparse.Namespace) -> Report:
     states = _states(arguments)
     for state in states:
-        if binding_of(state, "none").bound is False:
-            warnings.warn(str(binding_note(state, "none")), EcgWarning, stacklevel=2)
+        if note := binding_note(state, "none") if binding_of(state, "none").bound is False else convergence_note(state):
+            warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
         warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)
     properties = {state.name: properties_of(state, arguments.properties, 0) for state in states}
-    return report_of(states, transitions_of(allowed_pairs(states)), "none", properties)
+    lines = transitions_of(allowed_lines(states, _multipoles(arguments)))
+    hint = None if lines else hint_at_multipoles(states)
+    return report_of(states, lines, "none", properties, notes=[hint] if hint else [])
 
 
 def list_shipped(_: argparse.Namespace) -> Report:
@@ -35,9 +38,10 @@ def list_shipped(_: argparse.Namespace) -> Report:
     for name in library.shipped():
         record = library.read(library.shipped_path(name)).record
         sector, size = record.sector, len(record.basis)
-        masses = {p.name: "inf" if p.mass == float("inf") else p.mass for p in sector.system.particles}
+        masses = masses_entry(sector.system)
         entries[name] = {
             "L": sector.L,
+            "parity": sector.parity,
             "spins": dict(sector.spins),
             "root": record.root,
             "size": size,
@@ -45,8 +49,10 @@ def list_shipped(_: argparse.Namespace) -> Report:
         }
         spins = " ".join(f"{group}={Fraction(spin)}" for group, spin in sector.spins) or "-"
         heavy = " ".join(f"{particle}={mass}" for particle, mass in masses.items() if mass != 1)
-        rows.append([name, heavy, spins, str(sector.L), str(record.root), str(size)])
-    return Report({"states": entries}, [Table(["name", "masses", "spins", "L", "root", "size"], rows, left=3)])
+        rows.append([name, heavy, spins, str(sector.L), f"{sector.parity:+d}", str(record.root), str(size)])
+    return Report(
+        {"states": entries}, [Table(["name", "masses", "spins", "L", "parity", "root", "size"], rows, left=3)]
+    )
 
 
 def export(arguments: argparse.Namespace) -> Report:
@@ -63,9 +69,11 @@ def export(arguments: argparse.Namespace) -> Report:
         states[0].save_ecgpack(arguments.ecgpack)
     if arguments.basis is not None:
         states[0].save(arguments.basis)
-    written = list(single)
+    written, notes = list(single), []
     if arguments.csv is not None or arguments.exomol is not None:
-        listing = LineList(states)
+        listing = LineList(states, _multipoles(arguments))
+        if listing.hint:
+            warnings.warn(listing.hint, EcgWarning, stacklevel=2)
         for state in listing.unbound:
             warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=2)
         if arguments.csv is not None:
@@ -73,8 +81,11 @@ def export(arguments: argparse.Namespace) -> Report:
             written += [os.path.join(arguments.csv, name) for name in ("levels.csv", "lines.csv")]
         if arguments.exomol is not None:
             definition = listing.save_exomol(arguments.exomol)
-            written += [str(definition.with_suffix(suffix)) for suffix in (".def", ".states", ".trans")]
-    return _written(written)
+            written += [
+                str(definition.with_suffix(suffix)) for suffix in (".def", ".states", ".trans", ".pf", ".def.json")
+            ]
+            notes.append(exomol_note(listing))
+    return _written(written, notes)
 
 
 def draw(arguments: argparse.Namespace) -> Report:
@@ -82,15 +93,23 @@ def draw(arguments: argparse.Namespace) -> Report:
         raise EcgError("distributions shows one state; give one file, without --all-roots")
     plot._format(arguments.out)
     states = _states(arguments)
-    if arguments.picture == "sticks":
-        plot.sticks(states, arguments.out, arguments.unit)
+    options = {key: value for key in ("unit", "size") if (value := getattr(arguments, key))}
+    if arguments.picture in ("levels", "sticks"):
+        options |= {"relative": True} if arguments.relative and arguments.picture == "levels" else {}
+        getattr(plot, arguments.picture)(LineList(states, _multipoles(arguments)), arguments.out, **options)
+    elif arguments.picture == "convergence":
+        plot.convergence(states, arguments.out, **options)
     else:
-        getattr(plot, arguments.picture)(states[0] if arguments.picture == "distributions" else states, arguments.out)
+        plot.distributions(states[0], arguments.out, **options)
     return _written([arguments.out])
 
 
-def _written(paths: list[str]) -> Report:
-    return Report({"written": paths}, [Table(["written"], [[path] for path in paths])])
+def _multipoles(arguments: argparse.Namespace) -> list[str]:
+    return checked_multipoles(arguments.multipoles or "E1")
+
+
+def _written(paths: list[str], notes: Sequence[str] = ()) -> Report:
+    return Report({"written": paths}, [Table(["written"], [[path] for path in paths], notes)])
 
 
 def _states(arguments: argparse.Namespace) -> list[State]:

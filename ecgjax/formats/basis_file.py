@@ -12,11 +12,11 @@ from .. import limits
 from ..basis import Basis, check_basis, real_array
 from ..errors import EcgError, choice, integer, listed, located, number, shown, table
 from ..record import Milestone, Record, ResumePoint
-from ..system.symmetry import make_sector
+from ..system.symmetry import Sector, make_sector
 from ..system.system import System
 from .text import mended
 
-FORMAT, VERSION = "ecgjax-basis", 1
+FORMAT, VERSION = "ecgjax-basis", 2
 STOPS = ("size", "tolerance", "time", "interrupted", "terminated", "faults")
 
 _REQUIRED = ("format", "version", "particles", "L", "functions")
@@ -26,6 +26,8 @@ _OPTIONAL = (
     "spins",
     "root",
     "young_operator",
+    "parity",
+    "charge_parity",
     "roots",
     "history",
     "settings",
@@ -42,9 +44,11 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
     particles = [vars(p) | {"mass": "inf" if math.isinf(p.mass) else p.mass} for p in sector.system.particles]
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if sector.unnatural or sector.charge_parity else 1,
         "particles": particles,
         "L": sector.L,
+        "parity": sector.parity if sector.unnatural else None,
+        "charge_parity": sector.charge_parity,
         "spins": dict(sector.spins),
         "young_operator": sector.young,
         "root": record.root,
@@ -70,7 +74,7 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def _laid_out(value: Any) -> str:
+def _laid_out(value: object) -> str:
     """A list of tables gets a line for each, so that an error's line number means something."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(map(_laid_out, value)) + "\n]"
@@ -87,12 +91,14 @@ def loads(text: str) -> Record:
     content = table(content, "the file", _REQUIRED, (*_OPTIONAL, *_RESULTS))
     with located("particles"):
         system = System(listed(content["particles"], "the value"))
-    sector = make_sector(system, content["L"], content.get("spins"), content.get("young_operator"))
+    sector = make_sector(
+        system, content["L"], *map(content.get, ("spins", "young_operator", "parity", "charge_parity"))
+    )
     roots = tuple(integer(root, "roots", 0, limits.ROOT) for root in listed(content.get("roots", []), "roots"))
     faults, stopped = _mapping(content, "faults"), content.get("stopped")
     return Record(
         sector,
-        _basis(content["functions"], system, sector.L),
+        _basis(content["functions"], sector),
         integer(content.get("root", 0), "root", 0, limits.ROOT),
         roots,
         tuple(_milestone(entry, len(roots)) for entry in listed(content.get("history", []), "history")),
@@ -100,7 +106,7 @@ def loads(text: str) -> Record:
         {kind: integer(count, f"faults {shown(kind)}", 0, 2**62) for kind, count in faults.items()},
         number(content.get("seconds", 0), "seconds"),
         None if stopped is None else choice(stopped, STOPS, "value of stopped"),
-        _resume_point(content["resume"], system, sector.L) if "resume" in content else None,
+        _resume_point(content["resume"], sector) if "resume" in content else None,
     )
 
 
@@ -110,6 +116,11 @@ def _parsed(text: str) -> Any:
     except json.JSONDecodeError as error:
         cut = not text.rstrip().endswith("}") or error.pos >= len(text.rstrip())
         cause = "the file is cut short (truncated); restore it from a copy" if cut else f"not valid JSON: {error.msg}"
+        before, after = text[: error.pos].rstrip()[-1:], text[error.pos :].lstrip()
+        if after.startswith(("//", "/*", "#")):
+            cause = "JSON has no comments; remove this one"
+        elif (before == "," and after[:1] in tuple("]}")) or "trailing comma" in error.msg:
+            cause = "JSON allows no trailing comma; remove the one before the closing bracket"
         raise EcgError(f"line {error.lineno}, column {error.colno}: {cause}") from None
     except EcgError:
         raise
@@ -126,7 +137,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _check_version(content: Any) -> None:
+def _check_version(content: object) -> None:
     """Before the keys are checked, since a newer version may have others."""
     header = {key.strip().casefold(): value for key, value in content.items()} if isinstance(content, dict) else {}
     if "format" in header:
@@ -148,8 +159,8 @@ def _mapping(content: dict[str, Any], key: str) -> dict[str, Any]:
     return value
 
 
-def _basis(entries: Any, system: System, L: int) -> Basis:
-    entries, count = listed(entries, "functions"), len(system)
+def _basis(entries: object, sector: Sector) -> Basis:
+    entries, count = listed(entries, "functions"), len(sector.system)
     if not 1 <= len(entries) <= limits.SIZE:
         raise EcgError(f"functions: a basis has 1 to {limits.SIZE} functions, got {len(entries)}")
     A, u, K = [], [], []
@@ -157,15 +168,15 @@ def _basis(entries: Any, system: System, L: int) -> Basis:
         entry = table(entry, f"functions[{index}]", ("A", "u", "K"))
         with located(f"functions[{index}]"):
             A.append(_numbers(entry["A"], "A", (count, count)))
-            u.append(_numbers(entry["u"], "u", (count,)))
+            u.append(_numbers(entry["u"], "u", (2, count) if sector.unnatural else (count,)))
             K.append(integer(entry["K"], "K", 0, limits.K))
     basis = Basis(np.array(A), np.array(u), np.array(K))
-    check_basis(basis, system, L)
+    check_basis(basis, sector)
     return basis
 
 
-def _numbers(value: Any, what: str, shape: tuple[int, ...]) -> np.ndarray:
-    wrong = EcgError(f"{what} must be {' × '.join(map(str, shape))} numbers, for {shape[0]} particles")
+def _numbers(value: object, what: str, shape: tuple[int, ...]) -> np.ndarray:
+    wrong = EcgError(f"{what} must be {' × '.join(map(str, shape))} numbers, for {shape[-1]} particles")
     if not isinstance(value, list) or len(value) != shape[0]:
         raise wrong
     if len(shape) == 1:
@@ -175,7 +186,7 @@ def _numbers(value: Any, what: str, shape: tuple[int, ...]) -> np.ndarray:
     return np.array([_numbers(row, what, shape[1:]) for row in value])
 
 
-def _milestone(entry: Any, count: int) -> Milestone:
+def _milestone(entry: object, count: int) -> Milestone:
     entry = table(entry, "an entry of history", Milestone._fields)
     energies = tuple(number(energy, "an energy in history") for energy in listed(entry["energies"], "energies"))
     if len(energies) != count:
@@ -184,7 +195,7 @@ def _milestone(entry: Any, count: int) -> Milestone:
     return Milestone(size, energies, number(entry["seconds"], "seconds in history"))
 
 
-def _resume_point(entry: Any, system: System, L: int) -> ResumePoint:
+def _resume_point(entry: object, sector: Sector) -> ResumePoint:
     entry = table(entry, "resume", ("start_size", "move", "functions", "journal"))
     with located("resume"):
         journal = []
@@ -195,5 +206,5 @@ def _resume_point(entry: Any, system: System, L: int) -> ResumePoint:
                 raise EcgError("the journal is damaged; delete the key 'resume' to go on without it") from None
         start_size = integer(entry["start_size"], "start_size", 0, limits.SIZE)
         return ResumePoint(
-            start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], system, L), journal
+            start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], sector), journal
         )

@@ -1,4 +1,7 @@
-"""ECGPACK's inout.txt. Its functions are exp(−xᵀLLᵀx) with xᵢ = rᵢ₊₁ − r₁, times z_k or a tensor of x_k."""
+"""ECGPACK's inout.txt and wave-function files.
+
+Its functions are exp(−xᵀLLᵀx) with xᵢ = rᵢ₊₁ − r₁, times a power of |x₁|, or z_k, or a tensor of x_k and x_l.
+"""
 
 import itertools
 import math
@@ -9,17 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..basis import Basis, check_basis
+from ..basis import Basis, check_basis, reordered
 from ..errors import EcgError, choice, integer, located, number, shown
+from ..matrices.eigenproblem import Eigenproblem
+from ..matrices.functions import from_basis
+from ..matrices.resources import require_memory
 from ..record import Record
 from ..system import permutations as perm
-from ..system.particles import BUILT_IN, Particle
-from ..system.symmetry import Sector, make_sector, possible_spins, young_has_spins
+from ..system.nuclei import ELEMENTS
+from ..system.particles import BUILT_IN, Particle, identified, nucleus
+from ..system.symmetry import Sector, conjugation, make_sector, possible_spins, young_has_spins
 from ..system.system import System
 
 _CLAMPED = 1e30
-_L_OF_TYPE = {"RG_0S": 0, "RG_1P": 1, "RG_2D": 2}
-_OTHER_TYPES = {"RG_2P": "needs two global vectors", "CG_0S": "has complex exponents"}
+_TYPES = {"RG_0S": (0, 0), "RG_1P": (1, 1), "RG_2D": (2, 2), "RG_2P": (1, 2), "PG_0S": (0, 1)}  # L, indices in a line
+_OLDER_NAMES = {"RGL0": "RG_0S", "RGL1": "RG_1P"}
 _REQUIRED = ("PARTICLES", "MASSES", "CHARGES", "SYMMETRY", "BASIS_SIZE")
 _SCALINGS = (*(f"REPULSION_SCALING_PARAM{end}" for end in ("", "_PLUS", "_MINUS")), "ATTRACTION_SCALING_PARAM")
 # These steer ECGPACK's own search, and do not change what a stored basis means.
@@ -47,36 +54,41 @@ def is_ecgpack(text: str) -> bool:
     )
 
 
-def loads(text: str) -> tuple[Record, float | None]:
-    """The basis, and the energy that the file claims for it."""
+def loads(text: str) -> tuple[Record, float | None, int]:
+    """The basis, the energy that the file claims for it, and how many of its functions had to be split in two."""
     sections: list[list[_Line]] = [[]]
     for index, line in enumerate(text.split("\n"), 1):
         if line.strip().startswith("==="):
             sections.append([])
         elif line.strip():
-            sections[-1].append(_Line(f"line {index}", line.replace(",", " ").split()))
-    header = _header(sections[0])
-    L = _angular_momentum(header)
-    system = _system(header)
-    with located(header["SYMMETRY"].place):
-        sector = _sector(system, L or 0, "".join(header["SYMMETRY"].words).upper())
-    size = _whole(header, "BASIS_SIZE", 0, limits.SIZE)
+            sections[-1].append(_Line(f"line {index}", line.replace(",", " ").split() or [","]))
+    (place, title), *others = sections[0] or [_Line("", [])]
+    wave_function = " ".join(title[1:4]).upper() == "WAVE FUNCTION FILE"
+    header = _header([_Line(place, ["BASIS_TYPE", title[0]]), *others] if wave_function else sections[0])
+    system, young, size = _system(header), _symmetry(header), _whole(header, "BASIS_SIZE", 0, limits.SIZE)
     if size == 0:
         raise EcgError(f"{header['BASIS_SIZE'].place}: BASIS_SIZE is 0, so the file holds no basis yet")
-    lines = sections[4] if len(sections) > 4 else []
-    if len(lines) != size or any(sections[5:]):
+    lines = [line for section in sections[1 if wave_function else 4 :] for line in section]
+    if len(lines) < size or any(words[0] == str(size + 1) and len(words) > 1 for _, words in lines[size : size + 1]):
         cause = "it is cut short (truncated)" if len(lines) < size else "correct one or the other"
         raise EcgError(
             f"{header['BASIS_SIZE'].place}: BASIS_SIZE is {size}, but the file has {len(lines)} functions; {cause}"
         )
-    if not text.rstrip(" \t").endswith("\n"):
+    if len(lines) == size and not text.rstrip(" \t").endswith("\n"):
         _check_last_number(lines)
-    if L is None:
-        sector = replace(sector, L=_inferred_L(lines[0], len(system) - 1))
-    root = _whole(header, "WHICH_EIGENVALUE", 1, limits.ROOT + 1) - 1 if "WHICH_EIGENVALUE" in header else 0
+    if wave_function:  # without the coefficient, which is computed anew
+        lines = [_Line(place, words[:1] + " ".join(words).partition(":")[2].split()) for place, words in lines]
+    kind = _type(header, lines[:size], len(system) - 1)
+    with located(header["SYMMETRY"].place):
+        sector = _sector(system, _TYPES[kind][0], young, 1 if kind == "RG_2P" else None)
+    basis = _basis(lines[:size], sector, kind)
     claimed = _numbers(header, "CURRENT_ENERGY", 1)[0] if "CURRENT_ENERGY" in header else _CLAMPED
-    record = Record(sector, _basis(lines, system, sector.L), root)
-    return record, claimed if abs(claimed) < 1e20 else None
+    which = _whole(header, "WHICH_EIGENVALUE", 0, limits.ROOT + 1) if "WHICH_EIGENVALUE" in header else 0
+    if not which and abs(claimed) < 1e20:  # then the energy tells the root
+        require_memory(len(basis), "evaluate")
+        problem = Eigenproblem(sector, from_basis(system, basis))
+        which = 1 + int(np.argmin(abs(problem.roots(min(problem.rank, limits.ROOT + 1)).energies - claimed)))
+    return Record(sector, basis, max(0, which - 1)), claimed if abs(claimed) < 1e20 else None, len(basis) - size
 
 
 def _header(lines: list[_Line]) -> dict[str, _Line]:
@@ -99,9 +111,34 @@ def _header(lines: list[_Line]) -> dict[str, _Line]:
 def _numbers(header: dict[str, _Line], keyword: str, count: int) -> list[float]:
     place, words = header[keyword]
     with located(place):
+        words = _values(words, count)
         if len(words) != count:
             raise EcgError(f"{keyword} needs {count} value{'s' * (count > 1)}, got {len(words)}")
         return [_real(word, keyword) for word in words]
+
+
+def _values(words: list[str], count: int) -> list[str]:
+    """As Fortran reads them: 3*1.0 is three values, and a comment may follow. A surplus number stays, to be refused."""
+    values: list[str] = []
+    for word in re.split("[!#]", " ".join(words))[0].split():
+        if len(values) >= count and not re.fullmatch(r"[+-]?[\d.][\d.*eEdD+-]*", word):
+            break
+        repeated = re.fullmatch(r"(\d\d?)\*(.+)", word)
+        values += [repeated[2]] * int(repeated[1]) if repeated else [word]
+    return values
+
+
+def _symmetry(header: dict[str, _Line]) -> str:
+    place, words = header["SYMMETRY"]
+    if quoted := re.match(r"""(['"])(.*?)\1""", " ".join(words)):
+        return quoted[2].replace(" ", "").upper()
+    first, *rest = re.split("[!#]", " ".join(words))[0].split() or [""]
+    if rest and (first.count("(") > first.count(")") or re.match(r"[*+-]|\(*\s*(1\b|P\d\d)", " ".join(rest), re.I)):
+        raise EcgError(
+            f"{place}: ECGPACK stops reading SYMMETRY at a space, so it would take only {shown(first)} and give another "
+            "energy than the whole operator does; remove the spaces"
+        )
+    return first.upper()
 
 
 def _real(word: str, what: str) -> float:
@@ -115,23 +152,20 @@ def _whole(header: dict[str, _Line], keyword: str, low: int, high: int) -> int:
         return integer(value, keyword, low, high)
 
 
-def _angular_momentum(header: dict[str, _Line]) -> int | None:
-    if "BASIS_TYPE" not in header:
-        return None
-    place, words = header["BASIS_TYPE"]
-    with located(place):
-        kind = choice(" ".join(words), [*_L_OF_TYPE, *_OTHER_TYPES], "BASIS_TYPE")
-        if kind in _OTHER_TYPES:
-            raise EcgError(f"BASIS_TYPE {kind} {_OTHER_TYPES[kind]}; ecgjax reads {', '.join(_L_OF_TYPE)}")
-    return _L_OF_TYPE[kind]
-
-
-def _inferred_L(line: _Line, n: int) -> int:
-    """Without BASIS_TYPE, from the indices before the exponents. That they are equal is checked later."""
-    L = len(line.words) - 1 - n * (n + 1) // 2
-    if L not in (0, 1, 2) or not all(word.isdecimal() for word in line.words[: 1 + L]):
-        raise EcgError(f"{line.place}: this is no function of {', '.join(_L_OF_TYPE)}; add BASIS_TYPE to the header")
-    return L
+def _type(header: dict[str, _Line], lines: list[_Line], n: int) -> str:
+    if "BASIS_TYPE" in header:
+        place, (word, *_) = header["BASIS_TYPE"].place, header["BASIS_TYPE"].words or [""]
+        with located(place):
+            if word.upper() == "CG_0S":
+                raise EcgError(f"BASIS_TYPE CG_0S has complex exponents; ecgjax reads {', '.join(_TYPES)}")
+            return choice(_OLDER_NAMES.get(word.upper(), word), _TYPES, "BASIS_TYPE")
+    # From the indices before the exponents. Only a D function can have two equal ones.
+    place, words = lines[0]
+    count = len(_values(words, 1)) - 1 - n * (n + 1) // 2
+    unclear = count == 2 and all(line.words[1:2] != line.words[2:3] for line in lines)
+    if count not in (0, 1, 2) or unclear or not all(word.isdecimal() for word in words[: 1 + count]):
+        raise EcgError(f"{place}: its type is not clear from this function; add BASIS_TYPE to the header")
+    return list(_TYPES)[count]
 
 
 def _system(header: dict[str, _Line]) -> System:
@@ -139,26 +173,36 @@ def _system(header: dict[str, _Line]) -> System:
     count = _whole(header, "PARTICLES", 2, limits.PARTICLES)
     masses = [math.inf if mass >= 1e20 else mass for mass in _numbers(header, "MASSES", count)]
     kinds = list(zip(masses, _numbers(header, "CHARGES", count)))
+    young = _symmetry(header)
     with located(header["SYMMETRY"].place):
-        images = perm.young_weights("".join(header["SYMMETRY"].words), count)
+        images = perm.young_weights(young, count)
     exchanges = [image for image in images if [kinds[i] for i in image] == kinds]
     particles: list[Particle] = []
     with located(header["MASSES"].place):
         for index, (mass, charge) in enumerate(kinds):
             first = min(image[index] for image in exchanges)
-            particles.append(particles[first] if first < index else _particle(mass, charge, index, particles))
+            alone = all(image[index] == index for image in exchanges)
+            particles.append(particles[first] if first < index else _particle(mass, charge, index, particles, alone))
         return System(particles)
 
 
-def _particle(mass: float, charge: float, index: int, earlier: list[Particle]) -> Particle:
+def _particle(mass: float, charge: float, index: int, earlier: list[Particle], alone: bool) -> Particle:
     for known in BUILT_IN.values():
         if known.charge == charge and math.isclose(known.mass, mass, rel_tol=1e-5):
             taken = any(particle.name == known.name for particle in earlier)
             return Particle(f"{known.name}{index + 1}" if taken else known.name, mass, charge, known.spin)
-    return Particle(f"particle{index + 1}", mass, charge, 0.5)
+    usual = nucleus(ELEMENTS[int(charge) - 1]) if mass > 1e6 and charge in range(1, len(ELEMENTS) + 1) else None
+    like = identified(mass, charge) or usual
+    return Particle(f"particle{index + 1}", mass, charge, like.spin if like and alone else 0.5)
 
 
-def _sector(system: System, L: int, young: str) -> Sector:
+def with_guessed_spin(system: System) -> list[Particle]:
+    """The particles from such a file whose mass and charge do not tell their spin."""
+    unnamed = {p: identified(p.mass, p.charge) for p in system.particles if re.fullmatch(r"particle\d", p.name)}
+    return [particle for particle, like in unnamed.items() if like is None or like.spin != particle.spin]
+
+
+def _sector(system: System, L: int, young: str, parity: int | None) -> Sector:
     """The spins that the Young operator stands for. A group that is symmetric throughout may be one of bosons."""
     for bosons in (False, True):
         if bosons:
@@ -168,7 +212,7 @@ def _sector(system: System, L: int, young: str) -> Sector:
         options = [possible_spins(system.particles[places[0]], len(places)) for places in groups.values()]
         for spins in itertools.product(*options):
             if young_has_spins(Sector(system, L, tuple(zip(groups, spins)), young)):
-                return make_sector(system, L, dict(zip(groups, spins)), young)
+                return make_sector(system, L, dict(zip(groups, spins)), young, parity)
     raise EcgError(f"SYMMETRY {shown(young)} fits no total spin of these particles")
 
 
@@ -179,29 +223,35 @@ def _check_last_number(lines: list[_Line]) -> None:
         raise EcgError(f"{lines[-1].place}: the last number is cut short (truncated); restore the file from a copy")
 
 
-def _basis(lines: list[_Line], system: System, L: int) -> Basis:
+def _basis(lines: list[_Line], sector: Sector, kind: str) -> Basis:
+    system, count = sector.system, _TYPES[kind][1]
     n = len(system) - 1
-    columns, rows = np.triu_indices(n)
-    factors, u = np.zeros((len(lines), n, n)), np.zeros((len(lines), n))
+    (columns, rows), axes, functions = np.triu_indices(n), np.eye(n), []
     for index, (place, words) in enumerate(lines):
         with located(place):
-            if len(words) != 1 + L + len(rows):
-                raise EcgError(
-                    f"a function needs {1 + L + len(rows)} numbers, got {len(words)}; it is cut short or damaged"
-                )
+            factor, words, K = np.zeros((n, n)), _values(words, needed := 1 + count + len(rows)), 0
+            if len(words) != needed:
+                raise EcgError(f"a function needs {needed} numbers, got {len(words)}; it is cut short or damaged")
             if number(words[0], "a function's number") != index + 1:
                 raise EcgError(f"expected function {index + 1}, got {shown(words[0])}; a line is missing or repeated")
-            indices = {integer(word, "a coordinate index", 1, n) for word in words[1 : 1 + L]}
-            if len(indices) > 1:
-                raise EcgError("RG_2D or RG_2P with unequal indices needs two global vectors, and ecgjax has one")
-            u[index, [k - 1 for k in indices]] = 1
-            factors[index, rows, columns] = [_real(word, "an exponent") for word in words[1 + L :]]
-            if np.abs(factors[index]).max() > 1e19:
+            factor[rows, columns] = [_real(word, "an exponent") for word in words[1 + count :]]
+            if np.abs(factor).max() > 1e19:
                 raise EcgError("an exponent is above 1e19")
-    basis = Basis.from_coordinates(
-        system, _from_first(system), 2 * factors @ factors.swapaxes(1, 2), u, np.zeros(len(u))
-    )
-    check_basis(basis, system, L)
+            if kind == "PG_0S":
+                K, odd = divmod(integer(words[1], "the power of the first distance", 0, 2 * limits.K), 2)
+                if odd:
+                    raise EcgError(f"the power of the first distance must be even, got {words[1]}")
+                vectors = [axes[0]]
+            else:
+                x = [axes[integer(word, "a coordinate index", 1, n) - 1] for word in words[1 : 1 + count]] or [
+                    0 * axes[0]
+                ]
+                # [a ⊗ b]₂ is a multiple of Y₂(a + b) − Y₂(a − b).
+                unequal = [np.stack(x)] if kind == "RG_2P" else [x[0] + x[-1], x[0] - x[-1]]
+                vectors = unequal if kind == "RG_2P" or (x[0] != x[-1]).any() else x[:1]
+            functions += [(2 * factor @ factor.T, u, K) for u in vectors]
+    basis = Basis.from_coordinates(system, _from_first(system), *map(np.array, zip(*functions)))
+    check_basis(basis, sector)
     return basis
 
 
@@ -221,14 +271,14 @@ def dumps(record: Record, energy: float) -> str:
     if sector.young is None:
         order.insert(0, order.pop(int(np.argmax(system.masses))))
     system = System([system.particles[i] for i in order])
-    A, _ = Basis(basis.A[:, order][:, :, order], basis.u[:, order], basis.K).to_coordinates(system, _from_first(system))
+    A, _ = reordered(basis, order).to_coordinates(system, _from_first(system))
     columns, rows = np.triu_indices(len(system) - 1)
     header = {
         "BASIS_TYPE": "RG_0S",
         "PARTICLES": len(system),
         "MASSES": _row(np.minimum(system.masses, _CLAMPED)),
         "CHARGES": _row(system.charges),
-        "SYMMETRY": sector.young or _young_operator(replace(sector, system=system)),
+        "SYMMETRY": re.sub(r"\s", "", sector.young or "") or _young_operator(replace(sector, system=system)),
         "BASIS_SIZE": len(basis),
         "CURRENT_ENERGY": _row([energy]),
         "WHICH_EIGENVALUE": record.root + 1,
@@ -260,4 +310,7 @@ def _young_operator(sector: Sector) -> str:
         paired = 2 * round(len(places) / 2 - spin)
         factors += over(places[:paired:2] + places[paired:], "-") + over(places[1:paired:2], "-")
         factors += [f"(1+P{i}{j})" for i, j in zip(places[:paired:2], places[1:paired:2])]
+    if sector.charge_parity:
+        swaps = "".join(f"P{i + 1}{j + 1}" for i, j in enumerate(conjugation(sector.system)) if i < j)
+        factors.insert(0, f"(1{'+-'[sector.charge_parity < 0]}{swaps})")
     return "".join(factors) or "(1)"

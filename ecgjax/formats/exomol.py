@@ -1,20 +1,28 @@
-"""ExoMol's .states, .trans and .def files."""
+"""ExoMol's .states, .trans, .pf, .def and .def.json files."""
 
 import bz2
 import datetime
 import itertools
+import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import units
+from ..errors import EcgError
+from ..system.nuclei import ELEMENTS
+from ..system.particles import Particle, as_particle
 from ..system.system import System
 from .text import file_name, write_atomically
 
 _ELEMENTS = ("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S", "Cl", "Ar")
-_KILOGRAMS_PER_DALTON = 1.66053906892e-27
+_TEMPERATURES = np.arange(1.0, 10_001)
 
 
 class Level(NamedTuple):
@@ -24,6 +32,7 @@ class Level(NamedTuple):
     degeneracy: int
     L: int
     lifetime: float
+    parity: int
     root: int
     spins: Sequence[float]
 
@@ -34,25 +43,55 @@ class Line(NamedTuple):
     upper: int
     lower: int
     einstein_a: float
-    wavenumber: float
 
 
-def write(folder: Path, dataset: str, system: System, levels: Sequence[Level], lines: Sequence[Line]) -> Path:
-    """The three files, the first two also as .bz2, which ExoMol's own tools expect. Returns the path of the .def."""
-    formula, slug, atoms = _formula(system)
-    stem = f"{slug}__{re.sub(r'[^A-Za-z0-9_+-]', '_', file_name(dataset, 'the name of the data set'))}"
+class _Names(NamedTuple):
+    """Such as (4He)(1H)+, 4He-1H_p and HeH_p."""
+
+    formula: str
+    slug: str
+    molecule: str
+
+
+def write(
+    folder: Path, dataset: str, system: System, levels: Sequence[Level], lines: Sequence[Line], temperature: float
+) -> Path:
+    """All files in `folder` itself and in its tree MOLECULE/SLUG/DATASET. Returns the path of the first .def.
+
+    The levels give the partition function up to `temperature`.
+    """
+    dataset, atoms = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set")), _atoms(system)
+    # The column has 12 places, which leaves five decimals from 100 000 cm⁻¹ up.
+    energies = [f"{x.wavenumber:12.{min(6, max(0, 11 - len(f'{x.wavenumber:.0f}')))}f}" for x in levels]
     states = "".join(
-        f"{index:12d} {level.wavenumber:12.6f} {level.degeneracy:6d} {level.L:7d} {level.lifetime:12.4E} "
-        f"{'+-'[level.L % 2]} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
-        for index, level in enumerate(levels, 1)
+        f"{index:12d} {energy} {level.degeneracy:6d} {level.L:7d} {level.lifetime:12.4E} "
+        f"{'+-'[level.parity < 0]} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
+        for index, (level, energy) in enumerate(zip(levels, energies), 1)
     )
-    ordered = sorted(lines, key=lambda line: line.wavenumber)
-    trans = "".join(
-        f"{upper:12d} {lower:12d} {A:10.4E} {wavenumber:15.6f}\n" for upper, lower, A, wavenumber in ordered
+    rates: dict[tuple[float, int, int], float] = defaultdict(float)  # E2 and M1 between two levels make one line
+    for upper, lower, A in lines:
+        rates[float(energies[upper - 1]) - float(energies[lower - 1]), upper, lower] += A
+    trans = "".join(f"{up:12d} {low:12d} {A:10.4E} {gap:15.6f}\n" for (gap, up, low), A in sorted(rates.items()))
+    above = np.array([level.wavenumber for level in levels]) * (units.KELVIN / units.WAVENUMBER)
+    sums = np.exp(-above / _TEMPERATURES[:, None]) @ [level.degeneracy for level in levels]
+    files: dict[str, str | bytes] = {"states": states, "trans": trans}
+    files |= {"states.bz2": bz2.compress(states.encode()), "trans.bz2": bz2.compress(trans.encode())}
+    files["pf"] = "".join(
+        f"{T:8.1f} {Q:15.4f}\n" if Q > 1e3 else f"{T:8.1f} {Q:15.8f}\n" for T, Q in zip(_TEMPERATURES, sums)
     )
-    for suffix, text in (("states", states), ("trans", trans)):
-        write_atomically(folder / f"{stem}.{suffix}", text)
-        write_atomically(folder / f"{stem}.{suffix}.bz2", bz2.compress(text.encode()))
+    names, by_mass = _names(system, atoms), _names(system, sorted(atoms))
+    # Release 0.1 named the flat files with the lightest atom first, and programs may look for those.
+    for place, own in {(folder, names), (folder, by_mass), (folder / names.molecule / names.slug / dataset, names)}:
+        definitions = _definitions(system, own, dataset, len(levels), [gap for gap, *_ in rates], temperature)
+        for suffix, content in (files | definitions).items():
+            write_atomically(place / f"{own.slug}__{dataset}.{suffix}", content)
+    return folder / f"{names.slug}__{dataset}.def"
+
+
+def _definitions(
+    system: System, names: _Names, dataset: str, count: int, wavenumbers: list[float], temperature: float
+) -> dict[str, str]:
+    (formula, slug, _), atoms, version = names, _atoms(system), f"{datetime.date.today():%Y%m%d}"
     mass = math.fsum(system.masses) * units.DALTON
     mass = mass if math.isfinite(mass) else sum(nucleons for nucleons, _ in atoms)
     groups = [_word(name) for name, places in system.groups.items() if len(places) > 1]
@@ -62,25 +101,25 @@ def write(folder: Path, dataset: str, system: System, levels: Sequence[Level], l
         ("EXOMOL.def", "ID"),
         (formula, "IsoFormula"),
         (slug, "Iso-slug"),
-        (stem[len(slug) + 2 :], "Isotopologue dataset name"),
-        (f"{datetime.date.today():%Y%m%d}", "Version number with format YYYYMMDD"),
+        (dataset, "Isotopologue dataset name"),
+        (version, "Version number with format YYYYMMDD"),
         ("NaN", "Inchi key of molecule"),
         (len(atoms), "Number of atoms"),
     ]
     for k, (nucleons, symbol) in enumerate(atoms, 1):
         entries += [(nucleons, f"Isotope number {k}"), (symbol, f"Element symbol {k}")]
     entries += [
-        (f"{mass:.8f} {mass * _KILOGRAMS_PER_DALTON:.8e}", "Isotopologue mass (Da) and (kg)"),
+        (f"{mass:.8f} {mass * units.DALTON_IN_KG:.8e}", "Isotopologue mass (Da) and (kg)"),
         ("O(3)", "Symmetry group"),
         (0, "Number of irreducible representations"),
-        ("0.00", "Maximum temperature of linelist"),
+        (f"{temperature:.2f}", "Maximum temperature of linelist"),
         (0, "No. of pressure broadeners available"),
         (0, "Dipole availability (1=yes, 0=no)"),
         (0, "No. of cross section files available"),
         (0, "No. of k-coefficient files available"),
         (1, "Lifetime availability (1=yes, 0=no)"),
         (0, "Lande g-factor availability (1=yes, 0=no)"),
-        (len(levels), "No. of states in .states file"),
+        (count, "No. of states in .states file"),
         (1, "No. of quanta cases"),
         ("nonBO", "Quantum case label"),
         (len(quanta), "No. of quanta defined"),
@@ -88,44 +127,72 @@ def write(folder: Path, dataset: str, system: System, levels: Sequence[Level], l
     for k, texts in enumerate(quanta, 1):
         entries += zip(texts, (f"Quantum label {k}", f"Format quantum label {k}", f"Description quantum label {k}"))
     entries += [
-        (len(lines), "Total number of transitions"),
+        (len(wavenumbers), "Total number of transitions"),
         (1, "No. of transition files"),
-        (f"{max((line.wavenumber for line in lines), default=0):.2f}", "Maximum wavenumber (in cm-1)"),
+        (f"{max(wavenumbers, default=0):.2f}", "Maximum wavenumber (in cm-1)"),
         ("0.00", "Higher energy with complete set of transitions (in cm-1)"),
     ]
-    write_atomically(folder / f"{stem}.def", "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries))
-    return folder / f"{stem}.def"
+    columns = [("ID", "I12 %12d", "Number of the level"), ("E", "F12.6 %12.6f", "Energy in cm-1")]
+    columns += [("gtot", "I6 %6d", "Degeneracy"), ("J", "I7 %7d", "L"), ("tau", "ES12.4 %12.4e", "Lifetime in s")]
+    fields = [
+        dict(zip(("name", "ffmt", "cfmt", "desc"), (x, *form.split(), text))) for x, form, text in columns + quanta
+    ]
+    flags = {"uncertainties_available": False, "lifetime_available": True, "lande_g_available": False}
+    content = {
+        "isotopologue": {"iso_formula": formula, "iso_slug": slug, "mass_in_Da": mass, "point_group": "O(3)"},
+        "dataset": {
+            "name": dataset,
+            "version": int(version),
+            "max_temperature": round(temperature, 2),
+            "predis": False,
+            "states": {"number_of_states": count, **flags, "states_file_fields": fields},
+            "transitions": {"number_of_transitions": len(wavenumbers), "number_of_transition_files": 1},
+        },
+        "partition_function": {
+            "max_partition_function_temperature": _TEMPERATURES[-1],
+            "partition_function_step_size": 1,
+        },
+    }
+    text = "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries)
+    return {"def": text, "def.json": json.dumps(content, indent=2) + "\n"}
 
 
 def _word(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9+-]", "_", name)[:20]
 
 
-def _formula(system: System) -> tuple[str, str, list[tuple[int, str]]]:
-    """ExoMol knows only nuclei and electrons. Any other system is named by its particles, and has no atoms."""
+def _atoms(system: System) -> list[tuple[int, str]]:
+    """Mass number and symbol, the heaviest element first. ExoMol knows only nuclei and electrons, so others have none."""
     nuclei = [p for p in system.particles if (p.mass, p.charge) != (1, -1)]
-    if not nuclei or not all(p.mass > 1000 and p.charge in range(1, len(_ELEMENTS) + 1) for p in nuclei):
-        name = "x-" + "-".join(_word(p.name) for p in system.particles)
-        return name, name, []
-    # A clamped nucleus has no mass number, so it is written as a common isotope.
-    atoms = sorted(
-        (
-            round(p.mass * units.DALTON) if p.mass < 1e6 else max(1, 2 * int(p.charge) - (p.charge == 1)),
-            _ELEMENTS[int(p.charge) - 1],
-        )
-        for p in nuclei
+    if not all(p.mass > 1000 and p.charge in range(1, len(_ELEMENTS) + 1) for p in nuclei):
+        return []
+    ordered = sorted(nuclei, key=lambda p: (-p.charge, _nucleons(p)))
+    return [(_nucleons(p), _ELEMENTS[int(p.charge) - 1]) for p in ordered]
+
+
+def _nucleons(nucleus: Particle) -> int:
+    """A clamped nucleus is the isotope that its name says, or else the usual one."""
+    if nucleus.mass < 1e6:
+        return round(nucleus.mass * units.DALTON)
+    with suppress(EcgError):
+        if (named := as_particle(nucleus.name)).charge == nucleus.charge:
+            return _nucleons(named)
+    return ELEMENTS[int(nucleus.charge) - 1].usual if nucleus.charge <= len(ELEMENTS) else 2 * int(nucleus.charge)
+
+
+def _names(system: System, atoms: list[tuple[int, str]]) -> _Names:
+    if not atoms:
+        return _Names(*["x-" + "-".join(_word(p.name) for p in system.particles)] * 3)
+
+    def counted(words: list[str], pattern: str = "{}") -> list[str]:
+        counts = [(word, len(list(run))) for word, run in itertools.groupby(words)]
+        return [pattern.format(word) + str(count) * (count > 1) for word, count in counts]
+
+    isotopes, charge = [f"{nucleons}{symbol}" for nucleons, symbol in atoms], round(math.fsum(system.charges))
+    sign, count = (charge > 0) - (charge < 0), str(abs(charge)) * (abs(charge) > 1)
+    suffix = ("", "_p", "_m")[sign] + count
+    return _Names(
+        "".join(counted(isotopes, "({})")) + ("", "+", "-")[sign] + count,
+        "-".join(counted(isotopes)) + suffix,
+        "".join(counted([symbol for _, symbol in atoms])) + suffix,
     )
-    runs = [(f"{nucleons}{symbol}", len(list(run))) for (nucleons, symbol), run in itertools.groupby(atoms)]
-    charge = round(math.fsum(system.charges))
-    count = str(abs(charge)) if abs(charge) > 1 else ""
-    formula = (
-        "".join(f"({atom}){n if n > 1 else ''}" for atom, n in runs)
-        + ("", "+", "-")[(charge > 0) - (charge < 0)]
-        + count
-    )
-    slug = (
-        "-".join(f"{atom}{n if n > 1 else ''}" for atom, n in runs)
-        + ("", "_p", "_m")[(charge > 0) - (charge < 0)]
-        + count
-    )
-    return formula, slug, atoms

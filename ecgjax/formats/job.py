@@ -3,12 +3,15 @@
 import dataclasses
 import re
 import tomllib
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import EcgError, choice, integer, listed, located, shown, table
+from ..integrals.multipole import RANKS
 from ..optimize.stages import STAGES, Stage
+from ..system.levels import Level, Spins
 from ..system.system import System
 from .text import PathLike, as_path, decoded, file_name, mended, read_bytes
 
@@ -21,30 +24,35 @@ _TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"
 class StateEntry(NamedTuple):
     """None stands for a key that was left out. `search` holds the arguments that steer the optimiser."""
 
-    L: Any
-    spins: Any
-    root: Any
+    level: Level
     start: str | None
-    partners: Any
+    partners: object
     properties: list[str]
-    search: dict[str, Any]
+    search: Mapping[str, object]
 
 
-class SpectrumEntry(NamedTuple):
-    L: Any
-    spins: Any
-    roots: Any
-    search: dict[str, Any]
+class Spectrum(NamedTuple):
+    """A line list as it was asked for, with the names of `line_list`."""
+
+    L: object
+    spins: Spins | Sequence[Spins] = None
+    roots: object = 1
+    parity: object = None
+    charge_parity: object = None
+    multipoles: Sequence[str] = ("E1",)
+    partners: object = True
+    search: Mapping[str, object] = {}
 
 
 class Job(NamedTuple):
-    """`transitions` is None if the job lists none, which asks for all allowed ones."""
+    """`transitions` holds the initial state, the final one and the multipole of each line. It is None if the job lists
+    none, which asks for all dipole lines."""
 
     path: Path
     system: System
     states: dict[str, StateEntry]
-    spectrum: SpectrumEntry | None
-    transitions: list[tuple[str, str]] | None
+    spectrum: Spectrum | None
+    transitions: list[tuple[str, str, str]] | None
 
 
 def read_job(path: PathLike) -> Job:
@@ -54,7 +62,11 @@ def read_job(path: PathLike) -> Job:
 
 
 def parse_job(data: bytes, path: Path) -> Job:
-    content = table(_parsed(decoded(data)), "the job", ["system"], ["seed", "states", "spectrum", "transitions"])
+    return job_of(_parsed(decoded(data)), path)
+
+
+def job_of(tables: Mapping[str, object], path: Path) -> Job:
+    content = table(tables, "the job", ["system"], ["seed", "states", "spectrum", "transitions"])
     seed = integer(content.get("seed", 0), "seed", 0, 2**63 - 1)
     with located("[system]"):
         system = _system(content["system"])
@@ -66,18 +78,23 @@ def parse_job(data: bytes, path: Path) -> Job:
     }
     spectrum = None
     if "spectrum" in content:
-        entry = table(content["spectrum"], "[spectrum]", ["L"], ["spins", "roots", *_SEARCH])
+        entry = table(content["spectrum"], "[spectrum]", ["L"], [*Spectrum._fields[1:-1], *_SEARCH])
         with located("[spectrum]"):
-            spectrum = SpectrumEntry(entry["L"], entry.get("spins"), entry.get("roots", 1), _search(entry, seed))
+            spectrum = Spectrum(**{key: entry[key] for key in entry if key not in _SEARCH}, search=_search(entry, seed))
     transitions = None
     if "transitions" in content:
         with located("[[transitions]]"):
-            pairs = [table(entry, "an entry", ["initial", "final"]) for entry in listed(content["transitions"], "it")]
-            transitions = [(choice(p["initial"], states, "state"), choice(p["final"], states, "state")) for p in pairs]
+            transitions = [_transition(entry, states) for entry in listed(content["transitions"], "it")]
     return Job(path, system, states, spectrum, transitions)
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _transition(value: object, states: Iterable[str]) -> tuple[str, str, str]:
+    entry = table(value, "an entry", ["initial", "final"], ["multipole"])
+    initial, final = (choice(entry[end], states, "state") for end in ("initial", "final"))
+    return initial, final, choice(entry.get("multipole", "E1"), RANKS, "multipole")
+
+
+def _parsed(text: str) -> dict[str, object]:
     pieces = re.split(f"({_TEXT})", mended(text, _TEXT))
     for index in range(0, len(pieces), 2):
         # What people write for numbers and keys, though TOML wants quotes around it: 1/2, Inf, e+.
@@ -94,7 +111,7 @@ def _parsed(text: str) -> dict[str, Any]:
         raise EcgError("it holds a number with thousands of digits, or nests too deeply; correct it") from None
 
 
-def _system(value: Any) -> System:
+def _system(value: object) -> System:
     if isinstance(value, str):
         return System(value)
     entry = table(value, "the table", [], ["particles", "name", "masses"])
@@ -103,8 +120,8 @@ def _system(value: Any) -> System:
     return System(entry["name" if "name" in entry else "particles"], entry.get("masses"))
 
 
-def _state(value: Any, place: str, seed: int) -> StateEntry:
-    entry = table(value, place, [], ["L", "spins", "root", "start", "partners", "properties", *_SEARCH])
+def _state(value: object, place: str, seed: int) -> StateEntry:
+    entry = table(value, place, [], [*Level._fields, "start", "partners", "properties", *_SEARCH])
     with located(place):
         start = entry.get("start")
         if start is not None and not isinstance(start, str):
@@ -113,18 +130,18 @@ def _state(value: Any, place: str, seed: int) -> StateEntry:
         properties = [
             choice(re.sub("(?i)polarisab", "polarizab", str(name)), PROPERTIES, "property") for name in wanted
         ]
-        L, spins, root, partners = map(entry.get, ("L", "spins", "root", "partners"))
-        return StateEntry(L, spins, root, start, partners, properties, _search(entry, seed))
+        level = Level(**{key: entry[key] for key in Level._fields if key in entry})
+        return StateEntry(level, start, entry.get("partners"), properties, _search(entry, seed))
 
 
-def _search(entry: dict[str, Any], seed: int) -> dict[str, Any]:
-    search = {"seed": seed} | {key: entry[key] for key in _SEARCH if key in entry}
+def _search(entry: Mapping[str, object], seed: int) -> dict[str, object]:
+    search = {"seed": seed, **{key: entry[key] for key in _SEARCH if key in entry}}
     if "stages" in search:
         search["stages"] = [stage for value in listed(search["stages"], "stages") for stage in _stages(value)]
     return search
 
 
-def _stages(value: Any) -> list[Stage]:
+def _stages(value: object) -> list[Stage]:
     """One table of `stages`. A list of sizes stands for one such stage at each size."""
     named = {key.casefold(): entry for key, entry in value.items()} if isinstance(value, dict) else {}
     if "stage" not in named:

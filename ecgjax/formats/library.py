@@ -1,6 +1,7 @@
 """Finding and reading a stored basis: a file of either format, or one of the shipped states by name."""
 
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +15,13 @@ _DATA = Path(__file__).parent.parent / "data"
 
 
 class Stored(NamedTuple):
-    """`claimed` is ECGPACK's own energy for the basis, which shows whether we understood its file."""
+    """`claimed` is ECGPACK's own energy for the basis, which shows whether we understood its file.
+    `split` counts its functions that became two of ours."""
 
     path: Path
     record: Record
     claimed: float | None
+    split: int
 
 
 def shipped() -> list[str]:
@@ -50,10 +53,10 @@ def read(source: PathLike) -> Stored:
         return Stored(path, *parse(read_bytes(path, limits.FILE_BYTES)))
 
 
-def parse(data: bytes) -> tuple[Record, float | None]:
+def parse(data: bytes) -> tuple[Record, float | None, int]:
     text = decoded(data)
     if ecgpack.is_ecgpack(text):
         return ecgpack.loads(text)
-    if not text.lstrip().startswith("{"):
+    if not re.match(r"\s*(\{|(//|/\*|#)[^{]{0,2000}\{)", text):
         raise EcgError("line 1: this is neither an ecgjax basis file (JSON) nor ECGPACK's inout.txt")
-    return basis_file.loads(text), None
+    return basis_file.loads(text), None, 0

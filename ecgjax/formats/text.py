@@ -56,6 +56,10 @@ def decoded(data: bytes) -> str:
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     if "\0" in text:
         raise EcgError(f"line {line_of(text, text.index(chr(0)))} holds a zero byte; it is damaged, or no text file")
+    # The fence of a Markdown block is blanked, so that the lines keep their numbers.
+    if fence := re.match(r"\s*(```+|~~~+)[\w -]*(?=\n)", text):
+        body = text[fence.end() :].rstrip()
+        text = "\n" * fence[0].count("\n") + body.removesuffix(fence[1]) + "\n" * (not body.endswith(fence[1]))
     if not text.strip():
         raise EcgError("it is empty")
     return text

@@ -15,7 +15,7 @@ from . import polynomial, quadrature
 from .algebra import Matrix, Scalar, Vector, apply, dot, inverse_root
 from .batching import batched
 from .operator import Operator, pull_back
-from .pair import Pair, pair, products, variance
+from .pair import area, area_slope, pair, products, variance
 from .quadrature import Quadrature
 
 
@@ -111,27 +111,15 @@ class Hamiltonian(Operator):
         change = dot(slopes, [-metric(s[0], s[0]), -metric(t[0], t[0]), metric(s[0], t[0])])
         own = [[dot(w, both.a[0]) * root, dot(w, both.b[0]) * root] for w, root in zip(distances, roots)]
         if self.bra.vectors == 2:
-            area = _area(both)
-            change = change * area + f * _area_slope(both, [[metric(x, y) for y in t] for x in s])
-            f = f * area
-            shared.append(area)
+            determinant = area(both)
+            change = change * determinant + f * area_slope(both, [[metric(x, y) for y in t] for x in s])
+            f = f * determinant
+            shared.append(determinant)
             for entry, w, root in zip(own, distances, roots):
-                entry.append(_area_slope(both, [[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]) * root**2)
+                entry.append(area_slope(both, [[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]) * root**2)
         return Parts(both.g * f, both.g * (trace * f + change), strengths, shared, own)
 
 
 def _with_origin(vectors: Matrix) -> Matrix:
     """The origin's momentum is minus the sum of the others. Its sign never matters, as it enters squared."""
     return [*vectors, [dot([1.0] * len(vectors), entries) for entries in zip(*vectors)]]
-
-
-def _area(both: Pair) -> Scalar:
-    """The determinant of the products uᵢ·Cu′ⱼ of two global vectors."""
-    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
-    return q00 * q11 - q01 * q10
-
-
-def _area_slope(both: Pair, d: Matrix) -> Scalar:
-    """Its slope along a change `d` of those products."""
-    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
-    return d[0][0] * q11 + q00 * d[1][1] - d[0][1] * q10 - q01 * d[1][0]

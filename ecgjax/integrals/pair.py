@@ -71,3 +71,15 @@ def products(both: Pair) -> list[Scalar]:
 def variance(both: Pair, w: Vector) -> Scalar:
     """c = wᵀCw, for a constant w."""
     return dot(w, [dot(w, row) if weight else 0.0 for weight, row in zip(w, both.C)])
+
+
+def area(both: Pair) -> Scalar:
+    """The determinant of the products uᵢ·Cu′ⱼ of two global vectors."""
+    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
+    return q00 * q11 - q01 * q10
+
+
+def area_slope(both: Pair, d: Matrix) -> Scalar:
+    """Its slope along a change `d` of those products."""
+    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
+    return d[0][0] * q11 + q00 * d[1][1] - d[0][1] * q10 - q01 * d[1][0]

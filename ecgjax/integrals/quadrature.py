@@ -1,10 +1,12 @@
 """The Coulomb integral ∫₀¹ f(p − y²γ², p′ − y²γ′², q − y²γγ′) dy of each distance.
 
-The integrand is an even polynomial, so (K + K′ + L)/2 + 1 positive Gauss–Legendre nodes give it exactly. `shared` holds
+The integrand is an even polynomial, so (K + K′ + L)/2 + 1 positive Gauss–Legendre nodes give it exactly. At a high
+degree N it is no steeper than (1 − y²)^N, for which 2.9 √N nodes leave an error below rounding. `shared` holds
 p, p′ and q, and `own` a distance's γ and γ′. With two global vectors a factor (area − y² slope) joins, one in each list.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,6 +25,7 @@ from .polynomial import Orders, Series
 _ON_A_CPU = (6, 9, 11, 13, 16)
 _ON_AN_ACCELERATOR = (12, 24, 46)
 _NODES_PER_TURN = 5  # of the loop that a CPU takes beyond its last count
+_ENOUGH = 2.9
 
 Node = Callable[[Orders, Series, Vector, Vector, Scalar, Scalar], list[Scalar]]
 
@@ -82,11 +85,11 @@ class Quadrature(NamedTuple):
             return batched(function, one_loop)(K, K_ket, *arguments)
 
         def looped(*arguments: Vector) -> list[Array]:
-            turns = -(-most // _NODES_PER_TURN)
+            turns = math.ceil(min(most, _ENOUGH * math.sqrt(2 * most)) / _NODES_PER_TURN)
             rules = np.zeros((turns + 1, turns * _NODES_PER_TURN, 2))
             for k in range(1, turns + 1):
                 rules[k, : k * _NODES_PER_TURN] = _rule(k * _NODES_PER_TURN)
-            turns_needed = -(-needed // _NODES_PER_TURN)
+            turns_needed = jnp.ceil(jnp.minimum(needed, _ENOUGH * jnp.sqrt(2 * needed)) / _NODES_PER_TURN).astype(int)
 
             def turn(k: Array) -> list[Array]:
                 nodes = jnp.asarray(rules.reshape(turns + 1, turns, -1, 2))[turns_needed, k]

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
-from .pair import Layout, pair, products
+from .pair import Layout, area, area_slope, pair, products
 from .polynomial import Orders
 
 
@@ -25,9 +25,11 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
     angles = 2 * np.pi * np.arange(count // 2 + 1) / count
     s = (1 - np.exp(1j * angles)) / c
     (p, p_ket, q), gamma, gamma_ket = products(both), dot(w, both.a[0]), dot(w, both.b[0])
-    orders = Orders(layout.highest_K, layout.highest_K, layout.L, layout.L)
+    orders = Orders(layout.highest_K, layout.highest_K, layout.L, layout.L - (layout.vectors == 2))
     terms = polynomial.series(orders, both.bra.K, both.ket.K)
     f = polynomial.plain_value(orders, terms, p - s * gamma**2, p_ket - s * gamma_ket**2, q - s * gamma * gamma_ket)
+    if layout.vectors == 2:
+        f = f * (area(both) - s * area_slope(both, [[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]))
     phases = np.outer(angles, np.arange(count))
     doubled = np.where(angles > 0, 2, 1)[:, None] / count  # the lower half of the circle mirrors the upper
     weights = f.real @ (doubled * np.cos(phases)) + f.imag @ (doubled * np.sin(phases))

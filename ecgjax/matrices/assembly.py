@@ -116,7 +116,7 @@ class Assembler:
         """How many calls' slopes fit in an eighth of the memory."""
         where, n = self.backend, self.operator.ket.n
         primitives = len(self.parameters.weights) * where.tile**2 * self._per_call
-        return int(min(where.memory, host_memory()) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
+        return int(max(0, min(where.memory, host_memory())) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
 
 
 @functools.lru_cache(maxsize=256)

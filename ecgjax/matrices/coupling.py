@@ -1,21 +1,33 @@
-"""Dipole matrices between two sectors."""
+"""The matrices of a multipole between two sectors, and the rules that make them zero."""
 
 import math
-from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Columns, Reals, Rows, Values
-from ..integrals.dipole import Dipole
+from ..integrals.angular import clebsch_gordan
+from ..integrals.multipole import RANKS, Multipole
+from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
-from ..system.symmetry import Sector, dipole_weights
+from ..system.symmetry import Sector, conjugation, line_weights
 from ..system.system import System
 from .assembly import Assembler, Cotangents, Tiling
 from .devices import on_device, program
 from .functions import Functions, layout_for, rows_of
 from .processes import fetch
 
-Side = TypeVar("Side")
+
+def forbidden_by(bra: Sector, ket: Sector, multipole: str) -> str | None:
+    """The selection rule that makes the multipole zero: "L", "parity", "spin" or "charge_parity"."""
+    if abs(bra.L - ket.L) > RANKS[multipole]:
+        return "L"
+    if (bra.parity != ket.parity) != (multipole == "E1"):
+        return "parity"
+    if RANKS[multipole] > bra.L + ket.L:
+        return "L"
+    if line_weights(bra, ket):
+        return None
+    return "charge_parity" if bra.charge_parity and bra.spins == ket.spins else "spin"
 
 
 def dipole_vectors(system: System) -> tuple[Reals, Reals]:
@@ -25,67 +37,88 @@ def dipole_vectors(system: System) -> tuple[Reals, Reals]:
     return (0 * d, 0 * e) if np.ptp(ratios) <= 1e-15 * np.abs(ratios).max() else (d, e)
 
 
-def is_upper(sector: Sector, other: Sector) -> bool:
-    """Whether `sector` is the bra of the dipole kernel."""
-    return sector.unnatural or sector.L > other.L
+def rotating_ratio(system: System) -> float:
+    """q/m of the particles that carry most of L. M1 is taken less that multiple of L, which joins no two levels: left
+    in, it would add the overlap of two approximate states to a line that is far weaker."""
+    ratios = system.charges / system.masses
+    return float(ratios[np.argmax(system.masses) if bonds(system) else np.argmin(system.masses)]) * (
+        not conjugation(system)
+    )
+
+
+def multipole_constants(system: System, multipole: str) -> Reals:
+    """As `Multipole` takes them. Distances are from the centre of mass."""
+    if multipole == "E1":
+        return np.concatenate(dipole_vectors(system))
+    frame, ratios = internal_coordinates(system), system.charges / system.masses
+    if multipole == "E2":  # r² C² = √(3/2) [r ⊗ r]₂
+        return math.sqrt(1.5) * np.ravel([frame.W.T * system.charges @ frame.W, 2 * frame.W.T * ratios @ frame.U.T])
+    moment = frame.W.T * (ratios - rotating_ratio(system)) @ frame.U.T / math.sqrt(2)  # r × p = −√2 [r ⊗ ∇]₁
+    return np.ravel([moment, 0 * moment])
 
 
 class Coupling:
-    """The dipole between any functions of the sector `own`, with K up to `highest_K`, and fixed `functions` of the
-    sector `other`. With `coefficients` those stand for one level ψ."""
+    """A multipole between any functions of the sector `own`, with K up to `highest_K`, and fixed `functions` of the
+    sector `other`. With `coefficients` (functions, levels) those stand for some levels ψ.
+
+    `constants` replace those of the multipole, for another operator of its form.
+    """
 
     def __init__(
-        self, own: Sector, highest_K: int, other: Sector, functions: Functions, coefficients: Reals | None = None
+        self,
+        own: Sector,
+        highest_K: int,
+        other: Sector,
+        functions: Functions,
+        coefficients: Reals | None = None,
+        multipole: str = "E1",
+        constants: Reals | None = None,
     ) -> None:
-        self._upper, self._size = is_upper(own, other), functions.size
-        self.layout = layout_for(own, highest_K)
-        layout = layout_for(other, max(highest_K, functions.K.max()))
-        self._rows = rows_of(layout, functions)
+        self.layout, layout = layout_for(own, highest_K), layout_for(other, max(highest_K, functions.K.max()))
+        self._rows, self._size = rows_of(layout, functions), functions.size
         if coefficients is not None:
-            self._level = on_device(np.pad(coefficients, (0, len(self._rows) - self._size))[:, None])
+            self.count = coefficients.shape[1]
+            self._levels = on_device(np.pad(coefficients, ((0, len(self._rows) - self._size), (0, 0))))
+        constants = multipole_constants(own.system, multipole) if constants is None else constants
         self._assembler = Assembler(
-            own.system,
-            Dipole(*self._ordered(self.layout, layout)),
-            np.concatenate(dipole_vectors(own.system)),
-            dipole_weights(*self._ordered(own, other)),
+            own.system, Multipole(self.layout, layout, multipole), constants, line_weights(own, other)
         )
+        self.gauge = 0
 
     def matrices(self, rows: Rows, size: int) -> Array:
-        """Shape (2, upper, lower): D in the length gauge, and (E_upper − E_lower)·D in the velocity gauge."""
-        return self._assembler.matrices(*self._ordered(rows, self._rows), Tiling(*self._ordered(size, self._size)))
+        """Shape (2, own, other): the reduced element in the length gauge, and (E_own − E_other) times it in the other."""
+        return self._assembler.matrices(rows, self._rows, Tiling(size, self._size))
 
-    def dipoles(self, rows: Rows, size: int) -> Array:
-        """⟨φ|μ|ψ⟩ for each row."""
-        return _contracted(self._upper, self.matrices(rows, size), self._level)
+    def sources(self, rows: Rows, size: int) -> Columns:
+        """⟨φ|O|ψ⟩ in the chosen `gauge`, for each row and level."""
+        return _contracted(self.matrices(rows, size), self.gauge, self._levels)
 
     def gradient(self, total: Rows, rows: Rows, size: int, vectors: Columns, factors: Values) -> Rows:
-        """`total` plus the derivative of Σ factors · (vectorsᵀ dipoles) by the rows."""
-        left, right = self._ordered(vectors, self._level)
-        cotangents = Cotangents(left, np.outer([1.0, 0.0], factors), right)
-        tiling, side = Tiling(*self._ordered(size, self._size)), int(not self._upper)
-        return self._assembler.gradient(total, *self._ordered(rows, self._rows), tiling, cotangents, (side,))
-
-    def _ordered(self, own: Side, other: Side) -> tuple[Side, Side]:
-        return (own, other) if self._upper else (other, own)
+        """`total` plus the derivative of Σ factors · (sourcesᵀ vectors) by the rows."""
+        chosen = np.outer(np.eye(2)[self.gauge], np.ones(self.count))
+        cotangents = Cotangents(_mixed(vectors, factors), chosen, self._levels)
+        return self._assembler.gradient(total, rows, self._rows, Tiling(size, self._size), cotangents, (0,))
 
 
-@program(static=["upper"])
-def _contracted(upper: bool, matrices: Array, level: Columns) -> Array:
-    return matrices[0] @ level[:, 0] if upper else level[:, 0] @ matrices[0]
+@program()
+def _contracted(matrices: Array, gauge: int, levels: Columns) -> Columns:
+    return matrices[gauge] @ levels
 
 
-def dipole_matrices(own: Sector, functions: Functions, other: Sector, other_functions: Functions) -> Reals:
+@program()
+def _mixed(vectors: Columns, factors: Values) -> Columns:
+    return vectors @ factors.T
+
+
+def multipole_matrices(
+    own: Sector, functions: Functions, other: Sector, other_functions: Functions, multipole: str = "E1"
+) -> Reals:
     """Both gauges on the host, with the shape (2, own, other)."""
-    coupling = Coupling(own, max(functions.K.max(), other_functions.K.max()), other, other_functions)
+    coupling = Coupling(own, max(functions.K.max(), other_functions.K.max()), other, other_functions, None, multipole)
     matrices = fetch(coupling.matrices(rows_of(coupling.layout, functions), functions.size))
-    return (matrices if is_upper(own, other) else matrices.swapaxes(1, 2))[:, : functions.size, : other_functions.size]
+    return matrices[:, : functions.size, : other_functions.size]
 
 
-def z_factor(own: Sector, other: Sector, M: int) -> float:
-    """⟨own, M|μ_z|other, M⟩ over D."""
-    L = min(own.L, other.L)
-    if abs(M) > L:
-        return 0.0
-    if own.L == other.L:
-        return M / math.sqrt(L * (L + 1))
-    return math.sqrt((L + M + 1) * (L - M + 1) / ((2 * L + 1) * (2 * L + 3)))
+def component(L: int, M: int, L_ket: int, M_ket: int, rank: int = 1) -> float:
+    """⟨L, M|O_(M − M′)|L′, M′⟩ over the reduced element, by the theorem of Wigner and Eckart."""
+    return clebsch_gordan(L_ket, M_ket, rank, M - M_ket, L, M) / math.sqrt(2 * L + 1)

@@ -26,9 +26,11 @@ class Roots(NamedTuple):
     vectors: Reals
 
 
-def hamiltonian(sector: Sector, layout: Layout) -> Assembler:
+def hamiltonian(sector: Sector, layout: Layout, attraction: float = 1.0) -> Assembler:
+    """`attraction` multiplies every negative product of two charges."""
     system = sector.system
     constants = hamiltonian_constants(system, 1 / system.masses, system.charges)
+    constants = np.where(constants < 0, attraction * constants, constants)
     return Assembler(system, Hamiltonian(layout, layout), constants, sector.weights)
 
 

@@ -1,4 +1,4 @@
-"""What the optimiser lowers: the energies of some roots, plus Hylleraas functionals −dᵀ(H − zS)⁻¹d of dipoles d."""
+"""What the optimiser lowers: the energies of some roots, plus Hylleraas functionals −dᵀ(H − zS)⁻¹d of sources d."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..arrays import Array, Reals, Rows, Values
+from ..arrays import Array, Columns, Reals, Rows, Values
 from ..matrices import roots
 from ..matrices.assembly import Cotangents, symmetric
 from ..matrices.coupling import Coupling
@@ -45,7 +45,7 @@ class Point(NamedTuple):
 
 
 class Driving(NamedTuple):
-    """One Hylleraas functional for each of `shifts`, driven by the dipoles times `strengths` (couplings, shifts).
+    """One Hylleraas functional for each of `shifts`, driven by the sources times `strengths` (sources, shifts).
 
     It is a bound only while at least `lower_roots` roots lie below its shift. `offset` is added to the value.
     """
@@ -67,11 +67,13 @@ class Objective:
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
+        self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
         self._sensitivity = on_device(sensitivity(sector))
         self._last: tuple[Functions, Problem] | None = None
 
-    def focus(self, functions: Functions | None) -> None:
-        """Called before each move. What it sets follows from the basis alone, so that a resumed move finds the same."""
+    def focus(self, functions: Functions | None, goal: int) -> None:
+        """Called before each move, with the size that its stage ends on. What it sets follows from these two alone, so
+        that a resumed move finds the same."""
 
     def reported(self, point: Point) -> tuple[float, ...]:
         """The energies that go into the history, if the basis has them yet."""
@@ -127,19 +129,21 @@ class Objective:
         (size, rows, *_, slopes), (vectors, factors, _) = point.problem, point.channels
         cotangents = Cotangents(vectors, factors, vectors)
         total = self.assembler.gradient(None, rows, rows, symmetric(size), cotangents, slopes=slopes)
-        for coupling, strengths in zip(self.couplings, self.strengths):
-            total = coupling.gradient(total, rows, size, vectors, 2 * strengths)
+        strengths = self.strengths
+        for coupling in self.couplings if self.driving else []:
+            total = coupling.gradient(total, rows, size, vectors, 2 * strengths[: coupling.count])
+            strengths = strengths[coupling.count :]
         return total
 
     @property
     def strengths(self) -> Reals:
-        """Shape (couplings, channels). The roots' channels come first, and nothing drives them."""
+        """Shape (sources, channels). The roots' channels come first, and nothing drives them."""
         if self.driving is None:
             return np.zeros((0, len(self.own_roots)))
-        return np.hstack([np.zeros((len(self.couplings), len(self.own_roots))), self.driving.strengths])
+        return np.pad(self.driving.strengths, ((0, 0), (len(self.own_roots), 0)))
 
-    def dipoles(self, rows: Rows, size: int) -> list[Array]:
-        return [coupling.dipoles(rows, size) for coupling in self.couplings]
+    def sources(self, rows: Rows, size: int) -> list[Columns]:
+        return [coupling.sources(rows, size) for coupling in self.couplings]
 
     def held(self, problem: Problem) -> Reals:
         """Shape (channels, capacity): the roots that do not mix into a channel, as that would not change the value."""
@@ -155,8 +159,8 @@ class Objective:
 
     def _point(self, problem: Problem, found: Channels) -> Point:
         if self.driving is not None:
-            dipoles = self.dipoles(problem.rows, problem.size)
-            found = _with_fits(found, problem.matrices, problem.ridge, problem.spectrum, dipoles, self.driving)
+            sources = self.sources(problem.rows, problem.size)
+            found = _with_fits(found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving)
         summary = fetch(found.summary)
         if summary[1]:
             raise NumericalFault(FAULTS[int(summary[1])])
@@ -165,7 +169,7 @@ class Objective:
 
 @program()
 def _with_fits(
-    levels: Channels, matrices: Array, ridge: Array, spectrum: Spectrum, dipoles: list[Array], driving: Driving
+    levels: Channels, matrices: Array, ridge: Array, spectrum: Spectrum, sources: list[Columns], driving: Driving
 ) -> Channels:
     """`levels`, and a channel c = −(H − zS)⁻¹d for each shift. No root may have passed a shift since `spectrum`."""
 
@@ -175,31 +179,51 @@ def _with_fits(
         below = (spectrum.gaps(shift) < 0).sum()
         return -solve(source), (below < lower_roots) | (below % 2 != odd)
 
-    sources = driving.strengths.T @ jnp.stack(dipoles)
-    fits, lost = lax.map(fit, (driving.shifts, sources, driving.lower_roots))
+    driven = (jnp.hstack(sources) @ driving.strengths).T
+    fits, lost = lax.map(fit, (driving.shifts, driven, driving.lower_roots))
     value, fault, energies = levels.summary[0], levels.summary[1], levels.summary[2:]
     return roots.channels(
         jnp.hstack([levels.vectors, fits.T]),
         jnp.concatenate([levels.shifts, driving.shifts]),
-        value + jnp.sum(fits * sources) + driving.offset,
+        value + jnp.sum(fits * driven) + driving.offset,
         jnp.where((fault == 0) & lost.any(), FAULTS.index("lost_root"), fault),
         energies,
     )
 
 
 class Energy(Objective):
-    """The sum of the energies of `roots`."""
+    """The sum of the energies of `roots`.
 
-    def __init__(self, sector: Sector, highest_K: int, roots: Sequence[int], final_size: int) -> None:
+    Alone, a high root slides into the continuum, which is a local minimum. So a small basis climbs: it serves all roots
+    up to one that rises with its size. With `deepened`, it also starts with every attraction that much stronger, which
+    binds any root, and comes back to the true problem as it grows.
+    """
+
+    def __init__(
+        self, sector: Sector, highest_K: int, roots: Sequence[int], final_size: int, deepened: float = 0.0
+    ) -> None:
         super().__init__(sector, highest_K)
-        self.roots, self.own_roots = list(roots), list(roots)
-        # An excited root is found by climbing: the small basis also serves the roots below it.
-        self._climb_until = min(6 * (self.roots[-1] + 1), max(final_size // 2, self.roots[-1] + 1))
+        self.roots, self.own_roots, self.nodes = list(roots), list(roots), roots[-1]
+        self._climbed, self._deepened, self._attraction = climbing_size(roots[-1], final_size), deepened, 1.0
+        self._true_from = max(self._climbed, min(final_size // 2, 2 * self._climbed + 40)) if deepened else 0
+        self.floor *= (1 + deepened) ** 2
 
-    def focus(self, functions: Functions | None) -> None:
-        size = 0 if functions is None else functions.size
-        self.own_roots = list(range(self.roots[-1] + 1)) if size < self._climb_until else self.roots
+    def focus(self, functions: Functions | None, goal: int) -> None:
+        size, count = 0 if functions is None else min(functions.size, goal), self.roots[-1] + 1
+        self.own_roots = self.roots
+        if size < self._climbed:
+            self.own_roots = list(range(min(count, 2 + size * count // self._climbed)))
+        attraction = 1 + self._deepened * (1 - goal / self._true_from) ** 2 if goal < self._true_from else 1.0
+        if attraction != self._attraction:
+            self._attraction, self._last = attraction, None
+            self.assembler = hamiltonian(self.sector, self.layout, attraction)
 
     def reported(self, point: Point) -> tuple[float, ...]:
         found = dict(zip(self.own_roots, point.energies.tolist()))
-        return tuple(found[root] for root in self.roots) if point.problem.size > self.roots[-1] else ()
+        has_all = self.roots[-1] in found and point.problem.size > self.roots[-1] and self._attraction == 1
+        return tuple(found[root] for root in self.roots) if has_all else ()
+
+
+def climbing_size(root: int, final_size: int) -> int:
+    """The size from which the objective holds only the roots that were asked for."""
+    return min(8 * (root + 1), max(final_size // 2, root + 1)) if root else 0

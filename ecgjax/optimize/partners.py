@@ -6,18 +6,19 @@ basis, only the part of χ that the basis misses counts. So the fit to χ is opt
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import Array, Reals, Values
-from ..matrices.coupling import Coupling
+from ..matrices.coupling import Coupling, forbidden_by, multipole_constants
 from ..matrices.devices import program
 from ..matrices.functions import Functions
 from ..matrices.processes import fetch
 from ..matrices.roots import Channels, NumericalFault, Spectrum
-from ..system.symmetry import Sector, dipole_weights
+from ..system.symmetry import Sector
 from .objective import Driving, Energy, Point
 from .preconditioner import ranked
 
@@ -31,14 +32,12 @@ class Partner(NamedTuple):
 
     L: int
     root: int
-
-
-def have_line(sector: Sector, other: Sector) -> bool:
-    return abs(sector.L - other.L) == 1 and dict(sector.spins) == dict(other.spins)
+    unnatural: bool = False
+    multipole: str = "E1"
 
 
 class PartneredEnergy(Energy):
-    """`rough_level` gives the functions and coefficients of a root of another sector, when they are first needed."""
+    """`rough_levels` gives the functions and coefficients of some roots of another sector, when they are first needed."""
 
     def __init__(
         self,
@@ -46,33 +45,37 @@ class PartneredEnergy(Energy):
         highest_K: int,
         roots: Sequence[int],
         final_size: int,
+        deepened: float,
         partners: Sequence[Partner],
-        rough_level: Callable[[Sector, int], tuple[Functions, Reals]],
+        rough_levels: Callable[[Sector, Sequence[int]], tuple[Functions, Reals]],
     ) -> None:
-        super().__init__(sector, highest_K, roots, final_size)
-        others = [(Sector(sector.system, L, sector.spins), root) for L, root in partners]
-        self._others = [x for x in others if dipole_weights(*sorted((sector, x[0]), key=lambda end: -end.L))]
-        self._highest_K, self._rough_level = highest_K, rough_level
+        super().__init__(sector, highest_K, roots, final_size, deepened)
+        self._others: dict[tuple[Sector, str], list[int]] = {}
+        for L, root, unnatural, multipole in partners:
+            other = replace(sector.reached(L, unnatural), young=None)
+            if not forbidden_by(sector, other, multipole) and multipole_constants(sector.system, multipole).any():
+                self._others.setdefault((other, multipole), []).append(root)
+        self._highest_K, self._rough_levels = highest_K, rough_levels
 
-    def focus(self, functions: Functions | None) -> None:
-        super().focus(functions)
-        self.driving = None
-        if functions is None or functions.size < max(_SMALLEST, self._climb_until) or not self._others:
+    def focus(self, functions: Functions | None, goal: int) -> None:
+        super().focus(functions, goal)
+        self.driving, smallest = None, max(_SMALLEST, self._climbed, self._true_from)
+        if functions is None or min(functions.size, goal) < smallest or not self._others:
             return
         self.couplings = self.couplings or [
-            Coupling(self.sector, self._highest_K, other, *self._rough_level(other, root))
-            for other, root in self._others
+            Coupling(self.sector, self._highest_K, other, *self._rough_levels(other, roots), multipole)
+            for (other, multipole), roots in self._others.items()
         ]
         with suppress(NumericalFault):  # this move then lowers the energy alone
             self.driving = self._weighed(self.evaluate(functions))
 
     def _weighed(self, point: Point) -> Driving | None:
-        problem, count = point.problem, len(self.couplings)
-        dipoles, held = self.dipoles(problem.rows, problem.size), self.held(problem)[0]
+        problem, count = point.problem, sum(coupling.count for coupling in self.couplings)
+        sources, held = self.sources(problem.rows, problem.size), self.held(problem)[0]
         shift, worth, sizes, totals = fetch(
-            _shares(problem.spectrum, point.channels, dipoles, held, problem.size, self.scale)
+            _shares(problem.spectrum, point.channels, sources, held, problem.size, self.scale)
         )
-        weights = _WEIGHT * worth / count / np.where(sizes > 0, sizes, np.inf)
+        weights = _WEIGHT * worth * len(self.roots) / count / np.where(sizes > 0, sizes, np.inf)
         if not np.isfinite(weights).all():
             return None
         # The offset keeps the value near the energy, as a guess for the next step's root.
@@ -81,12 +84,12 @@ class PartneredEnergy(Energy):
 
 @program()
 def _shares(
-    spectrum: Spectrum, channels: Channels, dipoles: list[Array], held: Values, size: int, scale: float
+    spectrum: Spectrum, channels: Channels, sources: list[Array], held: Values, size: int, scale: float
 ) -> tuple[Array, Array, Array, Array]:
     """The shift, what the functions are worth to the energy, and each functional without and with the own roots."""
     lowest = spectrum.sigma + 1 / spectrum.mu[0]
     shift = lowest - _SHIFT * jnp.maximum(abs(lowest), 1e-3 * scale)
     resolvent = spectrum.V**2 @ jnp.where(held, 0, 1 / jnp.abs(spectrum.gaps(channels.shifts[-1])))
     losses = jnp.where(jnp.arange(len(held)) < size, channels.vectors[:, -1] ** 2 / resolvent, jnp.inf)
-    terms = (jnp.stack(dipoles) @ spectrum.V) ** 2 / spectrum.gaps(shift)
+    terms = (jnp.hstack(sources).T @ spectrum.V) ** 2 / spectrum.gaps(shift)
     return shift, size * ranked(losses, size / 2), terms @ jnp.where(held, 1e-3, 1.001), terms.sum(axis=1)

@@ -1,52 +1,29 @@
 """Random trial functions. Every range here follows from the masses and charges."""
 
-import functools
-import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Reals, Values
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, factorised
+from ..system.bonds import distances
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
-from ..system.system import System, reduced_mass
+from ..system.system import System
 
 
-class Distances(NamedTuple):
-    """For each pair of particles: its vector w, the range of its usual lengths, and whether it attracts.
-
-    A bond is a repelling pair that much lighter particles hold together. It has a sharp length, which takes a K > 0.
-    """
-
-    w: np.ndarray
-    shortest: np.ndarray
-    longest: np.ndarray
-    attracts: np.ndarray
-    bond_K: np.ndarray
-
-
-@functools.lru_cache(maxsize=64)
-def distances(system: System) -> Distances:
-    V, particles = internal_coordinates(system).V, system.particles
-    least_charge = min((abs(p.charge) for p in particles if p.charge), default=1.0)
-    entries = []
-    for (i, a), (j, b) in itertools.combinations(enumerate(particles), 2):
-        product, mass = a.charge * b.charge, reduced_mass(a, b)
-        binders = [min(reduced_mass(a, c), reduced_mass(b, c)) for c in particles if c.charge * a.charge < 0]
-        binder = max(binders, default=mass) if product > 0 else mass
-        # K = 0.3 √(mass ratio) gives R^2K exp(−aR²) the width of the zero-point vibration.
-        K = 0.3 * math.sqrt(mass / binder) if mass > 3 * binder else 0.0
-        bare = 1 / (binder * (abs(product) if product < 0 else least_charge**2))
-        entries.append((V[i] - V[j], bare, 1 / (binder * least_charge**2), product < 0, min(K, 29.0)))
-    return Distances(*(np.array(column) for column in zip(*entries)))
-
-
-def default_highest_K(system: System) -> int:
+def default_highest_K(system: System, root: int = 0) -> int:
+    """Each node asks for sharper functions. Without a bond only two particles gain by them more than they cost."""
     K = distances(system).bond_K.max()
-    return math.ceil(2 * K + 1) if K else 0
+    if not K:
+        return min(root, limits.K) if len(system) == 2 else 0
+    return min(max(math.ceil(2 * K + 1), math.ceil(1.4 * _usual_K(K, root))), limits.K)
+
+
+def _usual_K(lowest: Reals, root: int) -> Reals:
+    return np.minimum(lowest * (1 + 0.3 * root), 0.75 * limits.K)
 
 
 def pivot_range(system: System, slack: float) -> Reals:
@@ -82,7 +59,12 @@ def with_power(functions: Functions, L: int, new_K: np.ndarray, new_L: int) -> F
 
 
 class Proposals:
-    def __init__(self, sector: Sector, layout: Layout, highest_K: int, rng: np.random.Generator) -> None:
+    """Draws for a level of `sector` with this many radial `nodes`."""
+
+    def __init__(
+        self, sector: Sector, layout: Layout, highest_K: int, rng: np.random.Generator, nodes: int = 0
+    ) -> None:
+        self.nodes = nodes
         self.sector, self.layout, self.highest_K, self.rng = sector, layout, highest_K, rng
         self.pairs = distances(sector.system)
 
@@ -99,7 +81,7 @@ class Proposals:
     def _fresh(self, count: int) -> Functions:
         pairs, rng, L = self.pairs, self.rng, self.sector.L
         shape, bonds = (count, len(pairs.w)), np.flatnonzero(pairs.bond_K)
-        reach = 5 if len(bonds) else 5 * (1 + L) ** 1.5
+        reach = 5 if len(bonds) else max(5 * (1 + L) ** 1.5, 1.5 * (1 + L + self.nodes) ** 2)
         lengths = np.exp(rng.uniform(np.log(0.3 * pairs.shortest), np.log(reach * pairs.longest), shape))
         A = np.einsum("fp,pa,pb->fab", np.where(pairs.attracts, 1, 0.02) / lengths**2, pairs.w, pairs.w)
         vectors = pairs.w[rng.integers(len(pairs.w), size=(count, max(1, self.layout.vectors)))]
@@ -107,8 +89,9 @@ class Proposals:
         if len(bonds):
             bond = rng.choice(bonds, count)
             vectors[:, 0] = pairs.w[bond]
-            K = np.minimum(np.round(pairs.bond_K[bond] * rng.uniform(0.4, 1.4, count)).astype(int), self.highest_K)
-            length = pairs.longest[bond] * np.exp(rng.uniform(0, math.log(4), count))
+            K = np.round(_usual_K(pairs.bond_K[bond], self.nodes) * rng.uniform(0.4, 1.4, count)).astype(int)
+            K = np.minimum(K, self.highest_K)
+            length = pairs.longest[bond] * np.exp(rng.uniform(0, math.log(4 + self.nodes / 2), count))
             A = with_spread(A, vectors[:, 0], length**2 / (2 * K + L + 1))
         return self._turned(factorised(A, vectors, K), np.full(count, 0.01))
 

@@ -37,7 +37,7 @@ def remainders(
         assembler.matrices(rows, rows, Tiling(count, count, group)),
         np.zeros(CHUNK) if ridge is None else ridge,
         np.arange(CHUNK) // group * group if ridge is None else np.full(CHUNK, CHUNK),
-        objective.dipoles(rows, count) if objective.driving else [],
+        objective.sources(rows, count) if objective.driving else [],
         objective.strengths,
         objective.held(problem),
         problem.spectrum,
@@ -51,7 +51,7 @@ def _remainders(
     within: Array,
     ridge: Values,
     origins: Values,
-    dipoles: list[Array],
+    sources: list[Array],
     strengths: Values,
     held: Values,
     spectrum: Spectrum,
@@ -63,8 +63,8 @@ def _remainders(
     s, h = differences(cross[0]), differences(cross[1] + cross[2])
     S, H = (differences(differences(matrix).T) for matrix in (within[0], within[1] + within[2]))
     residuals = h @ channels.vectors - s @ channels.vectors * channels.shifts
-    if dipoles:
-        residuals += differences(jnp.stack(dipoles, axis=1)) @ strengths
+    if sources:
+        residuals += differences(jnp.hstack(sources)) @ strengths
     s, h = s @ spectrum.V, h @ spectrum.V
 
     def channel(which: tuple[Array, Array]) -> tuple[Array, Array]:

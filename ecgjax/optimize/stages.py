@@ -78,7 +78,7 @@ class Sample(Stage):
 
     def _add(self, size: int, context: MoveContext, functions: Functions | None) -> Functions:
         objective = context.objective
-        proposals = Proposals(objective.sector, objective.layout, context.highest_K, context.rng)
+        proposals = Proposals(objective.sector, objective.layout, context.highest_K, context.rng, objective.nodes)
         if functions is None:
             functions = best_first(objective, proposals.draw(None, self.candidates))
         while functions.size < size:

@@ -1,8 +1,9 @@
 """Bringing states of one system to one order of its particles."""
 
 import re
+from dataclasses import replace
 
-from ..basis import Basis
+from ..basis import reordered
 from ..matrices.functions import Functions, from_basis
 from ..state import State, sector_of
 from ..system.symmetry import Sector
@@ -37,5 +38,5 @@ def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
         re.sub(r"[\s*]", "", sector.young.upper()),
     )
     # c_A belongs to the masses, which are the same, so only the order changes.
-    moved = Basis(basis.A[:, order][:, :, order], basis.u[:, order], basis.K)
-    return Sector(system, sector.L, spins, young), from_basis(system, moved)
+    moved = reordered(basis, order)
+    return replace(sector, system=system, spins=spins, young=young), from_basis(system, moved)

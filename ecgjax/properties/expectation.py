@@ -1,18 +1,19 @@
 """Expectation values and distributions of distances, in atomic units."""
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..basis import real_array
 from ..errors import EcgError, integer
 from ..matrices.coupling import dipole_vectors
 from ..matrices.distances import POWERS, mean_density, mean_moments
-from ..matrices.functions import from_basis
+from ..matrices.functions import Functions, from_basis
 from ..state import State, require_state, sector_of
 from ..system.coordinates import internal_coordinates
-from ..system.symmetry import equivalent_pairs
+from ..system.symmetry import Sector, equivalent_pairs
 from ..system.system import System
 
 Which = str | int
@@ -38,13 +39,13 @@ def dipole_squared(state: State) -> float:
     return float(mean_moments(*_wave_function(state), [d])[POWERS.index(2)]) if d.any() else 0.0
 
 
-def pair_distribution(state: State, first: Which, second: Which, r: Any) -> np.ndarray:
+def pair_distribution(state: State, first: Which, second: Which, r: ArrayLike) -> np.ndarray:
     """The probability per bohr that one such pair is `r` apart. Its integral over r is 1."""
     vectors = _pair_vectors(require_state(state, "state"), first, second)
     return _density(state, vectors, r) * 4 * np.pi * np.square(r)
 
 
-def particle_density(state: State, particle: Which, r: Any) -> np.ndarray:
+def particle_density(state: State, particle: Which, r: ArrayLike) -> np.ndarray:
     """ρ of one such particle at `r` from the centre of mass, averaged over M. The integral of 4πr²ρ is 1."""
     system = require_state(state, "state").system
     chosen = system.particles[place := _place(system, particle)]
@@ -60,14 +61,14 @@ def distinct_pairs(system: System) -> list[tuple[str, str]]:
     return list(dict.fromkeys(itertools.combinations(names, 2)))
 
 
-def _density(state: State, vectors: list[np.ndarray], r: Any) -> np.ndarray:
+def _density(state: State, vectors: list[np.ndarray], r: ArrayLike) -> np.ndarray:
     radii = real_array(r, "r")
     if not radii.size or not (np.isfinite(radii) & (radii >= 0)).all():
         raise EcgError("r must hold one or more finite distances, none below zero")
     return mean_density(*_wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
 
 
-def _wave_function(state: State) -> tuple[Any, Any, np.ndarray]:
+def _wave_function(state: State) -> tuple[Sector, Functions, np.ndarray]:
     return sector_of(state), from_basis(state.system, state.basis), state.coefficients
 
 

@@ -8,9 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from ..errors import EcgError, EcgWarning, integer, listed, number
-from ..matrices.coupling import dipole_matrices, z_factor
+from ..matrices.coupling import component, forbidden_by, multipole_matrices
 from ..state import State, require_state, sector_of
-from ..system.symmetry import Sector, dipole_weights
 from .alignment import aligned
 from .polarisation import Block, Response, block_of, response
 
@@ -32,9 +31,9 @@ def energy_in_field(state: State, field: float, M: int = 0, blocks: Response | S
     spans = [slice(end - len(block.energies), end) for end, block in zip(ends, mixed)]
     dipole = np.zeros((ends[-1], ends[-1]))
     for (a, rows), (b, columns) in itertools.combinations(zip(mixed, spans), 2):
-        if _coupled(a.sector, b.sector):
-            D = a.vectors.T @ dipole_matrices(a.sector, a.functions, b.sector, b.functions)[0] @ b.vectors
-            dipole[rows, columns] = z_factor(a.sector, b.sector, M) * D
+        if not forbidden_by(a.sector, b.sector, "E1"):
+            D = a.vectors.T @ multipole_matrices(a.sector, a.functions, b.sector, b.functions)[0] @ b.vectors
+            dipole[rows, columns] = component(a.sector.L, M, b.sector.L, M) * D
     dipole += dipole.T
     excitations = np.concatenate([block.energies for block in mixed]) - mixed[0].energies[state.root]
     vector = _followed(excitations, field * dipole, state.root)
@@ -47,26 +46,20 @@ def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
         if others.state is not state:
             raise EcgError(f"this response belongs to another state, {others.state.name!r}; use response(state)")
         return [block_of(others._source.sector, others._source.functions), *others._blocks]
-    bases: dict[int, Block] = {}
+    bases: dict[str, Block] = {}
     for other in [state, *listed(others, "blocks")]:
         found = aligned(require_state(other, "each of blocks"), state.system)
         if found is None or found[0].spins != sector_of(state).spins:
             raise EcgError(
                 f"{other.name!r} has another system or other spins than {state.name!r}; a field does not mix them"
             )
-        if other.L not in bases:
-            bases[other.L] = block_of(*found)
-        elif not np.array_equal(bases[other.L].functions.G, found[1].G):
+        if found[0].label not in bases:
+            bases[found[0].label] = block_of(*found)
+        elif not np.array_equal(bases[found[0].label].functions.G, found[1].G):
             raise EcgError(f"blocks has two bases for L = {other.L}; give one")
-    if not {state.L - 1, state.L + 1} & set(bases):
-        raise EcgError(f"blocks needs a state with L = {state.L} ± 1, or nothing mixes")
+    if all(forbidden_by(sector_of(state), block.sector, "E1") for block in bases.values()):
+        raise EcgError(f"blocks needs a state of the other parity, as with L = {state.L} ± 1, or nothing mixes")
     return list(bases.values())
-
-
-def _coupled(a: Sector, b: Sector) -> bool:
-    """A response's block of unnatural parity has the state's L, and couples to the state's block alone."""
-    reach = a.L == b.L if a.unnatural or b.unnatural else abs(a.L - b.L) == 1
-    return reach and bool(dipole_weights(a, b))
 
 
 def _followed(excitations: np.ndarray, coupling: np.ndarray, start: int) -> np.ndarray:

@@ -1,22 +1,22 @@
 """A state in a weak electric field: polarisabilities and sum rules over a response basis."""
 
 import warnings
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits
 from ..errors import EcgError, EcgWarning, integer, number
-from ..matrices.coupling import dipole_matrices, dipole_vectors, z_factor
+from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions, from_basis
 from ..matrices.resources import require_memory
+from ..runs.side import supervised
 from ..runs.thresholds import binding
 from ..state import State, binding_note, require_state, sector_of
 from ..system.symmetry import Sector
 from .expectation import dipole_squared
-from .response_basis import Source, response_functions
+from .response_basis import Source, dipole_sectors, response_functions
 
 
 class Polarizability(NamedTuple):
@@ -56,8 +56,12 @@ class Response:
         self._source, self._blocks = source, blocks
         self._channels = []
         for sector, functions, energies, vectors in blocks:
-            D = vectors.T @ dipole_matrices(sector, functions, source.sector, source.functions)[0] @ source.coefficients
-            factors = np.array([z_factor(sector, source.sector, M) for M in range(-state.L, state.L + 1)])
+            D = (
+                vectors.T
+                @ multipole_matrices(sector, functions, source.sector, source.functions)[0]
+                @ source.coefficients
+            )
+            factors = np.array([component(sector.L, M, state.L, M) for M in range(-state.L, state.L + 1)])
             self._channels.append((energies - state.energy, D**2, factors**2))
 
     def polarizability(self, frequency: float = 0.0) -> Polarizability:
@@ -108,9 +112,9 @@ def response(
     require_memory(state.size + 2 * size, "optimise")
     if state.bound is False:
         raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
-    if sector.conjugates:
+    if sector.conjugates and sector.young:
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
-    reached = [replace(sector, L=L) for L in (state.L + 1, state.L - 1) if L >= 0]
+    reached = dipole_sectors(sector)
     for other in reached:
         found = binding(other, state.root, state.energy + omega, None, "needed" if omega else "none")
         if found.bound is False:
@@ -118,15 +122,12 @@ def response(
                 f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
                 f"L = {other.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
             )
-    if state.L and len(state.system) > 2:
-        reached.append(replace(sector, unnatural=True))
-    source = Source(
-        sector, from_basis(state.system, state.basis), state.coefficients, state.energy, dipole_squared(state)
-    )
+    functions = from_basis(state.system, state.basis)
+    source = Source(state.name, sector, functions, state.coefficients, state.energy, dipole_squared(state))
     blocks = []
     for other in reached if source.dipole_squared else []:
-        label = f"response of {state.name} in L={other.L}" if progress else None
-        functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), label)
+        with supervised(progress):
+            functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1))
         blocks.append(block_of(other, functions))
     return Response(state, source, blocks, omega)
 

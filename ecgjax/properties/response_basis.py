@@ -1,5 +1,6 @@
 """A basis for the first-order change of a state in an electric field, in one of the sectors that its dipole reaches."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from ..optimize.objective import Driving, Energy, Objective
 from ..optimize.proposals import default_highest_K, with_power, within_range
 from ..optimize.stages import Grow, Refine
 from ..runs.driver import Options
-from ..runs.rough import side_run
+from ..runs.side import digest, side_run
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
@@ -23,6 +24,7 @@ _MOST_LOWER_ROOTS = 16
 class Source(NamedTuple):
     """The state that the field acts on."""
 
+    name: str
     sector: Sector
     functions: Functions
     coefficients: Reals
@@ -40,28 +42,41 @@ class Hylleraas(Objective):
         self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions
     ) -> None:
         super().__init__(sector, highest_K)
-        self.couplings = [Coupling(sector, highest_K, source.sector, source.functions, source.coefficients)]
+        self.couplings = [Coupling(sector, highest_K, source.sector, source.functions, source.coefficients[:, None])]
         problem = self.problem(start)
-        spectrum, (dipoles,) = fetch((problem.spectrum, self.dipoles(problem.rows, problem.size)))
+        spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.size)))
         gaps = np.array([spectrum.gaps(shift) for shift in shifts])
         # Each shift counts alike, and the sum is of the size of an energy.
-        sizes = ((dipoles @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
+        sizes = ((dipoles[:, 0] @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
         strengths = np.sqrt(self.scale / np.maximum(sizes, source.dipole_squared / self.scale))
         self.lower_roots = (gaps < 0).sum(axis=1)
         self.driving = Driving(np.array(shifts), strengths[None], 1.0 * self.lower_roots, 0.0)
 
 
-def response_functions(
-    sector: Sector, source: Source, frequency: float, size: int, seed: int, label: str | None
-) -> Functions:
-    """`label` names the progress bar."""
+def dipole_sectors(sector: Sector) -> list[Sector]:
+    """Those of the other parity with L + 1, L − 1 and L, as far as they exist."""
+    L, unnatural = sector.L, sector.unnatural
+    reached = [sector.reached(L + 1, unnatural), sector.reached(L - 1, unnatural), sector.reached(L, not unnatural)]
+    possible = [x for x in reached if x.L >= x.unnatural and not (x.unnatural and len(sector.system) == 2)]
+    return [other for other in possible if L or other.L]
+
+
+def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int) -> Functions:
     highest_K, energy = max(default_highest_K(sector.system), int(source.functions.K.max())), source.energy
-    start = _with_lower_roots(sector, highest_K, _converted(sector, source, seed), energy + frequency, seed)
+    label = f"response of {source.name} in {sector.label}"
+    start, below = _with_lower_roots(
+        label, sector, highest_K, _converted(sector, source, seed), energy + frequency, seed
+    )
     # The last shift is far below, where the sum leans on high excitations: those the sum rules need.
     shifts = [*sorted({energy + frequency, energy - frequency}), energy - frequency - abs(energy)]
-    objective = Hylleraas(sector, highest_K, source, shifts, start)
-    stages = [*[Grow(max(size, 8 * int(objective.lower_roots.max())))] * 4, Refine(100)]
-    return from_basis(sector.system, side_run(objective, stages, start, Options(highest_K, seed, label=label)).basis)
+    stages, key = (
+        [*[Grow(max(size, 8 * below))] * 4, Refine(100)],
+        (digest(*source.functions), np.round(shifts, 10).tolist()),
+    )
+    objective = functools.partial(Hylleraas, sector, highest_K, source, shifts, start)
+    return from_basis(
+        sector.system, side_run(label, key, sector, objective, stages, start, Options(highest_K, seed)).basis
+    )
 
 
 def _converted(sector: Sector, source: Source, seed: int) -> Functions:
@@ -69,7 +84,9 @@ def _converted(sector: Sector, source: Source, seed: int) -> Functions:
     functions, (d, _) = source.functions, dipole_vectors(sector.system)
     plain = (functions.K + source.sector.L == 0)[:, None, None]
     functions = factorised(functions.A, np.where(plain, d, functions.vectors), functions.K)
-    if sector.unnatural:
+    if source.sector.unnatural and not sector.unnatural:
+        functions = functions._replace(xi=functions.xi[:, :1])
+    if sector.unnatural and not source.sector.unnatural:
         tilt = 1e-2 * np.abs(d).max() * np.random.default_rng(seed).normal(size=functions.xi.shape)
         functions = factorised(functions.A, np.concatenate([functions.vectors, d + tilt], axis=1), functions.K)
     elif (bonded := functions.K > 0).any():
@@ -78,19 +95,30 @@ def _converted(sector: Sector, source: Source, seed: int) -> Functions:
     return functions.take(within_range(sector.system, functions, slack=100)).by_K()
 
 
-def _with_lower_roots(sector: Sector, highest_K: int, start: Functions, top: float, seed: int) -> Functions:
-    """`start`, with functions for all levels below `top` and for the next one."""
+def _with_lower_roots(
+    label: str, sector: Sector, highest_K: int, start: Functions, top: float, seed: int
+) -> tuple[Functions, int]:
+    """`start`, with functions for all levels below `top` and for the next one; and how many lie below."""
     count, found = 1, None
     while count <= _MOST_LOWER_ROOTS:
         size = 12 + 14 * count
-        objective = Energy(sector, highest_K, range(count), size)
+        objective = functools.partial(Energy, sector, highest_K, range(count), size)
         sizes = [n for n in (6, 12, 18) if found is None] + [size] * 2
-        record = side_run(objective, [Grow(n, 60) for n in sizes], found, Options(highest_K, seed), range(count))
+        record = side_run(
+            label,
+            "lower",
+            sector,
+            objective,
+            [Grow(n, 60) for n in sizes],
+            found,
+            Options(highest_K, seed),
+            range(count),
+        )
         found = from_basis(sector.system, record.basis)
         joined = start.join(found).by_K()
-        below = int((fetch(objective.problem(joined).spectrum).gaps(top) < 0).sum())
+        below = int((fetch(objective().problem(joined).spectrum).gaps(top) < 0).sum())
         if below < count:
-            return joined
+            return joined, below
         count = below + 1
     raise EcgError(
         f"more than {_MOST_LOWER_ROOTS} levels of L = {sector.L}, or their continuum, lie below the state's energy "

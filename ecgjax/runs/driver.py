@@ -4,6 +4,7 @@ Each move starts from the basis as a file holds it, with random numbers that dep
 place in the plan. On a CPU, a run that is resumed therefore repeats an unbroken one bit for bit.
 """
 
+import math
 import signal
 import time
 from collections import Counter
@@ -25,7 +26,7 @@ from ..optimize.selection import without_weakest
 from ..optimize.stages import Move, MoveContext, Rescale, Stage, planned, sizes_along
 from ..record import Milestone, Record, ResumePoint
 from ..system.symmetry import Sector
-from .convergence import estimated_error
+from .convergence import history_errors
 from .progress import Progress
 from .signals import deferred_signals
 
@@ -36,18 +37,22 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Options:
-    """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them."""
+    """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them.
+
+    The `deadline` is on the clock of `time.monotonic`. A run ends as "lost" after a stage whose record `is_lost`.
+    """
 
     highest_K: int
     seed: int = 0
     tolerance: float | None = None
-    time_limit: float | None = None
+    deadline: float | None = None
     label: str | None = None
     save: Callable[[Record, tuple[float, ...]], None] | None = None
+    is_lost: Callable[[Record], bool] | None = None
 
 
-class _Stop(Exception):
-    """The argument is the reason."""
+class Stop(Exception):
+    """The argument is the reason, as in `Record.stopped`."""
 
 
 def placeholder(sector: Sector) -> Basis:
@@ -70,7 +75,8 @@ class _Run:
         self.system, self.record = objective.sector.system, replace(start, stopped=None)
         self.place = start.resume or ResumePoint(len(start.basis) if start.basis.A.any() else 0, 0, start.basis, [])
         self.plan = planned(stages, self.place.start_size)
-        self.final_size = sizes_along(stages, self.place.start_size)[-1]
+        self.goals = sizes_along(stages, self.place.start_size)[1:]
+        self.goal = self.final_size = self.goals[-1]
         self.began = self.saved = time.monotonic()
         objective.faults = Counter(start.faults)
         self.functions = from_basis(self.system, self.place.basis).by_K() if self.place.basis.A.any() else None
@@ -81,7 +87,7 @@ class _Run:
         try:
             reason = self._through_plan()
             return replace(self.record, basis=self.place.basis, resume=None, stopped=reason, seconds=self._seconds())
-        except _Stop as stop:
+        except Stop as stop:
             return self._checkpoint(stop.args[0])
         except KeyboardInterrupt:
             if not self._has_state():
@@ -92,12 +98,14 @@ class _Run:
 
     def _through_plan(self) -> str:
         end = 0
-        for moves in self.plan:
-            first, end = end, end + len(moves)
+        for moves, goal in zip(self.plan, self.goals):
+            first, end, self.goal = end, end + len(moves), goal
             # Tested before a stage and not after one, so that a resumed run does the same.
             if self.place.move == first > 0 and self._converged():
                 self._make(Rescale().moves(0)[0], ends_stage=True)
                 return "tolerance"
+            if self.place.move == first > 0 and self.options.is_lost is not None and self.options.is_lost(self.record):
+                return "lost"
             for index in range(max(first, self.place.move), end):
                 self._make(moves[index - first], ends_stage=index == end - 1)
                 self._poll(save=index == end - 1)
@@ -130,7 +138,7 @@ class _Run:
         objective, place = self.objective, self.place
         rng = np.random.default_rng([self.options.seed, place.start_size, place.move, attempt])
         try:
-            objective.focus(self.functions)
+            objective.focus(self.functions, self.goal)
             moved = move(
                 MoveContext(objective, self.options.highest_K, rng, place.journal, self._report), self.functions
             )
@@ -149,14 +157,14 @@ class _Run:
         self._poll()
 
     def _poll(self, save: bool = False) -> None:
-        limit, now = self.options.time_limit, time.monotonic()
-        flags = [signal.SIGTERM in self.signals, bool(self.signals), limit is not None and now - self.began > limit]
+        deadline, now = self.options.deadline, time.monotonic()
+        flags = [signal.SIGTERM in self.signals, bool(self.signals), deadline is not None and now > deadline]
         *stops, due = anywhere([*flags, now - self.saved > SAVE_INTERVAL])
         if not self._has_state():
             return
         for reason, stop in zip(("terminated", "interrupted", "time"), stops):
             if stop:
-                raise _Stop(reason)
+                raise Stop(reason)
         if (save or due) and self.options.save is not None:
             self._checkpoint(None)
 
@@ -187,9 +195,8 @@ class _Run:
         return record
 
     def _converged(self) -> bool:
-        errors = [estimated_error(self.record.growth(root)) for root in self.record.roots]
         tolerance = self.options.tolerance
-        return tolerance is not None and all(error is not None and error <= tolerance for error in errors)
+        return tolerance is not None and max(history_errors(self.record) or [math.inf]) <= tolerance
 
     def _seconds(self) -> float:
         return self.record.seconds + time.monotonic() - self.began

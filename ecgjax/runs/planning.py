@@ -10,11 +10,11 @@ import numpy as np
 import optax
 
 from .. import limits
-from ..basis import Basis, check_basis
+from ..basis import Basis, check_basis, reordered
 from ..errors import EcgError, integer, listed, positive, shown
 from ..matrices.functions import from_basis, to_basis
 from ..matrices.resources import largest_size, require_memory
-from ..optimize.objective import Energy
+from ..optimize.objective import Energy, climbing_size
 from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner, PartneredEnergy
 from ..optimize.proposals import default_highest_K, with_power
@@ -23,8 +23,11 @@ from ..record import Record, ResumePoint
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
 from .driver import Options, optimise, placeholder
-from .rough import rough_level
-from .schedule import default_size, default_stages
+from .schedule import SCHEDULE, default_size, default_stages
+from .side import rough_levels, supervision
+from .thresholds import binding
+
+_DEEPER = 0.2
 
 
 @dataclass(frozen=True)
@@ -80,19 +83,36 @@ class Plan:
     stages: Sequence[Stage]
 
     def run(self, label: str | None = None, save: Callable[[Record, tuple[float, ...]], None] | None = None) -> Record:
+        """A default run from nothing that has slid to a threshold starts again, from a more deeply bound problem."""
         request, start = self.request, self.start
         if not self.stages:
             return start
-        highest_K = highest_K_for(request)
+        highest_K, deepened = highest_K_for(request), _DEEPER * bool(start.settings.get("deepened"))
         size = sizes_along(self.stages, _start_size(start))[-1]
-        problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size
-        objective = PartneredEnergy(*problem, request.partners, rough_level) if request.partners else Energy(*problem)
-        options = Options(highest_K, request.seed, request.tolerance, request.time_limit, label, save)
-        return optimise(objective, self.stages, start, options)
+        problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size, deepened
+        objective = PartneredEnergy(*problem, request.partners, rough_levels) if request.partners else Energy(*problem)
+        may_retry = request.stages is None and not _start_size(start) and not deepened
+        scouted = min(size, max(60, 2 * climbing_size(request.roots[-1], size)))
+
+        def is_lost(record: Record) -> bool:
+            if not record.history or record.history[-1].size < scouted:
+                return False
+            return binding(record.sector, record.root, record.history[-1].energies[-1], None, "none").bound is False
+
+        deadline = supervision().deadline
+        options = Options(
+            highest_K, request.seed, request.tolerance, deadline, label, save, is_lost if may_retry else None
+        )
+        record = optimise(objective, self.stages, start, options)
+        if record.stopped != "lost":
+            return record
+        fresh = {"basis": placeholder(record.sector), "history": (), "settings": record.settings | {"deepened": True}}
+        return replace(self, start=replace(record, **fresh)).run(label, save)
 
 
 def highest_K_for(request: Request) -> int:
-    return default_highest_K(request.sector.system) if request.highest_K is None else request.highest_K
+    default = default_highest_K(request.sector.system, request.roots[-1])
+    return default if request.highest_K is None else request.highest_K
 
 
 def make_plan(request: Request, start: Record | None = None, checkpoint: Record | None = None) -> Plan:
@@ -108,13 +128,15 @@ def make_plan(request: Request, start: Record | None = None, checkpoint: Record 
 def outline(request: Request) -> Record:
     """A stand-in for the result of `request`, to check at once a plan that will start from that result."""
     count, root = len(request.sector.system), request.roots[-1]
-    A, u = np.eye(count) - 1 / count, np.eye(count)[0] - np.eye(count)[1]
+    A, u = np.eye(count) - 1 / count, np.eye(count)[0] - np.eye(count)[slice(1, 3) if request.sector.unnatural else 1]
     return Record(request.sector, Basis(A[None], u[None], np.zeros(1))[[0] * (root + 1)], root)
 
 
 def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
     _require_same_problem(stored, request)
     changed = {key for key, value in settings.items() if stored.settings.get(key) != value}
+    if "schedule" in changed and request.highest_K is None:
+        changed.discard("highest_K")  # the default was another
     if "schedule" in changed and request.stages is not None and stored.resume is not None:
         # Another release's journal means nothing here, but its moves are counted alike: go on from its best basis.
         stored = replace(stored, resume=stored.resume._replace(basis=stored.basis, journal=[]))
@@ -169,10 +191,10 @@ def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:
         raise EcgError(f"root {root} needs a size from {root + 1} to {limits.SIZE}, got {sizes[-1]}")
-    require_memory(max(stage.largest(size) for stage, size in zip(stages, sizes)), "optimise")
-    return Plan(
-        request, replace(first, root=root, roots=request.roots, settings=settings | {"start_size": start_size}), stages
-    )
+    largest = max(stage.largest(size) for stage, size in zip(stages, sizes))
+    require_memory(max(sizes), "optimise", largest / max(sizes))
+    settings = settings | {"start_size": start_size}
+    return Plan(request, replace(first, root=root, roots=request.roots, settings=settings), stages)
 
 
 def _open_ended_size() -> int:
@@ -200,10 +222,10 @@ def _settings(request: Request) -> dict[str, Any]:
         "optimised_roots": request.roots,
         "highest_K": highest_K_for(request),
         "tolerance": request.tolerance,
-        "partners": request.partners or None,
+        "partners": [x[:2] if x == Partner(*x[:2]) else x for x in request.partners] or None,
         "optimizer": fingerprint(request.optimizer),
         "stages": None if request.stages is None else [described(stage) for stage in request.stages],
-        "schedule": 2,  # raise it when a change to the moves makes older journals meaningless
+        "schedule": SCHEDULE,
     }
     return json.loads(json.dumps(settings))
 
@@ -241,12 +263,15 @@ def _adapted(start: Record, request: Request) -> Record:
     functions = from_basis(old.system, start.basis)
     if old.L != sector.L and functions.K.any():
         functions = with_power(functions, old.L, np.maximum(0, functions.K - int((sector.L - old.L) / 2)), sector.L)
+    if old.unnatural != sector.unnatural:
+        second = np.random.default_rng(request.seed).normal(size=functions.xi[:, :1].shape)
+        functions = functions._replace(xi=np.concatenate([functions.xi, second], axis=1)[:, : 1 + sector.unnatural])
     basis = to_basis(old.system, functions)
-    basis = Basis(basis.A[:, order][:, :, order], basis.u[:, order], basis.K)
-    check_basis(basis, sector.system, sector.L)
-    if old.young is not None and order == sorted(order):
+    basis = reordered(basis, order)
+    check_basis(basis, sector)
+    if old.young is not None and order == sorted(order) and sector.charge_parity is None:
         try:
-            sector = make_sector(sector.system, sector.L, dict(sector.spins), old.young)
+            sector = make_sector(sector.system, sector.L, dict(sector.spins), old.young, sector.parity)
         except EcgError:
             sector = request.sector  # other spins: the old coupling does not apply
     return Record(sector, basis)

@@ -4,18 +4,33 @@ from collections.abc import Sequence
 
 import optax
 
-from ..optimize.proposals import default_highest_K
+from ..optimize.objective import climbing_size
 from ..optimize.stages import Grow, Refine, Replace, Rescale, Sample, Stage
+from ..system.bonds import bonds
 from ..system.symmetry import Sector
 from ..system.system import System
 
+SCHEDULE = 2  # raise it when a change to the moves makes older journals meaningless
 _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
 
 
 def default_size(system: System, roots: Sequence[int]) -> int:
-    """A molecule with several light particles gets twice as many functions, which its electronic lines need."""
-    molecule = len(system) > 3 and default_highest_K(system) > 0
-    return max((1 + molecule) * (100 + 80 * (len(roots) - 1)), 4 * roots[-1])
+    """Each node takes functions. A molecule with several light particles gets twice as many, for its electronic lines."""
+    per_node = 25 if bonds(system) else 20 if len(system) > 2 else 4
+    molecule = len(system) > 3 and bool(bonds(system))
+    return (1 + molecule) * max(100 + 80 * (len(roots) - 1), per_node * roots[-1])
+
+
+def growth_sizes(start: int, size: int, root: int, ratio: float = 1.25) -> list[int]:
+    """Sizes that rise by `ratio` and end on `size`. On the climb to a high root, none adds more than two roots."""
+    sizes, climbed = [size], climbing_size(root, size)
+    while True:
+        smaller = min(sizes[0] - 3, int(sizes[0] / ratio))
+        if smaller < climbed:
+            smaller = max(smaller, min(sizes[0], climbed) - max(3, 2 * climbed // (root + 1)))
+        if smaller <= max(1.1 * start, 3):
+            return sizes
+        sizes.insert(0, smaller)
 
 
 def default_stages(
@@ -33,9 +48,7 @@ def default_stages(
     """
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
-    sizes = [size]
-    while (smaller := min(sizes[0] - 3, int(sizes[0] / 1.25))) > max(1.1 * start, 3, root + 1):
-        sizes.insert(0, smaller)
+    sizes = growth_sizes(start, size, root)
     stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
     rounds = max(2, min(10, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size))))

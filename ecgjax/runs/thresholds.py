@@ -9,8 +9,10 @@ from typing import NamedTuple
 from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, reduced_mass
-from .convergence import estimated_error
-from .rough import rough_run
+from .convergence import history_errors
+from .side import rough_run
+
+_SHELLS = ((1, 0), (2, 0), (2, 1), (3, 2))  # (n, l): the lowest of each parity, with and without l
 
 
 class Threshold(NamedTuple):
@@ -35,6 +37,23 @@ class Fragment(NamedTuple):
         return f"({names})" if len(self.particles) > 1 else names
 
     @property
+    def kinds(self) -> list[tuple[float, float]]:
+        return sorted((p.mass, p.charge) for p in self.particles)
+
+    @property
+    def conjugate_kinds(self) -> list[tuple[float, float]]:
+        return sorted((p.mass, -p.charge) for p in self.particles)
+
+    def sector(self, L: int) -> Sector:
+        return make_sector(System(self.particles), L, dict(self.spins))
+
+    @property
+    def lowest_sectors(self) -> list[Sector]:
+        """Only a spatial function that is symmetric throughout is sure to be lowest at L = 0."""
+        symmetric = all(weight == 1 for weight in self.sector(0).weights.values())
+        return [self.sector(L) for L in range(2 - symmetric)]
+
+    @property
     def can_bind(self) -> bool:
         return any(a.charge * b.charge < 0 for a, b in itertools.combinations(self.particles, 2))
 
@@ -49,27 +68,26 @@ class Binding(NamedTuple):
 
 def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Binding:
     """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all"."""
-    whole = Fragment(sector.system.particles, sector.spins)
-    charges = sector.system.charges
-    if sector.conjugates:  # that closes channels that are not modelled here
-        free = Threshold(0.0, "free particles")
+    whole, free = Fragment(sector.system.particles, sector.spins), Threshold(0.0, "free particles")
+    if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
         return Binding(free, False, False if energy >= 0 else None)
-    found, complete, sure = [Threshold(0.0, "free particles")], True, True
-    for first, second in _splits(whole):
-        if _twins(first, second) and len(first.particles) > 2:
+    found, complete, sure = [free], True, True
+    for first, second in splits(whole):
+        large = max(len(first.particles), len(second.particles)) > 2
+        if not large:
+            found.append(_hydrogenic(sector, first, second))
+            continue
+        if _twins(first, second) or (sector.charge_parity and first.charge == 0):
             complete = sure = False
             continue
-        large = max(len(first.particles), len(second.particles)) > 2
         # Opposite charges hold a Rydberg series, so every root lies below their threshold if it is converged at all.
-        safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(charges))
+        safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(sector.system))
         compute = effort == "all" or (effort == "needed" and not safe)
-        if large and not compute:
+        if not compute:
             complete, sure = False, sure and safe
-        channel = _channel(first, second, compute)
-        if _twins(first, second) and (sum(spin for _, spin in sector.spins) + sector.L) % 2:
-            # Exchange symmetry forbids two equal atoms in 1s, so one must be in n = 2.
-            channel = Threshold(channel.energy * 5 / 8, f"{channel.channel} n=2")
-        found.append(channel)
+        # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
+        turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
+        found += [_channel(first, second, compute, which) for which in turning]
     lowest = min(found)
     if energy >= lowest.energy:
         return Binding(lowest, complete, False)
@@ -77,7 +95,33 @@ def binding(sector: Sector, root: int, energy: float, error: float | None, effor
     return Binding(lowest, complete, True if sure and clear else None)
 
 
-def _splits(whole: Fragment) -> Iterator[tuple[Fragment, Fragment]]:
+def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:
+    """The lowest levels of two fragments of one or two particles that the symmetry allows together."""
+    own_antiparticles = all(part.kinds == part.conjugate_kinds for part in parts)
+    found = []
+    for shells in itertools.product(*(_SHELLS if part.can_bind else _SHELLS[:1] for part in parts)):
+        momentum, alike = sum(orbital for _, orbital in shells), shells[0] == shells[1] == (1, 0)
+        # Exchanging two like atoms in 1s, or an atom and its antiatom, only reverses their distance.
+        barred = alike and _twins(*parts) and (sum(spin for _, spin in sector.spins) + sector.L) % 2
+        if own_antiparticles:
+            barred = barred or sector.charge_parity == -((-1) ** momentum)
+        elif alike and parts[0].kinds == parts[1].conjugate_kinds:
+            barred = barred or sector.charge_parity == -((-1) ** sector.L)
+        if not (barred or (sector.unnatural and not momentum)):
+            ends = [_excited(_lowest(part, False), n) for part, (n, _) in zip(parts, shells)]
+            found.append(_together(*ends))
+    return min(found)
+
+
+def _excited(lowest: Threshold, n: int) -> Threshold:
+    return Threshold(lowest.energy / n**2, lowest.channel + f" n={n}" * (n > 1))
+
+
+def _together(a: Threshold, b: Threshold) -> Threshold:
+    return Threshold(a.energy + b.energy, f"{a.channel} + {b.channel}", a.uncertainty + b.uncertainty)
+
+
+def splits(whole: Fragment) -> Iterator[tuple[Fragment, Fragment]]:
     """Each way to part into two fragments that can hold together, with each pair of spins that couples to the total."""
     kinds = {p: whole.particles.count(p) for p in whole.particles}
     spins = dict(whole.spins)
@@ -112,36 +156,31 @@ def _rydberg_binding(first: Fragment, second: Fragment, n: int) -> float:
     return min(p.mass for p in first.particles + second.particles) / 4 * (attraction / n) ** 2
 
 
-def _channel(first: Fragment, second: Fragment, compute: bool) -> Threshold:
-    a, b = _lowest(first, compute), _lowest(second, compute)
-    return Threshold(a.energy + b.energy, f"{a.channel} + {b.channel}", a.uncertainty + b.uncertainty)
+def _channel(
+    first: Fragment, second: Fragment, compute: bool, turning: tuple[bool, bool] = (False, False)
+) -> Threshold:
+    return _together(_lowest(first, compute, turning[0]), _lowest(second, compute, turning[1]))
 
 
 @functools.lru_cache(maxsize=256)
-def _lowest(fragment: Fragment, compute: bool) -> Threshold:
-    """The bottom of a fragment's spectrum, or without `compute` an upper bound from its two-body parts."""
+def _lowest(fragment: Fragment, compute: bool, turning: bool = False) -> Threshold:
+    """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. Without `compute` it is an upper
+    bound from the two-body parts."""
     if not fragment.can_bind:
-        return Threshold(0.0, " + ".join(p.name for p in fragment.particles))
+        return Threshold(math.inf if turning else 0.0, " + ".join(p.name for p in fragment.particles))
     if len(fragment.particles) == 2:
         a, b = fragment.particles
-        return Threshold(-reduced_mass(a, b) * (a.charge * b.charge) ** 2 / 2, fragment.label)
-    parted = min(_channel(first, second, compute) for first, second in _splits(fragment))
+        return _excited(Threshold(-reduced_mass(a, b) * (a.charge * b.charge) ** 2 / 2, fragment.label), 1 + turning)
+    parted = min(_channel(first, second, compute) for first, second in splits(fragment))
     if not compute:
         return parted
-    sector = make_sector(System(fragment.particles), 0, dict(fragment.spins))
-    # Only a space function that is symmetric throughout is sure to be lowest at L = 0.
-    momenta = (0,) if all(weight == 1 for weight in sector.weights.values()) else (0, 1)
-    found = [
-        parted,
-        *(_optimised(make_sector(sector.system, L, dict(fragment.spins)), fragment.label) for L in momenta),
-    ]
+    sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
+    found = [parted, *(_optimised(sector, fragment.label) for sector in sectors)]
     best = min(found)
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
 
 
 def _optimised(sector: Sector, label: str) -> Threshold:
-    record = rough_run(sector, 0, 60)
-    error = estimated_error(record.growth(0))
-    if error is None:
-        return Threshold(0.0, label, math.inf)
-    return Threshold(record.history[-1].energies[0], label, 3 * error)
+    record = rough_run(f"threshold {label} with {sector.label}", sector, [0], 60)
+    errors = history_errors(record)
+    return Threshold(record.history[-1].energies[0], label, 3 * errors[0]) if errors else Threshold(0, label, math.inf)

@@ -4,27 +4,31 @@ import itertools
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .. import limits
-from ..errors import EcgError, EcgWarning, integer
+from ..asking import lowest_sector, partner_in, with_partners, with_search
+from ..errors import EcgError, EcgWarning, integer, shown
 from ..formats import library
+from ..formats.job import Spectrum
 from ..formats.locking import locked
 from ..formats.text import PathLike, as_path, remove_leftovers
 from ..matrices.processes import anywhere, on_leader
 from ..optimize.stages import Stage
 from ..record import Record
 from ..runs.planning import Request, outline
+from ..runs.side import supervised
 from ..runs.signals import deferred_signals
-from ..solving import carry_out, plan_for, warn_if_unbound
-from ..state import State, record_of
-from ..system.symmetry import Sector, make_sector, possible_spins
+from ..solving import carry_out, checked, plan_for
+from ..state import State, leave_thresholds, record_of
+from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
+from ..system.symmetry import Sector, possible_spins, sign_of
 from ..system.system import System, as_system
 from .lines import LineList
+from .transitions import checked_multipoles
 
 LOCK = ".ecgjax.lock"
 
@@ -38,10 +42,17 @@ class Task(NamedTuple):
     start: Record | str | None = None
 
 
-def run_tasks(tasks: Sequence[Task], folder: Path | None, progress: bool, inputs: Sequence[Path] = ()) -> list[State]:
-    """The states so far, which after a signal are not all. The caller holds the folder's lock.
+def run_tasks(
+    tasks: Sequence[Task],
+    folder: Path | None,
+    progress: bool,
+    inputs: Sequence[Path] = (),
+    afterwards: Callable[[State], None] = lambda _: None,
+) -> tuple[list[State], bool]:
+    """The states so far, and whether no signal cut the work short. The caller holds the folder's lock.
 
-    Everything that can be refused is refused before the first task runs. `inputs` may hold another system.
+    Everything that can be refused is refused before the first task runs. `inputs` may hold another system. What
+    `afterwards` does with each state counts toward its time limit.
     """
     paths = {task.name: None if folder is None else folder / f"{task.name}.json" for task in tasks}
     requests = {task.name: task.request for task in tasks}
@@ -56,10 +67,17 @@ def run_tasks(tasks: Sequence[Task], folder: Path | None, progress: bool, inputs
         for task in tasks:
             start = record_of(finished[task.start][-1]) if isinstance(task.start, str) else task.start
             plan = plan_for(task.request, start, paths[task.name])
-            finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name if progress else None)
-            if anywhere([bool(signals)])[0] or finished[task.name][0].stopped == "interrupted":
-                break
-    return [state for states in finished.values() for state in states]
+            with supervised(progress, folder, task.request.time_limit):
+                states = finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name)
+                whole = states[0].stopped not in ("interrupted", "terminated") and checked(states)
+                try:
+                    for state in states if whole else []:
+                        afterwards(state)
+                except KeyboardInterrupt:
+                    whole = False
+            if anywhere([bool(signals) or not whole])[0]:
+                return [state for states in finished.values() for state in states], False
+    return [state for states in finished.values() for state in states], True
 
 
 def _check_folder(folder: Path, tasks: Sequence[Task], inputs: Sequence[Path]) -> None:
@@ -77,31 +95,59 @@ def _check_folder(folder: Path, tasks: Sequence[Task], inputs: Sequence[Path]) -
     remove_leftovers(folder)
 
 
-def spectrum_tasks(system: System, L: Any, spins: Any, roots: Any, search: Mapping[str, Any]) -> list[Task]:
-    """One task for each L and each combination of the total spins that `spins` leaves open."""
-    count = integer(roots, "roots", 1, limits.ROOT + 1)
-    sectors = [make_sector(system, value, chosen) for chosen in _spin_choices(system, spins) for value in _momenta(L)]
+def spectrum_tasks(system: System, wanted: Spectrum) -> list[Task]:
+    """One task for each L, each parity, and each combination of the total spins that are left open. Its partners are
+    all levels of the list that it has a line to."""
+    count, multipoles = integer(wanted.roots, "roots", 1, limits.ROOT + 1), checked_multipoles(wanted.multipoles)
+    levels = [
+        Level(L, spins, None, parity, sign)
+        for spins in _spin_choices(system, wanted.spins)
+        for L in _momenta(wanted.L)
+        for parity in _signs(wanted.parity, "parity")
+        for sign in _signs(wanted.charge_parity, "charge_parity")
+        if not (parity == -((-1) ** L) and (L == 0 or len(system) == 2))
+    ]
+    sectors = dict.fromkeys(lowest_sector(system, in_numbers(system, level)) for level in levels)
+    if not sectors:
+        raise EcgError("no level has this L with this parity; leave out parity")
+    if not isinstance(wanted.partners, bool):
+        raise EcgError(f"partners of a list is true or false, got {shown(wanted.partners)}")
     tasks = []
-    for sector in dict.fromkeys(sectors):
-        name = _block_name(sector)
-        request = replace(Request(sector, tuple(range(count))), **search).checked()
+    for sector in sectors:
+        name, request = _block_name(sector), with_search(Request(sector, tuple(range(count))), wanted.search)
+        others = [other for other in sectors if wanted.partners and (other != sector or count > 1)]
+        partners = [
+            partner_in(sector, other, root, [x]) for other in others for root in range(count) for x in multipoles
+        ]
+        request = with_partners(request, [partner for partner in partners if partner])
         tasks.append(Task(name, [f"{name}_v{root}" for root in range(count)], request))
     return tasks
 
 
-def _momenta(L: Any) -> list[int]:
-    if isinstance(L, str) and (ends := re.fullmatch(r"\s*(\d{1,3})\s*(?:\.\.|-|–|to)\s*(\d{1,3})\s*", L)):
-        L = range(int(ends[1]), int(ends[2]) + 1)
+def _momenta(L: object) -> list[int]:
+    if isinstance(L, str) and (
+        ends := re.fullmatch(r"\s*(\d{1,3}|[A-Za-z])\s*(?:\.\.|-|–|to)\s*(\d{1,3}|[A-Za-z])\s*", L)
+    ):
+        L = range(angular_momentum(ends[1]), angular_momentum(ends[2]) + 1)
     values = L if isinstance(L, list | tuple | range) else [L]
     if not values:
         raise EcgError('L is empty; give a list such as [0, 1, 2], or a range such as "0..2"')
-    return [integer(value, "L", 0, limits.L) for value in values]
+    return [angular_momentum(value) for value in values]
 
 
-def _spin_choices(system: System, spins: Any) -> list[dict[str, Any]]:
-    choices = []
+def _signs(given: object, what: str) -> Sequence[int | None]:
+    if given is None:
+        return [None]
+    given = [1, -1] if isinstance(given, str) and given.casefold() == "both" else given
+    return [sign_of(value, what) for value in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _spin_choices(system: System, spins: Spins | Sequence[Spins]) -> list[Spins]:
+    if isinstance(spins, str) and spins.strip().casefold() == "lowest":
+        return [None]
+    choices: list[Spins] = []
     for given in spins if isinstance(spins, list | tuple) and spins else [spins]:
-        fixed = system.by_name(given, "spins")
+        fixed = spins_in_numbers(system, given)  # type: ignore[arg-type]
         free = {name: places for name, places in system.groups.items() if name not in fixed}
         options = [possible_spins(system.particles[places[0]], len(places)) for places in free.values()]
         choices += [fixed | dict(zip(free, values)) for values in itertools.product(*options)]
@@ -109,19 +155,28 @@ def _spin_choices(system: System, spins: Any) -> list[dict[str, Any]]:
 
 
 def _block_name(sector: Sector) -> str:
-    """Such as L1_p0_e0. A name that is not plain gives way to its group's number."""
+    """Such as L1_p0_e0, or L1e_p0_e0 for unnatural, even parity. A name that is not plain gives way to its group's number."""
     words = [
         name if re.fullmatch(r"[A-Za-z+-]{1,12}", name) else f"g{k}-" for k, (name, _) in enumerate(sector.spins, 1)
     ]
-    return "_".join([f"L{sector.L}", *(f"{word}{spin:g}" for word, (_, spin) in zip(words, sector.spins))])
+    head = (
+        f"L{sector.L}"
+        + "oe"[sector.parity > 0] * sector.unnatural
+        + {None: "", 1: "_C+", -1: "_C-"}[sector.charge_parity]
+    )
+    return "_".join([head, *(f"{word}{spin:g}" for word, (_, spin) in zip(words, sector.spins))])
 
 
 def line_list(
     system: System | str,
-    L: Sequence[int],
+    L: Sequence[int | str] | str,
     roots: int = 1,
-    spins: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    spins: Spins | Sequence[Spins] = None,
     *,
+    parity: Sign | Sequence[Sign] = None,
+    charge_parity: Sign | Sequence[Sign] = None,
+    multipoles: Sequence[str] = ("E1",),
+    partners: bool = True,
     size: int | None = None,
     seed: int = 0,
     stages: Sequence[Stage] | None = None,
@@ -131,17 +186,24 @@ def line_list(
     folder: PathLike | None = None,
     progress: bool = True,
 ) -> LineList:
-    """The lowest `roots` levels of each `L`, and every allowed line among them.
+    """The lowest `roots` levels of each `L`, and every line among them that one of `multipoles` allows.
 
-    Total spins that `spins` leaves out take every possible value. Each L and spin gets one basis, to which `size` and
-    the other limits apply. With a `folder` the run is saved there, and resumes.
+    Total spins that `spins` leaves out take every possible value; with "lowest", those of the lowest level of each L.
+    `parity` is (−1)^L unless it is 1, −1 or "both". Each symmetry gets one basis, to which `size` and the other limits
+    apply, and which with `partners` serves its lines too. With a `folder` the run is saved there, and resumes.
     """
     search = dict(size=size, seed=seed, stages=stages, highest_K=highest_K, tolerance=tolerance, time_limit=time_limit)
-    tasks = spectrum_tasks(as_system(system), L, spins, roots, search)
-    place = None if folder is None else as_path(folder)
-    with nullcontext() if place is None else locked(place / LOCK, place):
-        states = run_tasks(tasks, place, progress)
-    if len(states) < sum(len(task.levels) for task in tasks) or states[-1].stopped == "interrupted":
+    wanted, place = (
+        Spectrum(L, spins, roots, parity, charge_parity, multipoles, partners, search),
+        None if folder is None else as_path(folder),
+    )
+    with locked(place / LOCK, place) if place else nullcontext(), supervised(progress, place):
+        states, whole = run_tasks(spectrum_tasks(as_system(system), wanted), place, progress)
+    if not whole:
         warnings.warn(f"interrupted: the list has only the {len(states)} levels so far", EcgWarning, stacklevel=2)
-    warn_if_unbound(states)
-    return LineList(states)
+        for state in states:
+            leave_thresholds(state)
+    listing = LineList(states, multipoles)
+    if listing.hint:
+        warnings.warn(listing.hint, EcgWarning, stacklevel=2)
+    return listing

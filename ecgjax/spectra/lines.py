@@ -4,39 +4,42 @@ import functools
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from .. import units
-from ..errors import EcgError, choice, listed
-from ..formats import exomol
+from ..errors import EcgError, EcgWarning, choice, listed
+from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.processes import on_leader
 from ..properties.alignment import aligned, particle_order
 from ..state import State, require_state, sector_of, state_table
-from ..tables import Table, cell, csv_text
-from .transitions import Transition, allowed_pairs, line_table, transitions_of
+from ..tables import Json, Table, cell, csv_text, rounded
+from .transitions import Transition, allowed_lines, checked_multipoles, hint_at_multipoles, line_table, transitions_of
 
 _LEVEL_COLUMNS = (
     *("name", "L", "parity", "spins", "root", "size", "energy_hartree", "above_lowest_cm-1", "above_lowest_eV"),
-    *("estimated_error_hartree", "virial", "degeneracy", "lifetime_s", "bound"),
+    *("estimated_error_hartree", "virial", "degeneracy", "lifetime_s", "bound", "charge_parity"),
 )
 _LINE_COLUMNS = (
     *("upper", "lower", "L_upper", "L_lower", "g_upper", "g_lower", "energy_hartree", "wavenumber_cm-1", "energy_eV"),
     *("wavelength_nm", "length_au", "velocity_au", "length_debye", "gauge_disagreement", "oscillator_strength"),
-    *("einstein_a_per_s", "note"),
+    *("einstein_a_per_s", "note", "multipole", "line_strength_au", "estimated_error_au"),
 )
 
 
 class LineList:
-    """The states of one system: `levels` by rising energy, and the allowed `lines` among them by rising wavenumber.
+    """The states of one system: `levels` by rising energy, and by rising wavenumber the `lines` among them that
+    one of `multipoles` allows.
 
     States above their breakup threshold are no levels. They are kept in `unbound`, and have no lines.
     """
 
-    def __init__(self, states: Sequence[State]) -> None:
+    def __init__(self, states: Sequence[State], multipoles: Sequence[str] = ("E1",)) -> None:
         states = sorted((require_state(s, "each state") for s in listed(states, "states")), key=lambda s: s.energy)
         if not states:
             raise EcgError("a line list needs at least one state")
@@ -47,12 +50,32 @@ class LineList:
                     f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
                 )
         for a, b in itertools.combinations(states, 2):
-            if (a.L, a.spins, a.root) == (b.L, b.spins, b.root):
+            if (a.L, a.parity, a.charge_parity, a.spins, a.root) == (b.L, b.parity, b.charge_parity, b.spins, b.root):
                 raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
         self.levels: list[State] = [state for state in states if state.bound is not False]
         self.unbound: list[State] = [state for state in states if state.bound is False]
-        pairs = allowed_pairs(self.levels[::-1])
-        self.lines: list[Transition] = sorted(transitions_of(pairs), key=lambda line: line.wavenumber)
+        wanted = allowed_lines(self.levels[::-1], checked_multipoles(multipoles))
+        self.lines: list[Transition] = sorted(transitions_of(wanted), key=lambda line: line.wavenumber)
+
+    @property
+    def hint(self) -> str | None:
+        """If the list has no line, how to ask for those that its levels have."""
+        return None if self.lines else hint_at_multipoles(self.levels)
+
+    @property
+    def highest_temperature(self) -> float:
+        """In kelvin, up to which these levels give the partition function: those at the edge of the list then hold 1 %
+        of the population. The edge is the highest L, and the highest root of a symmetry that has several."""
+        momenta = {state.L for state in self.levels}
+        if momenta != set(range(len(momenta))) or not momenta:
+            return 0.0
+        tops = {sector_of(state): state.root for state in self.levels}
+        edge = np.array([x.L == max(momenta) or 0 < x.root == tops[sector_of(x)] for x in self.levels])
+        above = np.array([x.energy - self.levels[0].energy for x in self.levels]) * units.KELVIN
+        temperatures = np.geomspace(0.1, 1e6, 3000)
+        populations = np.exp(-above / temperatures[:, None]) * [state.degeneracy for state in self.levels]
+        crowded = populations @ edge > 0.01 * populations.sum(axis=1)
+        return 0.0 if crowded[0] else float(temperatures[np.argmax(np.append(crowded[1:], True))])
 
     def __getitem__(self, name: str) -> State:
         named = {state.name: state for state in [*self.levels, *self.unbound]}
@@ -66,24 +89,25 @@ class LineList:
         rate = math.fsum(line.einstein_a for line in self.lines if line.upper is level)
         return 1 / rate if rate else math.inf
 
-    def level_rows(self) -> list[dict[str, Any]]:
+    def level_rows(self) -> list[dict[str, Json]]:
         """A row for each state, as in levels.csv; `pandas.DataFrame` takes it."""
         states = [*self.levels, *self.unbound]
         rows = []
         for state in states:
             above = state.energy - states[0].energy
             values = (
-                *(state.name, state.L, "odd" if state.L % 2 else "even"),
+                *(state.name, state.L, "odd" if state.parity < 0 else "even"),
                 " ".join(f"S({name})={Fraction(spin)}" for name, spin in state.spins.items()),
                 *(state.root, state.size, state.energy, units.convert(above, "cm-1"), units.convert(above, "eV")),
                 *(state.estimated_error, state.virial, state.degeneracy),
                 None if state.bound is False else self.lifetime(state),
                 {True: "yes", False: "no", None: "not known"}[state.bound],
+                state.charge_parity,
             )
             rows.append(dict(zip(_LEVEL_COLUMNS, values, strict=True)))
         return rows
 
-    def line_rows(self) -> list[dict[str, Any]]:
+    def line_rows(self) -> list[dict[str, Json]]:
         """A row for each line, as in lines.csv."""
         rows = []
         for line in self.lines:
@@ -91,14 +115,21 @@ class LineList:
             values = (
                 *(upper.name, lower.name, upper.L, lower.L, upper.degeneracy, lower.degeneracy),
                 *(gap, line.wavenumber, units.convert(gap, "eV"), line.wavelength),
-                *(line.length, line.velocity, units.convert(line.length, "debye"), line.gauge_disagreement),
+                *(
+                    line.length,
+                    line.velocity,
+                    units.convert(line.length, "debye") if line.multipole == "E1" else None,
+                    line.gauge_disagreement,
+                ),
                 *(line.oscillator_strength, line.einstein_a, line.note),
+                *(line.multipole, line.line_strength, line.estimated_error),
             )
             rows.append(dict(zip(_LINE_COLUMNS, values, strict=True)))
         return rows
 
     def save_csv(self, folder: PathLike) -> None:
         """Write levels.csv and lines.csv."""
+        self._warn_of_guessed_spins()
         for name, rows, columns in (
             ("levels", self.level_rows(), _LEVEL_COLUMNS),
             ("lines", self.line_rows(), _LINE_COLUMNS),
@@ -106,35 +137,54 @@ class LineList:
             on_leader(functools.partial(write_atomically, as_path(folder) / f"{name}.csv", csv_text(rows, columns)))
 
     def save_exomol(self, folder: PathLike, dataset: str = "ecgjax") -> Path:
-        """Write the .states, .trans and .def files, and return the path of the last. J is L."""
+        """Write ExoMol's files into `folder` and into its tree MOLECULE/SLUG/DATASET, and return the path of the first
+        .def. J is L."""
         if not self.levels:
             raise EcgError("none of these states is bound, so there is nothing to write for ExoMol")
+        self._warn_of_guessed_spins()
         levels = []
         for state in self.levels:
             sector, _ = aligned(state, self.system) or (sector_of(state), None)
             above = units.convert(state.energy - self.levels[0].energy, "cm-1")
             spins = [spin for _, spin in sector.spins]
-            levels.append(exomol.Level(above, state.degeneracy, state.L, self.lifetime(state), state.root, spins))
+            levels.append(
+                exomol.Level(above, state.degeneracy, state.L, self.lifetime(state), state.parity, state.root, spins)
+            )
         ids = {id(state): index for index, state in enumerate(self.levels, 1)}
-        lines = [exomol.Line(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a, x.wavenumber) for x in self.lines]
-        return Path(
-            os.fsdecode(on_leader(lambda: bytes(exomol.write(as_path(folder), dataset, self.system, levels, lines))))
-        )
+        lines = [exomol.Line(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
+        content = self.system, levels, lines, self.highest_temperature
+        return Path(os.fsdecode(on_leader(lambda: bytes(exomol.write(as_path(folder), dataset, *content)))))
+
+    def _warn_of_guessed_spins(self) -> None:
+        for particle in ecgpack.with_guessed_spin(self.system):
+            warnings.warn(
+                f"ECGPACK's files hold no spins, so the degeneracies rest on a guess: spin {Fraction(particle.spin)} for "
+                f"{particle.name}. To set it, give the file as start of a state of a named system",
+                EcgWarning,
+                stacklevel=3,
+            )
 
     def _tables(self) -> list[Table]:
-        table = state_table([*self.levels, *self.unbound], "needed")
+        states = [*self.levels, *self.unbound]
+        table, lowest = state_table(states, "needed"), states[0].energy
         extra = [
-            [f"{r['above_lowest_cm-1']:.4f}", str(r["degeneracy"]), cell(r["lifetime_s"], ".4g")]
-            for r in self.level_rows()
+            [
+                rounded(units.convert(x.energy - lowest, "cm-1"), units.convert(x.estimated_error or 0.0, "cm-1"), 4),
+                str(x.degeneracy),
+                cell(None if x.bound is False else self.lifetime(x), ".4g"),
+            ]
+            for x in states
         ]
         rows = [[*row, *more] for row, more in zip(table.rows, extra)]
         return [
             table._replace(headings=[*table.headings, "cm⁻¹", "g", "lifetime (s)"], rows=rows),
-            line_table(self.lines),
+            line_table(self.lines)
+            if self.lines
+            else line_table([])._replace(notes=[self.hint or "no line is allowed"]),
         ]
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
+        return "\n\n".join(table.text(plain=True) for table in self._tables())
 
     def _repr_html_(self) -> str:
         return "".join(table.html() for table in self._tables())

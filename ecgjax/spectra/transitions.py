@@ -1,41 +1,54 @@
-"""Electric dipole lines between states."""
+"""Lines between states: electric dipole (E1), electric quadrupole (E2) and magnetic dipole (M1)."""
 
+import functools
 import itertools
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import units
-from ..errors import EcgError, choice
-from ..matrices.coupling import dipole_matrices, z_factor
+from ..errors import EcgError, choice, listed
+from ..integrals.multipole import RANKS
+from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.functions import Functions
 from ..properties.alignment import aligned, particle_order
+from ..properties.uncertainty import element_errors
 from ..state import State, require_state, sector_of
-from ..system.symmetry import Sector, dipole_weights
-from ..tables import Table, cell
+from ..system.symmetry import Sector
+from ..tables import Table, cell, printable, rounded
 
 _RULES = {
-    "L": "L must change by 1",
-    "parity": "the parity (−1)^L must change",
+    "L": "L, L' and the multipole's rank must form a triangle",
+    "parity": "the parity must change for E1, and stay for E2 and M1",
     "spin": "no total spin, nor any other exchange symmetry, may change",
+    "charge_parity": "the charge parity must change",
 }
+# A = factor · α^(2·rank + 1) ΔE^(2·rank + 1) S / (2L + 1)
+_RATES = {"E1": 4 / 3, "E2": 1 / 15, "M1": 4 / 3 * units.FINE_STRUCTURE**2}
+
+Ends = tuple[State, State, str]
 
 
 @dataclass(frozen=True, repr=False)
 class Transition:
-    """A line. `length` and `velocity` are |μ| in e·a₀, summed over all M and M′; `delta_e` is initial minus final.
+    """A line. `delta_e` is the initial state's energy minus the final one's.
 
-    `velocity` is None if the energies are equal, since that gauge divides by their difference. `momentum`, which is
-    |ΔE| times it, always has a value. `forbidden` is None, or the rule that makes the line zero:
-    "L", "parity" or "spin".
+    `length` and `velocity` are the root of the line strength S, which is summed over all M, M′ and components. For E1
+    that is |μ| in e·a₀; for E2 the unit is e·a₀², and for M1 eħ/mₑ, or two Bohr magnetons. `velocity` is None for M1,
+    and if the energies are equal, since that gauge divides by their difference. `momentum`, which is |ΔE| times it,
+    always has a value. `forbidden` is None, or the rule that makes the line zero: "L", "parity", "spin" or
+    "charge_parity".
     """
 
     initial: State
     final: State
     forbidden: str | None
     _reduced: tuple[float, float] = field(default=(0.0, 0.0))
+    multipole: str = "E1"
+    _error: Callable[[], float] = field(default=float, compare=False)
 
     @property
     def delta_e(self) -> float:
@@ -51,36 +64,50 @@ class Transition:
 
     @property
     def length(self) -> float:
-        return abs(self._reduced[0]) * math.sqrt(max(self.initial.L, self.final.L))
+        return abs(self._reduced[0])
 
     @property
     def momentum(self) -> float:
-        return abs(self._reduced[1]) * math.sqrt(max(self.initial.L, self.final.L))
+        return abs(self._reduced[1])
 
     @property
     def velocity(self) -> float | None:
         if self.forbidden:
             return 0.0
-        return None if self._degenerate else self.momentum / abs(self.delta_e)
+        return None if self._degenerate or self.multipole == "M1" else self.momentum / abs(self._gap)
 
     @property
     def gauge_disagreement(self) -> float | None:
         """|length − velocity| over the larger of them, signs included. Exact states would give 0."""
-        if self.forbidden or self._degenerate:
+        if self.forbidden or self.velocity is None:
             return None
         length, velocity = self._signed("length"), self._signed("velocity")
         return abs(length - velocity) / (max(abs(length), abs(velocity)) or 1)
 
     @property
+    def estimated_error(self) -> float:
+        """Of `length`, in its unit: an estimate from the errors of both states, and no bound."""
+        return self._error()
+
+    @property
+    def line_strength(self) -> float:
+        """S, the square of `length`."""
+        return self.length**2
+
+    @property
     def oscillator_strength(self) -> float:
         """For absorption, in the length gauge."""
-        return 2 * abs(self.delta_e) * self.length**2 / (3 * (2 * self.lower.L + 1))
+        return self._rate(-2) / (2 * units.FINE_STRUCTURE * (2 * self.lower.L + 1))
 
     @property
     def einstein_a(self) -> float:
         """For emission, in s⁻¹, in the length gauge."""
-        rate = 4 * (units.FINE_STRUCTURE * abs(self.delta_e)) ** 3 * self.length**2 / (3 * (2 * self.upper.L + 1))
-        return rate / units.SECOND
+        return self._rate(0) / (2 * self.upper.L + 1) / units.SECOND
+
+    def _rate(self, more: int) -> float:
+        """(2L + 1) A in atomic units, times `more` powers of the photon's wave number."""
+        power = 2 * RANKS[self.multipole] + 1 + more
+        return _RATES[self.multipole] * (units.FINE_STRUCTURE * abs(self.delta_e)) ** power * self.line_strength
 
     @property
     def wavenumber(self) -> float:
@@ -103,7 +130,7 @@ class Transition:
             p.name: (
                 initial.mass_sensitivities[p.name] * initial.energy - final.mass_sensitivities[other] * final.energy
             )
-            / self.delta_e
+            / self._gap
             for p, other in zip(initial.system.particles, others)
         }
 
@@ -111,7 +138,11 @@ class Transition:
     def note(self) -> str | None:
         """Why the line is zero, or why its velocity gauge is missing or means nothing."""
         if self.forbidden:
-            return f"forbidden by {self.forbidden}: {_RULES[self.forbidden]}"
+            others = [name for name in RANKS if not forbidding_rule(self.initial, self.final, name)]
+            hint = (
+                f'; it is allowed as {" and ".join(others)}, which multipole = "{others[0]}" asks for' if others else ""
+            )
+            return f"forbidden by {self.forbidden}: {_RULES[self.forbidden]}{hint}"
         if self._degenerate:
             return "the energies are equal, so the velocity gauge, which divides by their difference, is undefined"
         if abs(self.delta_e) < (self.initial.estimated_error or 0) + (self.final.estimated_error or 0):
@@ -119,84 +150,115 @@ class Transition:
         return None
 
     def components(self, axes: str = "xyz", gauge: str = "length") -> dict[tuple[int, int], np.ndarray]:
-        """⟨initial, M|μ|final, M′⟩ by (M, M′): as x, y, z, or for axes="+-z" as x + iy, x − iy, z.
+        """⟨initial, M|O|final, M′⟩ by (M, M′): as x, y, z; for axes="+-z" as x + iy, x − iy, z; or for
+        axes="spherical", which E2 needs, from the lowest component to the highest.
 
         Phases are Condon and Shortley's, with each state's largest coefficient positive.
         """
-        axes, gauge = choice(axes, ("xyz", "+-z"), "axes"), choice(gauge, ("length", "velocity"), "gauge")
+        rank, gauge = RANKS[self.multipole], choice(gauge, ("length", "velocity"), "gauge")
+        axes = choice(axes, ("xyz", "+-z", "spherical")[2 * (rank - 1) :], f"axes for {self.multipole}")
         if gauge == "velocity" and self.velocity is None:
-            raise EcgError(f"{self.note}; use the length gauge")
-        D, bra, ket = 0.0 if self.forbidden else self._signed(gauge), self.initial.L, self.final.L
+            raise EcgError(f"{self.note or 'M1 has one gauge'}; use the length gauge")
+        reduced, bra, ket = 0.0 if self.forbidden else self._signed(gauge), self.initial.L, self.final.L
         result = {}
         for M, M_ket in itertools.product(range(-bra, bra + 1), range(-ket, ket + 1)):
-            plus, minus, z = (0.0, 0.0, 0.0) if self.forbidden else (D * x for x in self._angular(M, M_ket))
-            entries = [plus, minus, z] if axes == "+-z" else [(plus + minus) / 2, (plus - minus) / 2j, z]
-            result[M, M_ket] = np.array(entries, dtype=complex)
+            spherical = reduced * component(bra, M, ket, M_ket, rank) * (np.arange(-rank, rank + 1) == M - M_ket)
+            plus, minus, z = -math.sqrt(2) * spherical[2], math.sqrt(2) * spherical[0], spherical[1]
+            entries = {"xyz": [(plus + minus) / 2, (plus - minus) / 2j, z], "+-z": [plus, minus, z]}
+            result[M, M_ket] = np.array(entries.get(axes, spherical), dtype=complex)
         return result
 
-    def _angular(self, M: int, M_ket: int) -> list[float]:
-        L, rising = min(self.initial.L, self.final.L), self.initial.L > self.final.L
-        high, low = (M, M_ket) if rising else (M_ket, M)
-        ladder = [
-            -step
-            * math.sqrt((L + step * low + 1) * (L + step * low + 2) / ((2 * L + 1) * (2 * L + 3)))
-            * (high == low + step)
-            for step in ((1, -1) if rising else (-1, 1))
-        ]
-        return [*ladder, z_factor(sector_of(self.initial), sector_of(self.final), M) * (M_ket == M)]
-
     def _signed(self, gauge: str) -> float:
-        gap = self.delta_e if self.initial.L > self.final.L else -self.delta_e
-        return self._reduced[0] if gauge == "length" else self._reduced[1] / gap
+        return self._reduced[0] if gauge == "length" else self._reduced[1] / self._gap
+
+    @property
+    def _gap(self) -> float:
+        return self.initial.energy - self.final.energy
 
     @property
     def _degenerate(self) -> bool:
-        return abs(self.delta_e) <= 1e-11 * max(abs(self.initial.energy), abs(self.final.energy))
+        return abs(self._gap) <= 1e-11 * max(abs(self.initial.energy), abs(self.final.energy))
 
     def __repr__(self) -> str:
-        figures = f"length={self.length:.7g}, velocity={cell(self.velocity, '.7g')}, f={self.oscillator_strength:.7g}"
-        note = f", {self.note}" if self.note else ""
-        return f"Transition({self.initial.name!r} → {self.final.name!r}, delta_e={self.delta_e:.9f}, {figures}{note})"
+        figures = dict(
+            zip(("delta_e", "length", "estimated_error", "velocity", "f"), np.take(_row(self), [2, 5, 6, 7, 9]))
+        )
+        parts = [f"{self.initial.name!r} → {self.final.name!r}", self.multipole, *map("=".join, figures.items())]
+        return printable(f"Transition({', '.join(parts + [self.note] if self.note else parts)})")
 
     def _repr_html_(self) -> str:
         return line_table([self]).html()
 
 
-def transition(initial: State, final: State) -> Transition:
-    """The electric dipole line between two states of one system."""
-    return transitions_of([(require_state(initial, "initial"), require_state(final, "final"))])[0]
+def transition(initial: State, final: State, multipole: str = "E1") -> Transition:
+    """The line between two states of one system, through the multipole "E1", "E2" or "M1"."""
+    states = require_state(initial, "initial"), require_state(final, "final")
+    return transitions_of([(*states, choice(multipole, RANKS, "multipole"))])[0]
 
 
-def transitions_of(pairs: Sequence[tuple[State, State]]) -> list[Transition]:
-    """Roots that share a basis share its dipole matrices."""
+def transitions_of(wanted: Sequence[Ends]) -> list[Transition]:
+    """Roots that share a basis share its matrices."""
     lines: dict[int, Transition] = {}
-    groups: dict[tuple[tuple[int, Sector], ...], list[int]] = {}
-    for index, pair in enumerate(pairs):
-        if rule := forbidding_rule(*pair):
-            lines[index] = Transition(*pair, rule)
+    groups: dict[object, list[int]] = {}
+    for index, (initial, final, multipole) in enumerate(wanted):
+        if rule := forbidding_rule(initial, final, multipole):
+            lines[index] = Transition(initial, final, rule, multipole=multipole)
         else:
-            groups.setdefault(tuple((id(s.basis), sector_of(s)) for s in pair), []).append(index)
+            groups.setdefault((multipole, *((id(s.basis), sector_of(s)) for s in (initial, final))), []).append(index)
     for members in groups.values():
-        initial, final = pairs[members[0]]
-        matrices = dipole_matrices(*in_system_of(initial, initial), *in_system_of(initial, final))
-        for index in members:
-            initial, final = pairs[index]
-            length, momentum = initial.coefficients @ matrices @ final.coefficients
-            lines[index] = Transition(initial, final, None, (float(length), float(momentum)))
-    return [lines[index] for index in range(len(pairs))]
+        lines |= dict(zip(members, _between_two_bases([wanted[index] for index in members])))
+    return [lines[index] for index in range(len(wanted))]
 
 
-def forbidding_rule(initial: State, final: State) -> str | None:
-    sectors = sector_of(initial), in_system_of(initial, final)[0]
-    if abs(initial.L - final.L) != 1:
-        return "parity" if initial.L == final.L else "L"
-    return None if dipole_weights(*sorted(sectors, key=lambda sector: -sector.L)) else "spin"
+def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
+    initials, finals, (multipole, *_) = zip(*wanted)
+    own, other = in_system_of(initials[0], initials[0]), in_system_of(initials[0], finals[0])
+    matrices = multipole_matrices(*own, *other, multipole)
+    on_initials = [matrices @ final.coefficients for final in finals]
+    on_finals = [initial.coefficients @ matrices[0] for initial in initials]
+
+    @functools.cache
+    def errors() -> list[float]:
+        return np.hypot(
+            element_errors(initials, [x[0] for x in on_initials]), element_errors(finals, on_finals)
+        ).tolist()
+
+    lines = []
+    for k, (initial, final, source) in enumerate(zip(initials, finals, on_initials)):
+        length, momentum = (source @ initial.coefficients).tolist()
+        if multipole == "M1" and (own[0].label, initial.root) == (other[0].label, final.root):
+            L = initial.L  # a level's own moment has the part along L that lines leave out
+            length += rotating_ratio(initial.system) / 2 * math.sqrt(L * (L + 1) * (2 * L + 1))
+        lines.append(Transition(initial, final, None, (length, momentum), multipole, lambda k=k: errors()[k]))  # type: ignore[misc]
+    return lines
 
 
-def allowed_pairs(states: Sequence[State]) -> list[tuple[State, State]]:
+def checked_multipoles(given: object) -> list[str]:
+    names = [given] if isinstance(given, str) else listed(given, "multipoles")
+    if not names:
+        raise EcgError(f"multipoles is empty; list some of {', '.join(RANKS)}")
+    return sorted({choice(name, RANKS, "multipole") for name in names})
+
+
+def forbidding_rule(initial: State, final: State, multipole: str = "E1") -> str | None:
+    return forbidden_by(sector_of(initial), in_system_of(initial, final)[0], multipole)
+
+
+def allowed_lines(states: Sequence[State], multipoles: Sequence[str] = ("E1",)) -> list[Ends]:
     """In the order given. States of different systems have no line."""
-    pairs = itertools.combinations(states, 2)
-    return [(a, b) for a, b in pairs if particle_order(a.system, b.system) and not forbidding_rule(a, b)]
+    pairs = [(a, b) for a, b in itertools.combinations(states, 2) if particle_order(a.system, b.system)]
+    return [(a, b, name) for a, b in pairs for name in multipoles if not forbidding_rule(a, b, name)]
+
+
+def hint_at_multipoles(states: Sequence[State]) -> str | None:
+    """For states that turned out to have no line."""
+    others = sorted({name for *_, name in allowed_lines(states, tuple(RANKS))})
+    if not others:
+        return None
+    return (
+        f"these levels have only {' and '.join(others)} lines. Ask for them with multipoles = {json.dumps(others)} in "
+        f"Python or in [spectrum], or with --multipole {others[0]}"
+    )
 
 
 def in_system_of(reference: State, state: State) -> tuple[Sector, Functions]:
@@ -212,32 +274,28 @@ def in_system_of(reference: State, state: State) -> tuple[Sector, Functions]:
 
 
 def line_table(lines: Sequence[Transition]) -> Table:
-    headings = [
-        "initial",
-        "final",
-        "ΔE (Eh)",
-        "cm⁻¹",
-        "nm",
-        "|μ| length",
-        "|μ| velocity",
-        "gauges differ",
-        "f",
-        "A (1/s)",
-    ]
-    rows = [
-        [
-            line.initial.name,
-            line.final.name,
-            f"{line.delta_e:.9f}",
-            f"{line.wavenumber:.4f}",
-            cell(line.wavelength, ".7g"),
-            f"{line.length:.7g}",
-            cell(line.velocity, ".7g"),
-            cell(line.gauge_disagreement, ".0e"),
-            f"{line.oscillator_strength:.6e}",
-            f"{line.einstein_a:.5e}",
-        ]
-        for line in lines
-    ]
+    moment = "|μ|" if all(line.multipole == "E1" for line in lines) else "moment"
+    headings = ["initial", "final", "ΔE (Eh)", "cm⁻¹", "nm", f"{moment} length", "error (estimate)"]
+    headings += [f"{moment} velocity", "gauges differ", "f", "A (1/s)", "type"]
     notes = [f"{line.initial.name} → {line.final.name}: {line.note}" for line in lines if line.note]
-    return Table(headings, rows, notes, left=2)
+    return Table(headings, [_row(line) for line in lines], notes, left=2)
+
+
+def _row(line: Transition) -> list[str]:
+    error, gap_error = line.estimated_error, (line.initial.estimated_error or 0) + (line.final.estimated_error or 0)
+    of_gap = gap_error / (abs(line.delta_e) or 1)
+    of_strength = 2 * error / (line.length or 1) + of_gap
+    return [
+        line.initial.name,
+        line.final.name,
+        rounded(line.delta_e, gap_error, 9),
+        rounded(line.wavenumber, units.convert(gap_error, "cm-1"), 4),
+        rounded(line.wavelength, of_gap * (line.wavelength or 0), 7, "g"),
+        rounded(line.length, error, 7, "g"),
+        f"{error:.0e}",
+        rounded(line.velocity, error, 7, "g"),
+        cell(line.gauge_disagreement, ".0e"),
+        rounded(line.oscillator_strength, of_strength * line.oscillator_strength, 6, "e"),
+        rounded(line.einstein_a, of_strength * line.einstein_a, 5, "e"),
+        line.multipole,
+    ]

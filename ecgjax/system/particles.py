@@ -1,17 +1,25 @@
 """One particle, and the built-in ones."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from .. import limits
 from ..errors import EcgError, choice, number, shown, table
+from .masses import MUON, mass_of
+from .nuclei import BY_SYMBOL, ELEMENTS, Element
 
 
 @dataclass(frozen=True)
 class Particle:
-    """A point particle. Mass in electron masses (inf clamps it), charge in e. Equal names mean identical particles."""
+    """A point particle with a charge in e. Particles with one name are identical.
+
+    The mass is in electron masses, or is text with a unit such as "4.0015 u". An infinite mass clamps the particle.
+
+    >>> round(Particle("pion", "139.57039 MeV", -1, 0).mass, 3)
+    273.132
+    """
 
     name: str
     mass: float
@@ -24,8 +32,8 @@ class Particle:
             raise EcgError(
                 f"a particle's name must be 1 to {limits.NAME_LENGTH} printable characters, got {shown(name)}"
             )
-        mass = number(self.mass, f"the mass of {name!r}", infinite=True)
         charge = number(self.charge, f"the charge of {name!r}")
+        mass = mass_of(self.mass, name, charge)
         spin = number(self.spin, f"the spin of {name!r}")
         low, high = limits.MASS
         if not (low <= mass <= high or mass == math.inf):
@@ -37,6 +45,13 @@ class Particle:
         for key, value in (("mass", mass), ("charge", charge), ("spin", spin)):
             object.__setattr__(self, key, value)
 
+    def with_mass(self, mass: object) -> "Particle":
+        """Where a known particle's mass is replaced, even a rounded value in another unit is likely a slip."""
+        tolerance = 1e-2 if identified(self.mass, self.charge) else 1e-3
+        found = mass_of(mass, self.name, self.charge, tolerance)
+        # With its unit, the mass gets no second warning.
+        return as_particle(vars(self) | {"mass": found if math.isinf(found) else f"{found!r} me"})
+
 
 # Masses are CODATA 2022.
 BUILT_IN = {
@@ -44,8 +59,8 @@ BUILT_IN = {
     for particle in (
         Particle("e", 1.0, -1, 0.5),
         Particle("e+", 1.0, 1, 0.5),
-        Particle("mu", 206.7682827, -1, 0.5),
-        Particle("mu+", 206.7682827, 1, 0.5),
+        Particle("mu", MUON, -1, 0.5),
+        Particle("mu+", MUON, 1, 0.5),
         Particle("p", 1836.152673426, 1, 0.5),
         Particle("pbar", 1836.152673426, -1, 0.5),
         Particle("d", 3670.482967655, 1, 1),
@@ -71,17 +86,58 @@ SPELLINGS = {name: name for name in BUILT_IN} | {
 }
 
 
-def plain(name: Any) -> Any:
-    """A name without typographic signs: "e⁻" is "e-" and "H₂" is "H2"."""
-    return name.translate(str.maketrans("⁺⁻−₂₃", "+--23")) if isinstance(name, str) else name
+_SAME_NUCLEUS = {(1, 1): "p", (1, 2): "d", (1, 3): "t", (2, 3): "helion", (2, 4): "alpha"}
+_LITHIUM_7 = 12786.39227775  # as in ECGPACK's samples and in saved bases; AME 2020 gives the same within its error
 
 
-def as_particle(entry: Particle | str | Mapping[str, Any]) -> Particle:
+def nucleus(element: Element, nucleons: int | None = None) -> Particle:
+    """The most abundant isotope is named by its element, and the others like "6Li"."""
+    nucleons = nucleons or element.usual
+    if (element.charge, nucleons) in _SAME_NUCLEUS:
+        return BUILT_IN[_SAME_NUCLEUS[element.charge, nucleons]]
+    if nucleons not in element.isotopes:
+        known = ", ".join(f"{count}{element.symbol}" for count in sorted(element.isotopes))
+        raise EcgError(f"there is no {nucleons}{element.symbol} among the built-in nuclei, only {known}")
+    name = element.symbol if nucleons == element.usual else f"{nucleons}{element.symbol}"
+    mass = _LITHIUM_7 if name == "Li" else element.nuclear_mass(nucleons)
+    return Particle(name, mass, element.charge, element.isotopes[nucleons][1])
+
+
+def identified(mass: float, charge: float) -> Particle | None:
+    """The built-in particle or nucleus with this charge and about this mass."""
+    nuclei = [nucleus(element, count) for element in ELEMENTS if element.charge == charge for count in element.isotopes]
+    alike = [p for p in [*BUILT_IN.values(), *nuclei] if p.charge == charge and abs(p.mass / mass - 1) < 1e-3]
+    return alike[0] if alike else None
+
+
+def plain(name: str) -> str:
+    """A name without typographic signs: "e⁻" is "e-" and "³He" is "3He"."""
+    return name.translate(str.maketrans("⁺⁻−₀₁₂₃₄₅₆₇₈₉⁰¹²³⁴⁵⁶⁷⁸⁹", "+--" + "0123456789" * 2)).strip()
+
+
+def named_nucleus(name: str) -> Particle | None:
+    """From "Li", "6Li", "Li-6", "Li3+" or "H+". A lone "n" would be the neutron."""
+    found = re.fullmatch(r"(\d{0,2})([A-Za-z]{1,2})(?:-(\d\d?)|\^?(\d{0,2})(\++))?", plain(name))
+    if not found or name == "n" or not (element := BY_SYMBOL.get(found[2].casefold())):
+        return None
+    if found[5] and int(found[4] or len(found[5])) != element.charge:
+        raise EcgError(f"{name!r} still has electrons; list its nucleus {element.symbol!r}, and each electron as 'e'")
+    return nucleus(element, int(found[1] or found[3] or 0))
+
+
+def as_particle(entry: Particle | str | Mapping[str, object]) -> Particle:
     if isinstance(entry, Particle):
         return entry
     if isinstance(entry, Mapping):
         return Particle(**table(entry, "a particle", ("name", "mass", "charge", "spin")))
     try:
-        return BUILT_IN[SPELLINGS[choice(plain(entry), SPELLINGS, "particle")]]
+        found = named_nucleus(entry) if isinstance(entry, str) else None
+        return (
+            found
+            or BUILT_IN[SPELLINGS[choice(plain(entry) if isinstance(entry, str) else entry, SPELLINGS, "particle")]]
+        )
     except EcgError as error:
-        raise EcgError(f"{error}. Give any other particle as a table with name, mass, charge and spin") from None
+        raise EcgError(
+            f"{error}. A nucleus up to neon goes by its symbol, such as 6Li, and any other particle is a table with "
+            "name, mass, charge and spin"
+        ) from None

@@ -3,75 +3,53 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from .. import limits
 from ..errors import EcgError, choice, listed, shown
-from .particles import SPELLINGS, Particle, as_particle, plain
+from .formulas import particles_of
+from .particles import SPELLINGS, Particle, as_particle, named_nucleus, plain
 
-_LITHIUM_7 = Particle("Li", 12786.39227775, 3, 1.5)  # mass as quoted in ECGPACK's samples
-
-NAMED: dict[str, tuple[Particle | str, ...]] = {
-    "H": ("p", "e"),
-    "D": ("d", "e"),
-    "Ps": ("e+", "e"),
-    "Mu": ("mu+", "e"),
-    "He+": ("alpha", "e"),
-    "H-": ("p", "e", "e"),
-    "Ps-": ("e+", "e", "e"),
-    "He": ("alpha", "e", "e"),
-    "Li+": (_LITHIUM_7, "e", "e"),
-    "Li": (_LITHIUM_7, "e", "e", "e"),
-    "H2+": ("p", "p", "e"),
-    "HD+": ("d", "p", "e"),
-    "HT+": ("t", "p", "e"),
-    "D2+": ("d", "d", "e"),
-    "H2": ("p", "p", "e", "e"),
-    "HD": ("d", "p", "e", "e"),
-    "D2": ("d", "d", "e", "e"),
-    "T2": ("t", "t", "e", "e"),
-    "HeH+": ("alpha", "p", "e", "e"),
-    "Ps2": ("e+", "e+", "e", "e"),
-    "PsH": ("p", "e+", "e", "e"),
-    "ppmu": ("p", "p", "mu"),
-    "ddmu": ("d", "d", "mu"),
-    "dtmu": ("t", "d", "mu"),
-}
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, init=False)
 class System:
-    """Two to six charged particles, from a list or from a name such as "H2".
+    """Two to seven particles, from a list or from a formula such as "H2", "6Li" or "Be+".
 
-    `masses` overrides masses by particle name, in electron masses; `inf` clamps one particle.
+    `masses` overrides masses by particle name: in electron masses, as text with a unit, or `inf` to clamp one.
 
     >>> System("He", masses={"alpha": float("inf")})
-    System(alpha, e, e)
+    System(alpha[m=inf], e, e)
+    >>> System("HD+")
+    System(d[m=3670.482967655], p[m=1836.152673426], e)
     """
 
     particles: tuple[Particle, ...]
 
     def __init__(
         self,
-        particles: str | Sequence[Particle | str | Mapping[str, Any]],
+        particles: str | Sequence[Particle | str | Mapping[str, object]],
         masses: Mapping[str, float | str] | None = None,
     ) -> None:
         if isinstance(particles, str):
-            particles = NAMED[choice(plain(particles), NAMED, "system")]
+            particles = particles_of(particles)
         entries = listed(particles, "particles")
         if not 2 <= len(entries) <= limits.PARTICLES:
             raise EcgError(f"a system has 2 to {limits.PARTICLES} particles, got {len(entries)}")
         object.__setattr__(self, "particles", tuple(as_particle(entry) for entry in entries))
         overrides = self.by_name(masses, "masses")
-        changed = tuple(replace(p, mass=overrides.get(p.name, p.mass)) for p in self.particles)
+        new = {name: self.particles[self.groups[name][0]].with_mass(mass) for name, mass in overrides.items()}
+        changed = tuple(new.get(p.name, p) for p in self.particles)
         object.__setattr__(self, "particles", changed)
         for a, b in itertools.combinations(self.particles, 2):
             if a.name == b.name and a != b:
                 raise EcgError(f"the particles named {a.name!r} differ in mass, charge or spin; rename one")
-            if a.name != b.name and _spelling(a.name) == _spelling(b.name) and replace(a, name=b.name) == b:
+            if a.name != b.name and _spelling(a.name) == _spelling(b.name) and astuple(a)[1:] == astuple(b)[1:]:
                 raise EcgError(
                     f"{a.name!r} and {b.name!r} spell one particle in two ways. Use one name if they are identical, "
                     "or clearly different names if they are not"
@@ -83,7 +61,12 @@ class System:
         return len(self.particles)
 
     def __repr__(self) -> str:
-        return f"System({', '.join(p.name for p in self.particles)})"
+        return f"System({self.description})"
+
+    @property
+    def description(self) -> str:
+        """The particles, with each mass but the electron's."""
+        return ", ".join(p.name + f"[m={p.mass:.13g}]" * (p.mass != 1) for p in self.particles)
 
     @property
     def masses(self) -> np.ndarray:
@@ -105,12 +88,14 @@ class System:
         names = [p.name for p in self.particles]
         return {name: tuple(i for i, other in enumerate(names) if other == name) for name in names}
 
-    def proper_name(self, name: Any) -> str:
+    def proper_name(self, name: object) -> str:
         """The name under which this system has the particle spelt `name`."""
         matches = [known for known in self.groups if isinstance(name, str) and _spelling(known) == _spelling(name)]
+        if not matches and isinstance(name, str) and name.strip().isalpha() and (usual := named_nucleus(name)):
+            matches = [known for known, (i, *_) in self.groups.items() if self.charges[i] == usual.charge > 1]
         return matches[0] if len(matches) == 1 else choice(name, self.groups, "particle of this system")
 
-    def by_name(self, values: Mapping[str, Any] | None, what: str) -> dict[str, Any]:
+    def by_name(self, values: Mapping[str, Value] | None, what: str) -> dict[str, Value]:
         """`values` keyed by proper particle names."""
         if values is None:
             return {}
@@ -123,11 +108,13 @@ class System:
 
 
 def _spelling(name: str) -> str:
-    folded = plain(name).strip().casefold()
+    with suppress(EcgError):
+        name = found.name if (found := named_nucleus(name)) else name
+    folded = plain(name).casefold()
     return SPELLINGS.get(folded, folded)
 
 
-def as_system(system: System | str | Sequence[Any]) -> System:
+def as_system(system: System | str | Sequence[Particle | str]) -> System:
     return system if isinstance(system, System) else System(system)
 
 

@@ -1,0 +1,42 @@
+"""ecgjax template: a job to start from."""
+
+import argparse
+import json
+
+from ..system.levels import Level, candidate_sectors
+from ..system.system import System
+from ..tables import Table
+from .report import Report
+
+_JOB = """# Run it with: ecgjax run job.toml --out out
+[system]
+name = {name}
+# masses = {{ {heaviest} = {mass!r} }}  # in electron masses, or with a unit as in "4.0015 u"; inf clamps it
+
+[states.lower]
+L = 0
+{spins}root = 0  # the lowest level of this symmetry
+size = 60  # more functions give more digits
+# properties = ["moments", "corrections"]
+
+[states.upper]
+L = 1
+{spins}size = 60
+
+[[transitions]]
+initial = "upper"
+final = "lower\""""
+
+
+def template(arguments: argparse.Namespace) -> Report:
+    system = System(arguments.system)
+    spins = ", ".join(f"{json.dumps(name)} = {spin:g}" for name, spin in candidate_sectors(system, Level())[0].spins)
+    heaviest = system.particles[0]
+    job = _JOB.format(
+        name=json.dumps(arguments.system),
+        heaviest=json.dumps(heaviest.name),
+        mass=heaviest.mass,
+        spins=f"spins = {{ {spins} }}  # the total of each group of identical particles\n" if spins else "",
+    )
+    first, *rest = job.splitlines()
+    return Report({"job": job}, [Table([first], [], rest)])
