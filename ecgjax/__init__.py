@@ -12,9 +12,12 @@ from .errors import EcgError, EcgWarning
 from .formats.library import shipped
 from .matrices.cache import cache_programs
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
+from .properties.breakup import dissociation_energy, ionization_energy
+from .properties.corrections import Corrections, corrections
 from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
+from .properties.relativistic import relativistic
 from .solving import solve, solve_roots
 from .spectra.batch import line_list
 from .spectra.lines import LineList
@@ -29,6 +32,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Basis",
+    "Corrections",
     "EcgError",
     "EcgWarning",
     "Grow",
@@ -45,12 +49,15 @@ __all__ = [
     "System",
     "Transition",
     "cache_programs",
+    "corrections",
     "dipole_matrices",
     "dipole_squared",
+    "dissociation_energy",
     "energy",
     "energy_in_field",
     "energy_matrices",
     "evaluate",
+    "ionization_energy",
     "line_list",
     "load",
     "pair_distribution",
@@ -58,6 +65,7 @@ __all__ = [
     "particle_density",
     "plot",
     "polarizability",
+    "relativistic",
     "response",
     "shipped",
     "solve",

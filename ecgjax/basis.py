@@ -73,7 +73,7 @@ class Basis:
     def __len__(self) -> int:
         return len(self.K)
 
-    def __getitem__(self, which: int | slice | ArrayLike) -> "Basis":
+    def __getitem__(self, which: int | slice | list[int] | np.ndarray) -> "Basis":
         index = np.atleast_1d(np.arange(len(self))[which])
         return Basis(self.A[index], self.u[index], self.K[index])
 
@@ -108,7 +108,7 @@ def real_array(value: ArrayLike, what: str, on_device: bool = False) -> Reals:
     try:
         if (jnp.asarray(value) if on_device else np.asarray(value)).dtype.kind == "c":
             raise TypeError
-        return jnp.asarray(value, float) if on_device else np.array(value, dtype=float)
+        return jnp.asarray(value, float) if on_device else np.array(value, dtype=float)  # type: ignore[return-value]
     except (TypeError, ValueError, OverflowError):
         raise EcgError(f"{what} must be a regular array of real numbers") from None
 
@@ -128,7 +128,7 @@ def as_basis(basis: Basis, sector: Sector) -> Basis:
     A, u = real_array(basis.A, "A"), real_array(basis.u, "u")
     if isinstance(basis.A, jax.Array) and A.shape[1:] == (len(sector.system),) * 2:
         frame = internal_coordinates(sector.system)
-        A, u = frame.outward(*frame.inward(A, u))
+        A, u = map(np.asarray, frame.outward(*frame.inward(A, u)))
     basis = Basis(A, u, basis.K)
     check_basis(basis, sector)
     return basis
@@ -145,8 +145,8 @@ def check_shape(basis: Basis, sector: Sector) -> None:
         raise EcgError(f"the basis is for {basis.u.shape[-1]} particles, but the system has {len(sector.system)}")
     if (basis.u.ndim == 3) != sector.unnatural:
         raise EcgError(
-            f"with L = {sector.L} and the parity {sector.parity:+d}, u must be (size, {'2, ' * sector.unnatural}N). Two "
-            "global vectors go with the parity (−1)^(L+1), and one with (−1)^L"
+            f"with L = {sector.L} and the parity {sector.parity:+d}, u must be (size, {'2, ' * sector.unnatural}N). "
+            "Two global vectors go with the parity (−1)^(L+1), and one with (−1)^L"
         )
 
 

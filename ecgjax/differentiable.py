@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -133,8 +132,8 @@ def transition_dipole(
 class _Gaussians(NamedTuple):
     """Lab-fixed, with the order that sorts them by K."""
 
-    A: Array
-    u: Array
+    A: Values
+    u: Values
     K: Indices
     order: Indices
 
@@ -170,7 +169,7 @@ def _particles(sector: Sector, masses: ByName, charges: ByName) -> _Particles:
             if is_traced(value) and jnp.shape(value):
                 raise EcgError(f"the {what} of {name!r} must be one number; use jax.vmap for several")
             if not is_traced(value):
-                system = System([replace(p, **{what: value}) if p.name == name else p for p in system.particles])
+                system = System([vars(p) | {what: value} if p.name == name else p for p in system.particles])
             else:
                 given[what, name] = value
     if (masses or charges) and sector.conjugates:
@@ -253,7 +252,9 @@ def _level(
         return safety, jnp.linalg.cholesky(fixed_H + safety * guard - floor * fixed_S)
 
     safety, lower = lax.while_loop(
-        lambda state: jnp.isnan(state[1][-1, -1]) & (state[0] < 1e6), lambda state: factor(8 * state[0]), factor(1.0)
+        lambda state: jnp.isnan(state[1][-1, -1]) & (state[0] < 1e6),
+        lambda state: factor(8 * state[0]),
+        factor(jnp.array(1.0)),
     )
     _, axes = jnp.linalg.eigh(solve_triangular(lower, solve_triangular(lower, fixed_S, lower=True).T, lower=True))
     return _eigenpair(S, T + V + safety * guard, solve_triangular(lower, axes[:, -1 - root], trans="T", lower=True))

@@ -72,6 +72,12 @@ def table(value: object, what: str, required: Iterable[str] = (), optional: Iter
     return result
 
 
+def flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise EcgError(f"{what} is true or false, got {shown(value)}")
+    return value
+
+
 def listed(value: object, what: str) -> list[Any]:
     if not isinstance(value, list | tuple | range):
         raise EcgError(f"{what} must be a list, got {shown(value)}")

@@ -6,6 +6,7 @@ Each draws into `ax` if it is given one, and otherwise into a new figure of `siz
 import io
 import itertools
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,6 @@ _MOST_LEVELS_WITH_FORBIDDEN_LINES = 8
 _MOST_LABELS = 8
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "osD^v<>"
-_TRUE_TYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse the default, Type 3
 _BOHR = {"bohr": 1.0, "angstrom": units.FEMTOMETRE / 1e5, "pm": units.FEMTOMETRE / 1e3, "fm": units.FEMTOMETRE}
 _TYPESET = {"cm-1": r"$\mathrm{cm}^{-1}$", "hartree": r"$E_\mathrm{h}$", "bohr": "$a_0$", "angstrom": r"$\mathrm{\AA}$"}
 
@@ -55,7 +55,8 @@ def levels(
     everything = [*listing.levels, *listing.unbound]
     columns = sorted({_symmetry(state) for state in everything})
     x = {id(state): columns.index(_symmetry(state)) for state in everything}
-    y = {id(state): units.convert(state.energy - relative * everything[0].energy, unit) for state in everything}
+    zero = relative * listing.energy(everything[0])
+    y = {id(state): units.convert(listing.energy(state) - zero, unit) for state in everything}
     legend = {}
     for state in everything:
         kind, colour, dashes = ("above its threshold", "tab:red", "--") if state.bound is False else ("level", "k", "-")
@@ -78,8 +79,16 @@ def levels(
     axes.set(ylabel=_label("$E - E_0$" if relative else "$E$", unit), xlim=(-0.5, len(columns) - 0.5))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.margins(y=0.08)
-    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3 if figure.get_figwidth() > 5 else 2}
-    axes.legend(legend.values(), legend.keys(), frameon=False, fontsize=8, **above)
+    wide = 3 if figure.get_figwidth() > 5 else 2
+    axes.legend(
+        legend.values(),
+        legend.keys(),
+        frameon=False,
+        fontsize=8,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=wide,
+    )
     return _finished(figure, path)
 
 
@@ -104,8 +113,15 @@ def sticks(
     steps = np.array([line.upper.L - line.lower.L for line in lines])
     for k, step in enumerate(sorted(set(steps.tolist()), reverse=True)):
         label = rf"$\Delta L = {step:+d}$".replace("+0", "0") + f" ({_branch(step)})"
-        style = {"colors": f"C{k}", "linestyles": _DASHES[k % 4], "label": label, "linewidth": 1}
-        axes.vlines(x[steps == step], f.min() / 10, f[steps == step], **style)
+        axes.vlines(
+            x[steps == step],
+            f.min() / 10,
+            f[steps == step],
+            colors=f"C{k}",
+            linestyle=_DASHES[k % 4],
+            label=label,
+            lw=1,
+        )
     taken: list[float] = []
     for k in np.argsort(-f):
         if len(taken) < _MOST_LABELS and all(abs(x[k] - other) > 0.035 * np.ptp(x) for other in taken):
@@ -214,7 +230,6 @@ def _format(path: PathLike) -> str:
 def _figure(
     path: PathLike | None, ax: "Axes | Sequence[Axes] | None", size: Size, columns: int = 1
 ) -> tuple["Figure", list["Axes"]]:
-    import matplotlib
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -222,7 +237,7 @@ def _figure(
         """A notebook displays it without pyplot, which would also keep every figure alive."""
 
         def savefig(self, *arguments: object, **options: object) -> None:
-            with matplotlib.rc_context(_TRUE_TYPE):
+            with _true_type():
                 super().savefig(*arguments, **options)  # type: ignore[arg-type]
 
         def _repr_png_(self) -> bytes:
@@ -241,11 +256,16 @@ def _figure(
     return given[0].figure.figure, given
 
 
-def _rendered(figure: "Figure", kind: str, dpi: int) -> bytes:
+def _true_type() -> AbstractContextManager[None]:
+    """Journals refuse the default fonts, Type 3."""
     import matplotlib
 
+    return matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+
+
+def _rendered(figure: "Figure", kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_TRUE_TYPE):
+    with _true_type():
         figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 

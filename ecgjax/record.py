@@ -7,6 +7,8 @@ from .arrays import Values
 from .basis import Basis
 from .system.symmetry import Sector
 
+Settings = dict[str, Any]  # as JSON holds them, and as any release wrote them
+
 
 class Milestone(NamedTuple):
     """The end of one stage. `energies` go with the optimised roots; `seconds` count from the first function."""
@@ -34,7 +36,7 @@ class Record:
     root: int = 0
     roots: tuple[int, ...] = ()
     history: tuple[Milestone, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Settings = field(default_factory=dict)
     faults: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
     stopped: str | None = None

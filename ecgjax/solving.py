@@ -123,7 +123,7 @@ def _solved(
         sector, root = chosen_level(system, level, first)
         request = replace(wishes, sector=sector, roots=(root,) if roots is None else tuple(roots))
         first = Record(sector, as_basis(start, sector)) if isinstance(start, Basis) else first
-        label = (names and names[0]) or sector.label
+        label = (names[0] if names else None) or sector.label
         states = carry_out(plan_for(with_partners(request.checked(), partners), first, path), path, names, label)
         if states[0].stopped in ("interrupted", "terminated") or not checked(states):
             message = f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions"

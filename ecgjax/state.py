@@ -3,10 +3,10 @@
 import functools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -28,7 +28,9 @@ from .system.symmetry import Sector
 from .system.system import System, as_system
 from .tables import Table, cell, printable, rounded
 
-_PLAINLY_OFF = 0.3
+_PLAINLY_OFF = 0.3  # of the virial ratio
+
+Value = TypeVar("Value")
 
 
 class _Solution(NamedTuple):
@@ -50,6 +52,7 @@ class State:
     def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
         self._record, self._solution = record, solution
         self._bindings: dict[str, Binding] = {}
+        self._remembered: dict[object, object] = {}
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
         self.system: System = record.sector.system
         self.L: int = record.sector.L
@@ -126,8 +129,8 @@ class State:
     def __repr__(self) -> str:
         return printable(
             f"State({self.name!r}, {self.system}, {self._record.sector.label}, root={self.root}, "
-            f"energy={rounded(self.energy, self.estimated_error, 10)}, size={self.size}, virial={self.virial:.1e}, condition={self.condition:.1e}, "
-            f"dropped={self.dropped}, stopped={self.stopped!r})"
+            f"energy={rounded(self.energy, self.estimated_error, 10)}, size={self.size}, virial={self.virial:.1e}, "
+            f"condition={self.condition:.1e}, dropped={self.dropped}, stopped={self.stopped!r})"
         )
 
     def _repr_html_(self) -> str:
@@ -153,6 +156,13 @@ def binding_of(state: State, effort: str) -> Binding:
         except Stop:  # the time is up, so the fragments stay unknown
             state._bindings[effort] = binding(*level, "none")
     return state._bindings[effort]
+
+
+def remembered(state: State, key: object, compute: Callable[[], Value]) -> Value:
+    """For what takes long, so that lines and reports share it."""
+    if key not in state._remembered:
+        state._remembered[key] = compute()
+    return cast(Value, state._remembered[key])
 
 
 def leave_thresholds(state: State) -> None:

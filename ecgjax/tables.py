@@ -12,6 +12,7 @@ Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
 
 _ASCII = str.maketrans(
     {"Δ": "d", "μ": "mu", "α": "alpha", "⁻": "-", "−": "-", "¹": "1", "→": "->", "×": "x", "δ": "delta"}
+    | {"²": "^2", "³": "^3", "⁴": "^4"}
 )
 
 

@@ -21,7 +21,7 @@ def energy_and_gradient():
     return {
         "devices": jax.device_count(),
         "energy": point.value,
-        "gradient": fetch(objective.gradient(point)).ravel().tolist(),
+        "gradient": fetch(objective.gradient(point))[:150].ravel().tolist(),
     }
 
 

@@ -59,9 +59,9 @@ class Family:
 @pytest.mark.parametrize("case", CASES)
 def test_first_derivatives_in_both_modes(case):
     family, t = Family(*CASES[case]), np.zeros(5)
-    reverse = jax.jit(jax.jacrev(family.traced))(t)
+    reverse = np.asarray(jax.jit(jax.jacrev(family.traced))(t))
     assert reverse == pytest.approx(slopes(family.plain, t).T, rel=1e-6, abs=1e-12)
-    values, forward = jax.jit(lambda t: jax.jvp(family.traced, (t,), (np.arange(1.0, 6),)))(t)
+    values, forward = np.array(jax.jit(lambda t: jax.jvp(family.traced, (t,), (np.arange(1.0, 6),)))(t))
     assert values == pytest.approx(family.plain(t), rel=1e-9)
     assert forward == pytest.approx(reverse @ np.arange(1.0, 6), rel=1e-9)
 
@@ -88,8 +88,8 @@ def test_hydrogen_has_its_exact_derivatives_by_the_protons_mass():
         return ecg.energy("H", s.basis.A, s.basis.u, s.basis.K, masses={"p": m})
 
     masses = np.array([m, 1836.0])
-    assert jax.vmap(jax.grad(energy))(masses) == pytest.approx(-0.5 / (1 + masses) ** 2, rel=1e-7)
-    assert jax.grad(jax.grad(energy))(m) == pytest.approx(1 / (1 + m) ** 3, rel=1e-6)
+    assert np.array(jax.vmap(jax.grad(energy))(masses)) == pytest.approx(-0.5 / (1 + masses) ** 2, rel=1e-7)
+    assert float(jax.grad(jax.grad(energy))(m)) == pytest.approx(1 / (1 + m) ** 3, rel=1e-6)
     dipole = 128 * 6**0.5 / 243  # for a clamped proton; it grows as 1 + 1/m
     found = jax.jacrev(lambda m: ecg.transition_dipole(s, p, masses={"p": m}))(m)
     assert np.array(found) == pytest.approx(-dipole / m**2, rel=1e-6)
@@ -105,7 +105,7 @@ def test_the_response_of_a_vector_is_finite_beside_degenerate_roots():
 
     H, change = np.diag([0.0, 2, 2]), np.array([[0.0, 1, 3], [1, 0, 0], [3, 0, 0]])
     slope = jax.jacrev(lambda t: _eigenpair(np.eye(3), H + t * change, np.eye(3)[0])[1])(0.0)
-    assert slope == pytest.approx(np.array([0, -0.5, -1.5]))
+    assert np.array(slope) == pytest.approx(np.array([0, -0.5, -1.5]))
 
 
 def test_an_optax_loop_over_a_basis(helium):
@@ -123,7 +123,7 @@ def test_an_optax_loop_over_a_basis(helium):
     for _ in range(30):
         basis, memory = step(basis, memory)
     assert HELIUM_1S < loss(basis) < loss(start) - 1e-2
-    assert ecg.evaluate(helium, basis, spins={"e": 0}).energy == pytest.approx(loss(basis), abs=1e-10)
+    assert ecg.evaluate(helium, basis, spins={"e": 0}).energy == pytest.approx(float(loss(basis)), abs=1e-10)
 
 
 def test_what_cannot_be_traced_says_what_can(helium):

@@ -17,8 +17,8 @@ import threadpoolctl
 from support import COMMAND, HELIUM_1S, HELIUM_JOB, cli, cli_json, random_basis, written
 
 import ecgjax as ecg
-from ecgjax.integrals.dipole import Dipole
 from ecgjax.integrals.hamiltonian import Hamiltonian
+from ecgjax.integrals.multipole import Multipole
 from ecgjax.matrices import devices
 from ecgjax.matrices.functions import from_basis, layout_for, permutation_maps
 from ecgjax.matrices.tiles import Parameters
@@ -122,7 +122,7 @@ def test_both_ways_of_batching_agree_for_a_molecule(monkeypatch):
         objective = Energy(make_sector(system), 20, [0], 40)
         point = objective.evaluate(functions)
         assert isinstance(point.problem.matrices, jax.Array) and isinstance(point.channels.vectors, jax.Array)
-        found.append(np.append(objective.gradient(point), point.value))
+        found.append(np.append(objective.gradient(point) * point.problem.rows[:, :-1], point.value))
     assert found[0] == pytest.approx(found[1], abs=1e-11)
 
 
@@ -194,7 +194,7 @@ def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):
     ket, bra = layout_for(lower, 3), layout_for(upper, 3)
     parameters = Parameters(np.ones(10), *permutation_maps(system, ket, upper.weights))
     tiles = [parameters._replace(constants=np.ones(6)), np.ones(2, int), *np.ones((2, 2, bra.width, 16))]
-    hamiltonian, dipole = (devices.backend().kernel(x) for x in (Hamiltonian(bra, bra), Dipole(bra, ket)))
+    hamiltonian, dipole = (devices.backend().kernel(x) for x in (Hamiltonian(bra, bra), Multipole(bra, ket)))
     for function, arguments in (
         (hamiltonian.linearised, [parameters, *tiles[1:]]),
         (dipole.gradients, [*tiles, np.ones((2, 2, 16, 16)), None]),

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from ecgjax.runs.rough import rough_level
 from support import HELIUM_1S, HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
@@ -13,7 +14,6 @@ from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
 from ecgjax.runs.progress import Progress
-from ecgjax.runs.rough import rough_level
 from ecgjax.state import sector_of
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'

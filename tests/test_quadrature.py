@@ -4,67 +4,25 @@ import itertools
 
 import numpy as np
 import pytest
+from explicit import (
+    CHARGES,
+    MASSES,
+    curvature,
+    grid,
+    harmonic,
+    norm,
+    one_function,
+    radial_rule,
+    shell,
+    slope,
+    state_of,
+    value,
+    with_K,
+)
 from scipy import integrate, special
 from support import ION, random_basis
 
 import ecgjax as ecg
-
-MASSES, CHARGES = ION.masses, ION.charges
-
-
-def value(function, L, M, r):
-    """|v|^(2K+L) Y_LM exp(−½ rᵀAr) at lab positions r of shape (points, particles, 3)."""
-    v = np.einsum("p,npx->nx", function.u[0], r)
-    length = np.linalg.norm(v, axis=1)
-    angles = np.arctan2(np.hypot(v[:, 0], v[:, 1]), v[:, 2]), np.arctan2(v[:, 1], v[:, 0])
-    exponent = (r * (function.A[0] @ r)).sum(axis=(1, 2))
-    return length ** (2 * function.K[0] + L) * special.sph_harm_y(L, M, *angles) * np.exp(-exponent / 2)
-
-
-def slope(function, L, M, r, direction):
-    h = 1e-3
-    near, far = (
-        value(function, L, M, r + k * h * direction) - value(function, L, M, r - k * h * direction) for k in (1, 2)
-    )
-    return (8 * near - far) / (12 * h)
-
-
-def grid(a, b, nodes):
-    """Points with the centre of mass at rest, and weights that are exact for a polynomial times both Gaussians."""
-    t, w = special.roots_hermitenorm(nodes)
-    index = np.indices([nodes] * 6).reshape(6, -1).T
-    root = np.linalg.cholesky(np.linalg.inv((a.A[0] + b.A[0])[1:, 1:]))
-    r = np.concatenate([np.zeros((len(index), 1, 3)), root @ t[index].reshape(-1, 2, 3)], axis=1)
-    r -= np.einsum("p,npx->nx", MASSES / MASSES.sum(), r)[:, None]
-    return r, (w * np.exp(t * t / 2))[index].prod(axis=1) * np.linalg.det(root) ** 3
-
-
-def norm(function, L):
-    r, w = grid(function, function, 2 * function.K[0] + L + 1)
-    return np.sqrt(w @ np.abs(value(function, L, 0, r)) ** 2)
-
-
-def with_K(basis, *K):
-    return ecg.Basis(basis.A, basis.u, K)
-
-
-def shell(a, b, L, i, j, distances):
-    """∫ a* b over all but |rᵢ − rⱼ|, per unit of its volume. Summed over M, the integrand has no direction."""
-    k = 3 - i - j
-    B, nodes = a.A[0] + b.A[0], a.K[0] + b.K[0] + L + 1
-    t, w = special.roots_hermitenorm(nodes)
-    index = np.indices([nodes] * 3).reshape(3, -1).T
-    r = np.zeros((len(distances), len(index), 3, 3))
-    r[:, :, i, 2] = distances[:, None]
-    r[:, :, k] = t[index] / np.sqrt(B[k, k]) - B[k, i] / B[k, k] * r[:, :, i]
-    r = r.reshape(-1, 3, 3)
-    product = np.mean([value(a, L, M, r).conj() * value(b, L, M, r) for M in range(-L, L + 1)], axis=0).real
-    return product.reshape(len(distances), -1) @ (w * np.exp(t * t / 2))[index].prod(axis=1) / B[k, k] ** 1.5
-
-
-def radial_rule(reach=14):
-    t, w = special.roots_legendre(90)
-    return (t + 1) * reach / 2, w * reach / 2
 
 
 @pytest.mark.parametrize(("L", "K"), [(1, (2, 1)), (2, (0, 2))])
@@ -179,3 +137,111 @@ def test_K_40_and_L_6():
     assert V[0, 1] == pytest.approx(
         sum(coulomb(*pair) for pair in itertools.combinations(range(3), 2)) / scale, rel=1e-7
     )
+
+
+@pytest.mark.parametrize(("L", "K"), [(1, (1, 0)), (2, (0, 1))])
+def test_the_hamiltonian_of_unnatural_parity(L, K):
+    a, b = (one_function(power, True, seed) for seed, power in enumerate(K))
+    r, w = grid(a, b, sum(K) + L + 3)
+    overlap = w @ (value(a, L, 1, r).conj() * value(b, L, 1, r))
+    kinetic = sum(
+        w @ (slope(a, L, 1, r, step).conj() * slope(b, L, 1, r, step)) / (2 * mass)
+        for step, mass in zip(np.eye(9).reshape(9, 3, 3), MASSES.repeat(3))
+    )
+    x, dx = radial_rule()
+    potential = sum(
+        CHARGES[i] * CHARGES[j] * (4 * np.pi * x * dx) @ shell(a, b, L, i, j, x)
+        for i, j in itertools.combinations(range(3), 2)
+    )
+    both = a + b
+    found = [m[0, 1] for m in ecg.energy_matrices(ION, both.A, both.u, both.K, L=L, parity=-((-1) ** L))]
+    assert found == pytest.approx(np.array([overlap, kinetic, potential]) / norm(a, L) / norm(b, L), rel=1e-10)
+
+
+def spherical(vectors):
+    """The components −1, 0 and 1, along the first axis."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.array([(x - 1j * y) / np.sqrt(2), z, -(x + 1j * y) / np.sqrt(2)])
+
+
+def quadrupole(r):
+    """Σ q r² C² with the shape (5, points)."""
+    parts = [[q * harmonic(2, m, r[:, p]) for p, q in enumerate(CHARGES)] for m in range(-2, 3)]
+    return np.sqrt(4 * np.pi / 5) * np.sum(parts, axis=1)
+
+
+@pytest.mark.parametrize(
+    ("multipole", "bra", "ket"),  # each end is L, K, and whether its parity is unnatural
+    [
+        ("E1", (1, 1, True), (1, 1, False)),
+        ("E1", (2, 0, True), (1, 1, True)),
+        ("E2", (2, 1, False), (0, 1, False)),
+        ("E2", (1, 1, False), (1, 1, False)),
+        ("E2", (1, 1, True), (2, 0, False)),
+        ("E2", (1, 0, True), (1, 1, True)),
+        ("M1", (1, 1, False), (1, 1, False)),
+        ("M1", (1, 1, True), (0, 1, False)),
+        ("M1", (1, 0, True), (1, 1, True)),
+    ],
+    ids=str,
+)
+def test_multipoles_between_either_parity_with_their_phases(multipole, bra, ket):
+    (L, *own), (L_ket, *other) = bra, ket
+    a, b = one_function(*own, seed=3), one_function(*other, seed=4)
+    ends = state_of(a, L), state_of(b, L_ket)
+    r, w = grid(a, b, (2 * (own[0] + other[0]) + L + L_ket + own[1] + other[1] + 2) // 2 + 1)
+    w, M_ket = w / norm(a, L) / norm(b, L_ket), min(1, L_ket)
+    plain = value(b, L_ket, M_ket, r)
+    steps = np.eye(9).reshape(3, 3, 3, 3)
+    gradient = np.array([[slope(b, L_ket, M_ket, r, step) for step in row] for row in steps]).transpose(2, 0, 1)
+    if multipole == "E1":
+        length = spherical(np.einsum("p,npx->nx", CHARGES, r)) * plain
+        commutator = -spherical(np.einsum("p,npx->nx", CHARGES / MASSES, gradient))
+    elif multipole == "E2":
+        # The quadrupole is a harmonic quadratic form, so a central difference along ∇ψ/m is exact.
+        length, commutator = quadrupole(r) * plain, 0
+        for part, unit in ((gradient.real, 1), (gradient.imag, 1j)):
+            step = part / MASSES[:, None] / np.abs(gradient).max()
+            commutator -= unit * (quadrupole(r + step) - quadrupole(r - step)) / 2 * np.abs(gradient).max()
+    else:
+        # Between two levels the moment is less a multiple of L, as the manual says.
+        ratios = CHARGES / MASSES
+        moment = np.einsum("p,npx->nx", (ratios - ratios[2]) / 2, np.cross(r, -1j * gradient))
+        length, commutator = spherical(moment), None
+        if (L, own[1]) == (L_ket, other[1]):  # a line needs two levels, so the bra is named as another root
+            ends[0].root = 1
+    line, size = ecg.transition(*ends, multipole), 0
+    for M in range(-L, L + 1):
+        left = w * value(a, L, M, r).conj()
+        assert line.components("spherical")[M, M_ket] == pytest.approx(length @ left, abs=1e-10)
+        if commutator is not None:
+            found = line.components("spherical", "velocity")[M, M_ket] * line.delta_e
+            assert found == pytest.approx(commutator @ left, abs=1e-10)
+        size = max(size, np.abs(length @ left).max())
+    assert size > 1e-3
+
+
+@pytest.mark.parametrize(("L", "K", "unnatural"), [(1, 1, False), (1, 1, True)])
+def test_the_plain_operators_of_the_corrections(L, K, unnatural):
+    f, steps = one_function(K, unnatural, seed=6), np.eye(9).reshape(3, 3, 3, 3)
+    found, scale = ecg.relativistic(state_of(f, L)), ecg.units.FINE_STRUCTURE**2 / norm(f, L) ** 2
+    r, w = grid(f, f, 2 * K + L + unnatural + 3)
+    fourth = [w @ np.abs(sum(curvature(f, L, 1, r, step) for step in row)) ** 2 for row in steps]
+    assert found.plain.mass_velocity == pytest.approx(-scale / 8 * (fourth / MASSES**3).sum(), rel=1e-8)
+    x, dx = radial_rule()
+    orbit = 0
+    for i, j in itertools.combinations(range(3), 2):
+
+        def product(M, r, i=i, j=j):
+            return sum(
+                weight * slope(f, L, M, r, steps[i, axis]).conj() * slope(f, L, M, r, steps[j, axis])
+                for axis, weight in enumerate((1, 1, 2))
+            )
+
+        strength = -CHARGES[i] * CHARGES[j] / (2 * MASSES[i] * MASSES[j])
+        orbit += strength * (4 * np.pi * x * dx) @ shell(f, f, L, i, j, x, product, degree=2)
+    assert found.plain.orbit_orbit == pytest.approx(scale * orbit, rel=1e-8)
+    near, step = radial_rule(1)
+    (zero, *inner), outer = (shell(f, f, L, 0, 2, d) / norm(f, L) ** 2 for d in (np.append(0, near), 1 + x))
+    cubes = 4 * np.pi * (step @ ((inner - zero) / near) + dx @ (outer / (1 + x)) + np.euler_gamma * zero)
+    assert found.contacts["a", "c"][2:] == pytest.approx((zero, cubes), rel=1e-8, abs=1e-14)

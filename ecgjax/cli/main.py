@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import jax
 
 from ..errors import EcgError, EcgWarning
-from ..matrices.cache import cache_programs, mend_cache
+from ..matrices.cache import cache_folder, cache_programs, mend_cache
 from ..matrices.processes import is_leader
 from . import hosts
 from .parser import parser
@@ -32,12 +32,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         hosts.join(arguments)
-        if not jax.config.jax_compilation_cache_dir:
+        if not cache_folder():
             cache_programs()
         with _termination_as_exception(), _collected_warnings() as notes:
             report = arguments.command(arguments)
         if is_leader():
-            content = report.content | {"warnings": notes}
+            content = {**report.content, "warnings": notes}
             tables = "\n\n".join(
                 table.text(plain="utf" not in (sys.stdout.encoding or "utf").lower()) for table in report.tables
             )

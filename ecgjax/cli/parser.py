@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from .. import __version__
 from ..errors import EcgError, choice
-from ..formats.job import PROPERTIES
+from ..formats.job import PROPERTIES, american
 from ..integrals.multipole import RANKS
 from . import hosts, stored
 from .report import Report
@@ -53,6 +53,7 @@ def parser() -> argparse.ArgumentParser:
     for flag, meaning in _LEVEL_FLAGS.items():
         added.add_argument(flag, *["-L"] * (flag == "--L"), help=meaning)
     added.add_argument("--mass", action="append", default=[], metavar="NAME=MASS", help="such as alpha=inf or p=1.007u")
+    _takes_radii(added)
     added.add_argument("--out", metavar="DIR", help="a folder that keeps the state; run again, it resumes")
     _repeated(added, "--property", "properties", PROPERTIES)
     hosts.add_flags(added)
@@ -100,7 +101,16 @@ def parser() -> argparse.ArgumentParser:
 def _takes_files(added: argparse.ArgumentParser) -> None:
     added.add_argument("files", nargs="+", metavar="FILE", help="a basis file, one of ECGPACK's, or a shipped state")
     added.add_argument("--all-roots", action="store_true", help="every root that a basis was optimised for")
+    added.add_argument("--corrected", action="store_true", help="place lines with relativistic and radiative terms")
+    added.add_argument(
+        "--keep", metavar="DIR", help="a folder that keeps the work on properties; run again, it resumes"
+    )
+    _takes_radii(added)
     _repeated(added, "--multipole", "multipoles", RANKS)
+
+
+def _takes_radii(added: argparse.ArgumentParser) -> None:
+    added.add_argument("--radius", action="append", default=[], metavar="NAME=FM", help="a nuclear charge radius")
 
 
 def _repeated(added: argparse.ArgumentParser, flag: str, name: str, valid: Iterable[str]) -> None:
@@ -112,7 +122,7 @@ def _repeated(added: argparse.ArgumentParser, flag: str, name: str, valid: Itera
 def _one_of(valid: Iterable[str], what: str) -> Callable[[str], str]:
     def checked(word: str) -> str:
         try:
-            return choice(word, valid, what)
+            return choice(american(word), valid, what)
         except EcgError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 

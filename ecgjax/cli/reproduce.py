@@ -6,7 +6,8 @@ from ..formats import library
 from ..spectra.transitions import transitions_of
 from ..state import load
 from ..tables import Table, cell
-from .report import Report, report_of
+from .properties import Properties
+from .report import Report, line_entry, report_of
 
 _PUBLISHED_SIZE = 2250
 _TABLE_1 = {
@@ -25,11 +26,9 @@ _TABLE_2 = {
 def reproduce(_: argparse.Namespace) -> Report:
     states = {name: load(library.shipped_path(name)) for name in _TABLE_1}
     lines = transitions_of([(states[initial], states[final], "E1") for initial, final in _TABLE_2])
-    content = report_of(list(states.values()), lines, "none").content
-    for name, published in _TABLE_1.items():
-        content["states"][name]["published"] = published | {"size": _PUBLISHED_SIZE}
-    for entry, published in zip(content["transitions"], _TABLE_2.values()):
-        entry["published"] = published
+    published = {name: Properties({"published": x | {"size": _PUBLISHED_SIZE}}, {}) for name, x in _TABLE_1.items()}
+    entries = [line_entry(line) | {"published": x} for line, x in zip(lines, _TABLE_2.values())]
+    content = {**report_of(list(states.values()), [], "none", published).content, "transitions": entries}
     energies = [
         [
             name,

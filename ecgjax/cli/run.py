@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 import warnings
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from ..asking import chosen_level, partner_in, with_partners, with_search
@@ -15,7 +15,9 @@ from ..formats import library
 from ..formats.job import Job, job_of, read_job
 from ..formats.locking import locked
 from ..formats.text import as_path
+from ..properties.corrections import charge_radii, corrections, require_complete
 from ..record import Record
+from ..runs.driver import Stop
 from ..runs.planning import Request, make_plan, outline
 from ..runs.side import supervised
 from ..runs.signals import deferred_signals
@@ -24,8 +26,9 @@ from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, hint_at_multipoles, transitions_of
 from ..state import State
 from ..system.levels import Level
-from ..tables import Json
-from .report import Report, exomol_note, properties_of, report_of
+from .flags import assignments
+from .properties import Properties, properties_of
+from .report import Report, exomol_note, report_of
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -42,40 +45,50 @@ def solve(arguments: argparse.Namespace) -> Report:
     ]
     name = re.sub(r"[^\w+-]", "", "_".join(words), flags=re.ASCII)[:100]
     if "=" in level.get("spins", ""):
-        level["spins"] = _table(level["spins"].split(","), "--spins")
+        level["spins"] = assignments(level["spins"].split(","), "--spins")
     search = {key: value for key in ("size", "seed", "tolerance", "time_limit") if (value := getattr(arguments, key))}
     system = (
         {"particles": re.split(r"\s*,\s*", arguments.system)} if "," in arguments.system else {"name": arguments.system}
     )
     content = {
-        "system": {**system, "masses": _table(arguments.mass, "--mass")},
+        "system": {
+            **system,
+            "masses": assignments(arguments.mass, "--mass"),
+            "radii": assignments(arguments.radius, "--radius"),
+        },
         "states": {name: {**level, **search, "properties": arguments.properties}},
     }
     return _run(job_of(content, Path()), None if arguments.out is None else as_path(arguments.out), "solve")
 
 
-def _table(entries: list[str], flag: str) -> dict[str, str]:
-    pairs = [entry.partition("=") for entry in entries]
-    if not all(sign for _, sign, _ in pairs):
-        raise EcgError(f"{flag} takes a particle's name and a value, as in p=1")
-    return {name.strip(): value for name, _, value in pairs}
-
-
 def _run(job: Job, folder: Path | None, place: str) -> Report:
-    properties: dict[str, dict[str, Json]] = {}
+    properties: dict[str, Properties] = {}
+
+    corrected: set[State] = set()
 
     def measure(state: State) -> None:
         if entry := job.states.get(state.name):
-            properties[state.name] = properties_of(state, entry.properties, entry.search["seed"])
+            properties[state.name] = properties_of(state, entry.properties, entry.search["seed"], job.radii)
+        if job.corrected and state.bound is not False:
+            with suppress(Stop):
+                corrections(state, radii=job.radii)
+                corrected.add(state)
 
     with supervised(True, folder):
         with located(place):
+            charge_radii(job.system, job.radii)
+            if job.corrected:
+                require_complete(job.system)
             tasks, inputs = _tasks(job, folder or Path())
         with nullcontext() if folder is None else locked(folder / LOCK, folder):
             with deferred_signals() as signals:
                 states, whole = run_tasks(tasks, folder, True, inputs, measure)
                 terminated = signal.SIGTERM in signals or any(state.stopped == "terminated" for state in states)
                 signals.clear()  # dealt with here
+            if whole and job.corrected and any(x.bound is not False and x not in corrected for x in states):
+                late = "time_limit is up, so the lines are not corrected; run the same command to go on"
+                warnings.warn(late, EcgWarning, stacklevel=2)
+                job = job._replace(corrected=False)
             if whole:
                 return _finished(job, tasks, states, properties, folder)
     saved = f"and saved in {folder}; run the same command to go on" if folder else "and not saved; --out keeps a run"
@@ -140,7 +153,7 @@ def _start(text: str, job: Job, folder: Path, earlier: list[str], name: str) -> 
 
 
 def _finished(
-    job: Job, tasks: list[Task], states: list[State], properties: dict[str, dict[str, Json]], folder: Path | None
+    job: Job, tasks: list[Task], states: list[State], properties: dict[str, Properties], folder: Path | None
 ) -> Report:
     named = {state.name: state for state in states}
     for task in tasks:
@@ -149,13 +162,13 @@ def _finished(
             warnings.warn(message, EcgWarning, stacklevel=2)
     own, listing, notes = states[: len(job.states)], None, []
     if job.spectrum is not None and folder is not None:
-        listing = LineList(states[len(own) :], job.spectrum.multipoles)
+        listing = LineList(states[len(own) :], job.spectrum.multipoles, corrected=job.corrected, radii=job.radii)
         listing.save_csv(folder)
         if listing.levels:
             listing.save_exomol(folder)
             notes.append(exomol_note(listing))
     wanted = allowed_lines(own) if job.transitions is None else [(named[a], named[b], x) for a, b, x in job.transitions]
-    lines = transitions_of(wanted) + ([] if listing is None else listing.lines)
+    lines = transitions_of(wanted, job.corrected, job.radii) + ([] if listing is None else listing.lines)
     if listing is not None and listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     if job.transitions is None and not lines and hint_at_multipoles(own):

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from fractions import Fraction
 
 from .. import plot
@@ -13,11 +14,15 @@ from ..formats import library
 from ..formats.text import as_path
 from ..matrices.resources import require_memory
 from ..properties.alignment import particle_order
+from ..properties.corrections import charge_radii
+from ..runs.side import supervised
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
 from ..state import State, binding_note, binding_of, convergence_note, state_of_stored, states_of
-from ..tables import Table
-from .report import Report, exomol_note, masses_entry, properties_of, report_of
+from ..tables import Json, Table
+from .flags import radii_of
+from .properties import properties_of
+from .report import Report, exomol_note, masses_entry, report_of
 
 
 def evaluate(arguments: argparse.Namespace) -> Report:
@@ -27,14 +32,19 @@ def evaluate(arguments: argparse.Namespace) -> Report:
             warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
         warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)
-    properties = {state.name: properties_of(state, arguments.properties, 0) for state in states}
-    lines = transitions_of(allowed_lines(states, _multipoles(arguments)))
+    radii = radii_of(arguments.radius)
+    for state in states:
+        charge_radii(state.system, radii)
+    with _kept(arguments):
+        properties = {state.name: properties_of(state, arguments.properties, 0, radii) for state in states}
+        lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii)
     hint = None if lines else hint_at_multipoles(states)
     return report_of(states, lines, "none", properties, notes=[hint] if hint else [])
 
 
 def list_shipped(_: argparse.Namespace) -> Report:
-    entries, rows = {}, []
+    entries: dict[str, Json] = {}
+    rows = []
     for name in library.shipped():
         record = library.read(library.shipped_path(name)).record
         sector, size = record.sector, len(record.basis)
@@ -71,7 +81,7 @@ def export(arguments: argparse.Namespace) -> Report:
         states[0].save(arguments.basis)
     written, notes = list(single), []
     if arguments.csv is not None or arguments.exomol is not None:
-        listing = LineList(states, _multipoles(arguments))
+        listing = _line_list(states, arguments)
         if listing.hint:
             warnings.warn(listing.hint, EcgWarning, stacklevel=2)
         for state in listing.unbound:
@@ -96,12 +106,21 @@ def draw(arguments: argparse.Namespace) -> Report:
     options = {key: value for key in ("unit", "size") if (value := getattr(arguments, key))}
     if arguments.picture in ("levels", "sticks"):
         options |= {"relative": True} if arguments.relative and arguments.picture == "levels" else {}
-        getattr(plot, arguments.picture)(LineList(states, _multipoles(arguments)), arguments.out, **options)
+        getattr(plot, arguments.picture)(_line_list(states, arguments), arguments.out, **options)
     elif arguments.picture == "convergence":
         plot.convergence(states, arguments.out, **options)
     else:
         plot.distributions(states[0], arguments.out, **options)
     return _written([arguments.out])
+
+
+def _kept(arguments: argparse.Namespace) -> AbstractContextManager[None]:
+    return supervised(True, None if arguments.keep is None else as_path(arguments.keep))
+
+
+def _line_list(states: Sequence[State], arguments: argparse.Namespace) -> LineList:
+    with _kept(arguments):
+        return LineList(states, _multipoles(arguments), corrected=arguments.corrected, radii=radii_of(arguments.radius))
 
 
 def _multipoles(arguments: argparse.Namespace) -> list[str]:

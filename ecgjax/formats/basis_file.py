@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arrays import Values
 from ..basis import Basis, check_basis, real_array
 from ..errors import EcgError, choice, integer, listed, located, number, shown, table
 from ..record import Milestone, Record, ResumePoint
@@ -198,7 +199,7 @@ def _milestone(entry: object, count: int) -> Milestone:
 def _resume_point(entry: object, sector: Sector) -> ResumePoint:
     entry = table(entry, "resume", ("start_size", "move", "functions", "journal"))
     with located("resume"):
-        journal = []
+        journal: list[Values] = []
         for item in listed(entry["journal"], "journal"):
             try:
                 journal.append(np.frombuffer(base64.b64decode(re.sub(r"\s", "", item), validate=True), "<f8"))

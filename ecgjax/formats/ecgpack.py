@@ -135,8 +135,8 @@ def _symmetry(header: dict[str, _Line]) -> str:
     first, *rest = re.split("[!#]", " ".join(words))[0].split() or [""]
     if rest and (first.count("(") > first.count(")") or re.match(r"[*+-]|\(*\s*(1\b|P\d\d)", " ".join(rest), re.I)):
         raise EcgError(
-            f"{place}: ECGPACK stops reading SYMMETRY at a space, so it would take only {shown(first)} and give another "
-            "energy than the whole operator does; remove the spaces"
+            f"{place}: ECGPACK stops reading SYMMETRY at a space, so it would take only {shown(first)} and give "
+            "another energy than the whole operator does; remove the spaces"
         )
     return first.upper()
 

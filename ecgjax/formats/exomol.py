@@ -8,16 +8,13 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import units
-from ..errors import EcgError
-from ..system.nuclei import ELEMENTS
-from ..system.particles import Particle, as_particle
+from ..system.particles import mass_number
 from ..system.system import System
 from .text import file_name, write_atomically
 
@@ -54,11 +51,17 @@ class _Names(NamedTuple):
 
 
 def write(
-    folder: Path, dataset: str, system: System, levels: Sequence[Level], lines: Sequence[Line], temperature: float
+    folder: Path,
+    dataset: str,
+    system: System,
+    levels: Sequence[Level],
+    lines: Sequence[Line],
+    temperature: float,
+    kind: str,
 ) -> Path:
     """All files in `folder` itself and in its tree MOLECULE/SLUG/DATASET. Returns the path of the first .def.
 
-    The levels give the partition function up to `temperature`.
+    The levels give the partition function up to `temperature`. `kind` says which energies they have.
     """
     dataset, atoms = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set")), _atoms(system)
     # The column has 12 places, which leaves five decimals from 100 000 cm⁻¹ up.
@@ -82,14 +85,14 @@ def write(
     names, by_mass = _names(system, atoms), _names(system, sorted(atoms))
     # Release 0.1 named the flat files with the lightest atom first, and programs may look for those.
     for place, own in {(folder, names), (folder, by_mass), (folder / names.molecule / names.slug / dataset, names)}:
-        definitions = _definitions(system, own, dataset, len(levels), [gap for gap, *_ in rates], temperature)
+        definitions = _definitions(system, own, dataset, len(levels), [gap for gap, *_ in rates], temperature, kind)
         for suffix, content in (files | definitions).items():
             write_atomically(place / f"{own.slug}__{dataset}.{suffix}", content)
     return folder / f"{names.slug}__{dataset}.def"
 
 
 def _definitions(
-    system: System, names: _Names, dataset: str, count: int, wavenumbers: list[float], temperature: float
+    system: System, names: _Names, dataset: str, count: int, wavenumbers: list[float], temperature: float, kind: str
 ) -> dict[str, str]:
     (formula, slug, _), atoms, version = names, _atoms(system), f"{datetime.date.today():%Y%m%d}"
     mass = math.fsum(system.masses) * units.DALTON
@@ -132,7 +135,7 @@ def _definitions(
         (f"{max(wavenumbers, default=0):.2f}", "Maximum wavenumber (in cm-1)"),
         ("0.00", "Higher energy with complete set of transitions (in cm-1)"),
     ]
-    columns = [("ID", "I12 %12d", "Number of the level"), ("E", "F12.6 %12.6f", "Energy in cm-1")]
+    columns = [("ID", "I12 %12d", "Number of the level"), ("E", "F12.6 %12.6f", f"Energy in cm-1, {kind}")]
     columns += [("gtot", "I6 %6d", "Degeneracy"), ("J", "I7 %7d", "L"), ("tau", "ES12.4 %12.4e", "Lifetime in s")]
     fields = [
         dict(zip(("name", "ffmt", "cfmt", "desc"), (x, *form.split(), text))) for x, form, text in columns + quanta
@@ -153,6 +156,7 @@ def _definitions(
             "partition_function_step_size": 1,
         },
     }
+    entries += [(kind, "Energies")] * (kind == "corrected")
     text = "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries)
     return {"def": text, "def.json": json.dumps(content, indent=2) + "\n"}
 
@@ -162,22 +166,12 @@ def _word(name: str) -> str:
 
 
 def _atoms(system: System) -> list[tuple[int, str]]:
-    """Mass number and symbol, the heaviest element first. ExoMol knows only nuclei and electrons, so others have none."""
+    """Mass number and symbol, the heaviest element first. Empty unless all are nuclei and electrons."""
     nuclei = [p for p in system.particles if (p.mass, p.charge) != (1, -1)]
     if not all(p.mass > 1000 and p.charge in range(1, len(_ELEMENTS) + 1) for p in nuclei):
         return []
-    ordered = sorted(nuclei, key=lambda p: (-p.charge, _nucleons(p)))
-    return [(_nucleons(p), _ELEMENTS[int(p.charge) - 1]) for p in ordered]
-
-
-def _nucleons(nucleus: Particle) -> int:
-    """A clamped nucleus is the isotope that its name says, or else the usual one."""
-    if nucleus.mass < 1e6:
-        return round(nucleus.mass * units.DALTON)
-    with suppress(EcgError):
-        if (named := as_particle(nucleus.name)).charge == nucleus.charge:
-            return _nucleons(named)
-    return ELEMENTS[int(nucleus.charge) - 1].usual if nucleus.charge <= len(ELEMENTS) else 2 * int(nucleus.charge)
+    ordered = sorted(nuclei, key=lambda p: (-p.charge, mass_number(p)))
+    return [(mass_number(p), _ELEMENTS[int(p.charge) - 1]) for p in ordered]
 
 
 def _names(system: System, atoms: list[tuple[int, str]]) -> _Names:

@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import limits
-from ..errors import EcgError, choice, integer, listed, located, shown, table
+from ..errors import EcgError, choice, flag, integer, listed, located, shown, table
 from ..integrals.multipole import RANKS
 from ..optimize.stages import STAGES, Stage
 from ..system.levels import Level, Spins
 from ..system.system import System
 from .text import PathLike, as_path, decoded, file_name, mended, read_bytes
 
-PROPERTIES = ("dipole_squared", "polarizability", "moments", "contact_densities", "mass_sensitivities")
+PROPERTIES: tuple[str, ...] = ("dipole_squared", "polarizability", "moments", "contact_densities", "mass_sensitivities")
+PROPERTIES += ("relativistic", "corrections", "ionization_energy", "dissociation_energy")
 
 _SEARCH = ("size", "seed", "stages", "highest_K", "tolerance", "time_limit")
 _TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+'''
@@ -53,6 +54,8 @@ class Job(NamedTuple):
     states: dict[str, StateEntry]
     spectrum: Spectrum | None
     transitions: list[tuple[str, str, str]] | None
+    corrected: bool
+    radii: Mapping[str, float] | None
 
 
 def read_job(path: PathLike) -> Job:
@@ -66,10 +69,10 @@ def parse_job(data: bytes, path: Path) -> Job:
 
 
 def job_of(tables: Mapping[str, object], path: Path) -> Job:
-    content = table(tables, "the job", ["system"], ["seed", "states", "spectrum", "transitions"])
+    content = table(tables, "the job", ["system"], ["seed", "states", "spectrum", "transitions", "corrected"])
     seed = integer(content.get("seed", 0), "seed", 0, 2**63 - 1)
     with located("[system]"):
-        system = _system(content["system"])
+        system, radii = _system(content["system"])
     entries = content.get("states", {})
     if not isinstance(entries, dict) or not (entries or "spectrum" in content):
         raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum]")
@@ -85,7 +88,7 @@ def job_of(tables: Mapping[str, object], path: Path) -> Job:
     if "transitions" in content:
         with located("[[transitions]]"):
             transitions = [_transition(entry, states) for entry in listed(content["transitions"], "it")]
-    return Job(path, system, states, spectrum, transitions)
+    return Job(path, system, states, spectrum, transitions, flag(content.get("corrected", False), "corrected"), radii)
 
 
 def _transition(value: object, states: Iterable[str]) -> tuple[str, str, str]:
@@ -111,13 +114,13 @@ def _parsed(text: str) -> dict[str, object]:
         raise EcgError("it holds a number with thousands of digits, or nests too deeply; correct it") from None
 
 
-def _system(value: object) -> System:
+def _system(value: object) -> tuple[System, Mapping[str, float] | None]:
     if isinstance(value, str):
-        return System(value)
-    entry = table(value, "the table", [], ["particles", "name", "masses"])
+        return System(value), None
+    entry = table(value, "the table", [], ["particles", "name", "masses", "radii"])
     if ("particles" in entry) == ("name" in entry):
         raise EcgError('give either particles = ["p", "e"] or name = "H"')
-    return System(entry["name" if "name" in entry else "particles"], entry.get("masses"))
+    return System(entry["name" if "name" in entry else "particles"], entry.get("masses")), entry.get("radii")
 
 
 def _state(value: object, place: str, seed: int) -> StateEntry:
@@ -127,11 +130,13 @@ def _state(value: object, place: str, seed: int) -> StateEntry:
         if start is not None and not isinstance(start, str):
             raise EcgError(f"start must be a path or a name in quotes, got {shown(start)}")
         wanted = listed(entry.get("properties", []), "properties")
-        properties = [
-            choice(re.sub("(?i)polarisab", "polarizab", str(name)), PROPERTIES, "property") for name in wanted
-        ]
+        properties = [choice(american(str(name)), PROPERTIES, "property") for name in wanted]
         level = Level(**{key: entry[key] for key in Level._fields if key in entry})
         return StateEntry(level, start, entry.get("partners"), properties, _search(entry, seed))
+
+
+def american(name: str) -> str:
+    return re.sub("(?i)(polari|ioni)sa", r"\1za", name)
 
 
 def _search(entry: Mapping[str, object], seed: int) -> dict[str, object]:

@@ -50,10 +50,10 @@ def inverse(matrix: Matrix) -> tuple[list[list[Scalar]], Scalar]:
     """The inverse of a positive definite matrix, and the determinant of that inverse, by symmetric sweeps."""
     n = len(matrix)
     entries = {(i, j): matrix[i][j] for i in range(n) for j in range(i + 1)}
-    determinant = None
+    determinant: Scalar = 1.0
     for k in range(n):
         pivot = reciprocal(entries[k, k])
-        determinant = pivot if determinant is None else determinant * pivot
+        determinant = determinant * pivot if k else pivot
         column = {i: entries[max(i, k), min(i, k)] for i in range(n) if i != k}
         ratios = {i: value * pivot for i, value in column.items()}
         for i, ratio in ratios.items():

@@ -1,8 +1,8 @@
 """The angular algebra of a multipole's element, done once and with plain numbers before anything is compiled.
 
 Under a Gaussian, each linear factor of an integrand is contracted with another one (Wick's theorem), or acts as a
-gradient on the bra's or the ket's |v|^2K r^L Y_LM. A gradient lowers L by one, or raises L and lowers K. What is left is
-the overlap f of two functions with one L and M. The linear factors are the second global vectors and the operator's.
+gradient on the bra's or the ket's |v|^2K r^L Y_LM. A gradient lowers L by one, or raises L and lowers K. What is left
+is the overlap f of two functions with one L and M. The linear factors are the second global vectors and the operator's.
 """
 
 import functools

@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -22,8 +23,8 @@ RANKS = {"E1": 1, "E2": 2, "M1": 1}
 class Multipole(Operator):
     """The reduced elements of the operator O, and of [H, O], which is (E_bra − E_ket) times O in the velocity gauge.
 
-    For E1 the constants are d and e, in O = dᵀx and [H, O] = −eᵀ∇. Otherwise they are two matrices by rows. For E2 these
-    go with [x ⊗ x]₂ and −[x ⊗ ∇]₂. M1 has one gauge: both go with −[x ⊗ ∇]₁, and the second is zero.
+    For E1 the constants are d and e, in O = dᵀx and [H, O] = −eᵀ∇. Otherwise they are two matrices by rows. For E2
+    these go with [x ⊗ x]₂ and −[x ⊗ ∇]₂. M1 has one gauge: both go with −[x ⊗ ∇]₁, and the second is zero.
     """
 
     outputs: ClassVar[int] = 2
@@ -39,9 +40,11 @@ class Multipole(Operator):
         minus_gradient |= {name: [-y for y in apply(both.bra.A, b)] for name, b in zip((KET, KET_SECOND), both.b)}
         gauges = list(zip((minus_gradient if self.kind == "M1" else x, minus_gradient), _halves(constants)))
 
+        highest = self.bra.highest_K, self.ket.highest_K
+
         @functools.cache
         def f(lowered: tuple[int, int], L: int) -> Scalar:
-            orders = Orders(*sorted((self.bra.highest_K, self.ket.highest_K)), L, L)
+            orders = Orders(min(highest), max(highest), L, L)
             K = [jnp.maximum(own - r, 0) if r else own for own, r in zip((both.bra.K, both.ket.K), lowered)]
             falling = [own - k for own, r in zip((both.bra.K, both.ket.K), lowered) for k in range(r)]
             return functools.reduce(
@@ -59,7 +62,7 @@ class Multipole(Operator):
                 )
                 by_targets[targets] = by_targets.get(targets, 0.0) + rest
 
-        def form(last: dict[int, Vector], numbers: Vector, targets: tuple[int, ...]) -> Scalar:
+        def form(last: Mapping[int, Vector], numbers: Vector, targets: tuple[int, ...]) -> Scalar:
             if len(targets) == 1:
                 return dot(numbers, last[targets[0]])
             return dot(x[targets[0]], apply([numbers[i * n : i * n + n] for i in range(n)], last[targets[1]]))

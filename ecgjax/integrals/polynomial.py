@@ -42,9 +42,9 @@ def series(orders: Orders, K: Scalar, K_ket: Scalar) -> Series:
 
 def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
     """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact."""
-    result = None
-    for bit, bit_ket in terms.bits:
-        result = jnp.where(bit, p, 1.0) if result is None else result * result * jnp.where(bit, p, 1.0)
+    result: Scalar = 1.0
+    for step, (bit, bit_ket) in enumerate(terms.bits):
+        result = result * result * jnp.where(bit, p, 1.0) if step else jnp.where(bit, p, 1.0)
         result = jnp.where(bit_ket, result * p_ket, result)
     return result
 
@@ -68,7 +68,8 @@ def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar)
     inverse = reciprocal(p * p_ket)
     ratio = q * inverse
     z = q * ratio
-    total, slope = terms.coefficients[-1], 0.0
+    slope: Scalar = 0.0
+    total = terms.coefficients[-1]
     for step, coefficient in enumerate(reversed(terms.coefficients[:-1])):
         slope = slope * z + total if step else total
         total = total * z + coefficient
@@ -85,7 +86,9 @@ value = jax.custom_jvp(plain_value, nondiff_argnums=(0,))
 
 
 @value.defjvp
-def _value_jvp(orders: Orders, primals: tuple[Scalar, ...], tangents: tuple[Scalar, ...]) -> tuple[Scalar, Scalar]:
+def _value_jvp(
+    orders: Orders, primals: tuple[Series, Scalar, Scalar, Scalar], tangents: tuple[Scalar, ...]
+) -> tuple[Scalar, Scalar]:
     f, (by_p, by_p_ket, by_q) = partials(orders, *primals)
     return f, by_p * tangents[1] + by_p_ket * tangents[2] + by_q * tangents[3]
 

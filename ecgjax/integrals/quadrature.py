@@ -2,7 +2,7 @@
 
 The integrand is an even polynomial, so (K + K′ + L)/2 + 1 positive Gauss–Legendre nodes give it exactly. At a high
 degree N it is no steeper than (1 − y²)^N, for which 2.9 √N nodes leave an error below rounding. `shared` holds
-p, p′ and q, and `own` a distance's γ and γ′. With two global vectors a factor (area − y² slope) joins, one in each list.
+p, p′ and q, and `own` a distance's γ and γ′. Two global vectors add a factor (area − y² slope), one in each list.
 """
 
 import functools
@@ -70,15 +70,22 @@ class Quadrature(NamedTuple):
     def one_pair(self, K: Scalar, K_ket: Scalar, shared: Vector, own: Vector) -> Scalar:
         return _node_by_node(value, self.orders(), _rule(self.most_nodes).tolist(), K, K_ket, shared, own)[0]
 
-    def sums(self, node: Node, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix, one_loop: bool) -> list[Array]:
-        """Σ node over the rule for a batch of pairs, with all distances along a new first axis."""
-        most, needed = self.most_nodes, (jnp.max(K + K_ket) + self.L).astype(int) // 2 + 1
-        counts = [n for n in (_ON_A_CPU if one_loop else _ON_AN_ACCELERATOR) if 2 * n > self.L and n < most]
+    def sums(
+        self, node: Node, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix, one_loop: bool, compact: bool = False
+    ) -> list[Array]:
+        """Σ node over the rule for a batch of pairs, with all distances along a new first axis.
 
-        def side_by_side(count: int, *arguments: Vector) -> list[Array]:
+        `compact` code is slower, and compiles much sooner.
+        """
+        most, needed = self.most_nodes, (jnp.max(K + K_ket) + self.L).astype(int) // 2 + 1
+        counts = [
+            n for n in (_ON_A_CPU if one_loop else _ON_AN_ACCELERATOR) if 2 * n > self.L and n < most * (not compact)
+        ]
+
+        def side_by_side(count: int, shared: Vector, own: Vector) -> list[Array]:
             y2, weight = _rule(count).T.reshape(2, count, *[1] * (jnp.ndim(K) + 1))
             terms = polynomial.series(self.orders(count), K, K_ket)
-            return [jnp.sum(part, axis=0) for part in node(self.orders(count), terms, *arguments, y2, weight)]
+            return [jnp.sum(part, axis=0) for part in node(self.orders(count), terms, shared, own, y2, weight)]
 
         def unrolled(count: int, *arguments: Vector) -> list[Array]:
             function = functools.partial(_node_by_node, node, self.orders(count), _rule(count).tolist())
@@ -101,7 +108,7 @@ class Quadrature(NamedTuple):
 
         branches: list[Callable[..., list[Array]]]
         branches = [functools.partial(unrolled if one_loop else side_by_side, count) for count in (*counts, most)]
-        if one_loop and most > _ON_A_CPU[-1]:
+        if one_loop and most > (_NODES_PER_TURN if compact else _ON_A_CPU[-1]):
             branches[-1] = looped
         stacked = [jnp.stack(entries) for entries in zip(*own)]
         return lax.switch(jnp.sum(needed > np.array(counts, dtype=int)), branches, shared, stacked)
@@ -113,7 +120,7 @@ def _node_by_node(
     terms, total = polynomial.series(orders, K, K_ket), None
     for y2, weight in rule:
         total = _accumulated(node, orders, total, terms, shared, own, y2, weight)
-    return total
+    return total or []
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))  # traced once for all nodes

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import gammaln
 
+from ..arrays import Values
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
 from .pair import Layout, area, area_slope, pair, products
@@ -20,7 +21,7 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
     both = pair(layout, layout, bra, ket)
     c = dot(w, apply(both.C, w))
     if not layout.vectors:
-        return c, both.g[None]
+        return c, jnp.stack([both.g])
     count = (2 * layout.highest_K + layout.L + 1) | 1  # odd, so that no node is σ = −1, where p can vanish
     angles = 2 * np.pi * np.arange(count // 2 + 1) / count
     s = (1 - np.exp(1j * angles)) / c
@@ -37,15 +38,17 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
 
 
 def moments(c: Scalar, weights: jax.Array, powers: tuple[int, ...]) -> jax.Array:
-    """The elements of rⁿ for each n of `powers`, and last that of δ³(r)."""
+    """The elements of rⁿ for each n of `powers`, then those of δ³(r) and of Araki and Sucher's P(1/r³)."""
     shape = np.arange(len(weights))[:, None] + 1.5
     means = weights @ np.exp(gammaln(shape + np.array(powers) / 2) - gammaln(shape))
     length = jnp.sqrt(2 * c)
     scaled = [mean * length**n for mean, n in zip(means, powers)]
-    return jnp.stack([*scaled, weights[0] / (np.pi**1.5 * length**3)])
+    contact = weights[0] / (np.pi**1.5 * length**3)
+    cubes = weights[1:] @ np.exp(gammaln(shape[1:, 0] - 1.5) - gammaln(shape[1:, 0])) / length**3
+    return jnp.stack([*scaled, contact, cubes + 4 * np.pi * contact * (jnp.log(length) + np.euler_gamma / 2)])
 
 
-def density(c: Scalar, weights: jax.Array, r: jax.Array) -> jax.Array:
+def density(c: Scalar, weights: jax.Array, r: Values) -> jax.Array:
     """The element of δ³(wᵀx − r), averaged over the directions of r."""
     x = jnp.minimum(r * r / (2 * c), 700)
     total = weights[-1]

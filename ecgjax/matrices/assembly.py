@@ -8,11 +8,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, Columns, Indices, Reals, Rows, Values
+from ..arrays import Array, Indices, Rows, Values
 from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
-from .devices import Backend, backend, compiled_kernel, on_device, program
+from .devices import Backend, Compiled, backend, compiled_kernel, on_device, program
 from .functions import permutation_maps
 from .resources import host_memory
 from .tiles import Parameters
@@ -44,22 +44,22 @@ def symmetric(size: int) -> Tiling:
 class Cotangents(NamedTuple):
     """For output k, the matrix left · diag(factors[k]) · rightᵀ."""
 
-    left: Columns
+    left: Values
     factors: Values
-    right: Columns
+    right: Values
 
 
 class Assembler:
     """An operator's matrices Σ_P w_P ⟨bra|O|P ket⟩ and their gradients. Rows sorted by K are the fastest."""
 
-    def __init__(self, system: System, operator: Operator, constants: Reals, weights: perm.Sum) -> None:
+    def __init__(self, system: System, operator: Operator, constants: Values, weights: perm.Sum) -> None:
         self.operator, self.backend = operator, backend()
         self.parameters = on_device(Parameters(constants, *permutation_maps(system, operator.ket, weights)))
         self._per_call = self.backend.tiles_per_call(operator)
         n, K = operator.ket.n, min(operator.ket.highest_K, 12)
         self._operations = len(weights) * (10 * n**3 + operator.has_slopes * 25 * n * (n + 1) * K)
 
-    def matrices(self, bra: Rows, ket: Rows, tiling: Tiling, slopes: list[Array] | None = None) -> Array:
+    def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: list[Array] | None = None) -> Array:
         """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A list given as `slopes` is filled with what
         speeds up the gradient, as far as memory allows."""
         keep, tile = slopes is not None and self.operator.has_slopes, self.backend.tile
@@ -68,20 +68,21 @@ class Assembler:
 
         def work(k: int) -> tuple[Array, Array | None]:
             tiles = _gathered(tile, calls[k], bra, ket)
-            return self._run("linearised", *tiles) if k < kept else (self._run("values", *tiles), None)
+            return self._kernel("linearised")(*tiles) if k < kept else (self._kernel("values")(*tiles), None)
 
         blocks, shape = None, (len(bra) // tile, len(ket) // tile)
         for corners, (values, found) in zip(calls, self.backend.map(work, range(len(calls)))):
             blocks = _placed(shape, blocks, corners, values)
             if slopes is not None and found is not None:
                 slopes.append(found)
+        assert blocks is not None
         return _joined(tiling.band is not None, blocks, sizes)
 
     def gradient(
         self,
         total: Rows | None,
-        bra: Rows,
-        ket: Rows,
+        bra: Values,
+        ket: Values,
         tiling: Tiling,
         cotangents: Cotangents,
         sides: tuple[int, ...] = (0, 1),
@@ -91,22 +92,23 @@ class Assembler:
         It has no column for K."""
         calls = self._calls(tiling)[1]
 
-        def work(k: int) -> Array:
+        def work(k: int) -> list[Array]:
             *tiles, weights = _with_cotangents(
                 self.backend.tile, tiling.band is not None, calls[k], bra, ket, cotangents
             )
             if k >= len(slopes) and self.operator.has_slopes:
-                return self._run("gradients", *tiles, weights, self._run("linearised", *tiles)[1])
-            return self._run("gradients", *tiles, weights, slopes[k] if slopes else None)
+                return self._kernel("gradients")(*tiles, weights, self._kernel("linearised")(*tiles)[1])
+            return self._kernel("gradients")(*tiles, weights, slopes[k] if slopes else None)
 
         for corners, part in zip(calls, self.backend.map(work, range(len(calls)))):
             total = _added(sides, len((bra, ket)[sides[0]]), total, corners, part)
+        assert total is not None
         return total
 
-    def _run(self, method: str, *tiles: Array | None) -> Array:
-        return compiled_kernel(self.backend, self.operator, method)(self.parameters, *tiles)
+    def _kernel(self, method: str) -> Compiled:
+        return functools.partial(compiled_kernel(self.backend, self.operator, method), self.parameters)
 
-    def _calls(self, tiling: Tiling) -> tuple[Array, list[Array]]:
+    def _calls(self, tiling: Tiling) -> tuple[Values, Sequence[Values]]:
         pairs = tiling.rows * min(tiling.columns, (tiling.band or math.inf) / 2 + self.backend.tile)
         threads = max(1, min(int(pairs * self._operations / _WORTH_A_THREAD), self.backend.workers))
         return _dealt(self.backend, tiling, self._per_call, threads)
@@ -120,7 +122,7 @@ class Assembler:
 
 
 @functools.lru_cache(maxsize=256)
-def _dealt(where: Backend, tiling: Tiling, per_device: int, threads: int) -> tuple[Array, list[Array]]:
+def _dealt(where: Backend, tiling: Tiling, per_device: int, threads: int) -> tuple[Values, Sequence[Values]]:
     """The sizes, and the corners for each call, −1 where it has room to spare. The tiles keep their order, so that no
     sum depends on the number of threads."""
     corners, devices = tiling.corners(where.tile), len(where.devices)
@@ -131,35 +133,39 @@ def _dealt(where: Backend, tiling: Tiling, per_device: int, threads: int) -> tup
     return on_device((np.array(tiling[:2]), list(calls.reshape(count, -1, 2))))
 
 
-def tiles_of(tile: int, array: Array, places: Values) -> Array:
+def tiles_of(tile: int, array: Values, places: Values) -> Array:
     """Shape (places, columns of the array, tile)."""
-    return array.reshape(-1, tile, array.shape[1]).at[jnp.maximum(places, 0)].get(mode="clip").swapaxes(1, 2)
+    return (
+        jnp.asarray(array).reshape(-1, tile, array.shape[1]).at[jnp.maximum(places, 0)].get(mode="clip").swapaxes(1, 2)
+    )
 
 
-@program(static=["tile"])
-def _gathered(tile: int, corners: Array, bra: Rows, ket: Rows) -> tuple[Array, Array, Array]:
-    return (corners[:, 0] >= 0).astype(int), tiles_of(tile, bra, corners[:, 0]), tiles_of(tile, ket, corners[:, 1])
+def _tile_pairs(tile: int, corners: Values, bra: Values, ket: Values) -> tuple[Array, Array, Array]:
+    return jnp.astype(corners[:, 0] >= 0, int), tiles_of(tile, bra, corners[:, 0]), tiles_of(tile, ket, corners[:, 1])
+
+
+_gathered = program(static=["tile"])(_tile_pairs)
 
 
 @program(static=["tile", "mirrored"])
 def _with_cotangents(
-    tile: int, mirrored: bool, corners: Array, bra: Rows, ket: Rows, cotangents: Cotangents
+    tile: int, mirrored: bool, corners: Values, bra: Values, ket: Values, cotangents: Cotangents
 ) -> tuple[Array, ...]:
     left, right = tiles_of(tile, cotangents.left, corners[:, 0]), tiles_of(tile, cotangents.right, corners[:, 1])
     weighted = left[:, None] * cotangents.factors[:, :, None]
     if mirrored:
         weighted *= jnp.where(corners[:, 0] == corners[:, 1], 1, 2)[:, None, None, None]
     weights = (weighted[..., None] * right[:, None, :, None, :]).sum(axis=2)
-    return *_gathered.__wrapped__(tile, corners, bra, ket), weights
+    return *_tile_pairs(tile, corners, bra, ket), weights
 
 
 @program(static=["shape"], donate=["blocks"])
-def _placed(shape: tuple[int, int], blocks: Array | None, corners: Array, values: Array) -> Array:
+def _placed(shape: tuple[int, int], blocks: Array | None, corners: Values, values: Array) -> Array:
     blocks = jnp.zeros(shape + values.shape[1:]) if blocks is None else blocks
     return blocks.at[corners[:, 0], corners[:, 1]].set(values, mode="drop", wrap_negative_indices=False)
 
 
-def joined(mirrored: bool, blocks: Array, sizes: Array | tuple[int, int]) -> Array:
+def joined(mirrored: bool, blocks: Array, sizes: Values | tuple[int, int]) -> Array:
     """The matrices from their tiles, which have the shape (rows, columns, outputs, tile, tile)."""
     rows, columns, outputs, tile, _ = blocks.shape
     matrices = blocks.transpose(2, 0, 3, 1, 4).reshape(outputs, rows * tile, columns * tile)
@@ -173,7 +179,7 @@ _joined = program(static=["mirrored"])(joined)
 
 
 @program(static=["sides", "capacity"], donate=["total"])
-def _added(sides: tuple[int, ...], capacity: int, total: Rows | None, corners: Array, parts: list[Array]) -> Rows:
+def _added(sides: tuple[int, ...], capacity: int, total: Rows | None, corners: Values, parts: list[Array]) -> Rows:
     total = jnp.zeros((capacity, parts[sides[0]].shape[1])) if total is None else total
     part, tiled = (
         jnp.stack([parts[side] for side in sides], axis=1),

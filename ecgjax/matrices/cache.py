@@ -25,11 +25,15 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
         return None
     if hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022):
         return None  # the files are machine code
-    if jax.config.jax_compilation_cache_dir != str(place):
+    if cache_folder() != str(place):
         compilation_cache.set_cache_dir(str(place))
         compilation_cache.reset_cache()
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     return place
+
+
+def cache_folder() -> str | None:
+    return jax.config.values["jax_compilation_cache_dir"]
 
 
 def mend_cache(warning: str) -> bool:
@@ -37,7 +41,7 @@ def mend_cache(warning: str) -> bool:
     found = re.match(r"Error (reading|writing) persistent compilation cache entry for '(\w+)'", warning)
     if found and found[1] == "reading":
         with suppress(OSError):
-            for entry in Path(jax.config.jax_compilation_cache_dir).glob(f"{found[2]}-*-cache"):
+            for entry in Path(cache_folder() or "").glob(f"{found[2]}-*-cache"):
                 entry.unlink()
     return bool(found)
 

@@ -61,7 +61,7 @@ class Coupling:
     """A multipole between any functions of the sector `own`, with K up to `highest_K`, and fixed `functions` of the
     sector `other`. With `coefficients` (functions, levels) those stand for some levels ψ.
 
-    `constants` replace those of the multipole, for another operator of its form.
+    `constants` replace those of the multipole, for another operator of its form. `gauge` is 1 for the velocity gauge.
     """
 
     def __init__(
@@ -73,8 +73,9 @@ class Coupling:
         coefficients: Reals | None = None,
         multipole: str = "E1",
         constants: Reals | None = None,
+        gauge: int = 0,
     ) -> None:
-        self.layout, layout = layout_for(own, highest_K), layout_for(other, max(highest_K, functions.K.max()))
+        self.layout, layout = layout_for(own, highest_K), layout_for(other, max(highest_K, functions.highest_K))
         self._rows, self._size = rows_of(layout, functions), functions.size
         if coefficients is not None:
             self.count = coefficients.shape[1]
@@ -83,10 +84,10 @@ class Coupling:
         self._assembler = Assembler(
             own.system, Multipole(self.layout, layout, multipole), constants, line_weights(own, other)
         )
-        self.gauge = 0
+        self.gauge = gauge
 
     def matrices(self, rows: Rows, size: int) -> Array:
-        """Shape (2, own, other): the reduced element in the length gauge, and (E_own − E_other) times it in the other."""
+        """Shape (2, own, other): the reduced element in the length gauge, and ΔE times it in the other."""
         return self._assembler.matrices(rows, self._rows, Tiling(size, self._size))
 
     def sources(self, rows: Rows, size: int) -> Columns:
@@ -101,7 +102,7 @@ class Coupling:
 
 
 @program()
-def _contracted(matrices: Array, gauge: int, levels: Columns) -> Columns:
+def _contracted(matrices: Array, gauge: int, levels: Values) -> Columns:
     return matrices[gauge] @ levels
 
 
@@ -114,7 +115,9 @@ def multipole_matrices(
     own: Sector, functions: Functions, other: Sector, other_functions: Functions, multipole: str = "E1"
 ) -> Reals:
     """Both gauges on the host, with the shape (2, own, other)."""
-    coupling = Coupling(own, max(functions.K.max(), other_functions.K.max()), other, other_functions, None, multipole)
+    coupling = Coupling(
+        own, max(functions.highest_K, other_functions.highest_K), other, other_functions, None, multipole
+    )
     matrices = fetch(coupling.matrices(rows_of(coupling.layout, functions), functions.size))
     return matrices[:, : functions.size, : other_functions.size]
 

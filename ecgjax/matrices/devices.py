@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,10 @@ from ..errors import EcgWarning, choice, located
 from ..integrals.operator import Operator
 from .tiles import Kernel, Parameters
 
-Arguments, Item, Result = ParamSpec("Arguments"), TypeVar("Item"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Compiled = Callable[..., Any]  # a method of `Kernel`, chosen by name
 
 CHUNK = 128  # the smallest capacity, and the number of trial functions that are judged at once
 _BYTES_PER_PRIMITIVE = (1024, 4096)  # intermediates of one pair and one permutation, without and with a quadrature
@@ -148,7 +151,7 @@ def zeros(shape: tuple[int, ...]) -> Array:
 
 
 @functools.cache
-def compiled_kernel(where: Backend, operator: Operator, method: str) -> Callable[..., Array]:
+def compiled_kernel(where: Backend, operator: Operator, method: str) -> Compiled:
     """A method of the kernel, with the tiles of each call dealt out to all devices."""
     function = getattr(where.kernel(operator), method)
     if len(where.devices) == 1:

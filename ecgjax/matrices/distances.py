@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from ..arrays import Scalar, Values
 from ..integrals import radial
 from ..integrals.pair import Layout
 from ..system.symmetry import Sector
@@ -18,7 +19,7 @@ _PAIRS_AT_ONCE, _RADII_AT_ONCE = 2048, 64
 
 
 def mean_moments(sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray]) -> np.ndarray:
-    """⟨|wᵀx|ⁿ⟩ for POWERS and ⟨δ³(wᵀx)⟩, averaged over `vectors`, a set that the permutations map onto itself."""
+    """⟨|wᵀx|ⁿ⟩ for POWERS, ⟨δ³⟩ and ⟨P(1/r³)⟩, averaged over `vectors`, which the permutations map onto themselves."""
     return _contracted(sector, functions, c, vectors, None)
 
 
@@ -33,7 +34,7 @@ def mean_density(
 def _contracted(
     sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: np.ndarray | None
 ) -> np.ndarray:
-    layout = layout_for(sector, functions.K.max())
+    layout = layout_for(sector, functions.highest_K)
     table = fetch(rows_of(layout, functions))
     maps, weights = permutation_maps(sector.system, layout, sector.weights)
     i, j = np.tril_indices(functions.size)
@@ -57,15 +58,15 @@ def _contracted(
 
 
 @program(static=["layout"])
-def _mixtures(layout: Layout, w: jax.Array, bra: jax.Array, ket: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _mixtures(layout: Layout, w: Values, bra: Values, ket: Values) -> tuple[Scalar, jax.Array]:
     return jax.vmap(lambda x, y: radial.mixture(layout, list(w), x, y))(list(bra), list(ket))
 
 
 @program()
-def _moments(c: jax.Array, weights: jax.Array, factors: jax.Array) -> jax.Array:
+def _moments(c: Scalar, weights: jax.Array, factors: Values) -> Values:
     return factors @ jax.vmap(functools.partial(radial.moments, powers=POWERS))(c, weights)
 
 
 @program()
-def _densities(c: jax.Array, weights: jax.Array, factors: jax.Array, r: jax.Array) -> jax.Array:
+def _densities(c: Scalar, weights: jax.Array, factors: Values, r: Values) -> Values:
     return factors @ jax.vmap(radial.density, (0, 0, None))(c, weights, r)

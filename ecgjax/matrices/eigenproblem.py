@@ -49,7 +49,11 @@ def rows_and_ridge(
 
 def _on_host(sector: Sector, functions: Functions) -> tuple[Reals, Rounding]:
     """S, T and V, and their rounding, in the order of `functions`."""
-    layout, order, size = layout_for(sector, functions.K.max()), np.argsort(functions.K, kind="stable"), functions.size
+    layout, order, size = (
+        layout_for(sector, functions.highest_K),
+        np.argsort(functions.K, kind="stable"),
+        functions.size,
+    )
     rows, _, errors = rows_and_ridge(layout, sensitivity(sector), functions.take(order).padded(), size, 0.0)
     matrices = fetch(hamiltonian(sector, layout).matrices(rows, rows, symmetric(size)))[:, :size, :size]
     back = np.argsort(order)
@@ -74,8 +78,8 @@ class Eigenproblem:
         kept = eigenvalues > max(2 * self.rounding.overlap.min(), 2 * EPSILON * eigenvalues[-1])
         self.annihilated = int((np.diag(self.S) <= 2 * self.rounding.overlap).sum())
         self.condition = float(eigenvalues[-1] / eigenvalues[kept][0]) if kept.any() else math.inf
-        self._kept = np.arange(len(self.S)) if kept.all() else _most_independent(balanced, int(kept.sum()))
-        self.rank = len(self._kept)
+        self.kept = np.arange(len(self.S)) if kept.all() else _most_independent(balanced, int(kept.sum()))
+        self.rank = len(self.kept)
         self.dropped = len(self.S) - self.rank
 
     def roots(self, count: int | None = None, scale: float = 1.0) -> Roots:
@@ -104,10 +108,10 @@ class Eigenproblem:
     def _vectors(self, H: Reals, count: int) -> Reals:
         S, shifted = self.S, H - self._floor * self.S
         if self.dropped:
-            S, shifted = (matrix[np.ix_(self._kept, self._kept)] for matrix in (S, shifted))
+            S, shifted = (matrix[np.ix_(self.kept, self.kept)] for matrix in (S, shifted))
         subset = (self.rank - count, self.rank - 1) if count < self.rank else None
         vectors = np.zeros((len(H), count))
-        vectors[self._kept] = scipy.linalg.eigh(S, shifted, subset_by_index=subset, check_finite=False)[1][:, ::-1]
+        vectors[self.kept] = scipy.linalg.eigh(S, shifted, subset_by_index=subset, check_finite=False)[1][:, ::-1]
         return vectors
 
 
@@ -120,7 +124,7 @@ def _most_independent(overlap: Reals, count: int) -> Indices:
 
 def kinetic_energies(sector: Sector, functions: Functions, c: Reals) -> dict[str, float]:
     """⟨T⟩ of all particles of each name, in the level with the coefficients `c`."""
-    system, layout, size = sector.system, layout_for(sector, functions.K.max()), functions.size
+    system, layout, size = sector.system, layout_for(sector, functions.highest_K), functions.size
     rows, found = rows_of(layout, functions), {}
     for name, places in system.groups.items():
         # Charge conjugation, where the symmetry has it, shares a particle's energy with its antiparticle.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Indices, Reals, Rows, Values
+from ..arrays import Indices, Reals, Rows, Values
 from ..basis import Basis
 from ..integrals.pair import Layout
 from ..integrals.polynomial import self_overlap
@@ -30,6 +30,10 @@ class Functions(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.K)
+
+    @property
+    def highest_K(self) -> int:
+        return int(self.K.max())
 
     @property
     def A(self) -> Values:
@@ -66,7 +70,7 @@ def factorised(A: Values, vectors: Values, K: Values) -> Functions:
 def internal(system: System, A: Values, u: Values) -> tuple[Values, Values]:
     """Lab-fixed A and u in internal coordinates, with u as (size, vectors, n) and of a size near 1."""
     A, u = internal_coordinates(system).inward(A, u.reshape(len(u), -1, u.shape[-1]))
-    size = abs(u).max(axis=2, keepdims=True)
+    size = abs(u).max(axis=2, keepdims=True)  # type: ignore[attr-defined]
     # Where K = L = 0, u may be zero. It has no effect there, so any other will do.
     return A, u / (size + (size == 0)) + (size == 0) * np.eye(u.shape[2])[-1]
 
@@ -90,7 +94,7 @@ def normalised_rows(layout: Layout, functions: Functions) -> Rows:
     """One quasi-normalised row per function."""
     G, xi, K = functions
     # Orthonormal ξ of length √2 make a function's own products u·Cu the unit matrix.
-    units: list[Array] = []
+    units: list[Values] = []
     for k in range(layout.vectors):
         vector = xi[:, k] - sum(unit * (unit * xi[:, k]).sum(axis=1, keepdims=True) for unit in units)
         units.append(vector / jnp.sqrt((vector * vector).sum(axis=1, keepdims=True)))

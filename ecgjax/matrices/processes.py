@@ -1,11 +1,12 @@
 """Runs on several processes. The first, the leader, decides and writes, and the others lend it their devices."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import TypeVar, overload
 
 import jax
 import numpy as np
 
+from ..arrays import Reals, Values
 from ..errors import EcgError
 
 Tree = TypeVar("Tree")
@@ -15,7 +16,11 @@ def is_leader() -> bool:
     return jax.process_index() == 0
 
 
-def fetch(arrays: Tree) -> Tree:
+@overload
+def fetch(arrays: Values) -> Reals: ...  # type: ignore[overload-overlap]
+@overload
+def fetch(arrays: Tree) -> Tree: ...
+def fetch(arrays: object) -> object:
     """The leader's arrays, on the host. Every decision rests on these, since GPUs need not round alike."""
     if jax.process_count() == 1:
         return jax.tree.map(np.asarray, arrays)

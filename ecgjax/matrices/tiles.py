@@ -18,6 +18,7 @@ from ..integrals.operator import Operator
 
 Tile = tuple[Array | None, ...]
 Results = TypeVar("Results")
+Slopes = TypeVar("Slopes", bound=Array | None)
 
 
 class Parameters(NamedTuple):
@@ -76,8 +77,13 @@ class Kernel:
         return self._everywhere(term, parameters, live, slopes, bra, ket, cotangents)[0]
 
     def _everywhere(
-        self, term: Callable[..., Results], parameters: Parameters, live: Array, slopes: Array | None, *tiles: Array
-    ) -> Results:
+        self,
+        term: Callable[..., tuple[Results, Slopes]],
+        parameters: Parameters,
+        live: Array,
+        slopes: Array | None,
+        *tiles: Array,
+    ) -> tuple[Results, Slopes]:
         """`term` for each tile and each group of permutations. Its first result is summed over the groups, and its
         second, like `slopes`, has them along the second axis."""
         total = len(parameters.weights)
@@ -85,7 +91,7 @@ class Kernel:
         maps, weights = (jnp.reshape(x, (-1, group, *x.shape[1:])) for x in (parameters.maps, parameters.weights))
 
         @jax.jit  # traced once, for its shapes and for the loop
-        def summed(slopes: Array | None, *batch: Array) -> Results:
+        def summed(slopes: Array | None, *batch: Array) -> tuple[Results, Array | None]:
             by_group = (maps, weights, None if slopes is None else slopes.swapaxes(0, 1))
             parts, found = lax.map(lambda own: term(*own, *batch), by_group)
             return jax.tree.map(lambda part: part.sum(axis=0), parts), None if found is None else found.swapaxes(0, 1)

@@ -15,12 +15,12 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ..arrays import Array, Rows
+from ..arrays import Array, Rows, Values
 from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
 from .assembly import Tiling, joined, tiles_of
-from .devices import backend
+from .devices import Result, backend
 from .functions import padding, permutation_maps
 from .tiles import Kernel, Parameters
 
@@ -28,7 +28,7 @@ _PAIRS_AT_ONCE = 2048
 
 
 def matrices(
-    system: System, operator: Operator, weights: perm.Sum, constants: Array, bra: Rows, ket: Rows, symmetric: bool
+    system: System, operator: Operator, weights: perm.Sum, constants: Values, bra: Rows, ket: Rows, symmetric: bool
 ) -> Array:
     """Shape (outputs, len(bra), len(ket)). With `symmetric`, only the lower half is computed."""
     where, sizes = backend(), (len(bra), len(ket))
@@ -73,7 +73,7 @@ class _Integrals:
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
         return list(jax.vjp(self.plain, bra, ket)[1](cotangents))
 
-    def _call(self, method: Callable[..., Array], bra: Array, *others: Array | None) -> Array:
+    def _call(self, method: Callable[..., Result], bra: Array, *others: Array | None) -> Result:
         return method(self.parameters, jnp.ones(len(bra), int), bra, *others)
 
 

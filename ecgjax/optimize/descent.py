@@ -11,7 +11,7 @@ import optax
 from ..arrays import Array, Rows, Values
 from ..integrals.pair import Layout
 from ..matrices.devices import on_device, program, zeros
-from ..matrices.functions import Functions, moved, moved_rows, normalised_rows
+from ..matrices.functions import Functions, moved, normalised_rows
 from ..matrices.processes import fetch
 from ..matrices.roots import NumericalFault
 from .objective import Objective, Point
@@ -94,11 +94,11 @@ class WhitenedObjective:
 
 @program(static=["layout"])
 def _trial(
-    layout: Layout, base: Functions, whitening: Whitening, y: Array, pivots: Array
+    layout: Layout, base: Functions, whitening: Whitening, y: Array, pivots: Values
 ) -> tuple[Functions, Rows, Array]:
     """The functions at y, their rows, and whether all are in range. If they are not, the rows are NaN."""
-    functions, rows = moved_rows.__wrapped__(layout, base, whitening.apply(y))
-    inside = in_range(pivots, functions).all()
+    functions = moved(layout, base, whitening.apply(y))
+    rows, inside = normalised_rows(layout, functions), jnp.all(in_range(pivots, functions))
     return functions, jnp.where(inside | (np.arange(layout.width) != layout.variables), rows, jnp.nan), inside
 
 

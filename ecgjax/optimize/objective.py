@@ -25,7 +25,7 @@ RIDGE = 1e-11
 
 
 class Problem(NamedTuple):
-    """A padded basis of `size` functions, with S, T and V. In a gradient step `spectrum` is that of the round's start."""
+    """A padded basis of `size` functions, with S, T and V. In a gradient step `spectrum` is the round's first."""
 
     size: int
     rows: Rows
@@ -63,6 +63,7 @@ class Objective:
         self.sector, self.layout = sector, layout_for(sector, highest_K)
         self.assembler = hamiltonian(sector, self.layout)
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
+        self.ridge = RIDGE * self.scale
         self.own_roots: list[int] = []
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
@@ -81,8 +82,7 @@ class Objective:
 
     def rows_and_ridge(self, functions: Functions) -> tuple[Rows, Array]:
         """Both padded to the next capacity."""
-        least = RIDGE * self.scale
-        return rows_and_ridge(self.layout, self._sensitivity, functions.padded(), functions.size, least)[:2]
+        return rows_and_ridge(self.layout, self._sensitivity, functions.padded(), functions.size, self.ridge)[:2]
 
     def problem(self, functions: Functions) -> Problem:
         """The last one is kept, since a move begins where the one before it ended."""

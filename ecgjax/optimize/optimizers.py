@@ -34,7 +34,7 @@ class _Walk:
 
     @property
     def y(self) -> Array:
-        return self.variables.fast if self.paired else self.variables
+        return self.variables.fast if isinstance(self.variables, optax.LookaheadParams) else self.variables
 
     def step(self, value: Array, gradient: Array) -> None:
         extras = {"value": value, "grad": gradient, "value_fn": self.value_fn}

@@ -37,7 +37,7 @@ class Partner(NamedTuple):
 
 
 class PartneredEnergy(Energy):
-    """`rough_levels` gives the functions and coefficients of some roots of another sector, when they are first needed."""
+    """`rough_levels` gives the functions and coefficients of some roots of another sector, once they are needed."""
 
     def __init__(
         self,

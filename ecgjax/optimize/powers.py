@@ -17,12 +17,27 @@ _SOFTENING = 0.3
 
 
 def with_better_K(objective: Objective, functions: Functions, point: Point, highest_K: int) -> Functions:
-    """Each K raised or lowered by one where that promises a gain, once the function's own variables have relaxed."""
+    """Each K raised or lowered where that promises a gain, once the function's own variables have relaxed.
+
+    The step is one, or a seventh of K if that is more.
+    """
     layout, L, size = objective.layout, objective.sector.L, functions.size
     ceiling = np.maximum(highest_K, functions.K)
-    options = [with_power(functions, L, np.clip(functions.K + change, 0, ceiling), L) for change in (-1, 1)]
-    change, relaxations = _relaxed(layout, local_model(objective, functions, point, options), size, objective.scale)
-    change, pool, chosen = fetch(change)[:size], functions, np.arange(size)
+    options = [
+        with_power(
+            functions,
+            L,
+            np.clip(
+                functions.K + change * np.maximum(1, functions.K // 7),
+                0,
+                ceiling,
+            ),
+            L,
+        )
+        for change in (-1, 1)
+    ]
+    changes, relaxations = _relaxed(layout, local_model(objective, functions, point, options), size, objective.scale)
+    change, pool, chosen = fetch(changes)[:size], functions, np.arange(size)
     for side, (option, relaxation) in enumerate(zip(options, relaxations)):
         moved = fetch(moved_rows(layout, option.padded(), relaxation)[0]).take(slice(size))
         better = (change[:, side] < np.minimum(0, change[:, 1 - side])) & (option.K != functions.K)

@@ -23,35 +23,35 @@ def default_highest_K(system: System, root: int = 0) -> int:
 
 
 def _usual_K(lowest: Reals, root: int) -> Reals:
-    return np.minimum(lowest * (1 + 0.3 * root), 0.75 * limits.K)
+    return np.minimum(lowest * (1 + 0.3 * root + 0.01 * root**2), 0.8 * limits.K)
 
 
 def pivot_range(system: System, slack: float) -> Reals:
-    """The widths and couplings that float64 can carry: bounds on the diagonal of G, and on its rows relative to that."""
+    """The widths and couplings that float64 can carry: bounds on the diagonal of G, and on its rows over that."""
     pairs = distances(system)
     return np.array([1e-5 / slack / pairs.longest.max(), 1e6 * slack / pairs.shortest.min(), 1e3 * math.sqrt(slack)])
 
 
 def in_range(bounds: Values, functions: Functions) -> Values:
     pivots = functions.G.diagonal(axis1=1, axis2=2)
-    fine = (bounds[0] < pivots) & (pivots < bounds[1]) & (abs(functions.G).max(axis=2) < bounds[2] * pivots)
-    return fine.all(axis=1) & (abs(functions.xi) < math.inf).all(axis=(1, 2))
+    fine = (bounds[0] < pivots) & (pivots < bounds[1]) & ((functions.G**2).max(axis=2) < (bounds[2] * pivots) ** 2)
+    return fine.all(axis=1) & (functions.xi**2 < math.inf).all(axis=(1, 2))
 
 
 def within_range(system: System, functions: Functions, slack: float = 1.0) -> Values:
     return in_range(pivot_range(system, slack), functions)
 
 
-def with_spread(A: np.ndarray, w: np.ndarray, variance: Reals) -> np.ndarray:
+def with_spread(A: Values, w: Values, variance: Values) -> Values:
     """A with the variance of wᵀx changed to `variance`, and all else the same at a given wᵀx."""
     return A + (1 / variance - 1 / spread(A, w))[:, None, None] * w[:, :, None] * w[:, None, :]
 
 
-def spread(A: np.ndarray, w: np.ndarray) -> np.ndarray:
+def spread(A: Values, w: Values) -> Values:
     return (w * np.linalg.solve(A, w[:, :, None])[:, :, 0]).sum(axis=1)
 
 
-def with_power(functions: Functions, L: int, new_K: np.ndarray, new_L: int) -> Functions:
+def with_power(functions: Functions, L: int, new_K: Values, new_L: int) -> Functions:
     """The functions with another K or L, and their peak in |v| where it was."""
     A, vectors = functions.A, functions.vectors
     ratio = (2 * functions.K + L + 1) / (2 * new_K + new_L + 1)
@@ -89,7 +89,9 @@ class Proposals:
         if len(bonds):
             bond = rng.choice(bonds, count)
             vectors[:, 0] = pairs.w[bond]
-            K = np.round(_usual_K(pairs.bond_K[bond], self.nodes) * rng.uniform(0.4, 1.4, count)).astype(int)
+            K = np.round(
+                _usual_K(pairs.bond_K[bond], self.nodes) * rng.uniform(min(0.4 + 0.04 * self.nodes, 0.7), 1.4, count)
+            ).astype(int)
             K = np.minimum(K, self.highest_K)
             length = pairs.longest[bond] * np.exp(rng.uniform(0, math.log(4 + self.nodes / 2), count))
             A = with_spread(A, vectors[:, 0], length**2 / (2 * K + L + 1))
@@ -142,7 +144,7 @@ class Proposals:
         root = G + (G @ step[:, :, None]) * along[:, None]
         return factorised(root @ root.swapaxes(1, 2), xi @ root.swapaxes(1, 2), K)
 
-    def _some_permuted(self, A: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _some_permuted(self, A: Values, vectors: Values) -> tuple[Values, Values]:
         """With three or more identical particles a permuted function is a new one: it has another spin coupling."""
         frame, images = internal_coordinates(self.sector.system), list(self.sector.weights)
         if max(map(len, self.sector.system.groups.values())) < 3:

@@ -76,4 +76,5 @@ def _remainders(
         norms = jnp.diag(S) - (x * (2 * s - x * spectrum.mu)).sum(axis=1)
         return H - shift * S + jnp.diag(ridge) - half - half.T, norms
 
-    return Remainders(residuals.T, *lax.map(channel, (channels.shifts, held)), held.any(axis=1), jnp.diag(S))
+    stiffness, norms = lax.map(channel, (channels.shifts, held))
+    return Remainders(residuals.T, stiffness, norms, jnp.any(held, axis=1), jnp.diag(S))

@@ -94,13 +94,17 @@ def without_weakest(objective: Objective, functions: Functions, point: Point, si
 
 @program()
 def _kept(spectrum: Spectrum, channels: Channels, held: Values, before: int, after: int) -> Array:
-    """Removing function i costs cᵢ² / Rᵢᵢ in each channel, with R the resolvent."""
-    weights = jnp.where(held, 0, 1 / jnp.abs(jax.vmap(spectrum.gaps)(channels.shifts)))
+    """Removing function i costs cᵢ² / Rᵢᵢ in each channel, with R the resolvent.
+
+    Where Rᵢᵢ is negative, a lower root would rise past the channel's, and take its place. Such functions go last.
+    """
+    weights = jnp.where(held, 0, 1 / jax.vmap(spectrum.gaps)(channels.shifts))
     places = jnp.arange(len(spectrum.V))
 
     def remove(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         kept, c, R = state
-        losses = (c**2 / jnp.abs(jnp.diagonal(R, axis1=1, axis2=2))).sum(axis=0)
+        diagonals = jnp.diagonal(R, axis1=1, axis2=2)
+        losses = (c**2 * jnp.where(diagonals < 0, -1e30, 1) / diagonals).sum(axis=0)
         i = jnp.argmin(jnp.where(kept, jnp.where(losses >= 0, jnp.minimum(losses, 1e300), 0), jnp.inf))
         ratios = R[:, i] / R[:, i, i, None]
         return kept & (places != i), c - ratios * c[:, i, None], R - ratios[:, :, None] * R[:, i, None]

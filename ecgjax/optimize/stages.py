@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import optax
@@ -21,7 +21,6 @@ from .proposals import Proposals
 from .rescaling import rescaled
 from .selection import best_additions, best_first, without_weakest
 
-_STEPS_PER_ROUND = 50
 _MOST_STEPS = 10**6
 
 
@@ -35,7 +34,7 @@ class MoveContext(NamedTuple):
     report: Callable[[Best], None]
 
 
-Move = Callable[[MoveContext, Any], Functions]
+Move = Callable[[MoveContext, Functions], Functions]
 
 
 class Stage:
@@ -97,6 +96,8 @@ class Refine(Stage):
     The optimiser sees preconditioned variables, in which the curvature is about 1 in every direction.
     """
 
+    _STEPS_PER_ROUND: ClassVar[int] = 50
+
     steps: int = 150
     optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
 
@@ -106,7 +107,7 @@ class Refine(Stage):
 
     def moves(self, size: int) -> list[Move]:
         # A user's optimiser keeps its state, and so one preconditioner, through the whole stage.
-        rounds = math.ceil(self.steps / _STEPS_PER_ROUND) if self.optimizer is None else 1
+        rounds = math.ceil(self.steps / self._STEPS_PER_ROUND) if self.optimizer is None else 1
         return [functools.partial(self._round, math.ceil(self.steps / rounds))] * rounds
 
     def _round(self, steps: int, context: MoveContext, functions: Functions) -> Functions:
@@ -116,6 +117,12 @@ class Refine(Stage):
         else:
             descend_with(self.optimizer, function, steps)
         return function.best.functions()
+
+
+class LongRefine(Refine):
+    """For a basis that has settled, where the optimiser's memory is worth more than a new preconditioner."""
+
+    _STEPS_PER_ROUND = 100
 
 
 @dataclass(frozen=True)
@@ -141,7 +148,7 @@ class Prune(Stage):
 
 @dataclass(frozen=True)
 class MoveK(Stage):
-    """Raise or lower by one the K of each function that promises a gain. The gain comes with the next Refine."""
+    """Raise or lower by a step the K of each function that promises a gain. The gain comes with the next Refine."""
 
     def moves(self, size: int) -> list[Move]:
         return [self._move]
@@ -166,10 +173,13 @@ class Rescale(Stage):
 
 @dataclass(frozen=True)
 class Grow(Stage):
-    """The default stage: sample past `size` by the fraction `surplus`, refine, prune to `size`, move K and refine.
+    """Sample past `size` by the fraction `surplus`, refine, prune to `size`, move K and refine.
 
     `steps` is the number of gradient steps in all.
     """
+
+    _K_MOVES: ClassVar[int] = 2
+    _CANDIDATES: ClassVar[int] = 512
 
     size: int
     steps: int = 100
@@ -191,9 +201,20 @@ class Grow(Stage):
         return max(size, min(math.ceil(self.size * (1 + self.surplus)), limits.SIZE))
 
     def moves(self, size: int) -> list[Move]:
-        refine = Refine(math.ceil(self.steps / 3), self.optimizer)
-        parts = [Sample(self.largest(0)), refine, Prune(self.size), MoveK(), refine, MoveK(), refine]
+        refine = Refine(math.ceil(self.steps / (1 + self._K_MOVES)), self.optimizer)
+        parts = [
+            Sample(self.largest(0), self._CANDIDATES),
+            refine,
+            Prune(self.size),
+            *[MoveK(), refine] * self._K_MOVES,
+        ]
         return [move for moves in planned(parts, size) for move in moves]
+
+
+class BriefGrow(Grow):
+    """A Grow for the default schedule, whose stages follow so closely that each can do less."""
+
+    _K_MOVES, _CANDIDATES = 1, 256
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class PairValues(NamedTuple):
 def pair_values(state: State, first: Which, second: Which) -> PairValues:
     """Particles go by name or by position. The values are for one pair, and not summed over equivalent ones."""
     vectors = _pair_vectors(require_state(state, "state"), first, second)
-    *moments, contact = mean_moments(*_wave_function(state), vectors).tolist()
+    *moments, contact, _ = mean_moments(*_wave_function(state), vectors).tolist()
     return PairValues(dict(zip(POWERS, moments)), contact)
 
 

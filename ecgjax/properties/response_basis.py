@@ -57,15 +57,20 @@ def dipole_sectors(sector: Sector) -> list[Sector]:
     """Those of the other parity with L + 1, L − 1 and L, as far as they exist."""
     L, unnatural = sector.L, sector.unnatural
     reached = [sector.reached(L + 1, unnatural), sector.reached(L - 1, unnatural), sector.reached(L, not unnatural)]
-    possible = [x for x in reached if x.L >= x.unnatural and not (x.unnatural and len(sector.system) == 2)]
+    possible = [x for x in reached if x.unnatural <= x.L and not (x.unnatural and len(sector.system) == 2)]
     return [other for other in possible if L or other.L]
 
 
 def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int) -> Functions:
-    highest_K, energy = max(default_highest_K(sector.system), int(source.functions.K.max())), source.energy
+    highest_K, energy = max(default_highest_K(sector.system), source.functions.highest_K), source.energy
     label = f"response of {source.name} in {sector.label}"
     start, below = _with_lower_roots(
-        label, sector, highest_K, _converted(sector, source, seed), energy + frequency, seed
+        label,
+        sector,
+        highest_K,
+        converted(sector, source, seed, dipole_vectors(sector.system)[0]),
+        energy + frequency,
+        seed,
     )
     # The last shift is far below, where the sum leans on high excitations: those the sum rules need.
     shifts = [*sorted({energy + frequency, energy - frequency}), energy - frequency - abs(energy)]
@@ -79,9 +84,9 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     )
 
 
-def _converted(sector: Sector, source: Source, seed: int) -> Functions:
-    """The source's own functions with this L. Where they had no global vector, the dipole is the exact one."""
-    functions, (d, _) = source.functions, dipole_vectors(sector.system)
+def converted(sector: Sector, source: Source, seed: int, d: Reals) -> Functions:
+    """The source's own functions with this L. Where they had no global vector, that of the operator, `d`, is exact."""
+    functions = source.functions
     plain = (functions.K + source.sector.L == 0)[:, None, None]
     functions = factorised(functions.A, np.where(plain, d, functions.vectors), functions.K)
     if source.sector.unnatural and not sector.unnatural:

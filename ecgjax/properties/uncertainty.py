@@ -1,8 +1,8 @@
 """How far a matrix element between two levels may be from its limit.
 
-An error δψ of one level changes ⟨ψ|O|ψ′⟩ by ⟨δψ|H − E|χ⟩, with (H − E)χ = Oψ′. That is at most the root of two errors: the
-energy's, and that of Hylleraas's functional for χ. The second is not known, but the two stand in about the same ratio
-as what each loses when one function is taken out of the basis.
+An error δψ of one level changes ⟨ψ|O|ψ′⟩ by ⟨δψ|H − E|χ⟩, with (H − E)χ = Oψ′. That is at most the root of two errors:
+the energy's, and that of Hylleraas's functional for χ. The second is not known, but the two stand in about the same
+ratio as what each loses when one function is taken out of the basis.
 """
 
 from collections.abc import Sequence

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -139,8 +140,10 @@ class _Run:
         rng = np.random.default_rng([self.options.seed, place.start_size, place.move, attempt])
         try:
             objective.focus(self.functions, self.goal)
+            # Only the first move of all gets no functions, and that is one of Sample's.
             moved = move(
-                MoveContext(objective, self.options.highest_K, rng, place.journal, self._report), self.functions
+                MoveContext(objective, self.options.highest_K, rng, place.journal, self._report),
+                cast(Functions, self.functions),
             )
             if moved is self.functions:
                 return place.basis, moved, objective.reported(objective.evaluate(moved))

@@ -12,6 +12,7 @@ import optax
 from .. import limits
 from ..basis import Basis, check_basis, reordered
 from ..errors import EcgError, integer, listed, positive, shown
+from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis, to_basis
 from ..matrices.resources import largest_size, require_memory
 from ..optimize.objective import Energy, climbing_size
@@ -19,7 +20,7 @@ from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner, PartneredEnergy
 from ..optimize.proposals import default_highest_K, with_power
 from ..optimize.stages import Refine, Stage, planned, sizes_along
-from ..record import Record, ResumePoint
+from ..record import Record, ResumePoint, Settings
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
 from .driver import Options, optimise, placeholder
@@ -104,10 +105,21 @@ class Plan:
             highest_K, request.seed, request.tolerance, deadline, label, save, is_lost if may_retry else None
         )
         record = optimise(objective, self.stages, start, options)
+        if record.stopped == "size" and len(record.sector.system) == 2 and request.size is request.stages is None:
+            return _independent(record)
         if record.stopped != "lost":
             return record
-        fresh = {"basis": placeholder(record.sector), "history": (), "settings": record.settings | {"deepened": True}}
-        return replace(self, start=replace(record, **fresh)).run(label, save)
+        fresh = replace(
+            record, basis=placeholder(record.sector), history=(), settings=record.settings | {"deepened": True}
+        )
+        return replace(self, start=fresh).run(label, save)
+
+
+def _independent(record: Record) -> Record:
+    """Without the functions that rounding cannot tell from the others. A converged two-body basis always has some."""
+    while (problem := Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))).dropped:
+        record = replace(record, basis=record.basis[problem.kept])
+    return record
 
 
 def highest_K_for(request: Request) -> int:
@@ -132,7 +144,7 @@ def outline(request: Request) -> Record:
     return Record(request.sector, Basis(A[None], u[None], np.zeros(1))[[0] * (root + 1)], root)
 
 
-def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Plan:
+def _continued(request: Request, stored: Record, settings: Settings) -> Plan:
     _require_same_problem(stored, request)
     changed = {key for key, value in settings.items() if stored.settings.get(key) != value}
     if "schedule" in changed and request.highest_K is None:
@@ -166,7 +178,7 @@ def _continued(request: Request, stored: Record, settings: dict[str, Any]) -> Pl
     return _planned(request, replace(stored, resume=None, history=history), settings)
 
 
-def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, Any]) -> ResumePoint | None:
+def _after_earlier_stages(request: Request, stored: Record, settings: Settings) -> ResumePoint | None:
     """With stages appended to those of the stored run, the place from which the longer list goes on."""
     earlier, start_size = stored.settings.get("stages"), stored.settings.get("start_size")
     if request.stages is None or not isinstance(earlier, list) or type(start_size) is not int:
@@ -178,7 +190,7 @@ def _after_earlier_stages(request: Request, stored: Record, settings: dict[str, 
     return stored.resume or (ResumePoint(start_size, done, stored.basis, []) if stored.stopped == "size" else None)
 
 
-def _planned(request: Request, first: Record, settings: dict[str, Any]) -> Plan:
+def _planned(request: Request, first: Record, settings: Settings) -> Plan:
     start_size, root = _start_size(first), request.roots[-1]
     stages = request.stages
     if stages is None:
@@ -207,10 +219,10 @@ def _start_size(record: Record) -> int:
     return len(record.basis) if record.basis.A.any() else 0
 
 
-def _settings(request: Request) -> dict[str, Any]:
+def _settings(request: Request) -> Settings:
     """All that decides the result, as JSON holds it. A time limit does not: it only pauses a run."""
 
-    def described(stage: Stage) -> dict[str, Any]:
+    def described(stage: Stage) -> Settings:
         fields = {f.name: getattr(stage, f.name) for f in dataclasses.fields(stage)}  # type: ignore[arg-type]
         if "optimizer" in fields:
             fields["optimizer"] = fingerprint(fields["optimizer"])

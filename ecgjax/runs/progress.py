@@ -14,7 +14,7 @@ with warnings.catch_warnings():
 class Progress:
     """Functions so far and the live energy; nothing without a `label`. A log file gets a line now and then."""
 
-    def __init__(self, label: str | None, total: int) -> None:
+    def __init__(self, label: str | None, total: int, unit: str = "functions") -> None:
         live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._total = total
         self._bar = tqdm(
@@ -24,7 +24,7 @@ class Progress:
             mininterval=0.2 if live else 30,
             maxinterval=60,
             miniters=0,
-            bar_format="{desc}: {bar} {n}/{total} functions [{elapsed}{postfix}]",
+            bar_format="{desc}: {bar} {n}/{total} " + unit + " [{elapsed}{postfix}]",
         )
 
     def show(self, size: int, energies: Sequence[float]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import optax
 
 from ..optimize.objective import climbing_size
-from ..optimize.stages import Grow, Refine, Replace, Rescale, Sample, Stage
+from ..optimize.stages import BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
 from ..system.bonds import bonds
 from ..system.symmetry import Sector
 from ..system.system import System
@@ -15,10 +15,11 @@ _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one cor
 
 
 def default_size(system: System, roots: Sequence[int]) -> int:
-    """Each node takes functions. A molecule with several light particles gets twice as many, for its electronic lines."""
-    per_node = 25 if bonds(system) else 20 if len(system) > 2 else 4
+    """Each node takes functions. A molecule with several light particles gets twice as many, for its lines."""
+    if len(system) == 2:  # one coordinate has no room for more
+        return 30 + 4 * roots[-1] + 2 * len(roots)
     molecule = len(system) > 3 and bool(bonds(system))
-    return (1 + molecule) * max(100 + 80 * (len(roots) - 1), per_node * roots[-1])
+    return (1 + molecule) * max(100 + 80 * (len(roots) - 1), 60 + 14 * roots[-1])
 
 
 def growth_sizes(start: int, size: int, root: int, ratio: float = 1.25) -> list[int]:
@@ -49,10 +50,12 @@ def default_stages(
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
     sizes = growth_sizes(start, size, root)
-    stages: list[Stage] = [Grow(n, 60 if n < min(30, size / 2) else 100, optimizer=optimizer) for n in sizes]
+    stages: list[Stage] = [BriefGrow(n, 40 + 40 * (root > 0), 0.15, optimizer) for n in sizes[:-1]]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
-    rounds = max(2, min(10, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size))))
-    return [*stages, *[Replace(optimizer=optimizer)] * rounds, Refine(100, optimizer), Rescale()]
+    rounds = max(
+        2 + min(root // 5, 2), min(4 + root, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size)))
+    )
+    return [*stages, *[BriefGrow(size, 80, optimizer=optimizer)] * rounds, LongRefine(200, optimizer), Rescale()]
 
 
 def _cost(sector: Sector, highest_K: int, size: int) -> float:

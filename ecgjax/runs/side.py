@@ -4,6 +4,7 @@ They show progress, keep to the time limit and are saved, like the run that they
 """
 
 import hashlib
+import json
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import limits
-from ..arrays import Reals
+from ..arrays import Reals, Values
 from ..errors import EcgError
 from ..formats import basis_file
 from ..formats.text import decoded, read_bytes, write_atomically
@@ -21,11 +22,12 @@ from ..matrices.functions import Functions, from_basis, to_basis
 from ..matrices.processes import anywhere, on_leader
 from ..optimize.objective import Energy, Objective
 from ..optimize.proposals import default_highest_K
-from ..optimize.stages import Grow, Stage
+from ..optimize.stages import BriefGrow, Stage
 from ..record import Record
 from ..system.symmetry import Sector
 from .driver import Options, Stop, optimise, placeholder
 from .schedule import SCHEDULE, growth_sizes
+from .signals import deferred_signals
 
 FOLDER = "auxiliary"
 
@@ -40,16 +42,27 @@ class Supervision(NamedTuple):
     def label(self, text: str) -> str | None:
         return text if self.progress else None
 
-    def check_time(self) -> None:
-        if anywhere([self.deadline is not None and time.monotonic() > self.deadline])[0]:
-            raise Stop("time")
+    def poll(self) -> None:
+        """Raises KeyboardInterrupt after a signal, and Stop once the time is up."""
+        with deferred_signals() as signals:
+            signalled, late = anywhere([bool(signals), self.deadline is not None and time.monotonic() > self.deadline])
+        if signalled or late:
+            raise KeyboardInterrupt if signalled else Stop("time")
+
+    def kept(self, key: object, compute: Callable[[], Sequence[float]]) -> list[float]:
+        """Numbers that are computed once for the run."""
+        with suppress(ValueError, TypeError):
+            return [float(entry) for entry in json.loads(self.read(key) or "")]
+        self.poll()
+        self.write(key, json.dumps(found := [float(entry) for entry in compute()]))
+        return found
 
     def read(self, key: object) -> str | None:
         """What was written under this key, if it is still there."""
 
         def content() -> bytes | None:
             with suppress(EcgError):
-                return self.folder and decoded(read_bytes(self._path(key), limits.FILE_BYTES)).encode()
+                return decoded(read_bytes(self._path(key), limits.FILE_BYTES)).encode() if self.folder else None
             return None
 
         return on_leader(content).decode() or None
@@ -82,7 +95,7 @@ def supervised(progress: bool, folder: Path | None = None, time_limit: float | N
         _supervision.reset(token)
 
 
-def digest(*arrays: Reals) -> str:
+def digest(*arrays: Values) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
@@ -114,13 +127,15 @@ def side_run(
         record = basis_file.loads(rules.read(key) or "")
     if record is not None and record.resume is None:
         return record
-    rules.check_time()
+    rules.poll()
 
     def save(record: Record, *_: object) -> None:
         rules.write(key, basis_file.dumps(record, {}))
 
     basis = placeholder(sector) if start is None else to_basis(sector.system, start)
-    options = Options(options.highest_K, options.seed, None, rules.deadline, rules.label(label), rules.folder and save)
+    options = Options(
+        options.highest_K, options.seed, None, rules.deadline, rules.label(label), save if rules.folder else None
+    )
     record = optimise(objective(), stages, record or Record(sector, basis, roots[-1], tuple(roots)), options)
     if record.resume is not None:
         raise Stop("time") if record.stopped == "time" else KeyboardInterrupt
@@ -132,7 +147,7 @@ def side_run(
 def rough_run(label: str, sector: Sector, roots: Sequence[int], size: int) -> Record:
     """Its seed is fixed."""
     highest_K = default_highest_K(sector.system, roots[-1])
-    stages = [Grow(n, 60) for n in growth_sizes(0, size, roots[-1], ratio=1.5)]
+    stages = [BriefGrow(n, 50) for n in growth_sizes(0, size, roots[-1], ratio=1.5)]
 
     def objective() -> Objective:
         return Energy(sector, highest_K, roots, size)

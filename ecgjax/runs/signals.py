@@ -4,7 +4,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 _open: list[list[int]] = []
 
@@ -20,7 +19,7 @@ def deferred_signals() -> Iterator[list[int]]:
         return
     received: list[int] = []
 
-    def note(number: int, _: Any) -> None:
+    def note(number: int, _: object) -> None:
         received.append(number)
         if received.count(signal.SIGINT) > 1:
             raise KeyboardInterrupt

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..system.particles import Particle
@@ -93,6 +93,14 @@ def binding(sector: Sector, root: int, energy: float, error: float | None, effor
         return Binding(lowest, complete, False)
     clear = all(energy < entry.energy - entry.uncertainty for entry in found)
     return Binding(lowest, complete, True if sure and clear else None)
+
+
+def lowest_split(sector: Sector, wanted: Callable[[Fragment, Fragment], bool]) -> tuple[Fragment, Fragment] | None:
+    """The one of lowest energy among the splits that are `wanted`."""
+    found = [parts for parts in splits(Fragment(sector.system.particles, sector.spins)) if wanted(*parts)]
+    if len({tuple(part.particles for part in parts) for parts in found}) > 1:
+        return min(found, key=lambda parts: _channel(parts[0], parts[1], True))
+    return found[0] if found else None
 
 
 def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from .. import limits
 from ..asking import lowest_sector, partner_in, with_partners, with_search
-from ..errors import EcgError, EcgWarning, integer, shown
+from ..errors import EcgError, EcgWarning, flag, integer
 from ..formats import library
 from ..formats.job import Spectrum
 from ..formats.locking import locked
 from ..formats.text import PathLike, as_path, remove_leftovers
 from ..matrices.processes import anywhere, on_leader
 from ..optimize.stages import Stage
+from ..properties.corrections import Radii, charge_radii, require_complete
 from ..record import Record
 from ..runs.planning import Request, outline
 from ..runs.side import supervised
@@ -110,8 +111,7 @@ def spectrum_tasks(system: System, wanted: Spectrum) -> list[Task]:
     sectors = dict.fromkeys(lowest_sector(system, in_numbers(system, level)) for level in levels)
     if not sectors:
         raise EcgError("no level has this L with this parity; leave out parity")
-    if not isinstance(wanted.partners, bool):
-        raise EcgError(f"partners of a list is true or false, got {shown(wanted.partners)}")
+    flag(wanted.partners, "partners of a list")
     tasks = []
     for sector in sectors:
         name, request = _block_name(sector), with_search(Request(sector, tuple(range(count))), wanted.search)
@@ -150,12 +150,12 @@ def _spin_choices(system: System, spins: Spins | Sequence[Spins]) -> list[Spins]
         fixed = spins_in_numbers(system, given)  # type: ignore[arg-type]
         free = {name: places for name, places in system.groups.items() if name not in fixed}
         options = [possible_spins(system.particles[places[0]], len(places)) for places in free.values()]
-        choices += [fixed | dict(zip(free, values)) for values in itertools.product(*options)]
+        choices += [{**fixed, **dict(zip(free, values))} for values in itertools.product(*options)]
     return choices
 
 
 def _block_name(sector: Sector) -> str:
-    """Such as L1_p0_e0, or L1e_p0_e0 for unnatural, even parity. A name that is not plain gives way to its group's number."""
+    """Such as L1_p0_e0, or L1e_p0_e0 for unnatural parity. A name that is not plain gives way to a number."""
     words = [
         name if re.fullmatch(r"[A-Za-z+-]{1,12}", name) else f"g{k}-" for k, (name, _) in enumerate(sector.spins, 1)
     ]
@@ -177,6 +177,8 @@ def line_list(
     charge_parity: Sign | Sequence[Sign] = None,
     multipoles: Sequence[str] = ("E1",),
     partners: bool = True,
+    corrected: bool = False,
+    radii: Radii = None,
     size: int | None = None,
     seed: int = 0,
     stages: Sequence[Stage] | None = None,
@@ -191,19 +193,22 @@ def line_list(
     Total spins that `spins` leaves out take every possible value; with "lowest", those of the lowest level of each L.
     `parity` is (−1)^L unless it is 1, −1 or "both". Each symmetry gets one basis, to which `size` and the other limits
     apply, and which with `partners` serves its lines too. With a `folder` the run is saved there, and resumes.
+    `corrected` and `radii` are as for `LineList`.
     """
     search = dict(size=size, seed=seed, stages=stages, highest_K=highest_K, tolerance=tolerance, time_limit=time_limit)
-    wanted, place = (
-        Spectrum(L, spins, roots, parity, charge_parity, multipoles, partners, search),
-        None if folder is None else as_path(folder),
-    )
+    wanted = Spectrum(L, spins, roots, parity, charge_parity, multipoles, partners, search)
+    system, place = as_system(system), None if folder is None else as_path(folder)
+    charge_radii(system, radii)
+    if flag(corrected, "corrected"):
+        require_complete(system)
     with locked(place / LOCK, place) if place else nullcontext(), supervised(progress, place):
-        states, whole = run_tasks(spectrum_tasks(as_system(system), wanted), place, progress)
-    if not whole:
-        warnings.warn(f"interrupted: the list has only the {len(states)} levels so far", EcgWarning, stacklevel=2)
-        for state in states:
-            leave_thresholds(state)
-    listing = LineList(states, multipoles)
+        states, whole = run_tasks(spectrum_tasks(system, wanted), place, progress)
+        if not whole:
+            so_far = f"{len(states)} levels so far" + ", without corrections" * corrected
+            warnings.warn(f"interrupted: the list has only the {so_far}", EcgWarning, stacklevel=2)
+            for state in states:
+                leave_thresholds(state)
+        listing = LineList(states, multipoles, corrected=corrected and whole, radii=radii)
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     return listing

@@ -12,23 +12,33 @@ from pathlib import Path
 import numpy as np
 
 from .. import units
-from ..errors import EcgError, EcgWarning, choice, listed
+from ..errors import EcgError, EcgWarning, choice, flag, listed
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.processes import on_leader
 from ..properties.alignment import aligned, particle_order
+from ..properties.corrections import Radii, difference
 from ..state import State, require_state, sector_of, state_table
 from ..tables import Json, Table, cell, csv_text, rounded
-from .transitions import Transition, allowed_lines, checked_multipoles, hint_at_multipoles, line_table, transitions_of
+from .transitions import (
+    Transition,
+    allowed_lines,
+    checked_multipoles,
+    corrections_of,
+    hint_at_multipoles,
+    line_table,
+    transitions_of,
+)
 
 _LEVEL_COLUMNS = (
     *("name", "L", "parity", "spins", "root", "size", "energy_hartree", "above_lowest_cm-1", "above_lowest_eV"),
     *("estimated_error_hartree", "virial", "degeneracy", "lifetime_s", "bound", "charge_parity"),
+    *("energies", "corrected_energy_hartree"),
 )
 _LINE_COLUMNS = (
     *("upper", "lower", "L_upper", "L_lower", "g_upper", "g_lower", "energy_hartree", "wavenumber_cm-1", "energy_eV"),
     *("wavelength_nm", "length_au", "velocity_au", "length_debye", "gauge_disagreement", "oscillator_strength"),
-    *("einstein_a_per_s", "note", "multipole", "line_strength_au", "estimated_error_au"),
+    *("einstein_a_per_s", "note", "multipole", "line_strength_au", "estimated_error_au", "energies"),
 )
 
 
@@ -37,9 +47,19 @@ class LineList:
     one of `multipoles` allows.
 
     States above their breakup threshold are no levels. They are kept in `unbound`, and have no lines.
+
+    With `corrected`, the positions of levels and lines include their `corrections`, for the charge `radii` in fm.
+    `energies` says which they are: "non-relativistic" or "corrected".
     """
 
-    def __init__(self, states: Sequence[State], multipoles: Sequence[str] = ("E1",)) -> None:
+    def __init__(
+        self,
+        states: Sequence[State],
+        multipoles: Sequence[str] = ("E1",),
+        *,
+        corrected: bool = False,
+        radii: Radii = None,
+    ) -> None:
         states = sorted((require_state(s, "each state") for s in listed(states, "states")), key=lambda s: s.energy)
         if not states:
             raise EcgError("a line list needs at least one state")
@@ -54,8 +74,26 @@ class LineList:
                 raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
         self.levels: list[State] = [state for state in states if state.bound is not False]
         self.unbound: list[State] = [state for state in states if state.bound is False]
-        wanted = allowed_lines(self.levels[::-1], checked_multipoles(multipoles))
-        self.lines: list[Transition] = sorted(transitions_of(wanted), key=lambda line: line.wavenumber)
+        multipoles, corrected = checked_multipoles(multipoles), flag(corrected, "corrected")
+        self.energies = "corrected" if corrected else "non-relativistic"
+        self._corrections = {state: corrections_of(state, radii) for state in self.levels if corrected}
+        self.levels.sort(key=self.energy)
+        lines = transitions_of(allowed_lines(self.levels[::-1], multipoles), corrected, radii)
+        self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
+
+    def energy(self, level: State) -> float:
+        """The energy that this list uses for one of its states."""
+        found = self._corrections.get(level)
+        return level.energy if found is None else found.corrected_energy or level.energy
+
+    def _above(self, level: State) -> float:
+        return self.energy(level) - self.energy([*self.levels, *self.unbound][0])
+
+    def _error(self, level: State) -> float:
+        """Of its height above the lowest level."""
+        if level not in self._corrections:
+            return level.estimated_error or 0.0
+        return difference("", [self._corrections[level]], [self._corrections[self.levels[0]]]).corrected_error or 0.0
 
     @property
     def hint(self) -> str | None:
@@ -70,8 +108,8 @@ class LineList:
         if momenta != set(range(len(momenta))) or not momenta:
             return 0.0
         tops = {sector_of(state): state.root for state in self.levels}
-        edge = np.array([x.L == max(momenta) or 0 < x.root == tops[sector_of(x)] for x in self.levels])
-        above = np.array([x.energy - self.levels[0].energy for x in self.levels]) * units.KELVIN
+        edge = np.array([max(momenta) == x.L or 0 < x.root == tops[sector_of(x)] for x in self.levels])
+        above = np.array([self._above(x) for x in self.levels]) * units.KELVIN
         temperatures = np.geomspace(0.1, 1e6, 3000)
         populations = np.exp(-above / temperatures[:, None]) * [state.degeneracy for state in self.levels]
         crowded = populations @ edge > 0.01 * populations.sum(axis=1)
@@ -92,9 +130,9 @@ class LineList:
     def level_rows(self) -> list[dict[str, Json]]:
         """A row for each state, as in levels.csv; `pandas.DataFrame` takes it."""
         states = [*self.levels, *self.unbound]
-        rows = []
+        rows: list[dict[str, Json]] = []
         for state in states:
-            above = state.energy - states[0].energy
+            above = self._above(state)
             values = (
                 *(state.name, state.L, "odd" if state.parity < 0 else "even"),
                 " ".join(f"S({name})={Fraction(spin)}" for name, spin in state.spins.items()),
@@ -102,14 +140,14 @@ class LineList:
                 *(state.estimated_error, state.virial, state.degeneracy),
                 None if state.bound is False else self.lifetime(state),
                 {True: "yes", False: "no", None: "not known"}[state.bound],
-                state.charge_parity,
+                *(state.charge_parity, self.energies, self.energy(state) if state in self._corrections else None),
             )
             rows.append(dict(zip(_LEVEL_COLUMNS, values, strict=True)))
         return rows
 
     def line_rows(self) -> list[dict[str, Json]]:
         """A row for each line, as in lines.csv."""
-        rows = []
+        rows: list[dict[str, Json]] = []
         for line in self.lines:
             upper, lower, gap = line.upper, line.lower, abs(line.delta_e)
             values = (
@@ -122,7 +160,7 @@ class LineList:
                     line.gauge_disagreement,
                 ),
                 *(line.oscillator_strength, line.einstein_a, line.note),
-                *(line.multipole, line.line_strength, line.estimated_error),
+                *(line.multipole, line.line_strength, line.estimated_error, line.energies),
             )
             rows.append(dict(zip(_LINE_COLUMNS, values, strict=True)))
         return rows
@@ -145,31 +183,32 @@ class LineList:
         levels = []
         for state in self.levels:
             sector, _ = aligned(state, self.system) or (sector_of(state), None)
-            above = units.convert(state.energy - self.levels[0].energy, "cm-1")
+            above = units.convert(self._above(state), "cm-1")
             spins = [spin for _, spin in sector.spins]
             levels.append(
                 exomol.Level(above, state.degeneracy, state.L, self.lifetime(state), state.parity, state.root, spins)
             )
         ids = {id(state): index for index, state in enumerate(self.levels, 1)}
         lines = [exomol.Line(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
-        content = self.system, levels, lines, self.highest_temperature
+        content = self.system, levels, lines, self.highest_temperature, self.energies
         return Path(os.fsdecode(on_leader(lambda: bytes(exomol.write(as_path(folder), dataset, *content)))))
 
     def _warn_of_guessed_spins(self) -> None:
         for particle in ecgpack.with_guessed_spin(self.system):
             warnings.warn(
-                f"ECGPACK's files hold no spins, so the degeneracies rest on a guess: spin {Fraction(particle.spin)} for "
-                f"{particle.name}. To set it, give the file as start of a state of a named system",
+                f"ECGPACK's files hold no spins, so the degeneracies rest on a guess: spin {Fraction(particle.spin)} "
+                f"for {particle.name}. To set it, give the file as start of a state of a named system",
                 EcgWarning,
                 stacklevel=3,
             )
 
     def _tables(self) -> list[Table]:
         states = [*self.levels, *self.unbound]
-        table, lowest = state_table(states, "needed"), states[0].energy
+        table = state_table(states, "needed")
+        notes = [*table.notes, *["the column cm⁻¹ uses corrected energies"] * bool(self._corrections)]
         extra = [
             [
-                rounded(units.convert(x.energy - lowest, "cm-1"), units.convert(x.estimated_error or 0.0, "cm-1"), 4),
+                rounded(units.convert(self._above(x), "cm-1"), units.convert(self._error(x), "cm-1"), 4),
                 str(x.degeneracy),
                 cell(None if x.bound is False else self.lifetime(x), ".4g"),
             ]
@@ -177,7 +216,7 @@ class LineList:
         ]
         rows = [[*row, *more] for row, more in zip(table.rows, extra)]
         return [
-            table._replace(headings=[*table.headings, "cm⁻¹", "g", "lifetime (s)"], rows=rows),
+            table._replace(headings=[*table.headings, "cm⁻¹", "g", "lifetime (s)"], rows=rows, notes=notes),
             line_table(self.lines)
             if self.lines
             else line_table([])._replace(notes=[self.hint or "no line is allowed"]),

@@ -5,17 +5,19 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .. import units
-from ..errors import EcgError, choice, listed
+from ..errors import EcgError, choice, flag, listed
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.functions import Functions
 from ..properties.alignment import aligned, particle_order
+from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
 from ..properties.uncertainty import element_errors
+from ..runs.side import supervision
 from ..state import State, require_state, sector_of
 from ..system.symmetry import Sector
 from ..tables import Table, cell, printable, rounded
@@ -40,7 +42,7 @@ class Transition:
     that is |μ| in e·a₀; for E2 the unit is e·a₀², and for M1 eħ/mₑ, or two Bohr magnetons. `velocity` is None for M1,
     and if the energies are equal, since that gauge divides by their difference. `momentum`, which is |ΔE| times it,
     always has a value. `forbidden` is None, or the rule that makes the line zero: "L", "parity", "spin" or
-    "charge_parity".
+    "charge_parity". `corrections` is None unless the line uses corrected energies, and then holds `delta_e` by order.
     """
 
     initial: State
@@ -49,10 +51,24 @@ class Transition:
     _reduced: tuple[float, float] = field(default=(0.0, 0.0))
     multipole: str = "E1"
     _error: Callable[[], float] = field(default=float, compare=False)
+    corrections: Corrections | None = None
 
     @property
     def delta_e(self) -> float:
-        return self.initial.energy - self.final.energy
+        return self._gap + (0.0 if self.corrections is None else self.corrections.total or 0.0)
+
+    @property
+    def delta_e_error(self) -> float | None:
+        """An estimate, from the errors of both levels. None if one has no history of growth."""
+        if self.corrections is not None:
+            return self.corrections.corrected_error
+        errors = self.initial.estimated_error, self.final.estimated_error
+        return None if None in errors else sum(filter(None, errors), 0.0)
+
+    @property
+    def energies(self) -> str:
+        """Which energies `delta_e`, f and A rest on: "non-relativistic" or "corrected". Moments have no corrections."""
+        return "non-relativistic" if self.corrections is None else "corrected"
 
     @property
     def lower(self) -> State:
@@ -184,19 +200,31 @@ class Transition:
             zip(("delta_e", "length", "estimated_error", "velocity", "f"), np.take(_row(self), [2, 5, 6, 7, 9]))
         )
         parts = [f"{self.initial.name!r} → {self.final.name!r}", self.multipole, *map("=".join, figures.items())]
+        parts += ["corrected energies"] * (self.corrections is not None)
         return printable(f"Transition({', '.join(parts + [self.note] if self.note else parts)})")
 
     def _repr_html_(self) -> str:
         return line_table([self]).html()
 
 
-def transition(initial: State, final: State, multipole: str = "E1") -> Transition:
-    """The line between two states of one system, through the multipole "E1", "E2" or "M1"."""
+def transition(
+    initial: State, final: State, multipole: str = "E1", *, corrected: bool = False, radii: Radii = None
+) -> Transition:
+    """The line between two states of one system, through the multipole "E1", "E2" or "M1".
+
+    With `corrected`, its position includes the `corrections` of both levels, for the charge `radii` in fm.
+    """
     states = require_state(initial, "initial"), require_state(final, "final")
-    return transitions_of([(*states, choice(multipole, RANKS, "multipole"))])[0]
+    return transitions_of([(*states, choice(multipole, RANKS, "multipole"))], corrected, radii)[0]
 
 
-def transitions_of(wanted: Sequence[Ends]) -> list[Transition]:
+def corrections_of(state: State, radii: Radii) -> Corrections:
+    """With a corrected energy, or else an error."""
+    require_complete(state.system)
+    return corrections(state, radii=radii, progress=supervision().progress)
+
+
+def transitions_of(wanted: Sequence[Ends], corrected: bool = False, radii: Radii = None) -> list[Transition]:
     """Roots that share a basis share its matrices."""
     lines: dict[int, Transition] = {}
     groups: dict[object, list[int]] = {}
@@ -207,6 +235,9 @@ def transitions_of(wanted: Sequence[Ends]) -> list[Transition]:
             groups.setdefault((multipole, *((id(s.basis), sector_of(s)) for s in (initial, final))), []).append(index)
     for members in groups.values():
         lines |= dict(zip(members, _between_two_bases([wanted[index] for index in members])))
+    for index, (initial, final, _) in enumerate(wanted if flag(corrected, "corrected") else []):
+        ends = [corrections_of(initial, radii)], [corrections_of(final, radii)]
+        lines[index] = replace(lines[index], corrections=difference(f"{initial.name} → {final.name}", *ends))
     return [lines[index] for index in range(len(wanted))]
 
 
@@ -278,11 +309,13 @@ def line_table(lines: Sequence[Transition]) -> Table:
     headings = ["initial", "final", "ΔE (Eh)", "cm⁻¹", "nm", f"{moment} length", "error (estimate)"]
     headings += [f"{moment} velocity", "gauges differ", "f", "A (1/s)", "type"]
     notes = [f"{line.initial.name} → {line.final.name}: {line.note}" for line in lines if line.note]
+    if any(line.corrections for line in lines):
+        notes.append(f"the lines use corrected energies; {AVERAGED}")
     return Table(headings, [_row(line) for line in lines], notes, left=2)
 
 
 def _row(line: Transition) -> list[str]:
-    error, gap_error = line.estimated_error, (line.initial.estimated_error or 0) + (line.final.estimated_error or 0)
+    error, gap_error = line.estimated_error, line.delta_e_error or 0.0
     of_gap = gap_error / (abs(line.delta_e) or 1)
     of_strength = 2 * error / (line.length or 1) + of_gap
     return [

@@ -3,10 +3,11 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arrays import Values
 from ..errors import EcgError
 from .system import System
 
@@ -19,11 +20,11 @@ class Coordinates:
     V: np.ndarray
     W: np.ndarray
 
-    def inward(self, A: Any, u: Any) -> tuple[Any, Any]:
+    def inward(self, A: Values, u: Values) -> tuple[Values, Values]:
         """Lab-fixed A and u in these coordinates. W removes c_A exactly, since wᵀW = 0."""
         return self.W.T @ A @ self.W, u @ self.V
 
-    def outward(self, A: Any, u: Any) -> tuple[Any, Any]:
+    def outward(self, A: Values, u: Values) -> tuple[Values, Values]:
         """Lab-fixed A, with c_A = 0, and u."""
         lab = self.U.T @ A @ self.U
         return (lab + lab.swapaxes(-1, -2)) / 2, u @ self.U
@@ -33,7 +34,7 @@ class Coordinates:
         return self.U @ self.V[list(image)]
 
 
-def coordinates(system: System, U: Any) -> Coordinates:
+def coordinates(system: System, U: ArrayLike) -> Coordinates:
     count = len(system)
     try:
         U = np.array(U, dtype=float)

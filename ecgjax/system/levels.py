@@ -38,8 +38,8 @@ def in_numbers(system: System, level: Level) -> Level:
     if level.term is None and isinstance(level.L, str) and re.search(r"\d.*[A-Za-z]$|[A-Za-z].", plain(level.L)):
         level = level._replace(L=None, term=level.L)
     spins = spins_in_numbers(system, level.spins)
-    L = None if level.L is None else angular_momentum(level.L)
-    parity = None if level.parity is None else sign_of(level.parity, "parity")
+    L: int | str | None = None if level.L is None else angular_momentum(level.L)
+    parity: Sign = None if level.parity is None else sign_of(level.parity, "parity")
     root = None if level.root is None else integer(level.root, "root", 0, limits.ROOT)
     if level.v is not None:
         if not bonds(system):

@@ -55,3 +55,18 @@ ELEMENTS = (
 )
 # fmt: on
 BY_SYMBOL = {element.symbol.casefold(): element for element in ELEMENTS}
+
+# Charge radii in fm by charge and mass number. Those of p, d and α are CODATA 2022, and the helion's is from muonic
+# helium. The others are Angeli and Marinova's, At. Data Nucl. Data Tables 99, 69, as the package ampsci lists them.
+RADII = {
+    1: {1: 0.84075, 2: 2.12778, 3: 1.7591},
+    2: {3: 1.97007, 4: 1.6785, 6: 2.066, 8: 1.9239},
+    3: {6: 2.589, 7: 2.444, 8: 2.339, 9: 2.245, 11: 2.482},
+    4: {7: 2.646, 9: 2.519, 10: 2.361, 11: 2.466, 12: 2.503},
+    5: {10: 2.4277, 11: 2.406},
+    6: {12: 2.4702, 13: 2.4614, 14: 2.5025},
+    7: {14: 2.5582, 15: 2.6058},
+    8: {16: 2.6991, 17: 2.6932, 18: 2.7726},
+    9: {19: 2.8976},
+    10: {20: 3.0055, 21: 2.9695, 22: 2.9525},
+}

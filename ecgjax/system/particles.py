@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
-from .. import limits
+from .. import limits, units
 from ..errors import EcgError, choice, number, shown, table
 from .masses import MUON, mass_of
-from .nuclei import BY_SYMBOL, ELEMENTS, Element
+from .nuclei import BY_SYMBOL, ELEMENTS, RADII, Element
 
 
 @dataclass(frozen=True)
@@ -141,3 +142,21 @@ def as_particle(entry: Particle | str | Mapping[str, object]) -> Particle:
             f"{error}. A nucleus up to neon goes by its symbol, such as 6Li, and any other particle is a table with "
             "name, mass, charge and spin"
         ) from None
+
+
+def mass_number(particle: Particle) -> int:
+    """A clamped nucleus is the isotope that its name says, or else the usual one."""
+    if particle.mass < 1e6:
+        return round(particle.mass * units.DALTON)
+    with suppress(EcgError):
+        if (named := as_particle(particle.name)).charge == particle.charge:
+            return mass_number(named)
+    charge = int(abs(particle.charge))
+    return ELEMENTS[charge - 1].usual if 0 < charge <= len(ELEMENTS) else 2 * charge
+
+
+def charge_radius(particle: Particle) -> float | None:
+    """In fm: 0 for a lepton, and None where it is not known."""
+    if not particle.charge or (particle.spin == 0.5 and particle.mass < 250):
+        return 0.0
+    return None if particle.charge % 1 else RADII.get(int(abs(particle.charge)), {}).get(mass_number(particle))

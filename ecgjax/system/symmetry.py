@@ -116,7 +116,7 @@ def sign_of(value: object, what: str) -> int:
 def conjugation(system: System) -> perm.Permutation:
     """The permutation that exchanges each particle with its antiparticle. Empty if the system lacks one of those."""
     groups = [(system.particles[places[0]], places) for places in system.groups.values()]
-    image = {}
+    image: dict[int, int] = {}
     for a, own in groups:
         others = [x for b, x in groups if (b.mass, -b.charge, b.spin, len(x)) == (a.mass, a.charge, a.spin, len(own))]
         if len(others) != 1:
