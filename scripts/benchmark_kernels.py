@@ -8,9 +8,8 @@ import numpy as np
 from measuring import fastest, in_new_process, started
 
 import ecgjax as ecg
-from ecgjax.integrals.operator import pull_back
-from ecgjax.integrals.pair import Layout
-from ecgjax.matrices.functions import from_basis, hamiltonian, rows
+from ecgjax.matrices.assembly import Cotangents, symmetric
+from ecgjax.matrices.functions import from_basis
 from ecgjax.optimize.objective import Energy
 from ecgjax.system.symmetry import make_sector
 
@@ -22,22 +21,21 @@ def ours(size: int) -> list[float]:
     A, u, K = root @ root.swapaxes(1, 2), rng.normal(size=(size, 3)), rng.integers(13, size=size)
     functions = from_basis(system, ecg.Basis.from_coordinates(system, np.eye(4)[1:] - np.eye(4)[0], A, u, K)).by_K()
     objective = Energy(make_sector(system, 0, {"p": 0, "e": 0}), 12, [0], size)
-    point, primitives = objective.evaluate(functions), 4 * size * (size + 1) / 2
-    values = fastest(lambda: jax.block_until_ready(objective.assembler.symmetric(rows(objective.layout, functions))), 7)
-    gradient = fastest(lambda: objective.gradient(point), 7)
-    return [1e9 * values / primitives, 1e9 * (values + gradient) / primitives]
+    start, primitives = objective.evaluate(functions), 4 * size * (size + 1) / 2
+    rows, assembler, vectors = start.problem.rows, objective.assembler, start.channels.vectors
 
+    def with_gradient() -> jax.Array:
+        assembler.matrices(rows, rows, symmetric(size), slopes := [])
+        cotangents = Cotangents(vectors, start.channels.factors, vectors)
+        return assembler.gradient(None, rows, rows, symmetric(size), cotangents, slopes=slopes)
 
-def operations() -> list[float]:
-    """XLA's count for one primitive with K = K′ = 9, as is usual in H₂: the value, and the reverse pass."""
-    operator, row = hamiltonian(ecg.System("H2"), Layout(3, 1, 0, 9)), [1.0] * 11
-    passes = (operator.element, lambda x, y: pull_back(operator.element, x, y, row[:3]))
-    return [jax.jit(function).lower(row, row).cost_analysis()["flops"] for function in passes]
+    passes = (lambda: assembler.matrices(rows, rows, symmetric(size)), with_gradient)
+    return [1e9 * fastest(lambda work=work: jax.block_until_ready(work()), 7) / primitives for work in passes]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--baseline", help="a binary that prints its own two figures")
+    parser.add_argument("--baseline", help="baseline.cc, built as its first lines say")
     parser.add_argument("--size", type=int, default=400)
     arguments = parser.parse_args()
     mine, theirs = in_new_process(ours, 1, arguments.size), None
@@ -47,9 +45,6 @@ def main() -> None:
     for k, label in enumerate(("matrices", "with the gradient")):
         beside = "" if theirs is None else f", baseline {theirs[k]:.0f} ns, ratio {mine[k] / theirs[k]:.2f}"
         print(f"{label}: {mine[k]:.0f} ns{beside}")
-    print(
-        "operations at K = 9: {:.0f} for the value, {:.0f} for the reverse pass".format(*in_new_process(operations, 1))
-    )
 
 
 if __name__ == "__main__":

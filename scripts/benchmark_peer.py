@@ -1,4 +1,4 @@
-"""The time to one energy, from a cold start on one core: ecgjax with its defaults against ECGPACK.
+"""The time to one energy, on one core: ecgjax with its defaults, at a first and a second start, against ECGPACK.
 
 Both programs are watched alike, by reading the energy in the file that they keep up to date.
 """
@@ -32,7 +32,7 @@ class Problem(NamedTuple):
 PROBLEMS = {
     "7Li": Problem(12786.39227775, [3, -1, -1, -1], "(1+P23)(1-P24)", 0.5, -7.4774519307, 2e-5),
     "4He": Problem(7294.2995417, [2, -1, -1], "(1+P23)", 0, -2.9033045577, 1e-7),
-    "PsH": Problem(np.inf, [1, 1, -1, -1], "(1+P34)", 0, -0.7891967, 2e-5),
+    "Be": Problem(np.inf, [4, -1, -1, -1, -1], "(1+P23)(1+P45)(1-P24)(1-P35)", 0, -14.6673565084, 2e-4),
 }
 Curve = list[tuple[float, float]]
 
@@ -76,6 +76,7 @@ def job(problem: Problem) -> str:
 def watched(command: Sequence[Any], file: Path, pattern: str, problem: Problem, limit: float) -> Curve:
     """(seconds, error) until the target or the limit. A program that stops by itself is started again, and resumes."""
     one_process = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
+    one_process["XDG_CACHE_HOME"] = str(file.parent / "cache")
     curve: Curve = []
     began = time.perf_counter()
     for _ in range(200):
@@ -101,6 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ecgpack3", type=Path, help="ECGPACK's RG_0S, built for three particles")
     parser.add_argument("--ecgpack4", type=Path, help="the same for four")
+    parser.add_argument("--ecgpack5", type=Path, help="the same for five")
     parser.add_argument("--limit", type=float, default=900, help="seconds for each program and system")
     parser.add_argument("--plot", type=Path, help="where to save the errors against time")
     parser.add_argument("--only", choices=PROBLEMS, action="append", help="one system; repeat the flag to repeat it")
@@ -112,16 +114,12 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "job.toml").write_text(job(problem))
             Path(folder, "inout.txt").write_text(ecgpack_input(problem))
-            runs = {
-                "ecgjax": (
-                    [sys.executable, "-m", "ecgjax", "run", "job.toml", "--out", "."],
-                    "S.json",
-                    r'"energy": (\S+),',
-                )
-            }
+            ours = [sys.executable, "-m", "ecgjax", "run", "job.toml", "--out", "."], "S.json", r'"energy": (\S+),'
+            runs = {"ecgjax, first start": ours, "ecgjax, second start": ours}
             if binary := getattr(arguments, f"ecgpack{len(problem.charges)}"):
                 runs["ECGPACK"] = ([binary.resolve()], "inout.txt", r"CURRENT_ENERGY +(\S+)\n")
             for label, (command, file, pattern) in runs.items():
+                Path(folder, "S.json").unlink(missing_ok=True)
                 curve = watched(command, Path(folder, file), pattern, problem, arguments.limit)
                 if not curve:
                     sys.exit(f"{label} wrote no energy for {name}; check that it runs")

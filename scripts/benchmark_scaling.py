@@ -1,4 +1,4 @@
-"""Compilation, two cores against one, a large evaluation, and many permutations. Each runs in a cold process."""
+"""Two cores against one, a large evaluation, and many permutations. Each runs in a cold process."""
 
 import argparse
 import os
@@ -13,9 +13,6 @@ import numpy as np
 from measuring import CompileClock, fastest, in_new_process, on_your_marks, one_core_against_two, started
 
 import ecgjax as ecg
-from ecgjax.formats import library
-from ecgjax.matrices.functions import from_basis
-from ecgjax.matrices.resources import quiet_blas
 from ecgjax.optimize.objective import Energy
 from ecgjax.optimize.proposals import Proposals
 from ecgjax.system.symmetry import Sector, make_sector
@@ -26,50 +23,25 @@ PARA = {"p": 0, "e": 0}
 ATOMS = {"Be": (4, 0, 0, -14.6673565084), "B": (5, 1, 0.5, -24.653866)}
 
 
-def compilation() -> str:
-    clock, began = CompileClock(), time.perf_counter()
-    system = ecg.System("H2", {"p": 1836.15267247})
-    x = ecg.solve(system, 0, PARA, 100, progress=False)
-    small = clock.seconds()
-    x = ecg.solve(system, size=500, start=x, progress=False)
-    large, seconds = clock.seconds(), time.perf_counter() - began
-    ecg.transition(x, ecg.solve(system, 1, PARA, 100, progress=False))
-    line = clock.seconds()
-    for L in (0, 1):
-        ecg.solve(system, L, PARA, 100, partners={"L": 1 - L}, progress=False)
-    return (
-        f"H2 X: {small:.1f} s of compilation up to 100 functions and {large:.1f} s up to 500, "
-        f"in a run of {seconds:.0f} s that ends at {x.energy:.10f}; "
-        f"{line:.1f} s with the B state and the dipole; {clock.seconds():.1f} s with each as the other's partner"
-    )
-
-
 def stage_at_500() -> None:
     system = ecg.System("H2", {"p": 1836.15267247})
-    warm_up = [ecg.Prune(500), ecg.Sample(501), ecg.Prune(500), ecg.Refine(2)]
+    warm_up = [ecg.Prune(500), ecg.Sample(501), ecg.Prune(500), ecg.MoveK(), ecg.Refine(2)]
     state = ecg.solve(system, start="H2_X_L0", stages=warm_up, progress=False)
     on_your_marks()
     ecg.solve(system, start=state, stages=[ecg.Replace()], progress=False)
 
 
-def steps_at_500() -> None:
-    """A hundred times the matrices, the eigenvector and the gradient."""
-    record = library.read("H2_X_L0").record
-    functions = from_basis(record.sector.system, record.basis[1::2][:500])
-    objective = Energy(record.sector, 23, [0], 500)
-    with quiet_blas(500):
-        near = objective.evaluate(functions)
-        objective.gradient(near)
-        on_your_marks()
-        for _ in range(100):
-            objective.gradient(objective.evaluate(functions, near=near))
+def run_to_100() -> None:
+    ecg.solve("H2", stages=[ecg.Grow(8, 6), ecg.Grow(40, 6), ecg.Rescale()], progress=False)
+    on_your_marks()
+    ecg.solve("H2", size=100, progress=False)
 
 
 def two_cores() -> str:
     lines = []
-    for label, work in (("100 steps", steps_at_500), ("a default stage", stage_at_500)):
+    for label, work in (("a whole run to 100", run_to_100), ("a stage at 500", stage_at_500)):
         one, two = one_core_against_two(work)
-        lines.append(f"{label} at 500 functions: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f}")
+        lines.append(f"H2, {label} functions: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f}")
     return "\n".join(lines)
 
 
@@ -134,11 +106,11 @@ def atoms() -> str:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (compilation, two_cores, large_basis, permutations, atoms)}
+    parts = {part.__name__: part for part in (two_cores, large_basis, permutations, atoms)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     for name in parser.parse_args().only or parts:
-        print(in_new_process(compilation, CORES) if name == "compilation" else parts[name](), flush=True)
+        print(parts[name](), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,25 @@
-"""Write docs/validation.md from the shipped states. Every figure of ours is computed here, from the bases."""
+"""Write docs/validation.md from the shipped states. Every figure of ours is computed here, from the bases.
 
+The corrections take about half an hour. With --keep they are saved, and the script resumes.
+"""
+
+import argparse
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import ecgjax as ecg
+from ecgjax.units import FINE_STRUCTURE, WAVENUMBER
 
 PAPER, KARR, FC, WANG = "paper", "Karr and Hilico", "ThreeBodyFC.jl", "Wang et al."
+SPECTRE, ROUEFF = "Pachucki and Komasa", "Roueff et al."
 ENERGIES = {
     "H2_X_L0": ("-1.164025029", PAPER),
     "H2_X_L1": ("-1.163485171", PAPER),
     "H2_B_L0": ("-0.753027184", PAPER),
     "H2_B_L1": ("-0.752850232", PAPER),
+    "H2_IR_L0": ("-1.145065372338", SPECTRE),
+    "H2_IR_L1": ("-1.144552451737", SPECTRE),
     "HD+_v0_L0": ("-0.597897968609", KARR),
     "HD+_v0_L1": ("-0.597698128192", KARR),
     "HD+_v1_L0": ("-0.589181829557", KARR),
@@ -28,6 +37,12 @@ STRENGTHS = [
     ("HD+_v1_L0", "HD+_v0_L1", "einstein_a", "18.3121", "Olivares Pilón and Baye"),
     ("He_1S", "He_2P", "oscillator_strength", "0.2761647", "Drake"),
     ("Li_2S", "Li_2P", "oscillator_strength", "0.7469568", "Nasiri et al."),
+    ("H2_C_L1", "H2_X_L1", "oscillator_strength", "2.380e-2", "Abgrall et al."),
+]
+INFRARED = [  # the name, the upper and the lower (v, L), the multipole, and A
+    ("0–0 S(0)", (0, 2), (0, 0), "E2", "2.943e-11"),
+    ("1–0 S(1)", (1, 3), (0, 1), "E2", "3.470e-7"),
+    ("1–0 Q(2)", (1, 2), (0, 2), "M1", "2.141e-9"),
 ]
 NAMES = {
     "length": "\\|μ\\| length",
@@ -41,10 +56,22 @@ PAGE = """# Validation
 `python scripts/validation.py` writes this page from the shipped bases. Energies are in hartree, and are upper bounds:
 lower is better. The jobs that made the bases, with their masses, are in [examples/shipped](../examples/shipped).
 
+## Against experiment
+
+These are [corrected](corrections.md) energies in cm⁻¹. The helium and lithium bases are the shipped ones, refined for
+the true masses, and those of H₂⁺ have 200 functions from nothing.
+
+{measured}
+
+The parts that have published values of their own are these. The atoms have clamped nuclei here.
+
+{parts}
+
 ## Energies
 
-The time is wall time on one core of an AMD EPYC (Zen 4) that other work shared. It leaves out the time of the state
-that a job names as its `start`.
+The time is wall time on one core of a shared AMD EPYC. It leaves out the time of the state that a job names as its
+`start`. Each `H2_IR` basis serves v = 0 and 1, and is listed with v = 1. The job
+[h2_infrared.toml](../examples/h2_infrared.toml) made them.
 
 {energies}
 
@@ -64,6 +91,16 @@ We found no published figure, so the check is that the two gauges agree on every
 public repositories; we did not open the original tables.
 
 - Karr and Hilico (2006), from FewBodyDB.jl. It does not state the masses, which leaves about 3e-11 open.
+- Pachucki and Komasa, from the output of H2SPECTRE, which also gives the α² share of H₂'s dissociation energy. Its
+  proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
+- The measured energies: Kandula et al., Phys. Rev. A 84, 062512 for helium; Bushaw et al., Phys. Rev. A 75, 052503 for
+  lithium; and H₂'s as quoted without a source. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80, 1541.
+- The corrections of helium are from ThreeBodyFC.jl, and those of lithium from arXiv:1212.3196.
+- Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
+  that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
+- Abgrall et al. (1994), who used adjusted potential curves. The Werner line's position was measured by Ubachs et al.
+- Hard levels in [Benchmarks](benchmarks.md): Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
+  H⁻; Strasburger, arXiv:1903.06051 for carbon; NIST for helium's E2 line; the CDMS rate for the dipole of HD.
 - Wang et al., Phys. Rev. A 83, 034503.
 - Olivares Pilón and Baye, Phys. Rev. A 88, 032502. The L labels of the line are inferred.
 - Drake's handbook, and Nasiri et al., At. Data Nucl. Data Tables 149, 101559, both from ECGPACK's samples.
@@ -74,7 +111,44 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [headings, ["---"] * len(headings), *rows])
 
 
+def against_experiment(states: dict[str, ecg.State], folder: Path) -> tuple[str, str]:
+    def solved(name: str, system: str, **options: object) -> ecg.State:
+        return ecg.solve(system, checkpoint=folder / f"{name}.json", **options)
+
+    polish = [ecg.Refine(30), ecg.Rescale()]
+    he, li = (solved(name, name[:2], start=name, stages=polish) for name in ("He_1S", "Li_2S"))
+    ions = [solved(f"H2+_L{L}", "H2+", L=L, size=200) for L in (1, 0)]
+    for ion in ions:
+        ecg.corrections(ion, folder=folder)
+    h2, measured = ecg.dissociation_energy(states["H2_X_L0"], folder=folder), []
+    for label, found, reference in [
+        ("H₂, dissociation", h2, 36118.06962),
+        ("⁴He, ionisation", ecg.ionization_energy(he, folder=folder), 5945204212 / 29979.2458),
+        ("⁷Li, ionisation", ecg.ionization_energy(li, folder=folder), 43487.15940),
+        ("H₂⁺, (0,0) → (0,1)", ecg.transition(*ions, corrected=True).corrections, 58.2337),
+    ]:
+        plain, ours, error = (x * WAVENUMBER for x in (found.energy, found.corrected_energy, found.corrected_error))
+        measured.append(
+            [label, *(f"{x:.5f}" for x in (plain, ours, reference)), f"{ours - reference:+.1e}", f"{error:.1e}"]
+        )
+    he, li = (ecg.corrections(states[name], folder=folder) for name in ("He_1S", "Li_2S"))
+    parts = [
+        ("He, order α², in α² hartree", he.alpha2 / FINE_STRUCTURE**2, "-1.951754767"),
+        ("Li, order α², in α² hartree", li.alpha2 / FINE_STRUCTURE**2, "-12.049910"),
+        ("H₂, order α² of the dissociation, in cm⁻¹", h2.alpha2 * WAVENUMBER, "-0.531212"),
+        ("H₂, order α³ of the dissociation, in cm⁻¹", h2.alpha3 * WAVENUMBER, "-0.195020"),
+        ("He, Bethe logarithm", he.bethe_logarithm, "4.3701602231"),
+        ("Li, Bethe logarithm", li.bethe_logarithm, "5.178169"),
+    ]
+    rows = [[label, f"{ours:.8f}", theirs, f"{ours - float(theirs):+.1e}"] for label, ours, theirs in parts]
+    headings = ["", "non-relativistic", "corrected", "measured", "difference", "our error estimate"]
+    return table(headings, measured), table(["", "ours", "reference", "difference"], rows)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", type=Path, metavar="DIR")
+    folder = parser.parse_args().keep
     states = {name: ecg.load(name) for name in ecg.shipped()}
     energies, strengths = [], []
     for name, state in states.items():
@@ -87,6 +161,12 @@ def main() -> None:
         value = getattr(ecg.transition(states[initial], states[final]), key)
         gaps = [f"{value - float(reference):+.1e}", f"{value / float(reference) - 1:+.1e}"]
         strengths.append([f"{initial} – {final}", NAMES[key], f"{value:.8g}", reference, *gaps, source])
+    for label, upper, lower, multipole, reference in INFRARED:
+        value = ecg.transition(*(states[f"H2_IR_L{L}"].with_root(v) for v, L in (upper, lower)), multipole).einstein_a
+        gaps = [f"{value - float(reference):+.1e}", f"{value / float(reference) - 1:+.1e}"]
+        strengths.append([f"H₂ {label}, {multipole}", NAMES["einstein_a"], f"{value:.5g}", reference, *gaps, ROUEFF])
+    with tempfile.TemporaryDirectory() as scratch:
+        measured, parts = against_experiment(states, folder or Path(scratch))
     gauges = [
         [
             f"{line.upper.name} – {line.lower.name}",
@@ -97,6 +177,8 @@ def main() -> None:
         for line in ecg.LineList([state for name, state in states.items() if name.startswith("HT+")]).lines
     ]
     page = PAGE.format(
+        measured=measured,
+        parts=parts,
         energies=table(["state", "ours", "reference", "difference", "virial", "size", "minutes", "source"], energies),
         strengths=table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], strengths),
         gauges=table(["line", NAMES["length"], NAMES["velocity"], "relative difference"], gauges),

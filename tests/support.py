@@ -7,13 +7,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import ecgjax as ecg
 from ecgjax.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
-CASES = DATA / "cases"
+CASES, FAILING = DATA / "cases", DATA / "failing"
+PEER = ROOT.parent / "shared" / "peer"
+needs_peer_files = pytest.mark.skipif(not PEER.is_dir(), reason="ECGPACK's sample bases are not part of this project")
 COMMAND = [sys.executable, "-m", "ecgjax"]
 
 HELIUM_1S, HELIUM_2S, HELIUM_2P = -2.903724377034, -2.145974046054, -2.123843086498
@@ -60,3 +63,18 @@ def cli_json(*arguments):
 def written(path, text):
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def within(label, deviation, limit):
+    """For the slow tests, which print their figures."""
+    print(f"\n{label}: {deviation:+.2e} (limit {limit:g})", end="")
+    return abs(deviation) < limit
+
+
+def line_between(system, lower, upper, multipole="E1", **options):
+    """As a job that lists the line solves it."""
+    states = []
+    for own, other in ((lower, upper), (upper, lower)):
+        partner = {key: value for key, value in other.items() if key != "spins"} | {"multipole": multipole}
+        states.append(ecg.solve(system, **own, partners=[partner], progress=False, **options))
+    return ecg.transition(*states, multipole)

@@ -4,20 +4,18 @@ import re
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, cli, cli_json, random_basis, written
+from support import DATA, FAILING, PEER, cli, cli_json, needs_peer_files, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.formats import ecgpack
 from ecgjax.record import Record
 from ecgjax.system.symmetry import make_sector
 
-PEER = ROOT.parent / "shared" / "peer"
-needs_peer_files = pytest.mark.skipif(not PEER.is_dir(), reason="ECGPACK's sample bases are not part of this project")
 LITHIUM = (DATA / "li_inout.txt").read_text()
 
 
 @needs_peer_files
-@pytest.mark.parametrize("name", ["he_S", "he_P", "he_D", "li_S", "li_P", "be_3P"])
+@pytest.mark.parametrize("name", ["he_S", "he_P", "he_D", "li_S", "li_P", "be_3P", "be_3Pe", "li_3P_wf", "hd_PG"])
 def test_stored_energies_come_back_also_from_our_format(name, tmp_path):
     state = ecg.load(PEER / f"{name}.txt")
     assert state.energy == pytest.approx(
@@ -73,7 +71,7 @@ def test_export_and_import(tmp_path):
 )
 def test_the_exported_young_operator_is_our_spin_coupling(particles, spins):
     sector = make_sector(ecg.System(particles), 0, spins)
-    back, _ = ecgpack.loads(ecgpack.dumps(Record(sector, random_basis(sector.system, 1)), -1.0))
+    back, *_ = ecgpack.loads(ecgpack.dumps(Record(sector, random_basis(sector.system, 1)), -1.0))
     assert back.sector.weights == pytest.approx(sector.weights)
 
 
@@ -85,7 +83,7 @@ def test_only_plain_gaussians_export(he_p, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("RG_0S", "RG_2P", "line 1: BASIS_TYPE RG_2P needs two global vectors"),
+        ("RG_0S", "RG_2P", "needs 9 numbers"),
         ("RG_0S", "CG_0S", "CG_0S has complex"),
         ("RG_0S", "RG_1P", "needs 8 numbers"),
         (
@@ -102,10 +100,44 @@ def test_refusals(tmp_path, old, new, message):
         ecg.load(written(tmp_path / "inout.txt", LITHIUM.replace(old, new)))
 
 
-def test_unequal_indices_are_refused(tmp_path):
-    head, functions = LITHIUM.replace("RG_0S", "RG_2D").rsplit("=\n", 1)
-    with pytest.raises(ecg.EcgError, match="unequal indices needs two global vectors"):
-        ecg.load(written(tmp_path / "inout.txt", head + "=\n" + re.sub(r"(?m)^(\s+\d+)", r"\1 1 2", functions)))
+@needs_peer_files
+def test_d_functions_with_unequal_indices_are_split():
+    with pytest.warns(ecg.EcgWarning, match="split in two.*below the stored energy"):
+        state = ecg.load(PEER / "be_3D_wf.txt")
+    stored = float(re.search(r"CURRENT_ENERGY(.*)", (PEER / "be_3D_wf.txt").read_text())[1])
+    assert stored - 1e-2 < state.energy < stored
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: re.sub(r"(PARTICLES.*)", r"\1 ! nucleus and electrons", text),
+        lambda text: re.sub(r"(MASSES\s+\S+).*", r"\1 3*1.0", text),
+        lambda text: text + "\nend of the basis\n",
+        lambda text: re.sub(r"WHICH_EIGENVALUE.*", "WHICH_EIGENVALUE 0", text),
+    ],
+    ids=["comment", "repeat count", "trailing text", "root 0"],
+)
+def test_what_its_own_reader_accepts(tmp_path, change):
+    assert change(LITHIUM) != LITHIUM
+    assert ecg.load(written(tmp_path / "inout.txt", change(LITHIUM))).energy == ecg.load(DATA / "li_inout.txt").energy
+
+
+def test_a_space_in_the_young_operator_is_refused_and_never_written(tmp_path):
+    with pytest.raises(ecg.EcgError, match="stops reading SYMMETRY at a space"):
+        ecg.load(FAILING / "li_young_with_space.txt")
+    ecg.load(DATA / "li_inout.txt").save(tmp_path / "li.json")
+    written(tmp_path / "li.json", (tmp_path / "li.json").read_text().replace(")(", ") ("))
+    ecg.load(tmp_path / "li.json").save_ecgpack(tmp_path / "inout.txt")
+    assert re.search(r"SYMMETRY \S+\n", (tmp_path / "inout.txt").read_text())
+
+
+def test_a_guessed_nuclear_spin_is_announced_before_it_is_exported(tmp_path):
+    ecg.load("He_1S").save_ecgpack(tmp_path / "inout.txt")
+    state = ecg.load(tmp_path / "inout.txt")
+    with pytest.warns(ecg.EcgWarning, match="rest on a guess"):
+        ecg.LineList([state]).save_exomol(tmp_path)
+    assert state.degeneracy == 1
 
 
 def test_an_energy_that_does_not_come_back_is_a_warning(tmp_path):

@@ -38,13 +38,14 @@ SAVED = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n \n")).encode(),
+    "markdown fence": lambda text: f"```json\n{text}\n```\n".encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "fortran": lambda text: re.sub(r"(\d)[eE]([+-]\d)", r"\1D\2", text).encode(),
 }
 
 
 def basis_of(data):
-    record, claimed = library.parse(data)
+    record, claimed, _ = library.parse(data)
     return basis_file.dumps(record, {}), claimed
 
 
@@ -67,7 +68,7 @@ def test_letter_case_and_spellings(tmp_path):
     )
     assert job == job_of(JOB.encode())
     positronium = job_of(b'[system]\nname = "Ps2"\n[states.X]\nspins = { e+ = 0, e- = 1 }')
-    assert positronium.states["X"].spins == {"e+": 0, "e-": 1}
+    assert positronium.states["X"].level.spins == {"e+": 0, "e-": 1}
 
 
 def edited(change):
@@ -87,6 +88,9 @@ def set_in_function(key, change):
     [
         (BASIS[:-200], r"line \d+.*truncated"),
         ("", "empty"),
+        ("// mine\n" + BASIS, "line 1.*JSON has no comments"),
+        (BASIS.replace('"L": 1,', '"L": 1, # P state'), "JSON has no comments"),
+        (BASIS.rstrip()[:-1] + ",}", "no trailing comma"),
         ("hello", "neither"),
         (set_in_function("A", lambda A: A + np.eye(4, k=1)), r"functions\[2\]: A is not symmetric"),
         (set_in_function("A", lambda A: -A), r"functions\[2\]: A is not positive definite"),
@@ -96,7 +100,7 @@ def set_in_function(key, change):
         (set_in_function("u", lambda u: u + 1), r"functions\[2\]: u does not sum to zero"),
         (set_in_function("u", lambda u: u * 0), r"functions\[2\]: u is zero"),
         (set_in_function("K", lambda K: K + 61), r"functions\[2\]: K must be .* 0 to 60"),
-        (edited(lambda content: content.update(version=2, novelty=1)), "version 2, newer.*upgrade"),
+        (edited(lambda content: content.update(version=3, novelty=1)), "version 3, newer.*upgrade"),
         (edited(lambda content: content.update(rot=1)), "Did you mean 'root'"),
         (edited(lambda content: content.pop("spins")), "possible: 1/2, 3/2"),
         (BASIS.replace('"L"', '"L": 0, "L"'), "twice"),
@@ -163,14 +167,14 @@ def test_mutated_files_load_or_raise_our_own_error(read, text, data):
         assert read(data.draw(mutated(text)))
 
 
-@pytest.mark.parametrize("path", sorted((DATA / "v1").glob("*.json")), ids=lambda path: path.stem)
-def test_files_of_format_version_1_open_whole(path, tmp_path):
+@pytest.mark.parametrize("path", sorted(DATA.glob("v?/*.json")), ids=lambda path: path.stem)
+def test_files_of_each_format_version_open_whole(path, tmp_path):
     stored, state = json.loads(path.read_text()), ecg.load(path)
-    assert stored["version"] == 1
+    assert stored["version"] == int(path.parent.name[1:])
     assert state.energy == pytest.approx(stored["energy"], abs=1e-10)
     state.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    for key in stored.keys() - {"version", "energy", "virial", "coefficients"}:
+    for key in stored.keys() - {"energy", "virial", "coefficients"}:
         assert again[key] == stored[key]
 
 

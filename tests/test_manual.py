@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 
 import pytest
 from support import ROOT
@@ -28,3 +29,8 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
+
+
+def test_the_reference_is_up_to_date():
+    reference = runpy.run_path(str(ROOT / "scripts" / "reference.py"))
+    assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "run scripts/reference.py"

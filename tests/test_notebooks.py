@@ -7,15 +7,15 @@ import pytest
 from nbclient import NotebookClient
 from support import ROOT
 
-SMALL = {"size": 24, "steps": 10, "highest_L": 1}
+SMALL = {"size": 20, "steps": 10, "highest_L": 1}
 
 
-@pytest.mark.parametrize("name", ["h2_lyman", "hd_plus_line_list", "own_optimiser"])
+@pytest.mark.parametrize("name", ["h2_lyman", "hd_plus_line_list", "own_optimiser", "h2_infrared"])
 def test_notebook(name, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in cells) and cells[-1].outputs
     for variable, value in SMALL.items():
-        cells[0].source = re.sub(rf"(?m)^{variable} = \d+$", f"{variable} = {value}", cells[0].source)
+        cells[1].source = re.sub(rf"(?m)^{variable} = \d+$", f"{variable} = {value}", cells[1].source)
     NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
     assert any("text/html" in output.get("data", {}) for cell in cells for output in cell.outputs)

@@ -5,7 +5,6 @@ import signal
 
 import numpy as np
 import pytest
-from ecgjax.runs.rough import rough_level
 from support import HELIUM_1S, HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
@@ -14,6 +13,7 @@ from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
 from ecgjax.runs.progress import Progress
+from ecgjax.runs.side import rough_levels
 from ecgjax.state import sector_of
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
@@ -28,8 +28,8 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     monkeypatch.setattr(partners, "_WEIGHT", 100.0)  # so that the partner's share is not lost in the energy's
     state = (he_s, he_p)[L]
     sector, functions = sector_of(state), from_basis(state.system, state.basis)
-    tuned = partners.PartneredEnergy(sector, 0, [0], 30, [partners.Partner(1 - L, 0)], rough_level)
-    tuned.focus(functions)
+    tuned = partners.PartneredEnergy(sector, 0, [0], 30, 0.0, [partners.Partner(1 - L, 0)], rough_levels)
+    tuned.focus(functions, 30)
     function = WhitenedObjective(tuned, functions, [], lambda *_: None)
     direction = np.random.default_rng(0).normal(size=len(function.origin))
     difference = (function.value(0.0101 * direction) - function.value(0.0099 * direction)) / 2e-4

@@ -33,7 +33,7 @@ def command_after(statement):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def test_report_and_properties(tmp_path):
@@ -46,7 +46,12 @@ def test_report_and_properties(tmp_path):
     assert (S["polarizability"], S["dipole_squared"]) == pytest.approx((1.383, 2.257), rel=0.05)
     assert set(S["contact_densities"]) == {"alpha e", "e e"}
     status, out, _ = cli("run", job, "--out", tmp_path / "out")
-    assert status == 0 and f"{S['energy']:.10f}" in out and "polarizability" in out
+    assert (
+        status == 0
+        and f"{S['energy']:.10f}"[:5] in out
+        and f"{S['energy']:.10f}" not in out
+        and "polarizability" in out
+    )
 
 
 class Killed(BaseException):

@@ -52,6 +52,7 @@ def test_atoms(names, energies, within, f, f_within):
 
 def test_each_is_listed_and_has_its_job():
     jobs = {name: job for job in map(read_job, (ROOT / "examples" / "shipped").glob("*.toml")) for name in job.states}
+    jobs |= {f"H2_IR_L{L}": read_job(ROOT / "examples" / "h2_infrared.toml") for L in range(4)}
     assert sorted(jobs) == ecg.shipped() == list(cli_json("list")["states"])
     assert all(library.read(name).record.sector.system == job.system for name, job in jobs.items())
     assert sum(library.shipped_path(name).stat().st_size for name in jobs) < 10e6
@@ -61,3 +62,21 @@ def test_each_is_listed_and_has_its_job():
 def test_going_on_for_another_isotope():
     state = ecg.solve("He", start="he_1s", stages=[ecg.Refine(3)], progress=False)
     assert state.energy == pytest.approx(-2.9033045577, abs=1e-9)
+
+
+def test_the_werner_line():
+    line = ecg.transition(ecg.load("H2_C_L1"), ecg.load("H2_X_L1"))
+    assert line.wavenumber == pytest.approx(1e7 / 100.9770899, abs=1.5)
+    assert line.oscillator_strength == pytest.approx(2.380e-2, rel=0.03)
+
+
+def test_the_infrared_lines():
+    """Against Roueff et al., whose nuclei move adiabatically."""
+    bases = [ecg.load(f"H2_IR_L{L}") for L in range(4)]
+    for upper, lower, multipole, rate, limit in [
+        ((0, 2), (0, 0), "E2", 2.943e-11, 0.01),
+        ((1, 3), (0, 1), "E2", 3.470e-7, 0.02),
+        ((1, 2), (0, 2), "M1", 2.141e-9, 0.1),
+    ]:
+        line = ecg.transition(*(bases[L].with_root(v) for v, L in (upper, lower)), multipole)
+        assert line.einstein_a == pytest.approx(rate, rel=limit)

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from exomole.read_data import states_chunks, trans_chunks
 from exomole.read_def import DefParser
+from matplotlib.figure import Figure
 from support import CASES, cli, cli_json, random_basis, written
 
 import ecgjax as ecg
+from ecgjax.formats import exomol
 from ecgjax.runs.thresholds import binding
 from ecgjax.system.symmetry import make_sector
 
@@ -139,3 +141,31 @@ def test_pictures_from_the_command_line(folder, tmp_path, picture):
     files = [folder / "L0_e0.json"] + [folder / "L1_e0.json", "--all-roots"] * (picture != "distributions")
     assert cli("plot", picture, *files, "--out", tmp_path / "picture.svg")[0] == 0
     assert "<svg" in (tmp_path / "picture.svg").read_text()
+
+
+def test_exomols_tree_partition_function_and_columns(folder, lines, tmp_path):
+    tree = folder / "He" / "4He" / "ecgjax"
+    for suffix in ("def", "def.json", "pf", "states.bz2", "trans.bz2"):
+        assert (tree / f"4He__ecgjax.{suffix}").read_bytes() == (folder / f"4He__ecgjax.{suffix}").read_bytes()
+    T, Q = np.loadtxt(tree / "4He__ecgjax.pf")[-1]
+    above = np.array([x.energy - lines.levels[0].energy for x in lines.levels])
+    assert pytest.approx(np.exp(-above * 315775.02 / T) @ [x.degeneracy for x in lines.levels], abs=1e-8) == Q
+    assert {len(row.split()) for row in (tree / "4He__ecgjax.states").read_text().splitlines()} == {8}
+    assert 2e4 < lines.highest_temperature < 5e4
+    ecg.LineList([ecg.load("Li_2S")]).save_exomol(tmp_path)
+    ion = ecg.evaluate("HeH+", random_basis(ecg.System("HeH+"), 1), spins={"e": 0})
+    assert exomol._names(ion.system, exomol._atoms(ion.system)).slug == "4He-1H_p"
+    assert (tmp_path / "Li" / "7Li" / "ecgjax" / "7Li__ecgjax.states").exists()
+
+
+def test_figures_for_a_paper(lines, he_s, tmp_path):
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert ecg.plot.levels(lines, ax=left, unit="eV", relative=True) is figure
+    assert min(min(line.get_ydata()) for line in left.lines) == 0 and "$" in left.get_ylabel()
+    ecg.plot.sticks(lines, unit="nm", ax=right)
+    assert right.texts
+    picture = ecg.plot.distributions(he_s, tmp_path / "he.pdf", unit="pm", size=(3.4, 2.5))
+    assert tuple(picture.get_size_inches()) == (3.4, 2.5)
+    assert len({line.get_linestyle() for line in picture.axes[0].lines}) == 2
+    assert b"/FontFile2" in (pdf := (tmp_path / "he.pdf").read_bytes()) and b"/Type3" not in pdf

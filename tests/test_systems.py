@@ -7,20 +7,20 @@ from support import random_basis
 import ecgjax as ecg
 from ecgjax.system import permutations as perm
 from ecgjax.system.symmetry import make_sector
-from ecgjax.system.system import NAMED
 
 
 def test_spellings():
     assert ecg.System(["Proton", "P", "e-", "ELECTRON"]) == ecg.System("h2") == ecg.System("H₂")
     assert ecg.System("H", masses={"proton": "1.8D+03"}).masses.tolist() == [1800, 1]
-    assert all(2 <= len(ecg.System(name)) <= 4 for name in NAMED)
+    released = "H D H- He He+ Li Li+ H2+ HD+ HT+ D2+ H2 HD D2 T2 HeH+ Ps Ps- Ps2 PsH Mu ppmu ddmu dtmu"
+    assert all(2 <= len(ecg.System(name)) <= 4 for name in released.split())
 
 
 @pytest.mark.parametrize(
     ("particles", "masses", "message"),
     [
-        (["p"], None, "2 to 6"),
-        (["p"] + ["e"] * 6, None, "2 to 6"),
+        (["p"], None, "2 to 7"),
+        (["p"] + ["e"] * 7, None, "2 to 7"),
         (["p", "elektron"], None, "Did you mean 'electron'"),
         ("Hee", None, "Did you mean 'He'"),
         ("H2", {"p": "inf"}, "only one"),
@@ -47,7 +47,7 @@ def test_bad_systems(particles, masses, message):
 )
 def test_impossible_spins(system, spins, message):
     with pytest.raises(ecg.EcgError, match=message):
-        ecg.solve(system, spins=spins)
+        ecg.evaluate(system, random_basis(ecg.System(system), 1), spins=spins)
 
 
 @pytest.mark.parametrize(("count", "spin", "couplings"), [(3, 0.5, 2), (4, 0, 2), (4, 1, 3), (5, 0.5, 5), (5, 2.5, 1)])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from exomole.read_def import DefParser
-from support import HELIUM_2S, ROOT, cli_json
+from support import HELIUM_2S, ROOT, cli_json, line_between, within
 
 import ecgjax as ecg
 
@@ -14,19 +14,6 @@ HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
 HELIUM = ecg.System("He", {"alpha": "inf"})
 
 
-def within(label, deviation, limit):
-    print(f"\n{label}: {deviation:+.2e} (limit {limit:g})", end="")
-    return abs(deviation) < limit
-
-
-def line_between(system, spins, lower, upper, **options):
-    """As a job that lists the line solves it."""
-    ends = ((lower, upper), (upper, lower))
-    return ecg.transition(
-        *(ecg.solve(system, spins=spins, **own, partners=[other], progress=False, **options) for own, other in ends)
-    )
-
-
 @pytest.mark.parametrize(
     ("p", "X", "B", "energies", "dipole"),
     [(0, 0, 1, (-1.164025029, -0.752850232), 0.078414), (1, 1, 0, (-1.163485171, -0.753027184), 0.079801)],
@@ -34,7 +21,7 @@ def line_between(system, spins, lower, upper, **options):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_a_lyman_line(p, X, B, energies, dipole, seed):
-    line = line_between(H2, {"p": p, "e": 0}, {"L": X}, {"L": B}, size=100, seed=seed)
+    line = line_between(H2, {"L": X}, {"L": B}, spins={"p": p, "e": 0}, size=100, seed=seed)
     x, b = line.initial, line.final
     assert within("X", x.energy - energies[0], 5e-6) & within("B", b.energy - energies[1], 2.5e-5)
     assert within("length", line.length / dipole - 1, 0.02) & within("velocity", line.velocity / dipole - 1, 0.02)
@@ -78,7 +65,7 @@ def test_100_functions_against_200_where_there_is_no_reference(system, symmetry,
 
 @pytest.mark.parametrize("seed", range(3))
 def test_helium_line(seed):
-    line = line_between(HELIUM, {"e": 0}, {"L": 0}, {"L": 1}, size=150, seed=seed)
+    line = line_between(HELIUM, {"L": 0}, {"L": 1}, spins={"e": 0}, size=150, seed=seed)
     assert within("He f", line.oscillator_strength / 0.2761647 - 1, 2e-5)
 
 

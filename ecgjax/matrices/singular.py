@@ -62,24 +62,20 @@ class WaveFunction:
         products = [np.outer(self._frame.U[:, i], self._frame.U[:, j]) for i, j in pairs]
         return self._after_kinetic(self._hamiltonian, self._residual, [x + x.T for x in products])
 
-    def residual_by_distance(self, pairs: list[tuple[int, int]], length: float) -> tuple[float, float]:
-        """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩, averaged over equivalent `pairs` that are about `length` apart.
+    def residual_by_distance(self, pairs: list[tuple[int, int]], which: int, length: float) -> tuple[float, float]:
+        """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩ for one of the equivalent `pairs`, which are about `length` apart.
 
         With t = exp(2s), 1/r is (2/√π) ∫ exp(s − t r²) ds, and ln r/r has the further weight −(s + ln 2 + γ/2).
         """
-        vectors, triangle = (
-            np.array([self._frame.V[i] - self._frame.V[j] for i, j in pairs]),
-            np.tril_indices(self._layout.n),
-        )
+        vectors = np.array([self._frame.V[i] - self._frame.V[j] for i, j in pairs])
         narrowest = (np.linalg.solve(self.functions.G, vectors.T[None]) ** 2).sum(axis=1).min()
-        s = np.arange(
-            math.log(0.02 / length), math.log(min(12 / math.sqrt(narrowest), 1e7 / length)) + 2 * _STEP, _STEP
-        )
-        values = np.zeros(len(s))
-        for k, w in np.ndindex(len(s), len(pairs)):
+        last = math.log(min(12 / math.sqrt(narrowest), 1e7 / length)) + 2 * _STEP
+        s = np.arange(math.log(0.02 / length), last, _STEP)
+        values, square = np.zeros(len(s)), np.outer(vectors[which], vectors[which])[np.tril_indices(self._layout.n)]
+        for k, exponent in enumerate(s):
             rows = self._rows.copy()
-            rows[:, : self._layout.triangle] += 2 * math.exp(2 * s[k]) * np.outer(vectors[w], vectors[w])[triangle]
-            values[k] += math.exp(s[k]) * self._residual @ self._means(self._hamiltonian, rows, self._c) / len(pairs)
+            rows[:, : self._layout.triangle] += 2 * math.exp(2 * exponent) * square
+            values[k] = math.exp(exponent) * self._residual @ self._means(self._hamiltonian, rows, self._c)
         # Past the narrowest function, the integrand is a series in exp(−s).
         beyond = _STEP * np.arange(-1, 60)
         series = np.exp(-np.outer(beyond, [1, 2]))

@@ -69,7 +69,8 @@ def relativistic(state: State) -> Relativistic:
 def _relativistic(state: State) -> Relativistic:
     sector, rules, functions = sector_of(state), supervision(), from_basis(state.system, state.basis)
     particles, classes, done = state.system.particles, _classes(sector), 0
-    progress = Progress(rules.label(f"relativistic terms of {state.name}"), 2 + 2 * len(classes), "parts")
+    count = 2 + 2 * len(classes) + math.comb(len(particles), 2) - len(bonds(state.system))
+    progress = Progress(rules.label(f"relativistic terms of {state.name}"), count, "parts")
 
     def tick() -> None:
         progress.show(done, ())
@@ -87,10 +88,16 @@ def _relativistic(state: State) -> Relativistic:
 
     def at_cusp(pairs: Pairs) -> list[float]:
         V = internal_coordinates(state.system).V
-        *moments, density, cubes = mean_moments(sector, functions, state.coefficients, [V[i] - V[j] for i, j in pairs])
-        # Two nuclei of a bond never meet, so there is no cusp to mend.
-        mended = pairs[0] not in bonds(state.system)
-        return [density, cubes, *(level().residual_by_distance(pairs, moments[POWERS.index(1)]) if mended else (0, 0))]
+        wave, vectors = (sector, functions, state.coefficients), [V[i] - V[j] for i, j in pairs]
+        *moments, density, cubes = kept(("moments", pairs), lambda: mean_moments(*wave, vectors).tolist())
+        if pairs[0] in bonds(state.system):  # two nuclei of a bond never meet, so there is no cusp to mend
+            return [density, cubes, 0, 0]
+
+        def residual(which: int) -> tuple[float, float]:
+            return level().residual_by_distance(pairs, which, moments[POWERS.index(1)])
+
+        parts = [kept(("cusp", pairs, k), functools.partial(residual, k)) for k in range(len(pairs))]
+        return [density, cubes, *np.mean(parts, axis=0)]
 
     try:
         with quiet_blas(0):
@@ -98,7 +105,7 @@ def _relativistic(state: State) -> Relativistic:
             (velocity,) = kept("p4", lambda: [-sum(level().fourth_power(i) / mass**3 for i, mass in moving) / 8])
             everything = [pair for pairs in classes for pair in pairs]
             momenta = dict(zip(everything, kept("momenta", lambda: level().residual_by_momenta(everything))))
-            cusps = [kept(("cusp", pairs), functools.partial(at_cusp, pairs)) for pairs in classes]
+            cusps = [at_cusp(pairs) for pairs in classes]
             orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, level, pairs))[0] for pairs in classes)
     finally:
         progress.close()

@@ -1,0 +1,117 @@
+"""What can be said of the accelerator's path without a GPU: its programs, its driver's time, and its compiling.
+
+"driver" needs --against, another checkout whose whole time on one core is the yardstick. "a100" needs the plugin that
+gpu_compiler.py names.
+"""
+
+import argparse
+import functools
+import inspect
+import os
+import sys
+import time
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from measuring import in_new_process
+
+PARA = {"p": 0, "e": 0}
+
+
+def briefly(size: int, seed: int = 0) -> None:
+    """Each kind of move once for H₂, on a shipped basis or, up to 100 functions, from nothing."""
+    import ecgjax as ecg
+
+    stages, start = [*(ecg.Grow(n, 6) for n in (8, 40, size)), ecg.Rescale()], None
+    if size > 100:
+        stages = [ecg.Sample(size + 2), ecg.Prune(size), ecg.MoveK(), ecg.Refine(2), ecg.Rescale()]
+        basis = ecg.load("H2_B_L0").basis
+        start = basis[np.linspace(0, len(basis) - 1, size).astype(int)]
+    ecg.solve("H2", 0, PARA, stages=stages, start=start, seed=seed, progress=False)
+
+
+def programs() -> str:
+    """A program's shapes depend on the capacity alone, so one size for each will do."""
+    events: list[str] = []
+    jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
+    counts = []
+    for size, seed in ((100, 0), (100, 1), (130, 0), (650, 0), (1290, 0)):
+        briefly(size, seed)
+        counts.append(sum("backend_compile" in event for event in events))
+    return "programs: {} up to 100 functions, {} with a second seed, {} up to 640, {} up to 1280, {} up to 2560".format(
+        *counts
+    )
+
+
+def timed(job: str, checkout: str | None) -> float:
+    """Once all is compiled: the calling thread's CPU seconds, or with a `checkout` that one's wall seconds."""
+    sys.path[:0] = [checkout] if checkout else []
+    import ecgjax as ecg
+
+    system, spins = ("Li", {"e": 0.5}) if job == "Li at 250" else ("H2", PARA)
+    solve = functools.partial(ecg.solve, system, 0, spins, progress=False)
+    if job == "a stage of H2 at 500":
+        start = solve(
+            start="H2_X_L0", stages=[ecg.Prune(500), ecg.Sample(501), ecg.Prune(500), ecg.MoveK(), ecg.Refine(2)]
+        )
+        work = functools.partial(solve, start=start, stages=[ecg.Replace()])
+    else:
+        work = functools.partial(solve, size := int(job.split()[-1]))
+        solve(stages=[*(ecg.Grow(n, 6) for n in (8, 40, size)), ecg.Rescale()])
+    clock = time.perf_counter if checkout else time.thread_time
+    began = clock()
+    work()
+    return clock() - began
+
+
+def a100() -> str:
+    """Every program of an H₂ run to 500 functions is noted as it runs here, and then compiled for the card."""
+    from gpu_compiler import report
+
+    jit, noted = jax.jit, {}
+
+    def noting(function: Callable[..., object], **options: object) -> Callable[..., object]:
+        compiled, static = jit(function, **options), options.get("static_argnames", ())
+
+        def call(*arguments: object, **named: object) -> object:
+            given = inspect.signature(function).bind(*arguments, **named).arguments
+            fixed = {name: given.pop(name) for name in static}
+            blank = jax.tree.map(lambda x: np.zeros(np.shape(x), jax.numpy.result_type(x)), dict(given))
+            key = function, str(fixed), str(jax.tree.map(lambda x: (x.shape, x.dtype), blank))
+            noted[key] = (lambda rest: function(**fixed, **rest)), blank
+            return compiled(*arguments, **named)
+
+        return call if "compiler_options" in options else compiled
+
+    jax.jit = noting
+    for size in (100, 500):
+        briefly(size)
+    found = [(key[0].__name__, report(*entry)) for key, entry in noted.items()]
+    lines = [f"{len(found)} programs compile in {sum(x['compile_cpu_seconds'] for _, x in found):.0f} CPU seconds"]
+    for name, x in sorted(found, key=lambda entry: -entry[1]["compile_cpu_seconds"])[:8]:
+        waits = f"{x['loops_of_unknown_length']} loops of unknown length, {x['branches']} branches"
+        lines.append(f"{name}: {x['compile_cpu_seconds']} s, {x['fusions']} fusions, {waits}")
+    return "\n".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("programs", "driver", "a100"))
+    parser.add_argument("--against", metavar="CHECKOUT")
+    arguments = parser.parse_args()
+    if arguments.part == "driver" and not arguments.against:
+        parser.error("driver needs --against")
+    for job in ("H2 at 100", "a stage of H2 at 500", "Li at 250") if arguments.part == "driver" else ():
+        os.environ["ECGJAX_BACKEND"] = "cpu"
+        theirs = in_new_process(timed, 1, job, os.path.abspath(arguments.against))
+        os.environ["ECGJAX_BACKEND"] = "accelerator"
+        ours = in_new_process(timed, 2, job, None)
+        print(f"{job}: the calling thread takes {ours:.2f} s, 1/{theirs / ours:.0f} of {theirs:.1f} s", flush=True)
+    if arguments.part != "driver":
+        os.environ["ECGJAX_BACKEND"] = "accelerator"
+        print(in_new_process({"programs": programs, "a100": a100}[arguments.part], 2))
+
+
+if __name__ == "__main__":
+    main()
