@@ -20,7 +20,7 @@ from .matrices.functions import from_basis
 from .matrices.processes import on_leader
 from .matrices.resources import require_memory
 from .record import Milestone, Record
-from .runs.convergence import level_error
+from .runs.convergence import level_errors
 from .runs.driver import Stop
 from .runs.thresholds import Binding, Threshold, binding
 from .system.levels import Level, Sign, Spins, sector_for
@@ -40,6 +40,8 @@ class _Solution(NamedTuple):
     dropped: int
     annihilated: int
     condition: float
+    error: float | None
+    gap: float  # to the root below
 
 
 class State:
@@ -85,10 +87,10 @@ class State:
         stages: Sequence[Milestone] = self._record.history
         return [(size, energy, stage.seconds) for (size, energy), stage in zip(self._record.growth(self.root), stages)]
 
-    @functools.cached_property
+    @property
     def estimated_error(self) -> float | None:
-        """How far the energy may lie above its limit: an estimate from the history, and no bound. None without one."""
-        return level_error(self._record, self.energy)
+        """How far the energy may lie above its limit: an estimate, and no bound. None if its run tells too little."""
+        return self._solution.error
 
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
@@ -174,15 +176,22 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
     """Several roots of one basis, from one set of matrices."""
     require_memory(len(record.basis), "evaluate")
     problem = Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))
-    energies, vectors = problem.roots(max(roots) + 1)
+    energies, vectors = problem.roots(max(max(roots) + 1, min(max(record.roots, default=0) + 1, problem.rank)))
     if len(energies) <= max(roots):
         raise EcgError(f"root {max(roots)} is lost in the rounding of this basis; add independent functions")
-    states = []
+    states, errors = [], level_errors(record, problem, energies)
     for root, name in zip(roots, names or [None] * len(roots)):
         c = vectors[:, root].copy()
         virial = abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))
         solution = _Solution(
-            float(energies[root]), float(virial), c, problem.dropped, problem.annihilated, problem.condition
+            float(energies[root]),
+            float(virial),
+            c,
+            problem.dropped,
+            problem.annihilated,
+            problem.condition,
+            errors.get(root),
+            float(energies[root] - energies[root - 1]) if root else math.inf,
         )
         states.append(State(replace(record, root=root), solution, name))
     if problem.dropped:
@@ -273,6 +282,8 @@ def convergence_note(state: State) -> str | None:
     depth, error = binding_of(state, "none").lowest.energy - state.energy, state.estimated_error or 0.0
     if state.virial > _PLAINLY_OFF:
         sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
+    elif state._solution.gap < error and state.root - 1 not in record_of(state).roots:
+        sign = "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
     elif 0 < depth < error:
         sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
     else:

@@ -96,19 +96,22 @@ def row(ratios: list[float], name: str, error: float, estimate: float | None) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, metavar="DIR")
-    folder, states = parser.parse_args().out, {}
+    folder, states, exacts = parser.parse_args().out, {}, {}
     ratios: dict[str, list[float]] = {"levels": [], "lines": []}
     warnings.simplefilter("ignore", ecg.EcgWarning)  # some of these bases are meant to be poor
     ecg.cache_programs()
     print("| level or line, functions | error | estimate | estimate / error |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, state, exact in levels(folder or Path(scratch)):
-            states[name] = state
+            states[name], exacts[name] = state, exact
             row(ratios["levels"], name, state.energy - exact, state.estimated_error)
     add = functools.partial(row, ratios["lines"])
     for a, b, multipole, key, exact in LINES:
         line = ecg.transition(states[a], states[b], multipole)
-        add(f"{a} – {b}", line.length * (1 - math.sqrt(exact / getattr(line, key))), line.estimated_error)
+        # f and A hold a power of ΔE, whose error is not the moment's.
+        power = {"line_strength": 0, "oscillator_strength": 1, "einstein_a": 1 + 2 * int(multipole[1])}[key]
+        ours = getattr(line, key) * ((exacts[a] - exacts[b]) / line.delta_e) ** power
+        add(f"{a} – {b}", line.length * (1 - math.sqrt(exact / ours)), line.estimated_error)
     for kind, found in ratios.items():
         print(
             f"\n{len(found)} {kind}: the error is above twice the estimate for {sum(not x >= 0.5 for x in found)}, "

@@ -1,6 +1,7 @@
 """Relativistic and radiative corrections, against closed forms, ECGPACK, published values and experiment."""
 
 import csv
+import functools
 import json
 import math
 
@@ -16,7 +17,7 @@ from ecgjax.units import WAVENUMBER
 @pytest.fixture(scope="module")
 def hydrogen():
     system = ecg.System("H", {"p": "inf"})
-    return {term: ecg.solve(system, term=term, name=term, progress=False) for term in ("1s", "2s", "2p")}
+    return functools.cache(lambda term: ecg.solve(system, term=term, name=term, progress=False))
 
 
 @needs_peer_files
@@ -34,9 +35,11 @@ def test_the_plain_operators_against_ecgpack(name, velocity, orbit, densities, c
     )
     contacts = [found.contacts[tuple(sorted((p.name, "e")))] for p in state.system.particles[:2]]
     assert [contact.plain_density for contact in contacts] == pytest.approx(densities, rel=1e-7)
-    assert contacts[1].plain_araki_sucher == pytest.approx(cubes, rel=1e-7)
+    # This is a difference of terms as large as 4πδ, which in lithium cancel to a five-hundredth.
+    assert contacts[1].plain_araki_sucher == pytest.approx(cubes, abs=1e-9 * 4 * math.pi * densities[1])
 
 
+@pytest.mark.slow
 def test_the_regularised_operators_of_helium():
     found = ecg.relativistic(ecg.load("He_1S"))
     assert found.total / ALPHA**2 == pytest.approx(-1.951754767, abs=1e-6)
@@ -45,7 +48,7 @@ def test_the_regularised_operators_of_helium():
     assert found.contacts["e", "e"][:2] == pytest.approx((0.1063453706, 0.989273545), abs=1e-5)
 
 
-@pytest.mark.parametrize("L", [0, 1])
+@pytest.mark.parametrize("L", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_two_finite_masses_against_the_closed_form_with_K(L):
     """Hydrogen's ⟨p⁴⟩, ⟨δ³⟩ and orbit–orbit term, for a spinless core of mass 3."""
     system, mass, n = ecg.System([ecg.Particle("core", 3.0, 1, 0), "e"]), 0.75, L + 1
@@ -58,30 +61,33 @@ def test_two_finite_masses_against_the_closed_form_with_K(L):
     assert [x / ALPHA**2 for x in found[:3]] == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize(("term", "logarithm"), [("1s", 2.984128556), ("2s", 2.811769893), ("2p", -0.030016709)])
+@pytest.mark.parametrize(
+    ("term", "logarithm"),
+    [("1s", 2.984128556), pytest.param("2s", 2.811769893, marks=pytest.mark.slow), ("2p", -0.030016709)],
+)
 def test_hydrogens_bethe_logarithms(hydrogen, term, logarithm):
-    assert ecg.corrections(hydrogen[term], progress=False).bethe_logarithm == pytest.approx(logarithm, abs=1e-5)
+    assert ecg.corrections(hydrogen(term), progress=False).bethe_logarithm == pytest.approx(logarithm, abs=1e-5)
 
 
 def test_hydrogen_by_order(hydrogen):
-    found = ecg.corrections(hydrogen["1s"], progress=False)
+    found = ecg.corrections(hydrogen("1s"), progress=False)
     assert found.alpha2 == pytest.approx(-(ALPHA**2) / 8, rel=1e-6)
     assert found.alpha3 == pytest.approx(4 / (3 * math.pi) * ALPHA**3 * (19 / 30 - 2 * math.log(ALPHA) - 2.984128556))
     assert found.alpha4 == pytest.approx(ALPHA**4 * (427 / 96 - 2 * math.log(2)))
     assert found.nuclear_size == pytest.approx(2 / 3 * (0.84075 / 52917.721) ** 2)
     assert found.corrected_energy == found.energy + found.total and "averaged over fine" in repr(found)
-    doubled = ecg.corrections(hydrogen["1s"], radii={"proton": 2 * 0.84075}, progress=False)
+    doubled = ecg.corrections(hydrogen("1s"), radii={"proton": 2 * 0.84075}, progress=False)
     assert doubled.nuclear_size == pytest.approx(4 * found.nuclear_size)
     with pytest.raises(ecg.EcgError, match="in fm"):
-        ecg.corrections(hydrogen["1s"], radii={"p": 0.84e-15})
-    ionisation = ecg.ionization_energy(hydrogen["1s"], progress=False)
+        ecg.corrections(hydrogen("1s"), radii={"p": 0.84e-15})
+    ionisation = ecg.ionization_energy(hydrogen("1s"), progress=False)
     assert ionisation.corrected_energy == pytest.approx(-found.corrected_energy, abs=1e-15)
     with pytest.raises(ecg.EcgError, match="no bond"):
-        ecg.dissociation_energy(hydrogen["1s"])
+        ecg.dissociation_energy(hydrogen("1s"))
 
 
 def test_lines_lists_and_exports_say_which_energies_they_use(hydrogen, tmp_path):
-    s, p = hydrogen["1s"], hydrogen["2p"]
+    s, p = hydrogen("1s"), hydrogen("2p")
     plain, line = ecg.transition(p, s), ecg.transition(p, s, corrected=True)
     shift = ecg.corrections(p).total - ecg.corrections(s).total
     assert (plain.energies, line.energies) == ("non-relativistic", "corrected")
@@ -95,6 +101,17 @@ def test_lines_lists_and_exports_say_which_energies_they_use(hydrogen, tmp_path)
     assert "corrected" in definition.read_text() and "corrected" in repr(listing)
 
 
+def test_corrections_in_the_json_are_kept(hydrogen, tmp_path, monkeypatch):
+    hydrogen("1s").save(tmp_path / "H.json")
+    command = "evaluate", tmp_path / "H.json", "--property", "corrections", "--property", "relativistic"
+    state = cli_json(*command, "--keep", tmp_path)["states"]["H"]
+    assert state["corrected_energy"] == state["energy"] + state["corrections"]["total"]
+    assert state["relativistic"]["darwin"] == pytest.approx(ALPHA**2 / 2, rel=1e-6)
+    monkeypatch.setattr(bethe, "_numerator", lambda *_: pytest.fail("it was not kept"))
+    assert cli_json(*command, "--keep", tmp_path)["states"]["H"] == state
+
+
+@pytest.mark.slow
 def test_a_job_keeps_its_corrections(tmp_path, monkeypatch):
     more = 'properties = ["relativistic", "corrections", "ionisation_energy"]\n'
     job = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "30") + more)

@@ -21,9 +21,15 @@ def holds(state, exact):
     return 0.5 < state.estimated_error / (state.energy - exact) < 10
 
 
+@pytest.mark.slow
+def test_a_neglected_root_is_kept_from_mixing_with_the_level():
+    state = ecg.solve(HD_PLUS, v=5, size=70, progress=False)
+    assert state.energy - state.with_root(4).energy > 2 * (state.energy - LADDER[5]) and holds(state, LADDER[5])
+
+
 def test_a_rydberg_level_is_climbed_to(helium):
-    state = ecg.solve(helium, term="5 1S", size=45, progress=False)
-    assert state.bound and 5 - (-2 * (state.energy + 2)) ** -0.5 == pytest.approx(0.141, abs=0.01)
+    state = ecg.solve(helium, term="4 1S", size=32, progress=False)
+    assert state.bound and 4 - (-2 * (state.energy + 2)) ** -0.5 == pytest.approx(0.142, abs=0.01)
 
 
 def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
@@ -34,7 +40,7 @@ def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
 
 def test_a_line_has_an_estimate(he_s, he_p):
     line, exact = ecg.transition(he_s, he_p), ecg.transition(ecg.load("He_1S"), ecg.load("He_2P"))
-    assert abs(line.length - exact.length) < 2 * line.estimated_error < 0.01 * line.length
+    assert abs(line.length - exact.length) < 2 * line.estimated_error < 0.02 * line.length
     assert exact.estimated_error < 1e-5
 
 

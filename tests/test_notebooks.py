@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 from support import ROOT
 
-SMALL = {"size": 20, "steps": 10, "highest_L": 1}
+SMALL = {"size": 10, "steps": 10, "highest_L": 1}
 
 
 @pytest.mark.parametrize("name", ["h2_lyman", "hd_plus_line_list", "own_optimiser", "h2_infrared"])

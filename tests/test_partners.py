@@ -39,6 +39,7 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     assert np.linalg.norm(with_partner) > 3 * np.linalg.norm(alone)
 
 
+@pytest.mark.slow
 def test_a_partner_buys_digits_of_the_dipole_for_little_energy(helium):
     exact_s, exact_p = ecg.load("He_1S"), ecg.load("He_2P")
     exact = ecg.transition(exact_s, exact_p).length

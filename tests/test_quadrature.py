@@ -221,7 +221,7 @@ def test_multipoles_between_either_parity_with_their_phases(multipole, bra, ket)
     assert size > 1e-3
 
 
-@pytest.mark.parametrize(("L", "K", "unnatural"), [(1, 1, False), (1, 1, True)])
+@pytest.mark.parametrize(("L", "K", "unnatural"), [(1, 1, False), pytest.param(1, 1, True, marks=pytest.mark.slow)])
 def test_the_plain_operators_of_the_corrections(L, K, unnatural):
     f, steps = one_function(K, unnatural, seed=6), np.eye(9).reshape(3, 3, 3, 3)
     found, scale = ecg.relativistic(state_of(f, L)), ecg.units.FINE_STRUCTURE**2 / norm(f, L) ** 2

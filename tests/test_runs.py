@@ -11,8 +11,9 @@ import pytest
 from support import HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
+from ecgjax.optimize.objective import Objective
 from ecgjax.runs import driver
-from ecgjax.runs.progress import Progress
+from ecgjax.tables import rounded
 
 
 @pytest.fixture
@@ -46,12 +47,7 @@ def test_report_and_properties(tmp_path):
     assert (S["polarizability"], S["dipole_squared"]) == pytest.approx((1.383, 2.257), rel=0.05)
     assert set(S["contact_densities"]) == {"alpha e", "e e"}
     status, out, _ = cli("run", job, "--out", tmp_path / "out")
-    assert (
-        status == 0
-        and f"{S['energy']:.10f}"[:5] in out
-        and f"{S['energy']:.10f}" not in out
-        and "polarizability" in out
-    )
+    assert status == 0 and rounded(S["energy"], S["estimated_error"], 10) in out and "polarizability" in out
 
 
 class Killed(BaseException):
@@ -61,13 +57,14 @@ class Killed(BaseException):
 def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
     unbroken, calls = energy_of(job, tmp_path / "whole"), [0]
 
-    def die_now_and_then(*_):
+    def die_now_and_then(*arguments, step=Objective.step):
         calls[0] += 1
         if calls[0] % 67 == 0:
             raise Killed
+        return step(*arguments)
 
     monkeypatch.setattr(driver, "SAVE_INTERVAL", 0)
-    monkeypatch.setattr(Progress, "show", die_now_and_then)
+    monkeypatch.setattr(Objective, "step", die_now_and_then)
     for _ in range(100):
         try:
             resumed = energy_of(job, tmp_path / "broken")
@@ -80,7 +77,7 @@ def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_signals(tmp_path, number):
-    job, out = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "24")), tmp_path / "out"
+    job, out = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "14")), tmp_path / "out"
     with subprocess.Popen(
         [*command_after("signal.signal(signal.SIGINT, signal.default_int_handler)"), "run", job, "--out", out],
         stderr=subprocess.PIPE,

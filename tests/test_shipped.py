@@ -51,7 +51,12 @@ def test_atoms(names, energies, within, f, f_within):
 
 
 def test_each_is_listed_and_has_its_job():
-    jobs = {name: job for job in map(read_job, (ROOT / "examples" / "shipped").glob("*.toml")) for name in job.states}
+    jobs = {
+        name: job
+        for job in map(read_job, (ROOT / "examples" / "shipped").glob("*.toml"))
+        for name in job.states
+        if name != "X"
+    }
     jobs |= {f"H2_IR_L{L}": read_job(ROOT / "examples" / "h2_infrared.toml") for L in range(4)}
     assert sorted(jobs) == ecg.shipped() == list(cli_json("list")["states"])
     assert all(library.read(name).record.sector.system == job.system for name, job in jobs.items())

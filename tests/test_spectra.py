@@ -15,7 +15,9 @@ from ecgjax.formats import exomol
 from ecgjax.runs.thresholds import binding
 from ecgjax.system.symmetry import make_sector
 
-SPECTRUM = '[system]\nname = "He"\nmasses = { alpha = inf }\n[spectrum]\nL = "0..1"\nroots = 2\nsize = 20\n'
+SPECTRUM = (
+    '[system]\nname = "He"\nmasses = { alpha = inf }\n[spectrum]\nL = "0..1"\nroots = 2\nsize = 20\npartners = false\n'
+)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def lines(folder, helium):
-    return ecg.line_list(helium, L=range(2), roots=2, size=20, folder=folder, progress=False)
+    return ecg.line_list(helium, L=range(2), roots=2, size=20, partners=False, folder=folder, progress=False)
 
 
 def test_forbidden_lines_name_their_rule(helium, he_s, he_p):

@@ -14,6 +14,7 @@ from ..errors import EcgError
 from .devices import backend
 
 _MATRICES_HELD = {"evaluate": 10, "optimise": 16}
+_SURPLUS = {"evaluate": 1.0, "optimise": 1.2}  # of the default stages, which hold less only near the limit of size
 
 
 def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
@@ -21,7 +22,7 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
     held = backend().capacity(math.ceil(size * surplus - 1e-9))
     if held > largest_size(task):
         # Under a limit on the address space, what is free differs a little from one start to the next.
-        fits = int(largest_size(task, 0.95) / surplus) - 1
+        fits = int(largest_size(task, 0.95) / max(surplus, _SURPLUS[task])) - 1
         raise EcgError(
             f"to {task} {size} functions takes about {8 * _MATRICES_HELD[task] * held**2 / 2**30:.1f} GiB of memory, "
             f"and the memory here holds {max(fits, 0)}; lower the size, or use more memory"

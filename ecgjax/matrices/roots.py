@@ -74,9 +74,9 @@ def spectrum(matrices: Array, ridge: Values, sigma: Scalar) -> Spectrum:
 
 
 @program()
-def levels(matrices: Array, ridge: Values, found: Spectrum, roots: Values) -> Channels:
-    """The sum of the energies of `roots`."""
-    return _rayleigh(matrices, ridge, found.V[:, roots], found.fault)
+def levels(matrices: Array, ridge: Values, found: Spectrum, roots: Values, weights: Values) -> Channels:
+    """The weighted sum of the energies of `roots`."""
+    return _rayleigh(matrices, ridge, found.V[:, roots], found.fault, weights)
 
 
 @program(static=["lowest"])
@@ -116,10 +116,12 @@ def factorisation(matrix: Square, definite: bool) -> tuple[Callable[[Array], Arr
     return solve, ((pivots != jnp.arange(len(lu))).sum() + (jnp.diag(lu) < 0).sum()) % 2
 
 
-def _rayleigh(matrices: Array, ridge: Values, vectors: Columns, fault: Array) -> Channels:
+def _rayleigh(
+    matrices: Array, ridge: Values, vectors: Columns, fault: Array, weights: Values | float = 1.0
+) -> Channels:
     pushed = (matrices.reshape(-1, len(vectors)) @ vectors).reshape(3, *vectors.shape)
     norms, kinetic, potential = (pushed * vectors).sum(axis=1)
     energies = (kinetic + potential) / norms
     ridged = energies + (ridge[:, None] * vectors**2).sum(axis=0) / norms
     fault = jnp.where((fault == 0) & (norms <= 0).any(), FAULTS.index("annihilated"), fault)
-    return channels(vectors / jnp.sqrt(norms), ridged, ridged.sum(), fault, energies)
+    return channels(vectors / jnp.sqrt(norms / weights), ridged, (ridged * weights).sum(), fault, energies)

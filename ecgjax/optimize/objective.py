@@ -22,6 +22,7 @@ from ..system.symmetry import Sector
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry.
 RIDGE = 1e-11
+_GUARD = 0.03  # the weight of a neglected root that has come close
 
 
 class Problem(NamedTuple):
@@ -65,6 +66,7 @@ class Objective:
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
         self.ridge = RIDGE * self.scale
         self.own_roots: list[int] = []
+        self.guarded = False  # whether the first of them is there only to be kept away from the next
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
@@ -155,7 +157,8 @@ class Objective:
         return np.minimum(np.array(self.own_roots, int), problem.size - 1)
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
-        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem))
+        weights = np.where(np.arange(len(self.own_roots)) < self.guarded, _GUARD, 1.0)
+        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), weights)
 
     def _point(self, problem: Problem, found: Channels) -> Point:
         if self.driving is not None:
@@ -217,6 +220,20 @@ class Energy(Objective):
         if attraction != self._attraction:
             self._attraction, self._last = attraction, None
             self.assembler = hamiltonian(self.sector, self.layout, attraction)
+        self.guarded = functions is not None and len(self.own_roots) == 1 and self._crowded(functions)
+        if self.guarded:
+            self.own_roots = [count - 2, count - 1]
+
+    def _crowded(self, functions: Functions) -> bool:
+        """Nothing holds the root below down, so it can rise until the two mix. That spoils all but the energy."""
+        root = self.roots[-1]
+        if not 2 <= root < functions.size:
+            return False
+        try:
+            lower, upper = np.diff(1 / fetch(self.problem(functions).spectrum.mu)[root - 2 : root + 1])
+        except NumericalFault:
+            return False
+        return bool(upper < 0.05 * lower)
 
     def reported(self, point: Point) -> tuple[float, ...]:
         found = dict(zip(self.own_roots, point.energies.tolist()))

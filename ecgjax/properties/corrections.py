@@ -64,7 +64,7 @@ class Corrections:
 
     @property
     def corrected_error(self) -> float | None:
-        """The estimated error of `corrected_energy`. It is None for a basis without a history of growth."""
+        """The estimated error of `corrected_energy`. It is None for a state without an `estimated_error`."""
         if self.estimated_error is None or self.energy_error is None:
             return None
         return math.hypot(self.estimated_error, self.energy_error)

@@ -12,26 +12,29 @@ import numpy as np
 from ..arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis
+from ..runs.convergence import removal_costs
 from ..state import State, sector_of
 
 
-def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> list[float]:
-    """For roots of one basis, each with its ⟨φ|O|ψ′⟩."""
-    energies, vectors = Eigenproblem(sector_of(states[0]), from_basis(states[0].system, states[0].basis)).roots()
+def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
+    """Shape (states, gauges), for roots of one basis, each with its ⟨φ|O|ψ′⟩ of the shape (gauges, functions)."""
+    spectrum = Eigenproblem(sector_of(states[0]), from_basis(states[0].system, states[0].basis)).roots()
     errors = []
-    for state, source in zip(states, sources):
-        gaps = np.delete(energies - energies[state.root], state.root)
-        others = np.delete(vectors, state.root, axis=1)
-        gaps = np.where(abs(gaps) > 1e-12, gaps, 1e-12)
-        resolvent = others**2 @ (1 / abs(gaps))
-        used = resolvent > 0
-        if not used.any():
-            errors.append(float(abs(source @ state.coefficients)))
+    for state, gauges in zip(states, sources):
+        gaps = np.delete(spectrum.energies - spectrum.energies[state.root], state.root)
+        others = np.delete(spectrum.vectors, state.root, axis=1)
+        responses = gauges @ others / np.where(abs(gaps) > 1e-12, gaps, 1e-12) @ others.T
+        own, *theirs = (removal_costs(spectrum, state.root, x) for x in (state.coefficients, *responses))
+        if not own.any():  # the highest root of a basis says nothing
+            errors.append(abs(gauges @ state.coefficients))
             continue
-        own, response = (
-            state.coefficients[used] ** 2 / resolvent[used],
-            (others @ (source @ others / gaps))[used] ** 2 / resolvent[used],
-        )
-        error = state.estimated_error or float(np.median(own) * len(own))
-        errors.append(float(error * np.sqrt(np.median(response) / np.median(own))))
-    return errors
+        typical = np.median(own[own > 0])
+        # Without an estimate, the basis may never have been optimised.
+        error = state.estimated_error or len(own) * float(np.quantile(own[own > 0], 0.1))
+        errors.append(error * np.sqrt(np.median(theirs, axis=1) / typical))
+    return np.array(errors)
+
+
+def line_error(length: float, velocity: float, disagreement: float) -> float:
+    """Of the length gauge, from those of both. It also takes twice its share of what the gauges disagree by."""
+    return float(np.hypot(length, 2 * disagreement * length / (np.hypot(length, velocity) or 1)))

@@ -1,9 +1,18 @@
-"""How far an energy is from its limit, guessed from how it fell as the basis grew."""
+"""How far an energy is from its limit: from how it fell as the basis grew, and from what its weakest functions add.
+
+scripts/error_bars.py sets these estimates beside true errors.
+"""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..arrays import Reals
+from ..matrices.eigenproblem import Eigenproblem, Roots
+from ..matrices.rounding import energy_scale
 from ..record import Record
+from ..system.system import reduced_mass
 
 
 def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
@@ -31,5 +40,42 @@ def history_errors(record: Record) -> list[float]:
     return [] if None in errors else [error or 0.0 for error in errors]
 
 
-def level_error(record: Record, energy: float) -> float | None:
-    return estimated_error([*record.growth(record.root), (len(record.basis), energy)])
+def removal_costs(spectrum: Roots, root: int, vector: Reals) -> Reals:
+    """For each function, what a functional that is stationary in `vector` loses without it."""
+    above = spectrum.energies[root + 1 :] - spectrum.energies[root]
+    resolvent = spectrum.vectors[:, root + 1 :] ** 2 @ (1 / np.maximum(above, 1e-12))
+    return vector[resolvent > 0] ** 2 / resolvent[resolvent > 0]
+
+
+def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
+    """For a basis that was optimised for this root, where the next function would add about what the weakest do.
+
+    A function's neighbours would make up for much of its loss if they could move, and the more so the better the basis
+    is. The power and the factor are fitted to levels with errors from 1e-13 to 1e-3 of the `scale`.
+    """
+    costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
+    return scale * (len(costs) * float(np.quantile(costs, 0.1)) / scale) ** 1.2 / 3 if len(costs) else scale
+
+
+def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict[int, float]:
+    """By root, for those that the basis was optimised for and that have an estimate."""
+    roots = [root for root in record.roots if root < len(energies) and record.history]
+    floor = 1e3 * math.ulp(energies[-1])
+    if len(record.sector.system) == 2:
+        a, b = record.sector.system.particles
+        limit = -reduced_mass(a, b) * min(0.0, a.charge * b.charge) ** 2 / 2
+        return {k: max(float(abs(energies[k] - limit / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
+    found = {k: estimated_error([*record.growth(k), (len(record.basis), float(energies[k]))]) for k in roots}
+    fitted = [error for error in found.values() if error is not None]
+    # A root whose history is flat may only have lost its share of the functions to the others.
+    errors = {k: max(error, float(np.median(fitted))) for k, error in found.items() if error is not None}
+    polished = record.settings.get("stages", ()) is None and record.stopped == "size"
+    before = record.settings.get("start_energies")
+    began = dict(zip(record.roots, before)) if isinstance(before, list) else {}
+    if not roots or not (polished or (not errors and all(type(began.get(k)) is float for k in roots))):
+        return errors
+    spectrum, scale = problem.roots(), energy_scale(record.sector)
+    marginal = max(floor, *(marginal_error(spectrum, k, scale) for k in roots)) * min(len(roots), 2)
+    if not polished:  # a few steps from a stored start may leave as much to gain as they gained
+        return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
+    return {k: min(errors.get(k, 1.2 * marginal), 2 * marginal) for k in roots}

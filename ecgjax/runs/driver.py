@@ -99,6 +99,10 @@ class _Run:
 
     def _through_plan(self) -> str:
         end = 0
+        if self.functions is not None and not (self.place.move or self.place.journal or self.record.history):
+            self.objective.focus(self.functions, self.goals[0])
+            began = {"start_energies": list(self._energies(self.functions))}
+            self.record = replace(self.record, settings=self.record.settings | began)
         for moves, goal in zip(self.plan, self.goals):
             first, end, self.goal = end, end + len(moves), goal
             # Tested before a stage and not after one, so that a resumed run does the same.

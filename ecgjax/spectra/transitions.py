@@ -10,13 +10,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import units
+from ..arrays import Reals
 from ..errors import EcgError, choice, flag, listed
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.functions import Functions
 from ..properties.alignment import aligned, particle_order
 from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
-from ..properties.uncertainty import element_errors
+from ..properties.uncertainty import element_errors, line_error
 from ..runs.side import supervision
 from ..state import State, require_state, sector_of
 from ..system.symmetry import Sector
@@ -50,7 +51,7 @@ class Transition:
     forbidden: str | None
     _reduced: tuple[float, float] = field(default=(0.0, 0.0))
     multipole: str = "E1"
-    _error: Callable[[], float] = field(default=float, compare=False)
+    _errors: Callable[[], Reals] = field(default=lambda: np.zeros(2), compare=False)  # of `length` and `momentum`
     corrections: Corrections | None = None
 
     @property
@@ -59,7 +60,7 @@ class Transition:
 
     @property
     def delta_e_error(self) -> float | None:
-        """An estimate, from the errors of both levels. None if one has no history of growth."""
+        """An estimate, from the errors of both levels. None if one of them has none."""
         if self.corrections is not None:
             return self.corrections.corrected_error
         errors = self.initial.estimated_error, self.final.estimated_error
@@ -103,7 +104,10 @@ class Transition:
     @property
     def estimated_error(self) -> float:
         """Of `length`, in its unit: an estimate from the errors of both states, and no bound."""
-        return self._error()
+        length, momentum = self._errors()
+        if self.gauge_disagreement is None:
+            return float(length)
+        return line_error(length, momentum / abs(self._gap), self._signed("length") - self._signed("velocity"))
 
     @property
     def line_strength(self) -> float:
@@ -246,13 +250,11 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
     own, other = in_system_of(initials[0], initials[0]), in_system_of(initials[0], finals[0])
     matrices = multipole_matrices(*own, *other, multipole)
     on_initials = [matrices @ final.coefficients for final in finals]
-    on_finals = [initial.coefficients @ matrices[0] for initial in initials]
+    on_finals = [initial.coefficients @ matrices for initial in initials]
 
     @functools.cache
-    def errors() -> list[float]:
-        return np.hypot(
-            element_errors(initials, [x[0] for x in on_initials]), element_errors(finals, on_finals)
-        ).tolist()
+    def errors() -> Reals:
+        return np.hypot(element_errors(initials, on_initials), element_errors(finals, on_finals))
 
     lines = []
     for k, (initial, final, source) in enumerate(zip(initials, finals, on_initials)):
