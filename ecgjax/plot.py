@@ -57,7 +57,7 @@ def levels(
     x = {id(state): columns.index(_symmetry(state)) for state in everything}
     zero = relative * listing.energy(everything[0])
     y = {id(state): units.convert(listing.energy(state) - zero, unit) for state in everything}
-    legend = {}
+    legend, backing = {}, {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0}
     for state in everything:
         kind, colour, dashes = ("above its threshold", "tab:red", "--") if state.bound is False else ("level", "k", "-")
         ends = x[id(state)] + np.array([-0.25, 0.25])
@@ -65,7 +65,7 @@ def levels(
         label = _plain(state.name)
         if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES:
             label = f"$v={state.root}$" if bonds(state.system) else f"root {state.root}"
-        axes.annotate(label, (ends[0], y[id(state)]), (0, 3), textcoords="offset points", fontsize=8)
+        axes.annotate(label, (ends[0], y[id(state)]), (0, 3), textcoords="offset points", fontsize=8, bbox=backing)
     joined = [(line.upper, line.lower, f"allowed, {line.multipole}", "-") for line in listing.lines]
     if len(listing.levels) <= _MOST_LEVELS_WITH_FORBIDDEN_LINES:
         pairs = [(a, b) for a, b in itertools.combinations(listing.levels, 2) if all(x[:2] != (b, a) for x in joined)]
@@ -139,7 +139,7 @@ def sticks(
         unit, r"$\nu$" if "Hz" in unit else r"$\Delta E$"
     )
     axes.set(xlabel=_label(name, unit), ylabel="oscillator strength $f$", yscale="log")
-    axes.set_ylim(f.min() / 10, f.max() * (10 * f.max() / f.min()) ** 0.3)
+    axes.set_ylim(f.min() / 10, f.max() * (10 * f.max() / f.min()) ** 0.45)
     axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return _finished(figure, path)
 
@@ -186,7 +186,8 @@ def distributions(
         moments = pair_values(state, *pair).moments
         reaches.append(moments[1] + 5 * (moments[2] - moments[1] ** 2) ** 0.5)
         r = np.linspace(0, reaches[-1], 256)
-        axes.plot(r * _BOHR[unit], pair_distribution(state, *pair, r) / _BOHR[unit], linestyle=_DASHES[k % 4])
+        P, wide = pair_distribution(state, *pair, r) / _BOHR[unit], k == 0  # so that it shows beneath another
+        axes.plot(r * _BOHR[unit], P, linestyle=_DASHES[k % 4], linewidth=1.5 + 2 * wide, alpha=1 - 0.6 * wide)
     axes.set(xlabel=_label("distance $r$", unit), ylabel=_label("probability $P(r)$", unit, "per "))
     axes.set(title=_plain(state.name), xlim=(0, max(reaches) * _BOHR[unit]), ylim=(0, None))
     axes.legend(axes.lines[-len(pairs) :], [_plain(" – ".join(pair)) for pair in pairs], frameon=False)

@@ -1,7 +1,12 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import runpy
+import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from support import ROOT
@@ -34,3 +39,23 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 def test_the_reference_is_up_to_date():
     reference = runpy.run_path(str(ROOT / "scripts" / "reference.py"))
     assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "run scripts/reference.py"
+
+
+def commands(page):
+    """Those that need no installing. The README's own are the two for a fresh machine."""
+    return [block for block in blocks(page, "sh") if "pip install" not in block]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
+def test_commands(page, tmp_path):
+    for name in ("examples", "scripts"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    if "--coordinator" in "".join(commands(page)) and not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("JAX's CPU collectives listen on the host's own address, and here that is not loopback")
+    environment = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-e", "-c", "".join(commands(page))], cwd=tmp_path, env=environment, capture_output=True
+    )
+    assert done.returncode == 0 and done.stdout and b"error:" not in done.stderr, done.stderr.decode()[-2000:]
