@@ -66,7 +66,8 @@ def test_first_derivatives_in_both_modes(case):
     assert forward == pytest.approx(reverse @ np.arange(1.0, 6), rel=1e-9)
 
 
-@pytest.mark.parametrize("case", ["L=0", pytest.param("L=1,K>0,excited,identical", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_hessians(case):
     family, t = Family(*CASES[case]), np.zeros(5)
     hessians = np.asarray(jax.jit(jax.hessian(family.traced))(t))

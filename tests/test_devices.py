@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -33,6 +34,14 @@ PARTNERED_JOB += "partners = [{ L = 1 }]\n"
 @pytest.fixture
 def accelerator(monkeypatch):
     monkeypatch.setenv("ECGJAX_BACKEND", "accelerator")
+
+
+@pytest.fixture(scope="module")
+def rough_partner(tmp_path_factory):
+    """Gives a run's folder the partner's rough basis, made as a CPU batches. The other way would take minutes here."""
+    folder = tmp_path_factory.mktemp("partner")
+    cli_json("run", written(folder / "job.toml", PARTNERED_JOB), "--out", folder)
+    return lambda out: shutil.copytree(folder / "auxiliary", out / "auxiliary").parent
 
 
 def assert_same_as_one_device(found):
@@ -77,23 +86,25 @@ def test_two_processes(accelerator):
         assert_same_as_one_device(json.loads(out))
 
 
-def test_two_virtual_devices_as_accelerators(accelerator, tmp_path):
+def test_two_virtual_devices_as_accelerators(rough_partner, accelerator, tmp_path):
     two = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     assert_same_as_one_device(json.loads(subprocess.check_output(WORKER, env=two)))
     job = written(tmp_path / "job.toml", PARTNERED_JOB)
-    report = json.loads(subprocess.check_output([*COMMAND, "run", job, "--out", tmp_path / "out", "--json"], env=two))
+    out = rough_partner(tmp_path / "out")
+    report = json.loads(subprocess.check_output([*COMMAND, "run", job, "--out", out, "--json"], env=two))
     assert report["device"] == "2 × cpu, batched as for an accelerator"
     assert 0 < report["states"]["S"]["energy"] - HELIUM_1S < 2e-3
 
 
-def test_a_job_on_two_processes_has_one_writer(accelerator, tmp_path):
+def test_a_job_on_two_processes_has_one_writer(rough_partner, accelerator, tmp_path):
     job = written(tmp_path / "job.toml", PARTNERED_JOB)
-    leader, follower = on_two_processes([*COMMAND, "run", job, "--out", tmp_path / "two", "--json"])
+    one, two = rough_partner(tmp_path / "one"), rough_partner(tmp_path / "two")
+    leader, follower = on_two_processes([*COMMAND, "run", job, "--out", two, "--json"])
     assert (leader[2], follower[2]) == (0, 0), leader[1] + follower[1]
     assert follower[0] == "" and "functions" in leader[1] and "functions" not in follower[1]
     energy = json.loads(leader[0])["states"]["S"]["energy"]
-    assert energy == pytest.approx(cli_json("run", job, "--out", tmp_path / "one")["states"]["S"]["energy"], abs=1e-11)
-    assert ecg.load(tmp_path / "two" / "S.json").energy == pytest.approx(energy, abs=1e-12)
+    assert energy == pytest.approx(cli_json("run", job, "--out", one)["states"]["S"]["energy"], abs=1e-11)
+    assert ecg.load(two / "S.json").energy == pytest.approx(energy, abs=1e-12)
 
 
 def test_a_taken_port_and_a_host_that_never_joins(tmp_path):
@@ -156,7 +167,7 @@ def test_the_batch_follows_from_the_memory():
     assert tiles == sorted(set(tiles))
 
 
-def test_overlapping_solves_leave_blas_as_it_was(helium):
+def test_overlapping_solves_leave_blas_as_it_was(helium, he_s):
     with threadpoolctl.threadpool_limits(2, "blas"):
         before = threadpoolctl.threadpool_info()
         threads = [

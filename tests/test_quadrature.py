@@ -25,11 +25,11 @@ from support import ION, random_basis
 import ecgjax as ecg
 
 
-@pytest.mark.parametrize(("L", "K"), [(1, (2, 1)), (2, (0, 2))])
-def test_overlap_kinetic_and_coulomb(L, K):
-    basis = with_K(random_basis(ION, 2, seed=L), *K)
+@pytest.mark.parametrize(("L", "K", "unnatural"), [(1, (2, 1), 0), (2, (0, 2), 0), (1, (1, 0), 1), (2, (0, 1), 1)])
+def test_overlap_kinetic_and_coulomb(L, K, unnatural):
+    basis = one_function(K[0], unnatural, seed=0) + one_function(K[1], unnatural, seed=1)
     a, b = basis[0], basis[1]
-    r, w = grid(a, b, sum(K) + L + 2)
+    r, w = grid(a, b, sum(K) + L + 2 + unnatural)
     overlap = w @ (value(a, L, 1, r).conj() * value(b, L, 1, r))
     kinetic = sum(
         w @ (slope(a, L, 1, r, step).conj() * slope(b, L, 1, r, step)) / (2 * mass)
@@ -40,8 +40,9 @@ def test_overlap_kinetic_and_coulomb(L, K):
         CHARGES[i] * CHARGES[j] * (4 * np.pi * x * dx) @ shell(a, b, L, i, j, x)
         for i, j in itertools.combinations(range(3), 2)
     )
-    found = [matrix[0, 1] for matrix in ecg.energy_matrices(ION, basis.A, basis.u, basis.K, L=L)]
-    assert found == pytest.approx(np.array([overlap, kinetic, potential]) / norm(a, L) / norm(b, L), rel=1e-8)
+    matrices = ecg.energy_matrices(ION, basis.A, basis.u, basis.K, L=L, parity=(-1) ** (L + unnatural))
+    expected = np.array([overlap, kinetic, potential]) / norm(a, L) / norm(b, L)
+    assert np.array(matrices)[:, 0, 1] == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize(("L", "K"), [(0, (1, 2)), (1, (1, 1))])
@@ -137,25 +138,6 @@ def test_K_40_and_L_6():
     assert V[0, 1] == pytest.approx(
         sum(coulomb(*pair) for pair in itertools.combinations(range(3), 2)) / scale, rel=1e-7
     )
-
-
-@pytest.mark.parametrize(("L", "K"), [(1, (1, 0)), (2, (0, 1))])
-def test_the_hamiltonian_of_unnatural_parity(L, K):
-    a, b = (one_function(power, True, seed) for seed, power in enumerate(K))
-    r, w = grid(a, b, sum(K) + L + 3)
-    overlap = w @ (value(a, L, 1, r).conj() * value(b, L, 1, r))
-    kinetic = sum(
-        w @ (slope(a, L, 1, r, step).conj() * slope(b, L, 1, r, step)) / (2 * mass)
-        for step, mass in zip(np.eye(9).reshape(9, 3, 3), MASSES.repeat(3))
-    )
-    x, dx = radial_rule()
-    potential = sum(
-        CHARGES[i] * CHARGES[j] * (4 * np.pi * x * dx) @ shell(a, b, L, i, j, x)
-        for i, j in itertools.combinations(range(3), 2)
-    )
-    both = a + b
-    found = [m[0, 1] for m in ecg.energy_matrices(ION, both.A, both.u, both.K, L=L, parity=-((-1) ** L))]
-    assert found == pytest.approx(np.array([overlap, kinetic, potential]) / norm(a, L) / norm(b, L), rel=1e-10)
 
 
 def spherical(vectors):
