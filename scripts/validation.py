@@ -100,7 +100,8 @@ public repositories; we did not open the original tables.
   that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
 - Abgrall et al. (1994), who used adjusted potential curves. The Werner line's position was measured by Ubachs et al.
 - Hard levels in [Benchmarks](benchmarks.md): Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
-  H⁻; Strasburger, arXiv:1903.06051 for carbon; NIST for helium's E2 line; the CDMS rate for the dipole of HD.
+  H⁻; NIST for helium's E2 line; the CDMS rate for the dipole of HD. Helium's energies, and that of Ps⁻, are from
+  ThreeBodyFC.jl, and beryllium's is quoted from a basis of 16 000 Gaussians.
 - Wang et al., Phys. Rev. A 83, 034503.
 - Olivares Pilón and Baye, Phys. Rev. A 88, 032502. The L labels of the line are inferred.
 - Drake's handbook, and Nasiri et al., At. Data Nucl. Data Tables 149, 101559, both from ECGPACK's samples.

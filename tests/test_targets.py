@@ -24,6 +24,8 @@ def test_a_lyman_line(p, X, B, energies, dipole, seed):
     line = line_between(H2, {"L": X}, {"L": B}, spins={"p": p, "e": 0}, size=100, seed=seed)
     x, b = line.initial, line.final
     assert within("X", x.energy - energies[0], 5e-6) & within("B", b.energy - energies[1], 2.5e-5)
+    for state, energy in zip((x, b), energies):
+        assert within("over the estimate", (state.energy - energy) / state.estimated_error, 2)
     assert within("length", line.length / dipole - 1, 0.02) & within("velocity", line.velocity / dipole - 1, 0.02)
 
 

@@ -54,7 +54,9 @@ def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
     is. The power and the factor are fitted to levels with errors from 1e-13 to 1e-3 of the `scale`.
     """
     costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
-    return scale * (len(costs) * float(np.quantile(costs, 0.1)) / scale) ** 1.2 / 3 if len(costs) else scale
+    # The weakest tenth may be there for a partner's sake, so the weakest quarter is asked too.
+    tenth, quarter = (len(costs) * np.quantile(costs, [0.1, 0.25]) / scale) ** 1.2 if len(costs) else (3, 0)
+    return scale * float(max(tenth / 3, quarter / 15))
 
 
 def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict[int, float]:
@@ -78,4 +80,5 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     marginal = max(floor, *(marginal_error(spectrum, k, scale) for k in roots)) * min(len(roots), 2)
     if not polished:  # a few steps from a stored start may leave as much to gain as they gained
         return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
-    return {k: min(errors.get(k, 1.2 * marginal), 2 * marginal) for k in roots}
+    # The last stages polish, which the history takes for slow convergence. That is worth a factor of up to three.
+    return {k: float(np.clip(2 * marginal, errors[k] / 3, errors[k])) if k in errors else marginal for k in roots}
