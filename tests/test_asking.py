@@ -121,6 +121,7 @@ def test_a_mass_in_u_gets_a_warning(name):
 def test_masses_with_a_unit_and_frequencies(helium, he_s):
     with pytest.warns(ecg.EcgWarning, match="in MeV"):
         ecg.System("H", {"p": 938.272})
+    assert ecg.System("H", {"e": 1.005}).masses[1] == 1.005  # no warning, though that is near 1H in u
     for text in ("4.001506179 u", "3727.379411 MeV"):
         assert ecg.System("He", {"alpha": text}).masses[0] == pytest.approx(7294.29954, abs=1e-4)
     assert "m=inf" in repr(he_s) and "m=inf" in he_s._repr_html_() and "m=7294.2" in repr(ecg.System("He"))
