@@ -1,6 +1,7 @@
 """Gradients against finite differences, and the hand-written derivative rules against plain jax.grad."""
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -77,7 +78,8 @@ def test_float32_and_traced_K_are_refused():
         ecg.energy(ION, basis.A.astype(np.float32), basis.u, basis.K)
     with pytest.raises(ecg.EcgError, match="needs float64"):
         jax.jit(lambda A: ecg.energy(ION, A, basis.u, basis.K))(jnp.asarray(basis.A, jnp.float32))
-    with jax.enable_x64(False), pytest.raises(ecg.EcgError, match="needs float64"):
+    switch = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64  # where JAX 0.7 has it
+    with switch(False), pytest.raises(ecg.EcgError, match="needs float64"):
         ecg.evaluate(ION, basis)
     with pytest.raises(ecg.EcgError, match="cannot be traced"):
         jax.jit(lambda K: ecg.energy(ION, basis.A, basis.u, K))(basis.K)

@@ -49,7 +49,7 @@ class Particle:
     def with_mass(self, mass: object) -> "Particle":
         """Where a known particle's mass is replaced, even a rounded value in another unit is likely a slip."""
         found = mass_of(mass, self.name, self.charge, tolerance=0)
-        if not 0.5 < found / self.mass < 2:  # a small change is no slip
+        if not 0.9 < found / self.mass < 1.1:  # a small change is no slip
             mass_of(mass, self.name, self.charge, 1e-2 if identified(self.mass, self.charge) else 1e-3)
         # With its unit, the mass gets no second warning.
         return as_particle(vars(self) | {"mass": found if math.isinf(found) else f"{found!r} me"})
