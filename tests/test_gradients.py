@@ -78,7 +78,7 @@ def test_float32_and_traced_K_are_refused():
         ecg.energy(ION, basis.A.astype(np.float32), basis.u, basis.K)
     with pytest.raises(ecg.EcgError, match="needs float64"):
         jax.jit(lambda A: ecg.energy(ION, A, basis.u, basis.K))(jnp.asarray(basis.A, jnp.float32))
-    switch = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64  # where JAX 0.7 has it
+    switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64  # where JAX 0.7 has it
     with switch(False), pytest.raises(ecg.EcgError, match="needs float64"):
         ecg.evaluate(ION, basis)
     with pytest.raises(ecg.EcgError, match="cannot be traced"):
