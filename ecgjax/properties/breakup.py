@@ -16,7 +16,7 @@ from ..runs.thresholds import Fragment, lowest_split
 from ..state import State, require_state, sector_of, states_of
 from ..system.bonds import bonds, electrons, is_atom
 from ..system.levels import Level
-from ..system.system import System, reduced_mass
+from ..system.system import System, two_body_energy
 from .corrections import Corrections, Radii, charge_radii, corrections, difference
 
 _LARGEST_FRAGMENT = 400  # functions; with a particle less, these do better than the whole system's basis
@@ -82,5 +82,4 @@ def _lowest_level(part: Fragment, size: int, radii: Mapping[str, float], progres
     found = corrections(state, radii={x: radii[x] for x in system.groups if x in radii}, progress=progress)
     if len(system) > 2:
         return found
-    a, b = system.particles
-    return replace(found, energy=-reduced_mass(a, b) * (a.charge * b.charge) ** 2 / 2, energy_error=0.0)
+    return replace(found, energy=two_body_energy(*system.particles), energy_error=0.0)

@@ -12,7 +12,7 @@ from ..arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem, Roots
 from ..matrices.rounding import energy_scale
 from ..record import Record
-from ..system.system import reduced_mass
+from ..system.system import two_body_energy
 
 
 def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
@@ -64,8 +64,7 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     roots = [root for root in record.roots if root < len(energies) and record.history]
     floor = 1e3 * math.ulp(energies[-1])
     if len(record.sector.system) == 2:
-        a, b = record.sector.system.particles
-        limit = -reduced_mass(a, b) * min(0.0, a.charge * b.charge) ** 2 / 2
+        limit = two_body_energy(*record.sector.system.particles)
         return {k: max(float(abs(energies[k] - limit / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
     found = {k: estimated_error([*record.growth(k), (len(record.basis), float(energies[k]))]) for k in roots}
     fitted = [error for error in found.values() if error is not None]

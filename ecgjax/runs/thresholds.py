@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
-from ..system.system import System, reduced_mass
+from ..system.system import System, two_body_energy
 from .convergence import history_errors
 from .side import rough_run
 
@@ -177,8 +177,7 @@ def _lowest(fragment: Fragment, compute: bool, turning: bool = False) -> Thresho
     if not fragment.can_bind:
         return Threshold(math.inf if turning else 0.0, " + ".join(p.name for p in fragment.particles))
     if len(fragment.particles) == 2:
-        a, b = fragment.particles
-        return _excited(Threshold(-reduced_mass(a, b) * (a.charge * b.charge) ** 2 / 2, fragment.label), 1 + turning)
+        return _excited(Threshold(two_body_energy(*fragment.particles), fragment.label), 1 + turning)
     parted = min(_channel(first, second, compute) for first, second in splits(fragment))
     if not compute:
         return parted
