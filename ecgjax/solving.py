@@ -161,9 +161,6 @@ def carry_out(plan: Plan, checkpoint: Path | None, names: Sequence[str | None] |
             EcgWarning,
             stacklevel=4,
         )
-    if plan.stages and len(system) == limits.PARTICLES and plan.request.sector.unnatural:
-        message = f"{label}: compiling for seven particles of this parity takes many minutes, and cannot be interrupted"
-        warnings.warn(message, EcgWarning, stacklevel=4)
 
     def save(record: Record, energies: tuple[float, ...]) -> None:
         assert checkpoint is not None

@@ -208,7 +208,7 @@ def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):
     hamiltonian, dipole = (devices.backend().kernel(x) for x in (Hamiltonian(bra, bra), Multipole(bra, ket)))
     for function, arguments in (
         (hamiltonian.linearised, [parameters, *tiles[1:]]),
-        (dipole.gradients, [*tiles, np.ones((2, 2, 16, 16)), None]),
+        (dipole.gradients, [*tiles, np.ones((2, 2, 16, 16)), []]),
     ):
         text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
         assert "f64" in text and "xf32" not in text

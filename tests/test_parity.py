@@ -112,3 +112,10 @@ def test_quadrupole_lines_of_h2(L, v, rate, limit):
     line = line_between(H2, {"L": L}, {"L": L + 2, "v": v}, "E2", size=400)
     assert within("A", line.einstein_a / rate - 1, limit)
     assert not v or within("gauges", line.gauge_disagreement, 0.01)
+
+
+@pytest.mark.slow
+def test_carbon():
+    """Below Hartree and Fock's −37.6886, and above the limit."""
+    state = ecg.solve(ecg.System("C", {"C": "inf"}), term="3Pe", size=60, progress=False)
+    assert -37.844906 < state.energy < -37.6886 and within("C", state.energy + 37.844906, 2 * state.estimated_error)

@@ -11,11 +11,12 @@ from typing import ClassVar, NamedTuple
 
 from jax import lax
 
+from ..arrays import Array
 from . import polynomial, quadrature
 from .algebra import Matrix, Scalar, Vector, apply, dot, inverse_root
 from .batching import batched
 from .operator import Operator, pull_back
-from .pair import area, area_slope, pair, products, variance
+from .pair import area, pair, products, variance
 from .quadrature import Quadrature
 
 
@@ -51,25 +52,25 @@ class Hamiltonian(Operator):
             return super().values(bra, ket, constants, one_loop)
         return self._in_stages(quadrature.value, bra, ket, constants, one_loop)[0]
 
-    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, Matrix]:
+    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, list[Array]]:
         if not self.has_slopes:
             return super().linearised(bra, ket, constants, one_loop)
         return self._in_stages(quadrature.slopes, bra, ket, constants, one_loop)
 
     def gradients(
-        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: Matrix, one_loop: bool
+        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: list[Array], one_loop: bool
     ) -> Matrix:
         if not self.has_slopes:
             return super().gradients(bra, ket, constants, weights, slopes, one_loop)
-        return batched(self._through_parts, one_loop)(bra, ket, constants, weights, slopes)
+        return batched(self._through_parts, one_loop)(bra, ket, constants, weights, list(zip(*slopes)))
 
     def _in_stages(
         self, node: quadrature.Node, bra: Vector, ket: Vector, constants: Vector, one_loop: bool
-    ) -> tuple[Vector, Matrix]:
-        """The values, and for each distance the sums of `node`, of which the first is the integral."""
+    ) -> tuple[Vector, list[Array]]:
+        """The values, and the sums of `node` with the distances along their first axis. The first is the integral."""
         parts = batched(self._parts, one_loop)(bra, ket, constants)
         sums = self._quadrature.sums(node, bra[-1], ket[-1], parts.shared, parts.own, one_loop)
-        return [parts.overlap, parts.kinetic, dot(list(sums[0]), parts.strengths)], list(map(list, zip(*sums)))
+        return [parts.overlap, parts.kinetic, dot(list(sums[0]), parts.strengths)], sums
 
     def _through_parts(self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: Matrix) -> Matrix:
         """The chain rule from each quadrature's value and slopes back to the two rows."""
@@ -109,14 +110,15 @@ class Hamiltonian(Operator):
         shared, orders = products(both), self._quadrature.orders()
         f, slopes = polynomial.partials(orders, polynomial.series(orders, bra[-1], ket[-1]), *shared)
         change = dot(slopes, [-metric(s[0], s[0]), -metric(t[0], t[0]), metric(s[0], t[0])])
-        own = [[dot(w, both.a[0]) * root, dot(w, both.b[0]) * root] for w, root in zip(distances, roots)]
+        gammas = [[[dot(w, x) * root for x in side] for side in (both.a, both.b)] for w, root in zip(distances, roots)]
+        own = [[x[0], y[0]] for x, y in gammas]
         if self.bra.vectors == 2:
-            determinant = area(both)
-            change = change * determinant + f * area_slope(both, [[metric(x, y) for y in t] for x in s])
+            determinant, slope = area(both)
+            change = change * determinant + f * slope([[metric(x, y) for y in t] for x in s])
             f = f * determinant
             shared.append(determinant)
-            for entry, w, root in zip(own, distances, roots):
-                entry.append(area_slope(both, [[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]) * root**2)
+            for entry, (of_bra, of_ket) in zip(own, gammas):
+                entry.append(slope([[x * y for y in of_ket] for x in of_bra]))
         return Parts(both.g * f, both.g * (trace * f + change), strengths, shared, own)
 
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import jax
 
+from ..arrays import Array
 from .algebra import Matrix, Scalar, Vector
 from .batching import batched
 from .pair import Layout
@@ -35,12 +36,12 @@ class Operator:
         """Whether `linearised` finds anything that the gradient needs."""
         return False
 
-    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, Matrix]:
+    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, list[Array]]:
         """The values, and the slopes of their costly part, which `gradients` then need not compute again."""
         return self.values(bra, ket, constants, one_loop), []
 
     def gradients(
-        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: Matrix, one_loop: bool
+        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: list[Array], one_loop: bool
     ) -> Matrix:
         """For each pair, the derivatives of Σ weights · element by the bra's row and the ket's, without K."""
         return batched(functools.partial(pull_back, self.element), one_loop)(bra, ket, constants, weights)

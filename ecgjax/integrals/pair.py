@@ -1,5 +1,6 @@
 """One basis function as scalars, and what every integral over a pair of them starts from."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .algebra import Matrix, Scalar, Vector, apply, dot, inverse, inverse_root, unpack
@@ -73,13 +74,7 @@ def variance(both: Pair, w: Vector) -> Scalar:
     return dot(w, [dot(w, row) if weight else 0.0 for weight, row in zip(w, both.C)])
 
 
-def area(both: Pair) -> Scalar:
-    """The determinant of the products uᵢ·Cu′ⱼ of two global vectors."""
+def area(both: Pair) -> tuple[Scalar, Callable[[Matrix], Scalar]]:
+    """The determinant of the products uᵢ·Cu′ⱼ of two global vectors, and its slope along a change of those products."""
     (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
-    return q00 * q11 - q01 * q10
-
-
-def area_slope(both: Pair, d: Matrix) -> Scalar:
-    """Its slope along a change `d` of those products."""
-    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
-    return d[0][0] * q11 + q00 * d[1][1] - d[0][1] * q10 - q01 * d[1][0]
+    return q00 * q11 - q01 * q10, lambda d: d[0][0] * q11 + q00 * d[1][1] - d[0][1] * q10 - q01 * d[1][0]

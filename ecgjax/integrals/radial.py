@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from ..arrays import Values
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
-from .pair import Layout, area, area_slope, pair, products
+from .pair import Layout, area, pair, products
 from .polynomial import Orders
 
 
@@ -30,7 +30,8 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
     terms = polynomial.series(orders, both.bra.K, both.ket.K)
     f = polynomial.plain_value(orders, terms, p - s * gamma**2, p_ket - s * gamma_ket**2, q - s * gamma * gamma_ket)
     if layout.vectors == 2:
-        f = f * (area(both) - s * area_slope(both, [[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]))
+        determinant, slope = area(both)
+        f = f * (determinant - s * slope([[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]))
     phases = np.outer(angles, np.arange(count))
     doubled = np.where(angles > 0, 2, 1)[:, None] / count  # the lower half of the circle mirrors the upper
     weights = f.real @ (doubled * np.cos(phases)) + f.imag @ (doubled * np.sin(phases))

@@ -15,7 +15,7 @@ from ..system.system import System
 from .devices import Backend, Compiled, backend, compiled_kernel, on_device, program
 from .functions import permutation_maps
 from .resources import host_memory
-from .tiles import Parameters
+from .tiles import Parameters, Slopes
 
 _WORTH_A_THREAD = 3e6  # operations; a thread takes longer to start than fewer would
 
@@ -59,21 +59,21 @@ class Assembler:
         n, K = operator.ket.n, min(operator.ket.highest_K, 12)
         self._operations = len(weights) * (10 * n**3 + operator.has_slopes * 25 * n * (n + 1) * K)
 
-    def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: list[Array] | None = None) -> Array:
+    def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: list[Slopes] | None = None) -> Array:
         """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A list given as `slopes` is filled with what
         speeds up the gradient, as far as memory allows."""
         keep, tile = slopes is not None and self.operator.has_slopes, self.backend.tile
         sizes, calls = self._calls(tiling)
         kept = self._affordable if keep else 0
 
-        def work(k: int) -> tuple[Array, Array | None]:
+        def work(k: int) -> tuple[Array, Slopes]:
             tiles = _gathered(tile, calls[k], bra, ket)
-            return self._kernel("linearised")(*tiles) if k < kept else (self._kernel("values")(*tiles), None)
+            return self._kernel("linearised")(*tiles) if k < kept else (self._kernel("values")(*tiles), [])
 
         blocks, shape = None, (len(bra) // tile, len(ket) // tile)
         for corners, (values, found) in zip(calls, self.backend.map(work, range(len(calls)))):
             blocks = _placed(shape, blocks, corners, values)
-            if slopes is not None and found is not None:
+            if slopes is not None and found:
                 slopes.append(found)
         assert blocks is not None
         return _joined(tiling.band is not None, blocks, sizes)
@@ -86,7 +86,7 @@ class Assembler:
         tiling: Tiling,
         cotangents: Cotangents,
         sides: tuple[int, ...] = (0, 1),
-        slopes: Sequence[Array] = (),
+        slopes: Sequence[Slopes] = (),
     ) -> Rows:
         """`total` plus the derivative of Σ cotangents · matrices by the bra's rows (side 0), the ket's (1) or both.
         It has no column for K."""
@@ -98,7 +98,7 @@ class Assembler:
             )
             if k >= len(slopes) and self.operator.has_slopes:
                 return self._kernel("gradients")(*tiles, weights, self._kernel("linearised")(*tiles)[1])
-            return self._kernel("gradients")(*tiles, weights, slopes[k] if slopes else None)
+            return self._kernel("gradients")(*tiles, weights, slopes[k] if slopes else [])
 
         for corners, part in zip(calls, self.backend.map(work, range(len(calls)))):
             total = _added(sides, len((bra, ket)[sides[0]]), total, corners, part)

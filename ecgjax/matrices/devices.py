@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -97,7 +98,9 @@ def _backend(setting: str | None) -> Backend:
     devices, first = tuple(jax.devices(_platform())), jax.local_devices(backend=_platform())[0]
     with located("ECGJAX_BACKEND"):
         kind = choice(setting, ("cpu", "accelerator"), "backend") if setting else first.platform
-    return Backend(devices, kind != "cpu", int((first.memory_stats() or {}).get("bytes_limit", 2**33)))
+    # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.
+    memory = (first.memory_stats() or {}).get("bytes_limit", 2**33 if kind == "cpu" else 2**31)
+    return Backend(devices, kind != "cpu", int(memory))
 
 
 @functools.cache
@@ -110,14 +113,17 @@ def _platform() -> str:
 
 
 def program(
-    static: Sequence[str] = (), donate: Sequence[str] = ()
+    static: Sequence[str] = (), donate: Sequence[str] = (), long_loops: bool = False
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """`jax.jit` for the device that computes. Arguments named in `donate` are overwritten."""
+    """`jax.jit` for the device that computes. Arguments named in `donate` are overwritten.
+
+    `long_loops` is for a function whose loops hold thousands of operations.
+    """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @functools.cache
         def compiled() -> Callable[Arguments, Result]:
-            options = _CPU_OPTIONS if _platform() == "cpu" else None
+            options = _compiler_options(long_loops)
             return jax.jit(function, static_argnames=static, donate_argnames=donate, compiler_options=options)
 
         @functools.wraps(function)
@@ -132,7 +138,19 @@ def program(
     return decorate
 
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+@functools.cache
+def _compiler_options(long_loops: bool) -> dict[str, int] | None:
+    """XLA's newer CPU emitter cuts a loop of over 2000 operations into functions, and takes ages to join them again:
+    over seven minutes for carbon. The older one does not, and is used for as long as XLA has it."""
+    if _platform() != "cpu":
+        return None
+    options = {"xla_cpu_prefer_vector_width": 512}
+    if long_loops:
+        older = options | {"xla_cpu_use_fusion_emitters": False}
+        with suppress(jax.errors.JaxRuntimeError), jax.default_device(_fallback()):
+            jax.jit(lambda: 0).lower().compile(older)  # type: ignore[arg-type]
+            return older
+    return options
 
 
 @functools.cache
@@ -155,7 +173,7 @@ def compiled_kernel(where: Backend, operator: Operator, method: str) -> Compiled
     """A method of the kernel, with the tiles of each call dealt out to all devices."""
     function = getattr(where.kernel(operator), method)
     if len(where.devices) == 1:
-        return program()(function)
+        return program(long_loops=True)(function)
     mesh = Mesh(np.array(where.devices), "tiles")
     whole, split = PartitionSpec(), PartitionSpec("tiles")
 
@@ -169,7 +187,7 @@ def compiled_kernel(where: Backend, operator: Operator, method: str) -> Compiled
 
     sharded = jax.shard_map(share, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
     everywhere = NamedSharding(mesh, whole)
-    compiled = jax.jit(sharded, out_shardings=everywhere)
+    compiled = jax.jit(sharded, out_shardings=everywhere, compiler_options=_compiler_options(True))
 
     def replicated(array: Array) -> Array:
         copies = [jax.device_put(array, device) for device in mesh.local_devices]

@@ -16,9 +16,9 @@ from ..arrays import Array, Count, Values
 from ..integrals.algebra import Vector
 from ..integrals.operator import Operator
 
-Tile = tuple[Array | None, ...]
+Slopes = list[Array]  # each (tiles, groups, distances, permutations, tile, tile); in one array they would be copied
+Tile = tuple[Slopes, list[Array]]
 Results = TypeVar("Results")
-Slopes = TypeVar("Slopes", bound=Array | None)
 
 
 class Parameters(NamedTuple):
@@ -42,37 +42,37 @@ class Kernel:
     def values(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> Array:
         """Shape (tiles, outputs, tile, tile)."""
 
-        def term(maps: Array, weights: Array, _: None, bra: Array, ket: Array) -> tuple[Array, None]:
+        def term(maps: Array, weights: Array, _: Slopes, bra: Array, ket: Array) -> tuple[Array, Slopes]:
             values = self.operator.values(*_pairs(maps, bra, ket), list(parameters.constants), self.one_loop)
-            return self._weighted(weights, values), None
+            return self._weighted(weights, values), []
 
-        return self._everywhere(term, parameters, live, None, bra, ket)[0]
+        return self._everywhere(term, parameters, live, [], bra, ket)[0]
 
-    def linearised(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> tuple[Array, Array]:
+    def linearised(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> tuple[Array, Slopes]:
         """The values, and the slopes for `gradients`. Only for an operator that has slopes."""
 
-        def term(maps: Array, weights: Array, _: None, bra: Array, ket: Array) -> tuple[Array, Array]:
+        def term(maps: Array, weights: Array, _: Slopes, bra: Array, ket: Array) -> tuple[Array, Slopes]:
             values, slopes = self.operator.linearised(
                 *_pairs(maps, bra, ket), list(parameters.constants), self.one_loop
             )
-            return self._weighted(weights, values), jnp.moveaxis(jnp.array(slopes), 3, 0)
+            return self._weighted(weights, values), [jnp.moveaxis(slope, 2, 0) for slope in slopes]
 
-        return self._everywhere(term, parameters, live, None, bra, ket)
+        return self._everywhere(term, parameters, live, [], bra, ket)
 
     def gradients(
-        self, parameters: Parameters, live: Array, bra: Array, ket: Array, cotangents: Array, slopes: Array | None
+        self, parameters: Parameters, live: Array, bra: Array, ket: Array, cotangents: Array, slopes: Slopes
     ) -> list[Array]:
         """The derivatives of Σ cotangents · values by `bra` and by `ket`, but for K: (tiles, width − 1, tile)."""
 
-        def term(maps: Array, weights: Array, slopes: Array | None, *tiles: Array) -> tuple[list[Array], None]:
+        def term(maps: Array, weights: Array, slopes: Slopes, *tiles: Array) -> tuple[list[Array], Slopes]:
             by_values = [weights[:, None, None, None] * part for part in tiles[2].swapaxes(0, 1)]
-            nested = [] if slopes is None else [list(entry) for entry in jnp.moveaxis(slopes, 0, 3)]
+            slopes = [jnp.moveaxis(slope, 0, 2) for slope in slopes]
             by_bra, by_ket = self.operator.gradients(
-                *_pairs(maps, *tiles[:2]), list(parameters.constants), by_values, nested, self.one_loop
+                *_pairs(maps, *tiles[:2]), list(parameters.constants), by_values, slopes, self.one_loop
             )
             by_bras, by_kets = self._sum(jnp.stack(by_bra, axis=2), 0), self._sum(jnp.stack(by_ket, axis=2), 3)
             unpermuted = jnp.einsum("pab,ptaj->tbj", maps[:, :-1, :-1], by_kets)
-            return [self._sum(by_bras, 3), unpermuted], None
+            return [self._sum(by_bras, 3), unpermuted], []
 
         return self._everywhere(term, parameters, live, slopes, bra, ket, cotangents)[0]
 
@@ -81,7 +81,7 @@ class Kernel:
         term: Callable[..., tuple[Results, Slopes]],
         parameters: Parameters,
         live: Array,
-        slopes: Array | None,
+        slopes: Slopes,
         *tiles: Array,
     ) -> tuple[Results, Slopes]:
         """`term` for each tile and each group of permutations. Its first result is summed over the groups, and its
@@ -91,16 +91,16 @@ class Kernel:
         maps, weights = (jnp.reshape(x, (-1, group, *x.shape[1:])) for x in (parameters.maps, parameters.weights))
 
         @jax.jit  # traced once, for its shapes and for the loop
-        def summed(slopes: Array | None, *batch: Array) -> tuple[Results, Array | None]:
-            by_group = (maps, weights, None if slopes is None else slopes.swapaxes(0, 1))
+        def summed(slopes: Slopes, batch: list[Array]) -> tuple[Results, Slopes]:
+            by_group = (maps, weights, [slope.swapaxes(0, 1) for slope in slopes])
             parts, found = lax.map(lambda own: term(*own, *batch), by_group)
-            return jax.tree.map(lambda part: part.sum(axis=0), parts), None if found is None else found.swapaxes(0, 1)
+            return jax.tree.map(lambda part: part.sum(axis=0), parts), [slope.swapaxes(0, 1) for slope in found]
 
         if not self.one_loop:
-            return summed(slopes, *tiles)
+            return summed(slopes, list(tiles))
 
         def tile(k: Count) -> Tile:
-            return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, k, 1), (slopes, *tiles))
+            return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, k, 1), (slopes, list(tiles)))
 
         # Each tile is sliced one turn ahead. Fused into the integrals, the slice would keep their loop scalar.
         def turn(k: Array, state: tuple[Tile, Results]) -> tuple[Tile, Results]:

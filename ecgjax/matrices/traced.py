@@ -22,7 +22,7 @@ from ..system.system import System
 from .assembly import Tiling, joined, tiles_of
 from .devices import Result, backend
 from .functions import padding, permutation_maps
-from .tiles import Kernel, Parameters
+from .tiles import Kernel, Parameters, Slopes
 
 _PAIRS_AT_ONCE = 2048
 
@@ -61,7 +61,7 @@ class _Integrals:
 
     def fast_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
         def batch(tiles: tuple[Array, Array, Array]) -> list[Array]:
-            slopes = self._call(self.kernel.linearised, *tiles[:2])[1] if self.kernel.operator.has_slopes else None
+            slopes = self._call(self.kernel.linearised, *tiles[:2])[1] if self.kernel.operator.has_slopes else []
             return self._call(self.kernel.gradients, *tiles, slopes)
 
         return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in lax.map(batch, (bra, ket, cotangents))]
@@ -73,7 +73,7 @@ class _Integrals:
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
         return list(jax.vjp(self.plain, bra, ket)[1](cotangents))
 
-    def _call(self, method: Callable[..., Result], bra: Array, *others: Array | None) -> Result:
+    def _call(self, method: Callable[..., Result], bra: Array, *others: Array | Slopes) -> Result:
         return method(self.parameters, jnp.ones(len(bra), int), bra, *others)
 
 
