@@ -10,7 +10,8 @@ import inspect
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -19,29 +20,39 @@ from measuring import in_new_process
 PARA = {"p": 0, "e": 0}
 
 
-def briefly(size: int, seed: int = 0) -> None:
-    """Each kind of move once for H₂, on a shipped basis or, up to 100 functions, from nothing."""
-    import ecgjax as ecg
+def as_on_an_a100() -> None:
+    """The calls and shapes of that card. Inside a call the CPU's loop does the work, some ten times sooner."""
+    from ecgjax.matrices import devices
 
-    stages, start = [*(ecg.Grow(n, 6) for n in (8, 40, size)), ecg.Rescale()], None
-    if size > 100:
-        stages = [ecg.Sample(size + 2), ecg.Prune(size), ecg.MoveK(), ecg.Refine(2), ecg.Rescale()]
-        basis = ecg.load("H2_B_L0").basis
-        start = basis[np.linspace(0, len(basis) - 1, size).astype(int)]
-    ecg.solve("H2", 0, PARA, stages=stages, start=start, seed=seed, progress=False)
+    card, kernel = replace(devices._backend("accelerator"), memory=30 * 2**30), devices.Backend.kernel
+    devices._backend = lambda _: card
+    devices.Backend.kernel = lambda where, operator: replace(kernel(where, operator), one_loop=True)
+
+
+def runs() -> Iterator[str]:
+    """Each kind of move at each capacity of an H₂ run, and after each what has been covered.
+
+    A program's shapes depend on the capacity alone, so 130 functions padded to it stand in for a large basis.
+    """
+    import ecgjax as ecg
+    from ecgjax.matrices.devices import Backend
+
+    as_on_an_a100()
+    solve = functools.partial(ecg.solve, "H2", 0, PARA, progress=False)
+    for seed, label in enumerate(("up to 100 functions", "with a second seed")):
+        start = solve(stages=[*(ecg.Grow(size, 6) for size in (8, 40, 100)), ecg.Rescale()], seed=seed)
+        yield label
+    capacity = Backend.capacity
+    for size in (500, 1000, 2000):
+        Backend.capacity = lambda where, own, size=size: capacity(where, own if own <= 128 else max(own, size))
+        start = solve(start=start, stages=[ecg.Sample(132), ecg.Prune(130), ecg.MoveK(), ecg.Refine(3), ecg.Rescale()])
+        yield f"up to {size}"
 
 
 def programs() -> str:
-    """A program's shapes depend on the capacity alone, so one size for each will do."""
     events: list[str] = []
     jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
-    counts = []
-    for size, seed in ((100, 0), (100, 1), (130, 0), (650, 0), (1290, 0)):
-        briefly(size, seed)
-        counts.append(sum("backend_compile" in event for event in events))
-    return "programs: {} up to 100 functions, {} with a second seed, {} up to 640, {} up to 1280, {} up to 2560".format(
-        *counts
-    )
+    return "programs: " + ", ".join(f"{sum('backend_compile' in x for x in events)} {label}" for label in runs())
 
 
 def timed(job: str, checkout: str | None) -> float:
@@ -49,6 +60,8 @@ def timed(job: str, checkout: str | None) -> float:
     sys.path[:0] = [checkout] if checkout else []
     import ecgjax as ecg
 
+    if not checkout:
+        as_on_an_a100()
     system, spins = ("Li", {"e": 0.5}) if job == "Li at 250" else ("H2", PARA)
     solve = functools.partial(ecg.solve, system, 0, spins, progress=False)
     if job == "a stage of H2 at 500":
@@ -73,20 +86,21 @@ def a100() -> str:
 
     def noting(function: Callable[..., object], **options: object) -> Callable[..., object]:
         compiled, static = jit(function, **options), options.get("static_argnames", ())
+        kernel = getattr(function, "__self__", None)
+        for_the_card = getattr(replace(kernel, one_loop=False), function.__name__) if kernel else function
 
         def call(*arguments: object, **named: object) -> object:
             given = inspect.signature(function).bind(*arguments, **named).arguments
             fixed = {name: given.pop(name) for name in static}
             blank = jax.tree.map(lambda x: np.zeros(np.shape(x), jax.numpy.result_type(x)), dict(given))
             key = function, str(fixed), str(jax.tree.map(lambda x: (x.shape, x.dtype), blank))
-            noted[key] = (lambda rest: function(**fixed, **rest)), blank
+            noted[key] = (lambda rest: for_the_card(**fixed, **rest)), blank
             return compiled(*arguments, **named)
 
         return call if "compiler_options" in options else compiled
 
     jax.jit = noting
-    for size in (100, 500):
-        briefly(size)
+    next(label for label in runs() if label == "up to 500")
     found = [(key[0].__name__, report(*entry)) for key, entry in noted.items()]
     lines = [f"{len(found)} programs compile in {sum(x['compile_cpu_seconds'] for _, x in found):.0f} CPU seconds"]
     for name, x in sorted(found, key=lambda entry: -entry[1]["compile_cpu_seconds"])[:8]:
@@ -103,13 +117,10 @@ def main() -> None:
     if arguments.part == "driver" and not arguments.against:
         parser.error("driver needs --against")
     for job in ("H2 at 100", "a stage of H2 at 500", "Li at 250") if arguments.part == "driver" else ():
-        os.environ["ECGJAX_BACKEND"] = "cpu"
         theirs = in_new_process(timed, 1, job, os.path.abspath(arguments.against))
-        os.environ["ECGJAX_BACKEND"] = "accelerator"
         ours = in_new_process(timed, 2, job, None)
         print(f"{job}: the calling thread takes {ours:.2f} s, 1/{theirs / ours:.0f} of {theirs:.1f} s", flush=True)
     if arguments.part != "driver":
-        os.environ["ECGJAX_BACKEND"] = "accelerator"
         print(in_new_process({"programs": programs, "a100": a100}[arguments.part], 2))
 
 
