@@ -8,8 +8,12 @@ import pytest
 from support import FAILING, HELIUM_1S, HELIUM_2S, cli, cli_json, line_between, random_basis, within, written
 
 import ecgjax as ecg
+from ecgjax.matrices.functions import from_basis
+from ecgjax.optimize.objective import Energy
 from ecgjax.runs import side, thresholds
+from ecgjax.runs.convergence import estimated_error
 from ecgjax.runs.progress import Progress
+from ecgjax.system.symmetry import make_sector
 from ecgjax.tables import rounded
 
 HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
@@ -36,6 +40,20 @@ def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
     both = ecg.solve_roots(helium, size=30, roots=2, progress=False)
     assert holds(he_s, HELIUM_1S) and holds(both[0], HELIUM_1S) and holds(both[1], HELIUM_2S)
     assert holds(ecg.solve("He", start=he_s, stages=[ecg.Refine(20)], progress=False), -2.9033045577)
+
+
+def test_a_run_that_lost_ground_owns_up_to_it():
+    assert estimated_error([(100, -0.498), (200, -0.4987), (300, -0.4995), (340, -0.4987)]) >= 0.0008
+
+
+def test_all_lower_roots_are_held_down_under_a_high_level_of_a_molecule():
+    stored = ecg.load("H2_IR_L0")
+    functions = from_basis(stored.system, stored.basis).by_K()
+    low, high = (Energy(make_sector(stored.system, 0, stored.spins), functions.highest_K, [v], 60) for v in (2, 8))
+    low.focus(functions, functions.size)
+    high.focus(functions.take(slice(None, None, 6)), 60)
+    assert low.own_roots == [2] and high.own_roots == list(range(9))
+    assert high.guards == sorted(high.guards) and 0 < high.guards[0] < high.guards[-1] < 1
 
 
 def test_a_line_has_an_estimate(he_s, he_p):

@@ -18,6 +18,8 @@ from ..matrices.functions import Functions, layout_for
 from ..matrices.processes import fetch
 from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
 from ..matrices.rounding import energy_floor, energy_scale, sensitivity
+from ..matrices.tiles import Slopes
+from ..system.bonds import bonds
 from ..system.symmetry import Sector
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry.
@@ -33,7 +35,7 @@ class Problem(NamedTuple):
     ridge: Array
     matrices: Array
     spectrum: Spectrum
-    slopes: Sequence[Array] = ()
+    slopes: Sequence[Slopes] = ()
 
 
 class Point(NamedTuple):
@@ -66,7 +68,7 @@ class Objective:
         self.scale, self.floor = energy_scale(sector), energy_floor(sector)
         self.ridge = RIDGE * self.scale
         self.own_roots: list[int] = []
-        self.guarded = False  # whether the first of them is there only to be kept away from the next
+        self.guards: list[float] = []  # the weights of the first of them, which are only to be kept below the others
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
@@ -112,7 +114,7 @@ class Objective:
 
     def step(self, rows: Rows, start: Point, below: float) -> Point:
         """The objective at `rows`, which lie near those of `start`. `below` is a little under the expected value."""
-        slopes: list[Array] = []
+        slopes: list[Slopes] = []
         matrices = self.assembler.matrices(rows, rows, symmetric(start.problem.size), slopes)
         problem = start.problem._replace(rows=rows, matrices=matrices, slopes=slopes)
         if not self.own_roots:
@@ -157,7 +159,7 @@ class Objective:
         return np.minimum(np.array(self.own_roots, int), problem.size - 1)
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
-        weights = np.where(np.arange(len(self.own_roots)) < self.guarded, _GUARD, 1.0)
+        weights = np.array(self.guards + [1.0] * (len(self.own_roots) - len(self.guards)))
         return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), weights)
 
     def _point(self, problem: Problem, found: Channels) -> Point:
@@ -220,20 +222,28 @@ class Energy(Objective):
         if attraction != self._attraction:
             self._attraction, self._last = attraction, None
             self.assembler = hamiltonian(self.sector, self.layout, attraction)
-        self.guarded = functions is not None and len(self.own_roots) == 1 and self._crowded(functions)
-        if self.guarded:
-            self.own_roots = [count - 2, count - 1]
+        self.guards = self._guards(functions) if functions is not None and len(self.own_roots) == 1 else []
+        if self.guards:
+            self.own_roots = list(range(count - 1 - len(self.guards), count))
 
-    def _crowded(self, functions: Functions) -> bool:
-        """Nothing holds the root below down, so it can rise until the two mix. That spoils all but the energy."""
-        root = self.roots[-1]
+    def _guards(self, functions: Functions) -> list[float]:
+        """Nothing holds the lower roots down, so they can rise until they mix with the level or pass it.
+
+        In a molecule they all do, as each lacks functions at its own bond lengths. A root's weight is then the level's
+        likely error over their distance, which makes a logarithmic barrier.
+        """
+        root, system = self.roots[-1], self.sector.system
         if not 2 <= root < functions.size:
-            return False
+            return []
         try:
-            lower, upper = np.diff(1 / fetch(self.problem(functions).spectrum.mu)[root - 2 : root + 1])
+            energies = 1 / fetch(self.problem(functions).spectrum.mu)[: root + 1]
         except NumericalFault:
-            return False
-        return bool(upper < 0.05 * lower)
+            return []
+        gaps = np.maximum(energies[-1] - energies[:-1], 1e-12 * self.scale)
+        error = 0.2 * 6 ** (len(system) - 3) * self.scale * ((root + 1) / functions.size) ** 3
+        if bonds(system) and 2 * error > _GUARD * gaps[-1]:
+            return np.minimum(2 * error / gaps, 0.5).tolist()
+        return [_GUARD] if gaps[-1] < 0.05 * (gaps[-2] - gaps[-1]) else []
 
     def reported(self, point: Point) -> tuple[float, ...]:
         found = dict(zip(self.own_roots, point.energies.tolist()))

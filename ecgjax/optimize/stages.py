@@ -168,7 +168,7 @@ class Rescale(Stage):
 
     def _scale(self, context: MoveContext, functions: Functions) -> Functions:
         objective = context.objective
-        return rescaled(objective.sector, functions, objective.own_roots[objective.guarded :])
+        return rescaled(objective.sector, functions, objective.own_roots[len(objective.guards) :])
 
 
 @dataclass(frozen=True)

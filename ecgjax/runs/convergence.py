@@ -31,7 +31,9 @@ def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
 
     # Measured powers are 2 to 5. The cap keeps one lucky stage from promising too much.
     power = max((p / 10 for p in range(10, 36) if ratio(p / 10) * gain <= earlier_gain), default=1.0)
-    return max(gain / ((large / middle) ** power - 1), 1e3 * math.ulp(last))
+    # An earlier, lower energy proves an error, and a run that can lose so much had not converged there either.
+    lost = last - min(energy for _, energy in growth)
+    return max(gain / ((large / middle) ** power - 1), 3 * lost, 1e3 * math.ulp(last))
 
 
 def history_errors(record: Record) -> list[float]:
