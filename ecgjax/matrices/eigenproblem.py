@@ -103,7 +103,9 @@ class Eigenproblem:
         norms = np.einsum("ik,ik->k", vectors, self.S @ vectors)
         vectors = vectors[:, norms > 0] / np.sqrt(norms[norms > 0])
         largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
-        return Roots(np.einsum("ik,ik->k", vectors, guarded @ vectors), vectors * np.sign(largest))
+        energies = np.einsum("ik,ik->k", vectors, guarded @ vectors)
+        # These sums round too, which outweighs the guard where Σc² is small.
+        return Roots(energies + 8 * EPSILON * np.abs(energies), vectors * np.sign(largest))
 
     def _vectors(self, H: Reals, count: int) -> Reals:
         S, shifted = self.S, H - self._floor * self.S
