@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from ..arrays import Array, Rows, Values
 from ..integrals.pair import Layout
@@ -14,11 +13,11 @@ from ..matrices.devices import on_device, program, zeros
 from ..matrices.functions import Functions, moved, normalised_rows
 from ..matrices.processes import fetch
 from ..matrices.roots import NumericalFault
+from . import lbfgs
 from .objective import Objective, Point
 from .preconditioner import Whitening, local_model, whitening
 from .proposals import in_range, pivot_range
 
-_LBFGS = optax.scale_by_lbfgs(30)
 _LONGEST_STEP = 1.0
 
 Journal = list[Values]
@@ -110,7 +109,7 @@ def _pulled_back(layout: Layout, base: Functions, whitening: Whitening, y: Array
 
 
 def descend(function: WhitenedObjective, steps: int) -> None:
-    """optax's L-BFGS directions, with a backtracking search that spends no gradient on a rejected step."""
+    """L-BFGS directions, with a backtracking search that spends no gradient on a rejected step."""
     y, value, gradient = function.origin, 0.0, function.gradient()
     memory, restart = _blank(y), True
     for step in range(steps):
@@ -131,18 +130,16 @@ def descend(function: WhitenedObjective, steps: int) -> None:
 
 
 @program()
-def _blank(y: Array) -> optax.ScaleByLBFGSState:
-    return _LBFGS.init(y)
+def _blank(y: Array) -> lbfgs.Memory:
+    return lbfgs.blank(y)
 
 
 @program(donate=["memory"])
 def _turned(
-    memory: optax.ScaleByLBFGSState, y: Array, gradient: Values, whitening: Whitening, restart: bool
-) -> tuple[optax.ScaleByLBFGSState, Array, Array, Array]:
+    memory: lbfgs.Memory, y: Array, gradient: Values, whitening: Whitening, restart: bool
+) -> tuple[lbfgs.Memory, Array, Array, Array]:
     """The new memory and direction, the first point to try, and its slope, its length and whether memory was empty."""
-    fresh = restart | ((gradient - memory.updates) @ (y - memory.params) <= 0)
-    memory = memory._replace(count=memory.count * ~fresh, weights_memory=jnp.where(fresh, 0, memory.weights_memory))
-    uphill, memory = _LBFGS.update(gradient, memory, y)
+    memory, uphill, fresh = lbfgs.update(memory, y, gradient, restart, whitening.blocks.shape[1])
     length = jnp.minimum(1, _LONGEST_STEP / jnp.abs(whitening.apply(uphill)).max())
     return memory, -uphill, y - length * uphill, jnp.array([-gradient @ uphill, length, fresh])
 
