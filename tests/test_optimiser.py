@@ -11,6 +11,7 @@ from support import HELIUM_1S, HELIUM_2P, HELIUM_2S, random_basis
 
 import ecgjax as ecg
 from ecgjax.matrices.assembly import Assembler
+from ecgjax.optimize import lbfgs
 from ecgjax.runs.progress import Progress
 
 
@@ -51,6 +52,22 @@ def test_other_sizes_seeds_and_isotopes_compile_nothing_new(solve, he_s, caplog)
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(1.0)
     assert "Compiling" in caplog.text
+
+
+def test_rescaling_learns_curvatures_that_plain_lbfgs_cannot():
+    curvature = np.repeat(np.geomspace(1, 1e6, 100), 3)
+
+    def left(memory, update):
+        y, update = curvature**-0.5, jax.jit(update)
+        for _ in range(100):
+            memory, step = update(memory, y, curvature * y)[:2]
+            y = y - step * (step @ (curvature * y)) / (step @ (curvature * step))
+        return curvature @ y**2 / len(y)
+
+    plain, origin = optax.scale_by_lbfgs(20), np.zeros(300)
+    theirs = left(plain.init(origin), lambda memory, y, gradient: plain.update(gradient, memory, y)[::-1])
+    ours = left(lbfgs.blank(origin), lambda memory, y, g: lbfgs.update(memory, y, g, memory.state.count == 0, 3))
+    assert ours < 1e-3 * theirs
 
 
 def test_chained_stages(solve):
