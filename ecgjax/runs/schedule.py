@@ -22,7 +22,7 @@ def default_size(system: System, roots: Sequence[int]) -> int:
     return (1 + molecule) * max(100 + 80 * (len(roots) - 1), 60 + 14 * roots[-1])
 
 
-def growth_sizes(start: int, size: int, root: int, ratio: float = 1.3) -> list[int]:
+def growth_sizes(start: int, size: int, root: int, ratio: float = 1.35) -> list[int]:
     """Sizes that rise by `ratio` and end on `size`. On the climb to a high root, none adds more than two roots."""
     sizes, climbed = [size], climbing_size(root, size)
     while True:
@@ -43,19 +43,20 @@ def default_stages(
     settled: bool,
     optimizer: optax.GradientTransformation | None,
 ) -> list[Stage]:
-    """Sizes that rise by 30 % each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
+    """Sizes that rise by 35 % each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
 
     A `settled` start was optimised for this very problem: a small extension then takes only moves that cannot lose.
     """
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
     sizes = growth_sizes(start, size, root)
-    stages: list[Stage] = [BriefGrow(n, min(80, 30 + 8 * root), 0.15, optimizer) for n in sizes[:-1]]
+    steps = min(80, 32 + 6 * root)
+    stages: list[Stage] = [BriefGrow(n, steps, 0.2, optimizer) for n in sizes[:-1]]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
     rounds = max(
         2 + min(root // 5, 2), min(4 + root, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size)))
     )
-    stages += [BriefGrow(size, 80, 0.15, optimizer)] * rounds
+    stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
     return [*stages, LongRefine(200 + 100 * (root > 0), optimizer), Rescale()]
 
 
