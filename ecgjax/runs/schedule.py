@@ -57,7 +57,7 @@ def default_stages(
         2 + min(root // 5, 2), min(4 + root, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size)))
     )
     stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
-    return [*stages, LongRefine(200 + 100 * (root > 0), optimizer), Rescale()]
+    return [*stages, LongRefine(300, optimizer), Rescale()]
 
 
 def _cost(sector: Sector, highest_K: int, size: int) -> float:
