@@ -68,6 +68,7 @@ def timed(job: str, checkout: str | None) -> float:
         start = solve(
             start="H2_X_L0", stages=[ecg.Prune(500), ecg.Sample(501), ecg.Prune(500), ecg.MoveK(), ecg.Refine(2)]
         )
+        _ = start.threshold  # worked out once in a process, and no part of a stage
         work = functools.partial(solve, start=start, stages=[ecg.Replace()])
     else:
         work = functools.partial(solve, size := int(job.split()[-1]))

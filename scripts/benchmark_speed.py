@@ -14,23 +14,26 @@ from pathlib import Path
 from measuring import started
 
 HD_PLUS = 'name = "HD+"\nmasses = { p = 1836.15267261, d = 3670.4829652 }'
-JOBS = {  # the system, the state, and its energy as docs/validation.md sources it
-    "He": ('name = "He"', "spins = { e = 0 }\nsize = 100", -2.9033045577),
-    "Li": ('name = "Li"', "spins = { e = 0.5 }\nsize = 250", -7.4774519307),
-    "HD+": (HD_PLUS, "root = 3\nsize = 200", -0.5730505464),
-    "H2": ('name = "H2"\nmasses = { p = 1836.15267389 }', "spins = { p = 0, e = 0 }\nsize = 100", -1.164025030883),
+JOBS = {  # the system, the state, its size, and its energy as docs/validation.md sources it
+    "He": ('name = "He"', "spins = { e = 0 }", 100, -2.9033045577),
+    "Li": ('name = "Li"', "spins = { e = 0.5 }", 250, -7.4774519307),
+    "HD+": (HD_PLUS, "root = 3", 200, -0.5730505464),
+    "H2": ('name = "H2"\nmasses = { p = 1836.15267389 }', "spins = { p = 0, e = 0 }", 100, -1.164025030883),
 }
 
 
-def run(name: str, checkout: Path, cache: str, seed: int) -> list[tuple[float, float]]:
+def run(name: str, checkout: Path, cache: str, seed: int, more: float = 0) -> list[tuple[float, float]]:
     """(seconds since the command started, error) at the end of each stage."""
-    system, state, reference = JOBS[name]
+    system, state, size, reference = JOBS[name]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "job.toml").write_text(f"seed = {seed}\n[system]\n{system}\n[states.S]\n{state}\n")
+        job = f"seed = {seed}\n[system]\n{system}\n[states.S]\n{state}\nsize = {round(size * (1 + more))}\n"
+        Path(folder, "job.toml").write_text(job)
         command, began = [sys.executable, "-m", "ecgjax", "run", f"{folder}/job.toml", "--out", folder], time.time()
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        if started(command, 1, cwd=checkout, env={"XDG_CACHE_HOME": cache}, **quiet).wait():
-            sys.exit(f"{name} failed in {checkout}")
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+        process = started(command, 1, cwd=checkout, env={"XDG_CACHE_HOME": cache}, **quiet)
+        complaint = process.communicate()[1]
+        if process.returncode:
+            sys.exit(f"{name} failed in {checkout}:\n{complaint[-2000:]}")
         seconds, history = time.time() - began, json.loads(Path(folder, "S.json").read_text())["history"]
     overhead = seconds - history[-1]["seconds"]
     return [(overhead + stage["seconds"], stage["energies"][0] - reference) for stage in history]
@@ -41,12 +44,12 @@ def main() -> None:
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", choices=JOBS, action="append")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--more", type=float, default=0, metavar="FRACTION", help="of functions, for this checkout")
     arguments = parser.parse_args()
     for name in arguments.only or JOBS:
         with tempfile.TemporaryDirectory() as cache:
-            curves = {
-                start: run(name, Path(__file__).parent.parent, cache, arguments.seed) for start in ("first", "second")
-            }
+            ours = name, Path(__file__).parent.parent, cache, arguments.seed, arguments.more
+            curves = {start: run(*ours) for start in ("first", "second")}
         with tempfile.TemporaryDirectory() as cache:
             theirs = arguments.against and run(name, arguments.against, cache, arguments.seed)[-1]
         for start, curve in curves.items():
