@@ -75,15 +75,16 @@ LINES = [  # the two levels, the multipole, and a quantity that goes as the squa
 ]
 
 
-def levels(folder: Path) -> Iterator[tuple[str, ecg.State, float]]:
+def levels(folder: Path, seed: int) -> Iterator[tuple[str, ecg.State, float]]:
     def path(name: str) -> Path:
         return folder / f"{''.join(x if x.isalnum() else '_' for x in name)}.json"
 
+    quiet = {"seed": seed, "progress": False}
     for name, (system, options, exact) in LEVELS.items():
         start = {"start": path(options["start"])} if "start" in options else {}
-        yield name, ecg.solve(system, **options | start, checkpoint=path(name), progress=False), exact
+        yield name, ecg.solve(system, **options | start, checkpoint=path(name), **quiet), exact
     for name, (system, size, ladder) in LADDERS.items():
-        states = ecg.solve_roots(system, size=size, roots=len(ladder), checkpoint=path(name), progress=False)
+        states = ecg.solve_roots(system, size=size, roots=len(ladder), checkpoint=path(name), **quiet)
         yield from ((f"{name}: {state.root}", state, exact) for state, exact in zip(states, ladder))
     yield from ((name, ecg.load(name), exact) for name, exact in SHIPPED.items())
 
@@ -96,13 +97,14 @@ def row(ratios: list[float], name: str, error: float, estimate: float | None) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, metavar="DIR")
-    folder, states, exacts = parser.parse_args().out, {}, {}
+    parser.add_argument("--seed", type=int, default=0)
+    arguments, states, exacts = parser.parse_args(), {}, {}
     ratios: dict[str, list[float]] = {"levels": [], "lines": []}
     warnings.simplefilter("ignore", ecg.EcgWarning)  # some of these bases are meant to be poor
     ecg.cache_programs()
     print("| level or line, functions | error | estimate | estimate / error |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        for name, state, exact in levels(folder or Path(scratch)):
+        for name, state, exact in levels(arguments.out or Path(scratch), arguments.seed):
             states[name], exacts[name] = state, exact
             row(ratios["levels"], name, state.energy - exact, state.estimated_error)
     add = functools.partial(row, ratios["lines"])

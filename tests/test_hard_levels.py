@@ -42,6 +42,11 @@ def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
     assert holds(ecg.solve("He", start=he_s, stages=[ecg.Refine(20)], progress=False), -2.9033045577)
 
 
+def test_a_history_that_a_climb_cut_short_gives_an_estimate():
+    growth = [(size, -1 + size**-3.0) for size in (54, 74, 100)]
+    assert estimated_error(growth) == pytest.approx(1e-6, rel=0.15) and estimated_error(growth[1:]) is None
+
+
 def test_a_run_that_lost_ground_owns_up_to_it():
     assert estimated_error([(100, -0.498), (200, -0.4987), (300, -0.4995), (340, -0.4987)]) >= 0.0008
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis
-from ..runs.convergence import removal_costs
+from ..runs.convergence import removal_costs, unseen
 from ..state import State, sector_of
 
 
@@ -31,7 +31,7 @@ def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
         typical = np.median(own[own > 0])
         # Without an estimate, the basis may never have been optimised.
         error = state.estimated_error or len(own) * float(np.quantile(own[own > 0], 0.1))
-        errors.append(error * np.sqrt(np.median(theirs, axis=1) / typical))
+        errors.append(unseen(state.system) * error * np.sqrt(np.median(theirs, axis=1) / typical))
     return np.array(errors)
 
 

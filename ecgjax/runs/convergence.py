@@ -12,18 +12,15 @@ from ..arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem, Roots
 from ..matrices.rounding import energy_scale
 from ..record import Record
-from ..system.system import two_body_energy
+from ..system.system import System, two_body_energy
 
 
 def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
-    """From E = E∞ + a·size⁻ᵖ through three sizes, each about 1.5 times the one before. None if there are too few."""
-    points: list[tuple[int, float]] = []
-    for size, energy in reversed(growth):
-        if not points or 1.45 * size <= points[-1][0]:
-            points.append((size, energy))
-    if len(points) < 3:
+    """From E = E∞ + a·size⁻ᵖ through three sizes, far apart if the history allows. None if there are too few."""
+    points = _spaced(growth, 1.45) or _spaced(growth, 1.3)
+    if not points:
         return None
-    (large, last), (middle, before), (small, first) = points[:3]
+    (large, last), (middle, before), (small, first) = points
     gain, earlier_gain = abs(before - last), abs(first - before)
 
     def ratio(power: float) -> float:
@@ -34,6 +31,20 @@ def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
     # An earlier, lower energy proves an error, and a run that can lose so much had not converged there either.
     lost = last - min(energy for _, energy in growth)
     return max(gain / ((large / middle) ** power - 1), 3 * lost, 1e3 * math.ulp(last))
+
+
+def _spaced(growth: Sequence[tuple[int, float]], ratio: float) -> list[tuple[int, float]]:
+    """The last entry and two before it, each smaller by `ratio` or more; or none."""
+    points: list[tuple[int, float]] = []
+    for size, energy in reversed(growth):
+        if not points or ratio * size <= points[-1][0]:
+            points.append((size, energy))
+    return points[:3] if len(points) >= 3 else []
+
+
+def unseen(system: System) -> int:
+    """A factor on what a basis tells of its own errors. With more coordinates, more lies where it has nothing."""
+    return max(1, len(system) - 2)
 
 
 def history_errors(record: Record) -> list[float]:
@@ -58,7 +69,7 @@ def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
     costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
     # The weakest tenth may be there for a partner's sake, so the weakest quarter is asked too.
     tenth, quarter = (len(costs) * np.quantile(costs, [0.1, 0.25]) / scale) ** 1.2 if len(costs) else (3, 0)
-    return scale * float(max(tenth / 3, quarter / 15))
+    return scale * float(max(tenth / 6, quarter / 30))
 
 
 def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict[int, float]:
@@ -78,7 +89,8 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     if not roots or not (polished or (not errors and all(type(began.get(k)) is float for k in roots))):
         return errors
     spectrum, scale = problem.roots(), energy_scale(record.sector)
-    marginal = max(floor, *(marginal_error(spectrum, k, scale) for k in roots)) * min(len(roots), 2)
+    marginal = max(floor, *(marginal_error(spectrum, k, scale) for k in roots))
+    marginal *= min(len(roots), 2) * unseen(record.sector.system)
     if not polished:  # a few steps from a stored start may leave as much to gain as they gained
         return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
     # The last stages polish, which the history takes for slow convergence. That is worth a factor of up to three.
