@@ -13,13 +13,16 @@ from ..arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis
 from ..runs.convergence import removal_costs, unseen
-from ..state import State, sector_of
+from ..state import State, record_of, sector_of
+from ..system.bonds import bonds
 
 
 def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
     """Shape (states, gauges), for roots of one basis, each with its ⟨φ|O|ψ′⟩ of the shape (gauges, functions)."""
     spectrum = Eigenproblem(sector_of(states[0]), from_basis(states[0].system, states[0].basis)).roots()
-    errors = []
+    # A molecule's response has ionic parts, for which a basis without partners holds no function at all.
+    blind = bool(bonds(states[0].system)) and not record_of(states[0]).settings.get("partners")
+    errors, factor = [], unseen(states[0].system) ** (1 + blind)
     for state, gauges in zip(states, sources):
         gaps = np.delete(spectrum.energies - spectrum.energies[state.root], state.root)
         others = np.delete(spectrum.vectors, state.root, axis=1)
@@ -31,7 +34,7 @@ def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
         typical = np.median(own[own > 0])
         # Without an estimate, the basis may never have been optimised.
         error = state.estimated_error or len(own) * float(np.quantile(own[own > 0], 0.1))
-        errors.append(unseen(state.system) * error * np.sqrt(np.median(theirs, axis=1) / typical))
+        errors.append(factor * error * np.sqrt(np.median(theirs, axis=1) / typical))
     return np.array(errors)
 
 

@@ -14,10 +14,12 @@ from ..matrices.rounding import energy_scale
 from ..record import Record
 from ..system.system import System, two_body_energy
 
+_FAR, _NEAR = 1.45, 1.3  # ratios of the sizes that a fit uses
+
 
 def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
     """From E = E∞ + a·size⁻ᵖ through three sizes, far apart if the history allows. None if there are too few."""
-    points = _spaced(growth, 1.45) or _spaced(growth, 1.3)
+    points = _spaced(growth, _FAR) or _spaced(growth, _NEAR)
     if not points:
         return None
     (large, last), (middle, before), (small, first) = points
@@ -28,9 +30,12 @@ def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
 
     # Measured powers are 2 to 5. The cap keeps one lucky stage from promising too much.
     power = max((p / 10 for p in range(10, 36) if ratio(p / 10) * gain <= earlier_gain), default=1.0)
-    # An earlier, lower energy proves an error, and a run that can lose so much had not converged there either.
-    lost = last - min(energy for _, energy in growth)
-    return max(gain / ((large / middle) ** power - 1), 3 * lost, 1e3 * math.ulp(last))
+    return max(gain / ((large / middle) ** power - 1), 3 * _lost(growth), 1e3 * math.ulp(last))
+
+
+def _lost(growth: Sequence[tuple[int, float]]) -> float:
+    """An earlier, lower energy proves an error, and a run that can lose so much had not converged there either."""
+    return growth[-1][1] - min(energy for _, energy in growth)
 
 
 def _spaced(growth: Sequence[tuple[int, float]], ratio: float) -> list[tuple[int, float]]:
@@ -79,7 +84,8 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     if len(record.sector.system) == 2:
         limit = two_body_energy(*record.sector.system.particles)
         return {k: max(float(abs(energies[k] - limit / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
-    found = {k: estimated_error([*record.growth(k), (len(record.basis), float(energies[k]))]) for k in roots}
+    growths = {k: [*record.growth(k), (len(record.basis), float(energies[k]))] for k in roots}
+    found = {k: estimated_error(growth) for k, growth in growths.items()}
     fitted = [error for error in found.values() if error is not None]
     # A root whose history is flat may only have lost its share of the functions to the others.
     errors = {k: max(error, float(np.median(fitted))) for k, error in found.items() if error is not None}
@@ -94,4 +100,6 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     if not polished:  # a few steps from a stored start may leave as much to gain as they gained
         return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
     # The last stages polish, which the history takes for slow convergence. That is worth a factor of up to three.
-    return {k: float(np.clip(2 * marginal, errors[k] / 3, errors[k])) if k in errors else marginal for k in roots}
+    # A short history still holds the end of a climb, and is only a cap.
+    least = {k: error / 3 if _spaced(growths[k], _FAR) else _lost(growths[k]) for k, error in errors.items()}
+    return {k: float(np.clip(2 * marginal, least[k], errors[k])) if k in errors else marginal for k in roots}
