@@ -15,11 +15,13 @@ _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one cor
 
 
 def default_size(system: System, roots: Sequence[int]) -> int:
-    """Each node takes functions. A molecule with several light particles gets twice as many, for its lines."""
+    """Each node takes functions, and twice as many where no bond lets K shape it. A molecule with several light
+    particles gets twice the size, for its lines."""
     if len(system) == 2:  # one coordinate has no room for more
         return 30 + 4 * roots[-1] + 2 * len(roots)
-    molecule = len(system) > 3 and bool(bonds(system))
-    return (1 + molecule) * max(100 + 80 * (len(roots) - 1), 60 + 14 * roots[-1])
+    bonded = bool(bonds(system))
+    size = max(100 + 80 * (len(roots) - 1), 60 + (14 if bonded else 28) * roots[-1])
+    return 2 * size if bonded and len(system) > 3 else size
 
 
 def growth_sizes(start: int, size: int, root: int, ratio: float = 1.35) -> list[int]:
