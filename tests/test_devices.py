@@ -12,6 +12,7 @@ import threading
 
 import device_worker
 import jax
+import jax.export
 import numpy as np
 import pytest
 import threadpoolctl

@@ -39,7 +39,9 @@ def join(arguments: argparse.Namespace) -> None:
     sys.stdout.flush()
     sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
     os.dup2(2, 1)
-    jax.config.update("jax_enable_preemption_service", False)  # it would take SIGTERM away from the run
+    # That service takes SIGTERM. JAX 0.7 cannot turn it off, and there the command's own handler takes the signal back.
+    with suppress(AttributeError):
+        jax.config.update("jax_enable_preemption_service", False)
     try:
         if arguments.distributed:
             jax.distributed.initialize(address, count, place)
