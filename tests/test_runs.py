@@ -40,7 +40,8 @@ def contents(folder):
 def test_report_and_properties(tmp_path):
     more = 'properties = ["dipole_squared", "polarizability", "contact_densities"]\n'
     more += '[states.P]\nL = 1\nstart = "out/S.json"\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
-    report = cli_json("run", job := written(tmp_path / "job.toml", HELIUM_JOB + more), "--out", tmp_path / "out")
+    job = written(tmp_path / "job.toml", HELIUM_JOB.replace("size = 12", "size = 24") + more)
+    report = cli_json("run", job, "--out", tmp_path / "out")
     (line,), S = report["transitions"], report["states"]["S"]
     assert line["delta_e"] == pytest.approx(-0.78, abs=2e-3)
     assert (line["oscillator_strength"], line["einstein_a"]) == pytest.approx((0.276, 1.8e9), rel=0.1)

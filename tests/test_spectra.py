@@ -43,7 +43,8 @@ def test_forbidden_lines_name_their_rule(helium, he_s, he_p):
         ecg.transition(he_p, ecg.load(CASES / "li_L0.json"))
 
 
-def test_strengths_do_not_depend_on_which_state_is_initial(he_s, he_p):
+def test_strengths_do_not_depend_on_which_state_is_initial():
+    he_s, he_p = ecg.load("He_1S"), ecg.load("He_2P")
     up, down = ecg.transition(he_s, he_p), ecg.transition(he_p, he_s)
     assert up.delta_e == -down.delta_e < 0
     assert (up.oscillator_strength, up.einstein_a) == pytest.approx((down.oscillator_strength, down.einstein_a))
