@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from support import HELIUM_1S, HELIUM_JOB, cli, cli_json, written
+from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.matrices.functions import from_basis
@@ -14,7 +14,7 @@ from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
 from ecgjax.runs.progress import Progress
 from ecgjax.runs.side import rough_levels
-from ecgjax.state import sector_of
+from ecgjax.state import record_of, sector_of
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
 
@@ -37,6 +37,12 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     assert function.gradient() @ direction == pytest.approx(difference, rel=1e-3)
     with_partner, alone = (x.gradient(x.evaluate(functions)) for x in (tuned, Energy(sector, 0, [0], 30)))
     assert np.linalg.norm(with_partner) > 3 * np.linalg.norm(alone)
+
+
+def test_a_partner_does_not_hold_back_a_start_that_has_far_to_fall(helium, he_s):
+    state = ecg.solve(helium, 1, start=he_s, partners=[he_s], progress=False)
+    assert state.energy - HELIUM_2P < min(1e-4, 2 * state.estimated_error)
+    assert record_of(state).faults.get("lost_root", 0) < 10
 
 
 @pytest.mark.slow

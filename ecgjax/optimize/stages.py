@@ -217,6 +217,19 @@ class BriefGrow(Grow):
     _K_MOVES, _CANDIDATES = 1, 256
 
 
+class Adapt(BriefGrow):
+    """For a basis that was made for another problem. It lowers the energy alone, because a partner's functional has a
+    pole just under the level, which no move can pass."""
+
+    def moves(self, size: int) -> list[Move]:
+        return [functools.partial(self._alone, move) for move in super().moves(size)]
+
+    @staticmethod
+    def _alone(move: Move, context: MoveContext, functions: Functions) -> Functions:
+        context.objective.driving = None
+        return move(context, functions)
+
+
 @dataclass(frozen=True)
 class Replace(Stage):
     """Exchange up to `fraction` of the functions, the weakest, for better ones: a Grow that keeps the size."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import optax
 
 from ..optimize.objective import climbing_size
-from ..optimize.stages import BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
+from ..optimize.stages import Adapt, BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
 from ..system.bonds import bonds
 from ..system.symmetry import Sector
 from ..system.system import System
@@ -53,12 +53,14 @@ def default_stages(
         return [Sample(size), Refine(150, optimizer), Rescale()]
     sizes = growth_sizes(start, size, root)
     steps = min(80, 32 + 6 * root)
-    stages: list[Stage] = [BriefGrow(n, steps, 0.2, optimizer) for n in sizes[:-1]]
+    stages = [BriefGrow(n, steps, 0.2, optimizer) for n in sizes[:-1]]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
     rounds = max(
         2 + min(root // 5, 2), min(4 + root, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size)))
     )
     stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
+    if start and not settled:
+        stages[0] = Adapt(stages[0].size, stages[0].steps, stages[0].surplus, optimizer)
     return [*stages, LongRefine(300, optimizer), Rescale()]
 
 
