@@ -32,7 +32,7 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     tuned.focus(functions, 30)
     function = WhitenedObjective(tuned, functions, [], lambda *_: None)
     direction = np.random.default_rng(0).normal(size=len(function.origin))
-    difference = (function.value(0.0101 * direction) - function.value(0.0099 * direction)) / 2e-4
+    difference = (function.value(0.01001 * direction) - function.value(0.00999 * direction)) / 2e-5
     function.value(0.01 * direction)
     assert function.gradient() @ direction == pytest.approx(difference, rel=1e-3)
     with_partner, alone = (x.gradient(x.evaluate(functions)) for x in (tuned, Energy(sector, 0, [0], 30)))
