@@ -102,6 +102,7 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     # The last stages polish, which the history takes for slow convergence. That is worth a factor of up to three.
     # A short history still holds the end of a climb, and is only a cap.
     least = {k: error / 3 if _spaced(growths[k], _FAR) else _lost(growths[k]) for k, error in errors.items()}
-    # Without one, a run that still fell in its last refinement has at least as far to go.
+    # Without one, a run that still fell in its last refinement has at least as far to go. A default run's last three
+    # entries are that refinement, the scaling and the final energy.
     falling = {k: max(marginal, growth[-4:][0][1] - growth[-1][1]) for k, growth in growths.items()}
     return falling | {k: float(np.clip(2 * marginal, least[k], error)) for k, error in errors.items()}
