@@ -6,11 +6,10 @@ The names in `__all__` are the public interface. Modules below this one, but for
 import jax
 
 from . import plot, units
-from .basis import Basis
-from .differentiable import dipole_matrices, energy, energy_matrices, transition_dipole
-from .errors import EcgError, EcgWarning
+from .core.errors import EcgError, EcgWarning
+from .derivatives.differentiable import dipole_matrices, energy, energy_matrices, transition_dipole
+from .device.cache import cache_programs
 from .formats.library import shipped
-from .matrices.cache import cache_programs
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
 from .properties.breakup import dissociation_energy, ionization_energy
 from .properties.corrections import Corrections, corrections
@@ -18,11 +17,12 @@ from .properties.expectation import dipole_squared, pair_distribution, pair_valu
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
 from .properties.relativistic import relativistic
-from .solving import solve, solve_roots
 from .spectra.batch import line_list
 from .spectra.lines import LineList
 from .spectra.transitions import Transition, transition
-from .state import State, evaluate, load
+from .states.solving import solve, solve_roots
+from .states.state import State, evaluate, load
+from .system.basis import Basis
 from .system.particles import Particle
 from .system.system import System
 

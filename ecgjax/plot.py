@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import units
-from .errors import EcgError, choice, listed, positive, shown
+from .core.errors import EcgError, choice, listed, positive, shown
 from .formats.text import PathLike, as_path, write_atomically
 from .properties.expectation import distinct_pairs, pair_distribution, pair_values
 from .spectra.lines import LineList
 from .spectra.transitions import Transition, forbidding_rule
-from .state import State, require_state, sector_of
+from .states.state import State, require_state, sector_of
 from .system.bonds import bonds
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and most runs draw nothing

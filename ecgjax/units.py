@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .errors import choice
+from .core.errors import choice
 
 FINE_STRUCTURE = 7.2973525643e-3
 SECOND = 2.4188843265864e-17  # one atomic unit of time

@@ -22,11 +22,13 @@ PARA = {"p": 0, "e": 0}
 
 def as_on_an_a100() -> None:
     """The calls and shapes of that card. Inside a call the CPU's loop does the work, some ten times sooner."""
-    from ecgjax.matrices import devices
 
-    card, kernel = replace(devices._backend("accelerator"), memory=30 * 2**30), devices.Backend.kernel
-    devices._backend = lambda _: card
-    devices.Backend.kernel = lambda where, operator: replace(kernel(where, operator), one_loop=True)
+    from ecgjax.device import backends
+    from ecgjax.matrices import assembly, tiles
+
+    card = replace(backends._backend("accelerator"), memory=30 * 2**30)
+    backends._backend = lambda _: card
+    assembly.kernel_for = lambda where, operator: replace(tiles.kernel_for(where, operator), one_loop=True)
 
 
 def runs() -> Iterator[str]:
@@ -35,7 +37,7 @@ def runs() -> Iterator[str]:
     A program's shapes depend on the capacity alone, so 130 functions padded to it stand in for a large basis.
     """
     import ecgjax as ecg
-    from ecgjax.matrices.devices import Backend
+    from ecgjax.device.backends import Backend
 
     as_on_an_a100()
     solve = functools.partial(ecg.solve, "H2", 0, PARA, progress=False)

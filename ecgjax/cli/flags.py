@@ -1,6 +1,6 @@
 """Flags whose value names a particle."""
 
-from ..errors import EcgError, number
+from ..core.errors import EcgError, number
 
 
 def assignments(entries: list[str], flag: str) -> dict[str, str]:

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 
 import jax
 
-from ..errors import EcgError, positive, shown
+from ..core.errors import EcgError, positive, shown
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 
 import jax
 
-from ..errors import EcgError, EcgWarning
-from ..matrices.cache import cache_folder, cache_programs, mend_cache
-from ..matrices.processes import is_leader
+from ..core.errors import EcgError, EcgWarning
+from ..device.cache import cache_folder, cache_programs, mend_cache
+from ..device.processes import is_leader
 from . import hosts
 from .parser import parser
 

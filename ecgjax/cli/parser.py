@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 
 from .. import __version__
-from ..errors import EcgError, choice
+from ..core.errors import EcgError, choice
 from ..formats.job import PROPERTIES, american
 from ..integrals.multipole import RANKS
 from . import hosts, stored

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..errors import EcgError, EcgWarning, integer
+from ..core.errors import EcgError, EcgWarning, integer
+from ..core.tables import Json, Table, cell
 from ..properties.breakup import dissociation_energy, ionization_energy
 from ..properties.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import polarizability
 from ..properties.relativistic import Terms, relativistic
 from ..runs.driver import Stop
-from ..state import State
-from ..tables import Json, Table, cell
+from ..states.state import State
 
 _BREAKUPS = {"ionization_energy": ionization_energy, "dissociation_energy": dissociation_energy}
 

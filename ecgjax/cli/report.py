@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..matrices.devices import backend
+from ..core.tables import Json, Table
+from ..device.backends import backend
 from ..spectra.lines import LineList
 from ..spectra.transitions import Transition, line_table
-from ..state import State, binding_of, state_table
+from ..states.state import State, binding_of, state_table
 from ..system.system import System
-from ..tables import Json, Table
 from .properties import Properties, corrections_entry, property_tables
 
 

@@ -2,10 +2,10 @@
 
 import argparse
 
+from ..core.tables import Table, cell
 from ..formats import library
 from ..spectra.transitions import transitions_of
-from ..state import load
-from ..tables import Table, cell
+from ..states.state import load
 from .properties import Properties
 from .report import Report, line_entry, report_of
 

@@ -9,22 +9,22 @@ import warnings
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from ..asking import chosen_level, partner_in, with_partners, with_search
-from ..errors import EcgError, EcgWarning, choice, listed, located
+from ..core.errors import EcgError, EcgWarning, choice, listed, located
 from ..formats import library
 from ..formats.job import Job, job_of, read_job
 from ..formats.locking import locked
+from ..formats.record import Record
 from ..formats.text import as_path
 from ..properties.corrections import charge_radii, corrections, require_complete
-from ..record import Record
+from ..runs.auxiliary import supervised
 from ..runs.driver import Stop
 from ..runs.planning import Request, make_plan, outline
-from ..runs.side import supervised
 from ..runs.signals import deferred_signals
 from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, hint_at_multipoles, transitions_of
-from ..state import State
+from ..states.requests import chosen_level, partner_in, with_partners, with_search
+from ..states.state import State
 from ..system.levels import Level
 from .flags import assignments
 from .properties import Properties, properties_of

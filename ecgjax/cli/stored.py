@@ -9,17 +9,17 @@ from contextlib import AbstractContextManager
 from fractions import Fraction
 
 from .. import plot
-from ..errors import EcgError, EcgWarning, located
+from ..core.errors import EcgError, EcgWarning, located
+from ..core.tables import Json, Table
+from ..device.resources import require_memory
 from ..formats import library
 from ..formats.text import as_path
-from ..matrices.resources import require_memory
-from ..properties.alignment import particle_order
 from ..properties.corrections import charge_radii
-from ..runs.side import supervised
+from ..runs.auxiliary import supervised
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
-from ..state import State, binding_note, binding_of, convergence_note, state_of_stored, states_of
-from ..tables import Json, Table
+from ..states.alignment import particle_order
+from ..states.state import State, binding_note, binding_of, convergence_note, state_of_stored, states_of
 from .flags import radii_of
 from .properties import properties_of
 from .report import Report, exomol_note, masses_entry, report_of

@@ -3,9 +3,9 @@
 import argparse
 import json
 
+from ..core.tables import Table
 from ..system.levels import Level, candidate_sectors
 from ..system.system import System
-from ..tables import Table
 from .report import Report
 
 _JOB = """# Run it with: ecgjax run job.toml --out out

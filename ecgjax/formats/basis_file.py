@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Values
-from ..basis import Basis, check_basis, real_array
-from ..errors import EcgError, choice, integer, listed, located, number, shown, table
-from ..record import Milestone, Record, ResumePoint
+from ..core import limits
+from ..core.arrays import Values
+from ..core.errors import EcgError, choice, integer, listed, located, number, shown, table
+from ..system.basis import Basis, check_basis, real_array
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
+from .record import Milestone, Record, ResumePoint
 from .text import mended
 
 FORMAT, VERSION = "ecgjax-basis", 2

@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..basis import Basis, check_basis, reordered
-from ..errors import EcgError, choice, integer, located, number, shown
+from ..core import limits
+from ..core.errors import EcgError, choice, integer, located, number, shown
+from ..device.resources import require_memory
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis
-from ..matrices.resources import require_memory
-from ..record import Record
 from ..system import permutations as perm
+from ..system.basis import Basis, check_basis, reordered
 from ..system.nuclei import ELEMENTS
 from ..system.particles import BUILT_IN, Particle, identified, nucleus
 from ..system.symmetry import Sector, conjugation, make_sector, possible_spins, young_has_spins
 from ..system.system import System
+from .record import Record
 
 _CLAMPED = 1e30
 _TYPES = {"RG_0S": (0, 0), "RG_1P": (1, 1), "RG_2D": (2, 2), "RG_2P": (1, 2), "PG_0S": (0, 1)}  # L, indices in a line

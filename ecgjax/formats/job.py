@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import limits
-from ..errors import EcgError, choice, flag, integer, listed, located, shown, table
+from ..core import limits
+from ..core.errors import EcgError, choice, flag, integer, listed, located, shown, table
 from ..integrals.multipole import RANKS
 from ..optimize.stages import STAGES, Stage
 from ..system.levels import Level, Spins

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import limits
-from ..errors import EcgError, choice, located
-from ..record import Record
+from ..core import limits
+from ..core.errors import EcgError, choice, located
 from . import basis_file, ecgpack
+from .record import Record
 from .text import PathLike, as_path, decoded, read_bytes
 
 _DATA = Path(__file__).parent.parent / "data"

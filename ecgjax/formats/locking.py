@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ..errors import EcgError
-from ..matrices.processes import on_leader
+from ..core.errors import EcgError
+from ..device.processes import on_leader
 
 HEARTBEAT = 1.0  # seconds
 _MISSED_BEATS = 8

@@ -7,8 +7,8 @@ import secrets
 from contextlib import suppress
 from pathlib import Path
 
-from .. import limits
-from ..errors import EcgError, shown
+from ..core import limits
+from ..core.errors import EcgError, shown
 
 PathLike = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 
-from ..arrays import Scalar
+from ..core.arrays import Scalar
 
 Vector = Sequence[Scalar]
 Matrix = Sequence[Vector]

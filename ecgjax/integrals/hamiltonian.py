@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from jax import lax
 
-from ..arrays import Array
+from ..core.arrays import Array
 from . import polynomial, quadrature
 from .algebra import Matrix, Scalar, Vector, apply, dot, inverse_root
 from .batching import batched

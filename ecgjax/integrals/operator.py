@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import jax
 
-from ..arrays import Array
+from ..core.arrays import Array
 from .algebra import Matrix, Scalar, Vector
 from .batching import batched
 from .pair import Layout

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..arrays import Array, Reals
+from ..core.arrays import Array, Reals
 from . import polynomial
 from .algebra import Matrix, Scalar, Vector
 from .batching import batched

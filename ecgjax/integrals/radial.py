@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import gammaln
 
-from ..arrays import Values
+from ..core.arrays import Values
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
 from .pair import Layout, area, pair, products

@@ -1,1 +1,1 @@
-"""From pair integrals to matrices and their eigenproblem: tiles, devices, linear algebra."""
+"""From pair integrals to matrices and their eigenproblem."""

@@ -2,20 +2,22 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, Indices, Rows, Values
+from ..core.arrays import Array, Indices, Rows, Values
+from ..device.backends import Backend, backend, on_all_devices, on_device, program
+from ..device.resources import host_memory
 from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
-from .devices import Backend, Compiled, backend, compiled_kernel, on_device, program
 from .functions import permutation_maps
-from .resources import host_memory
-from .tiles import Parameters, Slopes
+from .tiles import Parameters, Slopes, kernel_for, tiles_per_call
+
+Compiled = Callable[..., Any]  # a method of `Kernel`, chosen by name
 
 _WORTH_A_THREAD = 3e6  # operations; a thread takes longer to start than fewer would
 
@@ -55,7 +57,7 @@ class Assembler:
     def __init__(self, system: System, operator: Operator, constants: Values, weights: perm.Sum) -> None:
         self.operator, self.backend = operator, backend()
         self.parameters = on_device(Parameters(constants, *permutation_maps(system, operator.ket, weights)))
-        self._per_call = self.backend.tiles_per_call(operator)
+        self._per_call = tiles_per_call(self.backend, operator)
         n, K = operator.ket.n, min(operator.ket.highest_K, 12)
         self._operations = len(weights) * (10 * n**3 + operator.has_slopes * 25 * n * (n + 1) * K)
 
@@ -106,7 +108,7 @@ class Assembler:
         return total
 
     def _kernel(self, method: str) -> Compiled:
-        return functools.partial(compiled_kernel(self.backend, self.operator, method), self.parameters)
+        return functools.partial(_compiled_kernel(self.backend, self.operator, method), self.parameters)
 
     def _calls(self, tiling: Tiling) -> tuple[Values, Sequence[Values]]:
         pairs = tiling.rows * min(tiling.columns, (tiling.band or math.inf) / 2 + self.backend.tile)
@@ -119,6 +121,11 @@ class Assembler:
         where, n = self.backend, self.operator.ket.n
         primitives = len(self.parameters.weights) * where.tile**2 * self._per_call
         return int(max(0, min(where.memory, host_memory())) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
+
+
+@functools.cache
+def _compiled_kernel(where: Backend, operator: Operator, method: str) -> Compiled:
+    return on_all_devices(where, getattr(kernel_for(where, operator), method))
 
 
 @functools.lru_cache(maxsize=256)

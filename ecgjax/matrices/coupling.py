@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Columns, Reals, Rows, Values
+from ..core.arrays import Array, Columns, Reals, Rows, Values
+from ..device.backends import on_device, program
+from ..device.processes import fetch
 from ..integrals.angular import clebsch_gordan
 from ..integrals.multipole import RANKS, Multipole
 from ..system.bonds import bonds
@@ -12,9 +14,7 @@ from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, conjugation, line_weights
 from ..system.system import System
 from .assembly import Assembler, Cotangents, Tiling
-from .devices import on_device, program
 from .functions import Functions, layout_for, rows_of
-from .processes import fetch
 
 
 def forbidden_by(bra: Sector, ket: Sector, multipole: str) -> str | None:

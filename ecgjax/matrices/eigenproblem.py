@@ -7,15 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, Indices, Reals, Rows
-from ..errors import EcgError
+from ..core.arrays import Array, Indices, Reals, Rows
+from ..core.errors import EcgError
+from ..device.backends import program
+from ..device.processes import fetch
 from ..integrals.hamiltonian import Hamiltonian
 from ..integrals.pair import Layout
 from ..system.symmetry import Sector
 from .assembly import Assembler, symmetric
-from .devices import program
 from .functions import Functions, hamiltonian_constants, layout_for, normalised_rows, rows_of
-from .processes import fetch
 from .rounding import EPSILON, Rounding, Sensitivity, energy_floor, rounding, sensitivity
 
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from .. import limits
-from ..arrays import Indices, Reals, Rows, Values
-from ..basis import Basis
+from ..core import limits
+from ..core.arrays import Indices, Reals, Rows, Values
+from ..device.backends import backend, program
 from ..integrals.pair import Layout
 from ..integrals.polynomial import self_overlap
 from ..system import permutations as perm
+from ..system.basis import Basis
 from ..system.coordinates import internal_coordinates, light_to_heavy
 from ..system.symmetry import Sector
 from ..system.system import System
-from .devices import backend, program
 
 
 class Functions(NamedTuple):

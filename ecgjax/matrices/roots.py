@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from ..arrays import Array, Columns, Count, Scalar, Square, Values
-from .devices import program
+from ..core.arrays import Array, Columns, Count, Scalar, Square, Values
+from ..device.backends import program
 
 FAULTS = (None, "not_finite", "failed_factorisation", "annihilated", "lost_root")
 

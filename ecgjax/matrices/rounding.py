@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from ..arrays import Values
+from ..core.arrays import Values
 from ..system import permutations as perm
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector

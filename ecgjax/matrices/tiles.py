@@ -4,6 +4,7 @@ Their arguments have one shape whatever the size of the basis, so each compiles 
 """
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -12,7 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..arrays import Array, Count, Values
+from ..core.arrays import Array, Count, Values
+from ..device.backends import Backend
 from ..integrals.algebra import Vector
 from ..integrals.operator import Operator
 
@@ -123,3 +125,16 @@ def _pairs(maps: Array, bra: Array, ket: Array) -> tuple[list[Array], list[Array
     """The entries of the rows, which broadcast to (permutations, tiles, tile, tile)."""
     kets = jnp.einsum("pab,tbj->patj", maps, ket)
     return [bra[None, :, k, :, None] for k in range(bra.shape[1])], [kets[:, k, :, None] for k in range(ket.shape[1])]
+
+
+def kernel_for(where: Backend, operator: Operator) -> Kernel:
+    return Kernel(operator, one_loop=not where.accelerator, permutations=24 if where.accelerator else 6)
+
+
+def tiles_per_call(where: Backend, operator: Operator) -> int:
+    """For one device. On an accelerator, their intermediates take up to an eighth of its memory."""
+    if not where.accelerator:
+        return 32 if operator.has_slopes else 128
+    bytes_per_primitive = 4096 if operator.has_slopes else 1024
+    fitting = where.memory / 8 / (24 * where.tile**2 * bytes_per_primitive)
+    return min(max(2 ** math.floor(math.log2(fitting)), 8), 256)

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, Rows, Values
+from ..core.arrays import Array, Rows, Values
+from ..device.backends import on_device, program, zeros
+from ..device.processes import fetch
 from ..integrals.pair import Layout
-from ..matrices.devices import on_device, program, zeros
 from ..matrices.functions import Functions, moved, normalised_rows
-from ..matrices.processes import fetch
 from ..matrices.roots import NumericalFault
 from . import lbfgs
 from .objective import Objective, Point

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import optax
 
-from ..arrays import Array, Values
+from ..core.arrays import Array, Values
 
 _LBFGS = optax.scale_by_lbfgs(20, scale_init_precond=False)
 _DECAY = 0.9  # of the sums, in each step

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..arrays import Array, Columns, Reals, Rows, Values
+from ..core.arrays import Array, Columns, Reals, Rows, Values
+from ..device.backends import on_device, program
+from ..device.processes import fetch
 from ..matrices import roots
 from ..matrices.assembly import Cotangents, symmetric
 from ..matrices.coupling import Coupling
-from ..matrices.devices import on_device, program
 from ..matrices.eigenproblem import hamiltonian, rows_and_ridge
 from ..matrices.functions import Functions, layout_for
-from ..matrices.processes import fetch
 from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
 from ..matrices.rounding import energy_floor, energy_scale, sensitivity
 from ..matrices.tiles import Slopes

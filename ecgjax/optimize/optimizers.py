@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ..arrays import Array
-from ..errors import EcgError, EcgWarning, shown
-from ..matrices.devices import backend
-from ..matrices.processes import fetch
+from ..core.arrays import Array
+from ..core.errors import EcgError, EcgWarning, shown
+from ..device.backends import backend
+from ..device.processes import fetch
 from .descent import WhitenedObjective
 
 Loss = Callable[[Array], tuple[Array, Array]]

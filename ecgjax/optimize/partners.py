@@ -12,11 +12,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, Reals, Values
+from ..core.arrays import Array, Reals, Values
+from ..device.backends import program
+from ..device.processes import fetch
 from ..matrices.coupling import Coupling, forbidden_by, multipole_constants
-from ..matrices.devices import program
 from ..matrices.functions import Functions
-from ..matrices.processes import fetch
 from ..matrices.roots import Channels, NumericalFault, Spectrum
 from ..system.symmetry import Sector
 from .objective import Driving, Energy, Point

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..device.backends import program
+from ..device.processes import fetch
 from ..integrals.pair import Layout
-from ..matrices.devices import program
 from ..matrices.functions import Functions, moved_rows
-from ..matrices.processes import fetch
 from .objective import Objective, Point
 from .preconditioner import DIFFERENCE, local_model, whitened
 from .proposals import with_power, within_range

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..arrays import Array, Columns, Scalar, Values
+from ..core.arrays import Array, Columns, Scalar, Values
+from ..device.backends import CHUNK, program, zeros
 from ..integrals.pair import Layout
-from ..matrices.devices import CHUNK, program, zeros
 from ..matrices.functions import Functions, moved_rows, padding
+from .complements import Complements, complements
 from .objective import Objective, Point
-from .remainders import Remainders, remainders
 
 DIFFERENCE = 2e-3
 _FLOOR = 0.03
@@ -45,12 +45,12 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
     for start in range(0, size, CHUNK // group):
         members = (np.arange(start, min(size, start + CHUNK // group))[:, None] + offsets).ravel()
         _, rows = moved_rows(layout, pool.take(members[padding(len(members), CHUNK)]), steps)
-        model = _entered(model, start, remainders(objective, point, rows, len(members), group), point.channels.vectors)
+        model = _entered(model, start, complements(objective, point, rows, len(members), group), point.channels.vectors)
     return model
 
 
 @program(donate=["model"])
-def _entered(model: Array, start: int, found: Remainders, vectors: Columns) -> Array:
+def _entered(model: Array, start: int, found: Complements, vectors: Columns) -> Array:
     """The Hessian is 2c² ⟨δφ|H − E|δφ⟩, less what the other coefficients make up for."""
     count = CHUNK // model.shape[1]
     places, members = start + jnp.arange(count), np.arange(count * model.shape[1]).reshape(count, -1)[:, 1:]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Reals, Values
+from ..core import limits
+from ..core.arrays import Reals, Values
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, factorised
 from ..system.bonds import distances

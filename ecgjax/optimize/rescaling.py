@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import EcgError
+from ..core.errors import EcgError
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
 from ..matrices.roots import NumericalFault

@@ -5,14 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..arrays import Array, Values
+from ..core.arrays import Array, Values
+from ..device.backends import CHUNK, program
+from ..device.processes import fetch
 from ..matrices.assembly import Tiling
-from ..matrices.devices import CHUNK, program
 from ..matrices.functions import Functions
-from ..matrices.processes import fetch
 from ..matrices.roots import Channels, Spectrum
+from .complements import Complements, complements
 from .objective import Objective, Point
-from .remainders import Remainders, remainders
 
 _ANNIHILATED = 1e-10  # the norm below which the symmetry has left nothing of a function
 
@@ -32,9 +32,9 @@ def best_first(objective: Objective, trials: Functions) -> Functions:
 def best_additions(objective: Objective, point: Point, trials: Functions, count: int) -> Functions:
     """Up to `count` trial functions, each the best given those before it."""
 
-    def judged(chunk: Functions, group: int) -> Remainders:
+    def judged(chunk: Functions, group: int) -> Complements:
         rows, ridge = objective.rows_and_ridge(chunk)
-        return remainders(objective, point, rows, chunk.size, group, ridge)
+        return complements(objective, point, rows, chunk.size, group, ridge)
 
     gains, overlaps = np.hstack(fetch([_alone(judged(chunk, 1)) for chunk in _chunks(trials)]))[:, : trials.size]
     objective.faults["not_finite"] += int((~np.isfinite(gains)).sum())
@@ -51,7 +51,7 @@ def _chunks(trials: Functions) -> list[Functions]:
     return [trials.take(slice(start, start + CHUNK)) for start in range(0, trials.size, CHUNK)]
 
 
-def _gains(found: Remainders) -> Array:
+def _gains(found: Complements) -> Array:
     """r²/stiffness. For a level that holds while it is small; the root of the 2 × 2 problem keeps it finite."""
     squares, stiffness = found.residuals**2, jnp.diagonal(found.stiffness, axis1=1, axis2=2)
     norms = jnp.maximum(found.norms, 1e-12)
@@ -61,15 +61,15 @@ def _gains(found: Remainders) -> Array:
 
 
 @program()
-def _alone(found: Remainders) -> Array:
+def _alone(found: Complements) -> Array:
     return jnp.stack([_gains(found), found.overlaps])
 
 
 @program()
-def _greedy(found: Remainders, size: int, count: int) -> Array:
+def _greedy(found: Complements, size: int, count: int) -> Array:
     """Which of the first `size` to take."""
 
-    def take(state: tuple[Remainders, Array, Array]) -> tuple[Remainders, Array, Array]:
+    def take(state: tuple[Complements, Array, Array]) -> tuple[Complements, Array, Array]:
         found, chosen, _ = state
         gains = _gains(found)
         best = jnp.argmax(jnp.where(chosen | (jnp.arange(CHUNK) >= size), -2, jnp.where(gains >= 0, gains, -1)))

@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import optax
 
-from .. import limits
-from ..errors import EcgError, integer, number
+from ..core import limits
+from ..core.errors import EcgError, integer, number
 from ..matrices.functions import Functions
 from .descent import Best, Journal, WhitenedObjective, descend
 from .objective import Objective

@@ -1,1 +1,1 @@
-"""What follows from one level: expectation values, thresholds and the response to a field."""
+"""What follows from one level: expectation values, the response to a field, and corrections."""

@@ -14,21 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Reals, Values
+from ..core.arrays import Reals, Values
+from ..device.processes import fetch
 from ..matrices.coupling import Coupling
 from ..matrices.functions import Functions, from_basis
-from ..matrices.processes import fetch
-from ..matrices.singular import WaveFunction
 from ..optimize.objective import Driving, Objective
 from ..optimize.proposals import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine
+from ..runs.auxiliary import auxiliary_run, digest, supervision
 from ..runs.driver import Options
-from ..runs.side import digest, side_run, supervision
-from ..state import State, sector_of
+from ..states.state import State, sector_of
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 from .response_basis import Source, converted, dipole_sectors
+from .singular import WaveFunction
 
 _MOST_BORROWED = 2300  # functions that the response takes over from the level's own basis
 _TOPS = (3000, 1000, 300, 100, 30)  # where the fitted tail may begin, in Z²
@@ -120,7 +120,7 @@ def _spectrum(sector: Sector, source: Source, unit: float) -> tuple[Reals, Reals
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]
     objective = functools.partial(_Photons, sector, highest_K, source, unit, start)
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))
-    record = side_run(label, key, sector, objective, stages, start, Options(highest_K))
+    record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K))
     borrowed = [strongest(_MOST_BORROWED // n, x) for x in np.eye(n)] if plain else [strongest(_MOST_BORROWED, pulled)]
     functions = functools.reduce(Functions.join, borrowed, from_basis(sector.system, record.basis)).by_K()
     problem = Objective(sector, highest_K).problem(functions)

@@ -4,16 +4,16 @@ import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from ..asking import lowest_sector
-from ..errors import EcgError
+from ..core.errors import EcgError
 from ..formats.text import PathLike, as_path
 from ..optimize.objective import Energy
 from ..optimize.proposals import default_highest_K
+from ..runs.auxiliary import auxiliary_run, supervised
 from ..runs.driver import Options
 from ..runs.schedule import default_size, default_stages
-from ..runs.side import side_run, supervised
 from ..runs.thresholds import Fragment, lowest_split
-from ..state import State, require_state, sector_of, states_of
+from ..states.requests import lowest_sector
+from ..states.state import State, require_state, sector_of, states_of
 from ..system.bonds import bonds, electrons, is_atom
 from ..system.levels import Level
 from ..system.system import System, two_body_energy
@@ -77,7 +77,7 @@ def _lowest_level(part: Fragment, size: int, radii: Mapping[str, float], progres
     highest_K = default_highest_K(system)
     objective = functools.partial(Energy, sector, highest_K, [0], size)
     stages = default_stages(sector, highest_K, 0, size, 0, False, None)
-    record = side_run(f"fragment {part.label}", "energy", sector, objective, stages, None, Options(highest_K))
+    record = auxiliary_run(f"fragment {part.label}", "energy", sector, objective, stages, None, Options(highest_K))
     (state,) = states_of(record, [0], [part.label])
     found = corrections(state, radii={x: radii[x] for x in system.groups if x in radii}, progress=progress)
     if len(system) > 2:

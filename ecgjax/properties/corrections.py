@@ -5,14 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import EcgError, number
+from ..core.errors import EcgError, number
+from ..core.tables import Table, cell, rounded
 from ..formats.text import PathLike, as_path
-from ..runs.side import supervised
-from ..state import State, binding_note, remembered, require_state
+from ..runs.auxiliary import supervised
+from ..states.state import State, binding_note, remembered, require_state
 from ..system.bonds import electrons
 from ..system.particles import Particle, charge_radius
 from ..system.system import System, reduced_mass
-from ..tables import Table, cell, rounded
 from ..units import FEMTOMETRE, FINE_STRUCTURE, WAVENUMBER
 from .bethe import Nucleus, numerator
 from .relativistic import Contact, relativistic

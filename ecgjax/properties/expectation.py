@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import real_array
-from ..errors import EcgError, integer
+from ..core.errors import EcgError, integer
 from ..matrices.coupling import dipole_vectors
-from ..matrices.distances import POWERS, mean_density, mean_moments
 from ..matrices.functions import Functions, from_basis
-from ..state import State, require_state, sector_of
+from ..states.state import State, require_state, sector_of
+from ..system.basis import real_array
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, equivalent_pairs
 from ..system.system import System
+from .distances import POWERS, mean_density, mean_moments
 
 Which = str | int
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from ..errors import EcgError, EcgWarning, integer, listed, number
+from ..core.errors import EcgError, EcgWarning, integer, listed, number
 from ..matrices.coupling import component, forbidden_by, multipole_matrices
-from ..state import State, require_state, sector_of
-from .alignment import aligned
+from ..states.alignment import aligned
+from ..states.state import State, require_state, sector_of
 from .polarisation import Block, Response, block_of, response
 
 _FIELD_STEPS = 8

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..errors import EcgError, EcgWarning, integer, number
+from ..core import limits
+from ..core.errors import EcgError, EcgWarning, integer, number
+from ..device.resources import require_memory
 from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions, from_basis
-from ..matrices.resources import require_memory
-from ..runs.side import supervised
+from ..runs.auxiliary import supervised
 from ..runs.thresholds import binding
-from ..state import State, binding_note, require_state, sector_of
+from ..states.state import State, binding_note, require_state, sector_of
 from ..system.symmetry import Sector
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions

@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices.distances import POWERS, mean_moments
+from ..device.resources import quiet_blas
 from ..matrices.functions import from_basis
-from ..matrices.resources import quiet_blas
-from ..matrices.singular import WaveFunction
+from ..runs.auxiliary import digest, supervision
 from ..runs.progress import Progress
-from ..runs.side import digest, supervision
-from ..state import State, remembered, require_state, sector_of
+from ..states.state import State, remembered, require_state, sector_of
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, equivalent_pairs
 from ..system.system import reduced_mass
 from ..units import FINE_STRUCTURE
+from .distances import POWERS, mean_moments
+from .singular import WaveFunction
 
 Pairs = list[tuple[int, int]]
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Reals
-from ..errors import EcgError
+from ..core.arrays import Reals
+from ..core.errors import EcgError
+from ..device.processes import fetch
 from ..matrices.coupling import Coupling, dipole_vectors
 from ..matrices.functions import Functions, factorised, from_basis
-from ..matrices.processes import fetch
 from ..optimize.objective import Driving, Energy, Objective
 from ..optimize.proposals import default_highest_K, with_power, within_range
 from ..optimize.stages import Grow, Refine
+from ..runs.auxiliary import auxiliary_run, digest
 from ..runs.driver import Options
-from ..runs.side import digest, side_run
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
@@ -80,7 +80,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     )
     objective = functools.partial(Hylleraas, sector, highest_K, source, shifts, start)
     return from_basis(
-        sector.system, side_run(label, key, sector, objective, stages, start, Options(highest_K, seed)).basis
+        sector.system, auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K, seed)).basis
     )
 
 
@@ -109,7 +109,7 @@ def _with_lower_roots(
         size = 12 + 14 * count
         objective = functools.partial(Energy, sector, highest_K, range(count), size)
         sizes = [n for n in (6, 12, 18) if found is None] + [size] * 2
-        record = side_run(
+        record = auxiliary_run(
             label,
             "lower",
             sector,

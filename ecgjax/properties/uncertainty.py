@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Reals
+from ..core.arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis
 from ..runs.convergence import removal_costs, unseen
-from ..state import State, record_of, sector_of
+from ..states.state import State, record_of, sector_of
 from ..system.bonds import bonds
 
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Reals
+from ..core.arrays import Reals
+from ..formats.record import Record
 from ..matrices.eigenproblem import Eigenproblem, Roots
 from ..matrices.rounding import energy_scale
-from ..record import Record
 from ..system.system import System, two_body_energy
 
 _FAR, _NEAR = 1.45, 1.3  # ratios of the sizes that a fit uses

@@ -15,17 +15,17 @@ from typing import cast
 
 import numpy as np
 
-from ..basis import Basis
-from ..errors import EcgError
+from ..core.errors import EcgError
+from ..device.processes import anywhere
+from ..device.resources import quiet_blas
+from ..formats.record import Milestone, Record, ResumePoint
 from ..matrices.functions import Functions, from_basis, to_basis
-from ..matrices.processes import anywhere
-from ..matrices.resources import quiet_blas
 from ..matrices.roots import NumericalFault
 from ..optimize.descent import Best
 from ..optimize.objective import Objective
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Move, MoveContext, Rescale, Stage, planned, sizes_along
-from ..record import Milestone, Record, ResumePoint
+from ..system.basis import Basis
 from ..system.symmetry import Sector
 from .convergence import history_errors
 from .progress import Progress

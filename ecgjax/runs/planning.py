@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import optax
 
-from .. import limits
-from ..basis import Basis, check_basis, reordered
-from ..errors import EcgError, integer, listed, positive, shown
+from ..core import limits
+from ..core.errors import EcgError, integer, listed, positive, shown
+from ..device.resources import largest_size, require_memory
+from ..formats.record import Record, ResumePoint, Settings
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis, to_basis
-from ..matrices.resources import largest_size, require_memory
 from ..optimize.objective import Energy, climbing_size
 from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner, PartneredEnergy
 from ..optimize.proposals import default_highest_K, with_power
 from ..optimize.stages import Refine, Stage, planned, sizes_along
-from ..record import Record, ResumePoint, Settings
+from ..system.basis import Basis, check_basis, reordered
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
+from .auxiliary import rough_levels, supervision
 from .driver import Options, optimise, placeholder
 from .schedule import SCHEDULE, default_size, default_stages
-from .side import rough_levels, supervision
 from .thresholds import binding
 
 _DEEPER = 0.2

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..matrices.processes import is_leader
+from ..device.processes import is_leader
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar

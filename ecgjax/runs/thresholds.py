@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, two_body_energy
+from .auxiliary import rough_run
 from .convergence import history_errors
-from .side import rough_run
 
 _SHELLS = ((1, 0), (2, 0), (2, 1), (3, 2))  # (n, l): the lowest of each parity, with and without l
 

@@ -1,1 +1,1 @@
-"""What follows from states: transitions, line lists, expectation values, fields."""
+"""What follows from several levels: lines and line lists."""

@@ -9,22 +9,22 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import limits
-from ..asking import lowest_sector, partner_in, with_partners, with_search
-from ..errors import EcgError, EcgWarning, flag, integer
+from ..core import limits
+from ..core.errors import EcgError, EcgWarning, flag, integer
+from ..device.processes import anywhere, on_leader
 from ..formats import library
 from ..formats.job import Spectrum
 from ..formats.locking import locked
+from ..formats.record import Record
 from ..formats.text import PathLike, as_path, remove_leftovers
-from ..matrices.processes import anywhere, on_leader
 from ..optimize.stages import Stage
 from ..properties.corrections import Radii, charge_radii, require_complete
-from ..record import Record
+from ..runs.auxiliary import supervised
 from ..runs.planning import Request, outline
-from ..runs.side import supervised
 from ..runs.signals import deferred_signals
-from ..solving import carry_out, checked, plan_for
-from ..state import State, leave_thresholds, record_of
+from ..states.requests import lowest_sector, partner_in, with_partners, with_search
+from ..states.solving import carry_out, checked, plan_for
+from ..states.state import State, leave_thresholds, record_of
 from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
 from ..system.symmetry import Sector, possible_spins, sign_of
 from ..system.system import System, as_system

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from .. import units
-from ..errors import EcgError, EcgWarning, choice, flag, listed
+from ..core.errors import EcgError, EcgWarning, choice, flag, listed
+from ..core.tables import Json, Table, cell, csv_text, rounded
+from ..device.processes import on_leader
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
-from ..matrices.processes import on_leader
-from ..properties.alignment import aligned, particle_order
 from ..properties.corrections import Radii, difference
-from ..state import State, require_state, sector_of, state_table
-from ..tables import Json, Table, cell, csv_text, rounded
+from ..states.alignment import aligned, particle_order
+from ..states.state import State, require_state, sector_of, state_table
 from .transitions import (
     Transition,
     allowed_lines,

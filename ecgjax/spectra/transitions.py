@@ -10,18 +10,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import units
-from ..arrays import Reals
-from ..errors import EcgError, choice, flag, listed
+from ..core.arrays import Reals
+from ..core.errors import EcgError, choice, flag, listed
+from ..core.tables import Table, cell, printable, rounded
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.functions import Functions
-from ..properties.alignment import aligned, particle_order
 from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
 from ..properties.uncertainty import element_errors, line_error
-from ..runs.side import supervision
-from ..state import State, require_state, sector_of
+from ..runs.auxiliary import supervision
+from ..states.alignment import aligned, particle_order
+from ..states.state import State, require_state, sector_of
 from ..system.symmetry import Sector
-from ..tables import Table, cell, printable, rounded
 
 _RULES = {
     "L": "L, L' and the multipole's rank must form a triangle",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Reals
+from ..core.arrays import Reals
 from .coordinates import internal_coordinates
 from .system import System, reduced_mass
 

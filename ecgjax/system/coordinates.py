@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Values
-from ..errors import EcgError
+from ..core.arrays import Values
+from ..core.errors import EcgError
 from .system import System
 
 

@@ -4,8 +4,8 @@ import difflib
 import re
 import warnings
 
-from .. import limits
-from ..errors import EcgError, EcgWarning, shown
+from ..core import limits
+from ..core.errors import EcgError, EcgWarning, shown
 from .nuclei import BY_SYMBOL, ELEMENTS
 from .particles import BUILT_IN, Particle, nucleus, plain
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
-from .. import limits
-from ..errors import EcgError, choice, integer, number, shown
+from ..core import limits
+from ..core.errors import EcgError, choice, integer, number, shown
 from .bonds import bonds, is_atom
 from .particles import plain
 from .symmetry import Sector, make_sector, possible_spins, sign_of

@@ -4,7 +4,7 @@ import re
 import warnings
 
 from .. import units
-from ..errors import EcgWarning, choice, located, number
+from ..core.errors import EcgWarning, choice, located, number
 from .nuclei import ELEMENTS
 
 MUON = 206.7682827  # CODATA 2022

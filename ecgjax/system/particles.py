@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .. import limits, units
-from ..errors import EcgError, choice, number, shown, table
+from .. import units
+from ..core import limits
+from ..core.errors import EcgError, choice, number, shown, table
 from .masses import MUON, mass_of
 from .nuclei import BY_SYMBOL, ELEMENTS, RADII, Element
 

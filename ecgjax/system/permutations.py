@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ..errors import EcgError, shown
+from ..core.errors import EcgError, shown
 
 Permutation = tuple[int, ...]
 Sum = dict[Permutation, float]

@@ -9,8 +9,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from .. import limits
-from ..errors import EcgError, integer, number, shown
+from ..core import limits
+from ..core.errors import EcgError, integer, number, shown
 from . import permutations as perm
 from .particles import Particle, plain
 from .system import System

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .. import limits
-from ..errors import EcgError, choice, listed, shown
+from ..core import limits
+from ..core.errors import EcgError, choice, listed, shown
 from .formulas import particles_of
 from .particles import SPELLINGS, Particle, as_particle, named_nucleus, plain
 

@@ -1,0 +1,1 @@
+"""What every other part needs: errors, limits, the names of arrays, and tables."""

@@ -1,0 +1,1 @@
+"""Energies and dipoles as functions that JAX can differentiate."""

@@ -1,0 +1,1 @@
+"""The machine: devices, compiled programs and their cache, processes, memory and threads."""

@@ -1,0 +1,54 @@
+"""Runs on several processes. The first, the leader, decides and writes, and the others lend it their devices."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar, overload
+
+import jax
+import numpy as np
+
+from ..core.arrays import Reals, Values
+from ..core.errors import EcgError
+
+Tree = TypeVar("Tree")
+
+
+def is_leader() -> bool:
+    return jax.process_index() == 0
+
+
+@overload
+def fetch(arrays: Values) -> Reals: ...  # type: ignore[overload-overlap]
+@overload
+def fetch(arrays: Tree) -> Tree: ...
+def fetch(arrays: object) -> object:
+    """The leader's arrays, on the host. Every decision rests on these, since GPUs need not round alike."""
+    if jax.process_count() == 1:
+        return jax.tree.map(np.asarray, arrays)
+    from jax.experimental.multihost_utils import broadcast_one_to_all
+
+    own = jax.tree.map(np.asarray, arrays)
+    return jax.tree.map(lambda mine, sent: np.asarray(sent, mine.dtype), own, broadcast_one_to_all(own))
+
+
+def on_leader(action: Callable[[], bytes | None]) -> bytes:
+    """Run `action` on the leader alone. Every process gets its result, or its EcgError."""
+    if jax.process_count() == 1:
+        return action() or b""
+    try:
+        outcome = b"+" + (action() or b"") if is_leader() else b""
+    except EcgError as error:
+        outcome = b"!" + str(error).encode()
+    length = int(fetch(np.int64(len(outcome))))
+    outcome = fetch(np.frombuffer(outcome.ljust(length), np.uint8)).tobytes()
+    if outcome[:1] == b"!":
+        raise EcgError(outcome[1:].decode())
+    return outcome[1:]
+
+
+def anywhere(flags: Iterable[bool]) -> list[bool]:
+    """Each flag, set if any process sets it."""
+    if jax.process_count() == 1:
+        return list(flags)
+    from jax.experimental.multihost_utils import process_allgather
+
+    return process_allgather(np.array(list(flags), dtype=float)).any(axis=0).tolist()

@@ -1,0 +1,1 @@
+"""A solved level, and the ways to get one: solve, evaluate and load."""

@@ -1,0 +1,162 @@
+"""High, Rydberg and shallow levels, error estimates, and work that must not be silent."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from support import FAILING, HELIUM_1S, HELIUM_2S, cli, cli_json, line_between, random_basis, within, written
+
+import ecgjax as ecg
+from ecgjax.core.tables import rounded
+from ecgjax.matrices.functions import from_basis
+from ecgjax.optimize.objective import Energy
+from ecgjax.runs import auxiliary, thresholds
+from ecgjax.runs.convergence import estimated_error
+from ecgjax.runs.progress import Progress
+from ecgjax.system.symmetry import make_sector
+
+HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
+HYDROGEN = ecg.System("H", {"p": "inf"})
+LADDER = {0: -0.597897968609, 5: -0.558575520826, 10: -0.529233635566, 15: -0.509504651335, 20: -0.500292454207}
+
+
+def holds(state, exact):
+    return 0.5 < state.estimated_error / (state.energy - exact) < 10
+
+
+@pytest.mark.slow
+def test_a_neglected_root_is_kept_from_mixing_with_the_level():
+    state = ecg.solve(HD_PLUS, v=5, size=70, progress=False)
+    assert state.energy - state.with_root(4).energy > 2 * (state.energy - LADDER[5]) and holds(state, LADDER[5])
+
+
+def test_a_rydberg_level_is_climbed_to(helium):
+    state = ecg.solve(helium, term="4 1S", size=32, progress=False)
+    assert state.bound and 4 - (-2 * (state.energy + 2)) ** -0.5 == pytest.approx(0.142, abs=0.01)
+
+
+def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
+    both = ecg.solve_roots(helium, size=30, roots=2, progress=False)
+    assert holds(he_s, HELIUM_1S) and holds(both[0], HELIUM_1S) and holds(both[1], HELIUM_2S)
+    assert holds(ecg.solve("He", start=he_s, stages=[ecg.Refine(20)], progress=False), -2.9033045577)
+
+
+def test_a_history_that_a_climb_cut_short_gives_an_estimate():
+    growth = [(size, -1 + size**-3.0) for size in (54, 74, 100)]
+    assert estimated_error(growth) == pytest.approx(1e-6, rel=0.15) and estimated_error(growth[1:]) is None
+
+
+def test_a_run_that_lost_ground_owns_up_to_it():
+    assert estimated_error([(100, -0.498), (200, -0.4987), (300, -0.4995), (340, -0.4987)]) >= 0.0008
+
+
+def test_all_lower_roots_are_held_down_under_a_high_level_of_a_molecule():
+    stored = ecg.load("H2_IR_L0")
+    functions = from_basis(stored.system, stored.basis).by_K()
+    low, high = (Energy(make_sector(stored.system, 0, stored.spins), functions.highest_K, [v], 60) for v in (2, 8))
+    low.focus(functions, functions.size)
+    high.focus(functions.take(slice(None, None, 6)), 60)
+    assert low.own_roots == [2] and high.own_roots == list(range(9))
+    assert high.guards == sorted(high.guards) and 0 < high.guards[0] < high.guards[-1] < 1
+
+
+def test_a_line_has_an_estimate(he_s, he_p):
+    line, exact = ecg.transition(he_s, he_p), ecg.transition(ecg.load("He_1S"), ecg.load("He_2P"))
+    assert abs(line.length - exact.length) < 2 * line.estimated_error < 0.02 * line.length
+    assert exact.estimated_error < 1e-5
+
+
+def test_tables_print_two_digits_beyond_the_estimate():
+    assert [rounded(-1.23456789012, error, 10) for error in (3e-4, 1e-12, None)] == ["-1.23457", *["-1.2345678901"] * 2]
+
+
+def test_a_plainly_unconverged_basis_gets_a_warning(tmp_path):
+    basis = random_basis(HYDROGEN, 1)
+    ecg.evaluate(HYDROGEN, ecg.Basis(0.05 * basis.A, basis.u, basis.K)).save(tmp_path / "poor.json")
+    assert "far from converged" in cli_json("evaluate", tmp_path / "poor.json")["warnings"][0]
+
+
+def test_an_unbound_level_says_what_was_tried():
+    with pytest.warns(ecg.EcgWarning, match="not bound.*Tried.*more deeply bound"):
+        assert ecg.solve("H-", spins="triplet", size=6, progress=False).bound is False
+
+
+def test_thresholds_show_progress_stop_and_are_kept(tmp_path, monkeypatch):
+    """Without a history, only its fragments can tell whether this lithium is bound."""
+
+    def solve(**options):
+        thresholds._lowest.cache_clear()
+        return ecg.solve("Li", stages=[ecg.Grow(12, 30)], checkpoint=tmp_path / "Li.json", **options)
+
+    def interrupt(progress, *_):
+        if "threshold" in progress._bar.desc:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("ecgjax.runs.thresholds._rydberg_binding", lambda *_: 0.0)
+    with monkeypatch.context() as patch, pytest.warns(ecg.EcgWarning, match="interrupted"):
+        patch.setattr(Progress, "show", interrupt)
+        stopped = solve()
+    assert stopped.size == 12 and stopped.bound is None
+    assert solve(time_limit=1e-3, progress=False).bound is None
+    assert solve(progress=False).bound is True
+    monkeypatch.setattr(auxiliary, "optimise", lambda *_: pytest.fail("a fragment was not kept"))
+    assert solve(progress=False).bound is True
+
+
+def test_the_blocks_of_a_list_are_each_others_partners(helium, tmp_path):
+    ecg.line_list(helium, "0..1", spins={"e": 0}, size=4, folder=tmp_path, progress=False)
+    assert json.loads((tmp_path / "L0_e0.json").read_text())["settings"]["partners"] == [[1, 0]]
+
+
+@pytest.mark.slow
+def test_a_time_limit_leaves_the_thresholds_open(tmp_path):
+    status, out, _ = cli("run", FAILING / "lih_time_limit.toml", "--out", tmp_path)
+    assert status == 0 and "not known" in out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("v", "size", "limit"), [(5, None, 1), (15, None, 1), (20, None, 1), (10, 250, 2e-5), (10, 500, 2e-6)]
+)
+def test_high_vibrations(v, size, limit):
+    state = ecg.solve(HD_PLUS, v=v, size=size, progress=False)
+    assert state.bound and within(f"v = {v}", state.energy - LADDER[v], min(limit, 2 * state.estimated_error))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "v"), [("hdplus_v10", 10), ("hdplus_11_roots", 0)])
+def test_small_bases_own_up_to_their_errors(name, v, tmp_path):
+    state = next(iter(cli_json("run", FAILING / f"{name}.toml", "--out", tmp_path)["states"].values()))
+    assert state["bound"] and within(name, state["energy"] - LADDER[v], 2 * state["estimated_error"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "exact"), [("dtmu", -99.66056036), ("ddmu", -97.94339178)])
+def test_shallow_muonic_levels(name, exact, seed, tmp_path):
+    job = written(tmp_path / "job.toml", (FAILING / f"{name}_11.toml").read_text() + f"size = 200\nseed = {seed}\n")
+    (state,) = cli_json("run", job, "--out", tmp_path)["states"].values()
+    assert state["bound"] and within(f"{name}, meV", 1e3 * ecg.units.convert(state["energy"] - exact, "eV"), 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [2, 5, 10, 15, 20])
+def test_hydrogens_s_levels(n):
+    assert within(f"{n}s", ecg.solve(HYDROGEN, root=n - 1, progress=False).energy * -2 * n * n - 1, 1e-8)
+
+
+@pytest.mark.slow
+def test_heliums_quantum_defect_is_smooth(helium):
+    states = [ecg.solve(helium, term=f"{n} 1S", progress=False) for n in range(2, 11)]
+    defects = np.array([state.root + 1 - (-2 * (state.energy + 2)) ** -0.5 for state in states])
+    print(defects)
+    assert all(state.bound for state in states) and (np.diff(defects) < 0).all() and defects[-1] > 0.139
+
+
+@pytest.mark.slow
+def test_the_dipole_of_hd():
+    line, exact = line_between("HD", {"L": 0}, {"L": 1}, size=400), 8.56e-4 / ecg.units.DEBYE
+    assert within("HD", line.length / exact - 1, 0.02) & within(
+        "estimates", line.length - exact, 2 * line.estimated_error
+    )
