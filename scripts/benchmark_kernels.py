@@ -19,7 +19,7 @@ def ours(size: int) -> list[float]:
     system, rng = ecg.System("H2"), np.random.default_rng(0)
     root = 0.3 * rng.normal(size=(size, 3, 3)) + np.eye(3)
     A, u, K = root @ root.swapaxes(1, 2), rng.normal(size=(size, 3)), rng.integers(13, size=size)
-    functions = from_basis(system, ecg.Basis.from_coordinates(system, np.eye(4)[1:] - np.eye(4)[0], A, u, K)).by_K()
+    functions = from_basis(system, ecg.Basis.from_coordinates(system, np.eye(4)[1:] - np.eye(4)[0], A, u, K)).sorted()
     objective = Energy(make_sector(system, 0, {"p": 0, "e": 0}), 12, [0], size)
     start, primitives = objective.evaluate(functions), 4 * size * (size + 1) / 2
     rows, assembler, vectors = start.problem.rows, objective.assembler, start.channels.vectors

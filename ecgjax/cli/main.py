@@ -32,8 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         hosts.join(arguments)
-        if not cache_folder():
-            cache_programs()
+        cache_programs(cache_folder())
         with _termination_as_exception(), _collected_warnings() as notes:
             report = arguments.command(arguments)
         if is_leader():

@@ -13,7 +13,8 @@ from jax.typing import ArrayLike
 
 from ..core.arrays import Array, Indices, Rows, Square, Values
 from ..core.errors import EcgError, integer, is_traced, listed, require_double, shown
-from ..device.backends import backend, on_device
+from ..device.backends import backend
+from ..device.programs import on_device
 from ..device.resources import require_memory
 from ..integrals.hamiltonian import Hamiltonian
 from ..integrals.multipole import Multipole

@@ -19,7 +19,7 @@ from ..core.arrays import Array, Rows, Values
 from ..device.backends import Result, backend
 from ..integrals.operator import Operator
 from ..matrices.assembly import Tiling, joined, tiles_of
-from ..matrices.functions import padding, permutation_maps
+from ..matrices.functions import Span, padding, permutation_maps
 from ..matrices.tiles import Kernel, Parameters, Slopes, kernel_for, tiles_per_call
 from ..system import permutations as perm
 from ..system.system import System
@@ -33,7 +33,7 @@ def matrices(
     """Shape (outputs, len(bra), len(ket)). With `symmetric`, only the lower half is computed."""
     where, sizes = backend(), (len(bra), len(ket))
     tile = min(where.tile, max(sizes))
-    corners = Tiling(*sizes, len(bra) if symmetric else None).corners(tile)
+    corners = Tiling(*(Span(size, size) for size in sizes), len(bra) if symmetric else None).corners(tile)
     batch = min(len(corners), tiles_per_call(where, operator) if where.accelerator else _PAIRS_AT_ONCE // tile**2)
     corners = corners[padding(len(corners), -(-len(corners) // batch) * batch)]
     # As a part of the bra's row, the constants get their derivatives with it.
@@ -67,7 +67,7 @@ class _Integrals:
         return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in lax.map(batch, (bra, ket, cotangents))]
 
     def plain(self, bra: Array, ket: Array) -> Array:
-        kernel = Kernel(self.kernel.operator, False, self.kernel.permutations)
+        kernel = Kernel(self.kernel.operator, False)
         return lax.map(jax.checkpoint(lambda tiles: self._call(kernel.values, *tiles)), (bra, ket))
 
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:

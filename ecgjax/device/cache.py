@@ -1,49 +1,148 @@
-"""Keeping compiled programs on disk, with JAX's own cache."""
+"""Keeping compiled programs on disk.
 
+JAX's own cache spares the compiling but not the tracing, so it holds only what users trace themselves. Our programs are
+stored whole, under a key that covers the package's source, the libraries and the processor.
+"""
+
+import functools
 import hashlib
 import os
+import pickle
 import platform
 import re
+import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
+import jaxlib
+import numpy as np
+import optax
+import scipy
+from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache import compilation_cache
+
+from ..core import limits
+
+_LEAST_TIME = "jax_persistent_cache_min_compile_time_secs"
+_folder: Path | None = None
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
-    """Keep compiled programs on disk from now on, so that the next start of Python need not compile them again.
+    """Keep compiled programs on disk from now on, so that the next start of Python need not trace and compile them.
 
-    They go below `folder`, by default `ecgjax` in the user's cache folder. This switches on JAX's cache for the whole
-    process. Returns the folder in use, or None if it cannot be made or someone else could write into it.
+    They go below `folder`: by default JAX_COMPILATION_CACHE_DIR, or else `ecgjax` in the user's cache folder. Past
+    1 GiB, those that were used least recently are deleted. This also switches on JAX's cache for the whole process.
+    Returns the folder in use. If it cannot be made or someone else could write into it, nothing is kept, and the result
+    is None.
     """
-    try:
-        place = Path(os.path.expanduser(folder or _users_cache() / "ecgjax")) / _machine()
-        place.mkdir(mode=0o700, parents=True, exist_ok=True)
-        found = place.stat()
-    except (OSError, RuntimeError):
-        return None
-    if hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022):
-        return None  # the files are machine code
-    if cache_folder() != str(place):
-        compilation_cache.set_cache_dir(str(place))
+    global _folder
+    _folder = _private_folder(folder or os.environ.get("JAX_COMPILATION_CACHE_DIR"))
+    wanted = None if _folder is None else str(_folder)
+    if jax.config.values["jax_compilation_cache_dir"] != wanted:
+        jax.config.update("jax_compilation_cache_dir", wanted)
         compilation_cache.reset_cache()
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    return place
+    if _folder is not None:
+        jax.config.update(_LEAST_TIME, 0)
+        _trim(_folder)
+    return _folder
 
 
-def cache_folder() -> str | None:
-    return jax.config.values["jax_compilation_cache_dir"]
+def cache_folder() -> Path | None:
+    """What to give `cache_programs` in another process, so that it shares this one's programs."""
+    return _folder and _folder.parent
+
+
+def program(
+    name: str, key: str, device: jax.Device, compile_as: Callable[[str], jax.stages.Compiled]
+) -> jax.stages.Compiled:
+    """The stored program of this `name` and `key`, or else a new one. `compile_as` takes the name that JAX sees."""
+    if _folder is None:
+        return compile_as(name)
+    identity = repr((key, device.id, device.device_kind, device.client.platform_version, _software())).encode()
+    path = _folder / f"{name}-{hashlib.sha256(identity).hexdigest()[:32]}-program"
+    with suppress(Exception):  # whatever is wrong with a stored program, a new one replaces it
+        return _loaded(path, identity, device)
+    # A program that came from JAX's cache loses its code when it is stored again. So ours never enter that cache, and
+    # have names that it cannot know.
+    least_time = jax.config.values[_LEAST_TIME]
+    jax.config.update(_LEAST_TIME, 1e9)
+    try:
+        compiled = compile_as(f"stored_{name}")
+    finally:
+        jax.config.update(_LEAST_TIME, least_time)
+    with suppress(Exception):
+        _store(path, identity, compiled)
+    return compiled
 
 
 def mend_cache(warning: str) -> bool:
     """Whether JAX's `warning` is about its cache. An entry that it could not read is removed, as JAX never would."""
     found = re.match(r"Error (reading|writing) persistent compilation cache entry for '(\w+)'", warning)
-    if found and found[1] == "reading":
+    if found and found[1] == "reading" and _folder is not None:
         with suppress(OSError):
-            for entry in Path(cache_folder() or "").glob(f"{found[2]}-*-cache"):
+            for entry in _folder.glob(f"{found[2]}-*-cache"):
                 entry.unlink()
     return bool(found)
+
+
+def _store(path: Path, identity: bytes, compiled: jax.stages.Compiled) -> None:
+    content = pickle.dumps(serialize_executable.serialize(compiled))
+    temporary = path.with_name(f"{secrets.token_hex(8)}-program")
+    temporary.write_bytes(hashlib.sha256(identity + content).digest() + content)
+    temporary.replace(path)
+
+
+def _loaded(path: Path, identity: bytes, device: jax.Device) -> jax.stages.Compiled:
+    data = path.read_bytes()
+    checksum, content = data[:32], data[32:]
+    if checksum != hashlib.sha256(identity + content).digest():
+        raise ValueError("the file is damaged, or holds another program")
+    with suppress(OSError):
+        path.touch()
+    _load_lapack()
+    parts = pickle.loads(content)
+    return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+
+
+@functools.cache
+def _load_lapack() -> None:
+    """JAX binds LAPACK when it first lowers a call to it. A stored program would crash without that."""
+    jax.jit(jnp.linalg.cholesky).trace(np.eye(2)).lower(lowering_platforms=("cpu",))
+
+
+@functools.cache
+def _software() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    versions = [library.__version__ for library in (jaxlib, np, optax, scipy)]
+    return repr((digest.hexdigest(), versions, platform.python_version(), os.environ.get("XLA_FLAGS")))
+
+
+def _private_folder(given: str | os.PathLike[str] | None) -> Path | None:
+    """The files are machine code, so nobody else may be able to change them."""
+    try:
+        place = Path(os.path.expanduser(given or _users_cache() / "ecgjax")).absolute() / _machine()
+        place.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = place.stat()
+    except (OSError, RuntimeError):
+        return None
+    if hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022):
+        return None
+    return place
+
+
+def _trim(folder: Path) -> None:
+    with suppress(OSError):
+        entries = [(path.stat(), path) for pattern in ("*-program", "*-cache") for path in folder.glob(pattern)]
+        total = 0
+        for found, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            total += found.st_size
+            if total > limits.CACHE_BYTES:
+                path.unlink()
 
 
 def _users_cache() -> Path:

@@ -1,17 +1,16 @@
-"""Memory and threads of the host."""
+"""What fits in the memory, and how many threads BLAS gets."""
 
 import functools
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 
-import psutil
 from threadpoolctl import ThreadpoolController
 
 from ..core.errors import EcgError
 from .backends import backend
+from .host import host_memory
 
 _MATRICES_HELD = {"evaluate": 10, "optimise": 16}
 _SURPLUS = {"evaluate": 1.0, "optimise": 1.2}  # of the default stages, which hold less only near the limit of size
@@ -25,7 +24,7 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
         fits = int(largest_size(task, 0.95) / max(surplus, _SURPLUS[task])) - 1
         raise EcgError(
             f"to {task} {size} functions takes about {8 * _MATRICES_HELD[task] * held**2 / 2**30:.1f} GiB of memory, "
-            f"and the memory here holds {max(fits, 0)}; lower the size, or use more memory"
+            f"and the memory here holds {max(fits, 0)} functions; lower the size, or use more memory"
         )
 
 
@@ -36,29 +35,6 @@ def largest_size(task: str, share: float = 1.0) -> int:
     while 8 * _MATRICES_HELD[task] * where.capacity(size + 1) ** 2 <= available:
         size = where.capacity(size + 1)
     return size
-
-
-def host_memory() -> float:
-    """Physical memory, or less if a cluster's scheduler limits the control group or the address space."""
-    limits = [psutil.virtual_memory().total]
-    with suppress(AttributeError):  # not every system has that limit
-        process = psutil.Process()
-        if (allowed := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            limits.append(allowed - _address_space_in_use())
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[-1].lstrip("/"))
-            for folder in (group, *group.parents):
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
-    return min(limits)
-
-
-@functools.cache
-def _address_space_in_use() -> int:
-    """When it is first asked for, with room for the threads and programs that are still to come."""
-    return psutil.Process().memory_info().vms + 2**29
 
 
 _quiet_users: list[int] = []

@@ -26,6 +26,16 @@ def apply(matrix: Matrix, vector: Vector) -> list[Scalar]:
     return [dot(vector, row) for row in matrix]
 
 
+def horner(coefficients: Vector, x: Scalar) -> tuple[Scalar, Scalar]:
+    """Σ coefficientsₖ xᵏ, and its derivative."""
+    total: Scalar = coefficients[-1]
+    slope: Scalar = 0.0
+    for step, coefficient in enumerate(reversed(coefficients[:-1])):
+        slope = slope * x + total if step else total
+        total = total * x + coefficient
+    return total, slope
+
+
 def unpack(lower: Vector, n: int) -> list[list[Scalar]]:
     """A symmetric matrix from its lower triangle by rows."""
     return [[lower[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(n)] for i in range(n)]

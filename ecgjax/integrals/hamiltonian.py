@@ -12,11 +12,11 @@ from typing import ClassVar, NamedTuple
 from jax import lax
 
 from ..core.arrays import Array
-from . import polynomial, quadrature
+from . import bond, polynomial, quadrature
 from .algebra import Matrix, Scalar, Vector, apply, dot, inverse_root
 from .batching import batched
 from .operator import Operator, pull_back
-from .pair import area, pair, products, variance
+from .pair import area, products, variance
 from .quadrature import Quadrature
 
 
@@ -28,6 +28,7 @@ class Parts(NamedTuple):
     strengths: list[Scalar]
     shared: list[Scalar]
     own: list[list[Scalar]]
+    f: Scalar = 1.0  # of the first global vectors
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,17 @@ class Hamiltonian(Operator):
     def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
         parts = self._parts(bra, ket, constants)
         integrals: Vector = [1.0] * len(parts.strengths)
-        if parts.shared:
+        if self.on_bond:
+            rule = self._quadrature
+            N, highest = bra[-1] + ket[-1] + rule.power, 2 * rule.highest_K + rule.power
+            integrals = [parts.f * x for x in bond.coulomb_factors(highest, N, parts.shared, parts.own)]
+        elif parts.shared:
             integrals = [self._quadrature.one_pair(bra[-1], ket[-1], parts.shared, own) for own in parts.own]
         return [parts.overlap, parts.kinetic, dot(integrals, parts.strengths)]
 
     @property
     def has_slopes(self) -> bool:
-        return self._quadrature.most_nodes > 1
+        return self._quadrature.most_nodes > 1 and not self.on_bond
 
     def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
         if not self.has_slopes:
@@ -90,7 +95,7 @@ class Hamiltonian(Operator):
         return Quadrature(max(self.bra.highest_K, self.ket.highest_K), self.bra.L, self.bra.L - (self.bra.vectors == 2))
 
     def _parts(self, bra: Vector, ket: Vector, constants: Vector) -> Parts:
-        both, n = pair(self.bra, self.ket, bra, ket), self.bra.n
+        both, n = self.pair(bra, ket), self.bra.n
         constants = constants or bra[self.bra.variables : -2]
         inverse_masses, charges = constants[: n + 1], constants[n + 1 :]
         places = [[float(i == k) for k in range(n)] for i in range(n + 1)]
@@ -107,19 +112,20 @@ class Hamiltonian(Operator):
         if not self.bra.vectors:
             return Parts(both.g, both.g * trace, strengths, [], [])
         s, t = [apply(right, a) for a in both.a], [apply(left, b) for b in both.b]
-        shared, orders = products(both), self._quadrature.orders()
+        shared, orders = products(both), self._quadrature.orders()._replace(parallel=self.on_bond)
         f, slopes = polynomial.partials(orders, polynomial.series(orders, bra[-1], ket[-1]), *shared)
         change = dot(slopes, [-metric(s[0], s[0]), -metric(t[0], t[0]), metric(s[0], t[0])])
         gammas = [[[dot(w, x) * root for x in side] for side in (both.a, both.b)] for w, root in zip(distances, roots)]
         own = [[x[0], y[0]] for x, y in gammas]
+        whole = f
         if self.bra.vectors == 2:
             determinant, slope = area(both)
             change = change * determinant + f * slope([[metric(x, y) for y in t] for x in s])
-            f = f * determinant
+            whole = f * determinant
             shared.append(determinant)
             for entry, (of_bra, of_ket) in zip(own, gammas):
                 entry.append(slope([[x * y for y in of_ket] for x in of_bra]))
-        return Parts(both.g * f, both.g * (trace * f + change), strengths, shared, own)
+        return Parts(both.g * whole, both.g * (trace * whole + change), strengths, shared, own, f)
 
 
 def _with_origin(vectors: Matrix) -> Matrix:

@@ -13,7 +13,7 @@ from . import angular, polynomial
 from .algebra import Scalar, Vector, apply, dot
 from .angular import BRA, BRA_SECOND, FIRST, KET, KET_SECOND, SECOND
 from .operator import Operator
-from .pair import pair, products
+from .pair import products
 from .polynomial import Orders
 
 RANKS = {"E1": 1, "E2": 2, "M1": 1}
@@ -31,7 +31,7 @@ class Multipole(Operator):
     kind: str = "E1"
 
     def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
-        both, n = pair(self.bra, self.ket, bra, ket), self.ket.n
+        both, n = self.pair(bra, ket), self.ket.n
         constants, arguments = constants or bra[self.bra.variables : -2], products(both)
         vectors = dict(zip((BRA, BRA_SECOND), both.bra.vectors)) | dict(zip((KET, KET_SECOND), both.ket.vectors))
         # What x and −∇ become when they meet each global vector.
@@ -44,7 +44,7 @@ class Multipole(Operator):
 
         @functools.cache
         def f(lowered: tuple[int, int], L: int) -> Scalar:
-            orders = Orders(min(highest), max(highest), L, L)
+            orders = Orders(min(highest), max(highest), L, L, self.on_bond)
             K = [jnp.maximum(own - r, 0) if r else own for own, r in zip((both.bra.K, both.ket.K), lowered)]
             falling = [own - k for own, r in zip((both.bra.K, both.ket.K), lowered) for k in range(r)]
             return functools.reduce(

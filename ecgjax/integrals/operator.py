@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import jax
@@ -10,7 +10,7 @@ import jax
 from ..core.arrays import Array
 from .algebra import Matrix, Scalar, Vector
 from .batching import batched
-from .pair import Layout
+from .pair import Layout, Pair, pair
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,16 @@ class Operator:
     """A subclass writes `element` for one pair of functions.
 
     The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
+    With `on_bond` the first global vectors of both functions are known to lie on the bond, which saves most of the work.
     """
 
     outputs: ClassVar[int]
     bra: Layout
     ket: Layout
+    on_bond: bool = field(default=False, kw_only=True)
+
+    def pair(self, bra: Vector, ket: Vector) -> Pair:
+        return pair(self.bra, self.ket, bra, ket, self.on_bond)
 
     def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
         raise NotImplementedError
@@ -30,6 +35,12 @@ class Operator:
     def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
         """`element` over arrays of pairs."""
         return batched(self.element, one_loop)(bra, ket, constants)
+
+    @property
+    def operations(self) -> int:
+        """Roughly, for one pair."""
+        n, K = self.ket.n, min(self.ket.highest_K, 12)
+        return 10 * n**3 + (25 if self.has_slopes else 3) * n * (n + 1) * K
 
     @property
     def has_slopes(self) -> bool:

@@ -20,7 +20,6 @@ from . import polynomial
 from .algebra import Scalar, Vector, apply, dot, inverse_root
 from .batching import batched
 from .operator import Operator
-from .pair import pair
 from .polynomial import Orders, Series
 from .quadrature import Quadrature
 
@@ -37,7 +36,7 @@ class OrbitOrbit(Operator):
         return [strength * rule.sums(_node, bra[-1], ket[-1], shared, [own], one_loop, compact=True)[0][0]]
 
     def _parts(self, bra: Vector, ket: Vector, constants: Vector) -> tuple[Scalar, Vector, Vector]:
-        both, n = pair(self.bra, self.ket, bra, ket), self.bra.n
+        both, n = self.pair(bra, ket), self.bra.n
         first, second, w = constants[:n], constants[n : 2 * n], constants[2 * n :]
         root, images = inverse_root(dot(w, apply(both.C, w))), [*both.a, *both.b]
         pushed = [apply(both.ket.A, a) for a in both.a] + [[-x for x in apply(both.bra.A, b)] for b in both.b]

@@ -10,13 +10,15 @@ class Layout(NamedTuple):
     """The row of numbers that stands for a function: A's lower triangle, the global vectors, the norm, K.
 
     `vectors` is 0 where K = L = 0 throughout, and 2 for unnatural parity. Where an operator's constants are to be
-    differentiated, they stand in the bra's row, before the norm.
+    differentiated, they stand in the bra's row, before the norm. With `bond`, the last coordinate is a bond between two
+    heavy nuclei, and a first global vector that lies on it stays there.
     """
 
     n: int
     vectors: int
     L: int
     highest_K: int
+    bond: bool = False
 
     @property
     def triangle(self) -> int:
@@ -49,15 +51,17 @@ class Pair(NamedTuple):
     b: list[Vector]
 
 
-def gaussian(layout: Layout, row: Vector) -> Gaussian:
+def gaussian(layout: Layout, row: Vector, on_bond: bool) -> Gaussian:
     starts = [layout.triangle + k * layout.n for k in range(layout.vectors)]
     # Without a global vector any constant one will do, since it has no effect where K = L = 0.
     vectors = [row[start : start + layout.n] for start in starts] or [[1.0] + [0.0] * (layout.n - 1)]
+    if on_bond:
+        vectors[0] = [0.0] * (layout.n - 1) + [vectors[0][-1]]
     return Gaussian(unpack(row, layout.n), vectors, row[-2], row[-1])
 
 
-def pair(bra_layout: Layout, ket_layout: Layout, bra_row: Vector, ket_row: Vector) -> Pair:
-    bra, ket = gaussian(bra_layout, bra_row), gaussian(ket_layout, ket_row)
+def pair(bra_layout: Layout, ket_layout: Layout, bra_row: Vector, ket_row: Vector, on_bond: bool = False) -> Pair:
+    bra, ket = gaussian(bra_layout, bra_row, on_bond), gaussian(ket_layout, ket_row, on_bond)
     C, determinant = inverse(unpack([bra_row[k] + ket_row[k] for k in range(bra_layout.triangle)], bra_layout.n))
     g = bra.norm * ket.norm * (determinant * determinant * inverse_root(determinant))
     return Pair(bra, ket, C, g, [apply(C, u) for u in bra.vectors], [apply(C, u) for u in ket.vectors])

@@ -10,16 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import gammaln
 
-from .algebra import Scalar, reciprocal
+from .algebra import Scalar, horner, reciprocal
 
 
 class Orders(NamedTuple):
-    """What fixes the straight-line code: bounds on min(K, K′) and max(K, K′), L, and the power of q."""
+    """What fixes the straight-line code: bounds on min(K, K′) and max(K, K′), L, the power of q, and whether
+    the two vectors are parallel, which makes z = q² / (p p′) one."""
 
     terms: int
     highest: int
     L: int
     power: int
+    parallel: bool = False
 
 
 class Series(NamedTuple):
@@ -49,13 +51,19 @@ def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
     return result
 
 
+def _hypergeometric(orders: Orders, terms: Series, z: Scalar) -> tuple[Scalar, Scalar]:
+    """₂F₁ and its derivative."""
+    if not orders.parallel:
+        return horner(terms.coefficients, z)
+    total = sum(terms.coefficients)
+    return total, total * (terms.K * terms.K_ket / (orders.L + 0.5 + terms.K + terms.K_ket))
+
+
 def plain_value(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar) -> Scalar:
     if orders.highest == 0:
         return q**orders.power
-    z = q * q / (p * p_ket)
-    total = terms.coefficients[-1]
-    for coefficient in reversed(terms.coefficients[:-1]):
-        total = total * z + coefficient
+    z = 1.0 if orders.parallel else q * q / (p * p_ket)
+    total, _ = _hypergeometric(orders, terms, z)
     return total * _powers(terms, p, p_ket) * q**orders.power
 
 
@@ -67,12 +75,8 @@ def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar)
         return angular, [0.0, 0.0, angular_slope]
     inverse = reciprocal(p * p_ket)
     ratio = q * inverse
-    z = q * ratio
-    slope: Scalar = 0.0
-    total = terms.coefficients[-1]
-    for step, coefficient in enumerate(reversed(terms.coefficients[:-1])):
-        slope = slope * z + total if step else total
-        total = total * z + coefficient
+    z = 1.0 if orders.parallel else q * ratio
+    total, slope = _hypergeometric(orders, terms, z)
     radial = _powers(terms, p, p_ket)
     f, by_z = total * radial * angular, slope * radial * angular
     by_q = by_z * (ratio + ratio)

@@ -2,45 +2,47 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Array, Indices, Rows, Values
-from ..device.backends import Backend, backend, on_all_devices, on_device, program
-from ..device.resources import host_memory
+from ..device.backends import Backend, backend
+from ..device.host import host_memory
+from ..device.programs import on_all_devices, on_device, program
 from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
-from .functions import permutation_maps
-from .tiles import Parameters, Slopes, kernel_for, tiles_per_call
+from .functions import Span, permutation_maps
+from .tiles import Kernel, Parameters, Slopes, kernel_for, tiles_per_call
 
-Compiled = Callable[..., Any]  # a method of `Kernel`, chosen by name
+Result = TypeVar("Result")
 
-_WORTH_A_THREAD = 3e6  # operations; a thread takes longer to start than fewer would
+_WORTH_A_THREAD = 5e6  # operations; a thread takes longer to start than fewer would
 
 
 class Tiling(NamedTuple):
-    """The first `rows` × `columns` elements. With a `band` the matrix is symmetric, and only needed within diagonal
-    blocks of that width."""
+    """The elements between the functions of two spans. With a `band` the matrix is symmetric, and only needed within
+    diagonal blocks of that width."""
 
-    rows: int
-    columns: int
+    rows: Span
+    columns: Span
     band: int | None = None
 
     def corners(self, tile: int) -> Indices:
         """Shape (tiles, 2), in units of `tile`. Late rows come first: their K is highest, so they take longest."""
-        i, j = np.indices((-(-self.rows // tile), -(-self.columns // tile)))
-        wanted = (
-            i >= 0 if self.band is None else (j <= i) & (i * tile // self.band <= (j * tile + tile - 1) // self.band)
-        )
+        i, j = np.indices((-(-self.rows.size // tile), -(-self.columns.size // tile)))
+        wanted = np.ones(i.shape, bool)
+        if self.band is not None:
+            wanted = (j <= i) & (i * tile // self.band <= (j * tile + tile - 1) // self.band)
         return np.argwhere(wanted)[::-1]
 
 
-def symmetric(size: int) -> Tiling:
-    return Tiling(size, size, size)
+def symmetric(span: Span) -> Tiling:
+    return Tiling(span, span, span.size)
 
 
 class Cotangents(NamedTuple):
@@ -51,34 +53,47 @@ class Cotangents(NamedTuple):
     right: Values
 
 
+class _Call(NamedTuple):
+    """The tiles at `corners`, which are −1 where the call has room to spare, for one case of the operator."""
+
+    operator: Operator
+    corners: Values
+
+
+class _Calls(NamedTuple):
+    sizes: Values
+    calls: list[_Call]
+    threaded: bool
+
+
 class Assembler:
-    """An operator's matrices Σ_P w_P ⟨bra|O|P ket⟩ and their gradients. Rows sorted by K are the fastest."""
+    """An operator's matrices Σ_P w_P ⟨bra|O|P ket⟩ and their gradients. Rows in the order of `Functions.sorted` are
+    the fastest."""
 
     def __init__(self, system: System, operator: Operator, constants: Values, weights: perm.Sum) -> None:
         self.operator, self.backend = operator, backend()
         self.parameters = on_device(Parameters(constants, *permutation_maps(system, operator.ket, weights)))
-        self._per_call = tiles_per_call(self.backend, operator)
-        n, K = operator.ket.n, min(operator.ket.highest_K, 12)
-        self._operations = len(weights) * (10 * n**3 + operator.has_slopes * 25 * n * (n + 1) * K)
 
     def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: list[Slopes] | None = None) -> Array:
         """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A list given as `slopes` is filled with what
         speeds up the gradient, as far as memory allows."""
-        keep, tile = slopes is not None and self.operator.has_slopes, self.backend.tile
-        sizes, calls = self._calls(tiling)
-        kept = self._affordable if keep else 0
+        tile, dealt = self.backend.tile, self._dealt(tiling)
+        kept = self._affordable if slopes is not None and self.operator.has_slopes else 0
 
         def work(k: int) -> tuple[Array, Slopes]:
-            tiles = _gathered(tile, calls[k], bra, ket)
-            return self._kernel("linearised")(*tiles) if k < kept else (self._kernel("values")(*tiles), [])
+            operator, corners = dealt.calls[k]
+            tiles = _gathered(tile, corners, bra, ket)
+            if k < kept and operator.has_slopes:
+                return self._run(operator, "linearised", *tiles)
+            return self._run(operator, "values", *tiles), []
 
         blocks, shape = None, (len(bra) // tile, len(ket) // tile)
-        for corners, (values, found) in zip(calls, self.backend.map(work, range(len(calls)))):
-            blocks = _placed(shape, blocks, corners, values)
+        for call, (values, found) in zip(dealt.calls, self._each(work, dealt)):
+            blocks = _placed(shape, blocks, call.corners, values)
             if slopes is not None and found:
                 slopes.append(found)
         assert blocks is not None
-        return _joined(tiling.band is not None, blocks, sizes)
+        return _joined(tiling.band is not None, blocks, dealt.sizes)
 
     def gradient(
         self,
@@ -91,53 +106,73 @@ class Assembler:
         slopes: Sequence[Slopes] = (),
     ) -> Rows:
         """`total` plus the derivative of Σ cotangents · matrices by the bra's rows (side 0), the ket's (1) or both.
-        It has no column for K."""
-        calls = self._calls(tiling)[1]
+
+        It has no column for K. For a vector on the bond, only the derivative along the bond is complete.
+        """
+        dealt, mirrored = self._dealt(tiling), tiling.band is not None
 
         def work(k: int) -> list[Array]:
-            *tiles, weights = _with_cotangents(
-                self.backend.tile, tiling.band is not None, calls[k], bra, ket, cotangents
-            )
-            if k >= len(slopes) and self.operator.has_slopes:
-                return self._kernel("gradients")(*tiles, weights, self._kernel("linearised")(*tiles)[1])
-            return self._kernel("gradients")(*tiles, weights, slopes[k] if slopes else [])
+            operator, corners = dealt.calls[k]
+            *tiles, weights = _with_cotangents(self.backend.tile, mirrored, corners, bra, ket, cotangents)
+            known = slopes[k] if k < len(slopes) else []
+            if operator.has_slopes and not known:
+                known = self._run(operator, "linearised", *tiles)[1]
+            return self._run(operator, "gradients", *tiles, weights, known)
 
-        for corners, part in zip(calls, self.backend.map(work, range(len(calls)))):
-            total = _added(sides, len((bra, ket)[sides[0]]), total, corners, part)
+        for call, part in zip(dealt.calls, self._each(work, dealt)):
+            total = _added(sides, len((bra, ket)[sides[0]]), total, call.corners, part)
         assert total is not None
         return total
 
-    def _kernel(self, method: str) -> Compiled:
-        return functools.partial(_compiled_kernel(self.backend, self.operator, method), self.parameters)
+    def _run(self, operator: Operator, method: str, *tiles: object) -> Any:
+        return _compiled_kernel(self.backend, operator, method)(self.parameters, *tiles)
 
-    def _calls(self, tiling: Tiling) -> tuple[Values, Sequence[Values]]:
-        pairs = tiling.rows * min(tiling.columns, (tiling.band or math.inf) / 2 + self.backend.tile)
-        threads = max(1, min(int(pairs * self._operations / _WORTH_A_THREAD), self.backend.workers))
-        return _dealt(self.backend, tiling, self._per_call, threads)
+    def _each(self, work: Callable[[int], Result], dealt: _Calls) -> Iterable[Result]:
+        return (self.backend.map if dealt.threaded else map)(work, range(len(dealt.calls)))
+
+    def _dealt(self, tiling: Tiling) -> _Calls:
+        return _dealt(self.backend, self.backend.workers, self.operator, len(self.parameters.weights), tiling)
 
     @functools.cached_property
     def _affordable(self) -> int:
         """How many calls' slopes fit in an eighth of the memory."""
         where, n = self.backend, self.operator.ket.n
-        primitives = len(self.parameters.weights) * where.tile**2 * self._per_call
+        primitives = len(self.parameters.weights) * where.tile**2 * tiles_per_call(where, self.operator)
         return int(max(0, min(where.memory, host_memory())) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
 
 
 @functools.cache
-def _compiled_kernel(where: Backend, operator: Operator, method: str) -> Compiled:
-    return on_all_devices(where, getattr(kernel_for(where, operator), method))
+def _compiled_kernel(where: Backend, operator: Operator, method: str) -> Callable[..., Any]:
+    kernel = kernel_for(where, operator)
+    if len(where.devices) > 1:
+        return on_all_devices(where, getattr(kernel, method))
+    return lambda *arguments: _kernel(kernel, method, arguments)
 
 
-@functools.lru_cache(maxsize=256)
-def _dealt(where: Backend, tiling: Tiling, per_device: int, threads: int) -> tuple[Values, Sequence[Values]]:
-    """The sizes, and the corners for each call, −1 where it has room to spare. The tiles keep their order, so that no
+@program(static=["kernel", "method"])
+def _kernel(kernel: Kernel, method: str, arguments: tuple[object, ...]) -> object:
+    return getattr(kernel, method)(*arguments)
+
+
+@functools.lru_cache(maxsize=512)
+def _dealt(where: Backend, workers: int, operator: Operator, permutations: int, tiling: Tiling) -> _Calls:
+    """The general case comes first, and then the tiles that lie on the bond. The tiles keep their order, so that no
     sum depends on the number of threads."""
     corners, devices = tiling.corners(where.tile), len(where.devices)
-    count = math.ceil(len(corners) / (per_device * devices * threads)) * threads
-    calls = np.full((count * devices, per_device, 2), -1)
-    for call, share in zip(calls, np.array_split(corners, len(calls))):
-        call[: len(share)] = share
-    return on_device((np.array(tiling[:2]), list(calls.reshape(count, -1, 2))))
+    on_bond = (corners * where.tile >= [tiling.rows.free, tiling.columns.free]).all(axis=1)
+    calls, threaded = [], False
+    for case, own in ((operator, corners[~on_bond]), (replace(operator, on_bond=True), corners[on_bond])):
+        if not len(own):
+            continue
+        operations = len(own) * where.tile**2 * permutations * case.operations
+        threads, per_device = int(np.clip(operations / _WORTH_A_THREAD, 1, workers)), tiles_per_call(where, case)
+        count = math.ceil(len(own) / (per_device * devices * threads)) * threads
+        shares = np.full((count * devices, per_device, 2), -1)
+        for share, tiles in zip(shares, np.array_split(own, len(shares))):
+            share[: len(tiles)] = tiles
+        calls += [_Call(case, share) for share in shares.reshape(count, -1, 2)]
+        threaded |= threads > 1
+    return _Calls(np.array([tiling.rows.size, tiling.columns.size]), calls, threaded)
 
 
 def tiles_of(tile: int, array: Values, places: Values) -> Array:

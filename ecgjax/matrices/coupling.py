@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..core.arrays import Array, Columns, Reals, Rows, Values
-from ..device.backends import on_device, program
 from ..device.processes import fetch
+from ..device.programs import on_device, program
 from ..integrals.angular import clebsch_gordan
 from ..integrals.multipole import RANKS, Multipole
 from ..system.bonds import bonds
@@ -14,7 +14,7 @@ from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, conjugation, line_weights
 from ..system.system import System
 from .assembly import Assembler, Cotangents, Tiling
-from .functions import Functions, layout_for, rows_of
+from .functions import Functions, Span, layout_for, rows_of
 
 
 def forbidden_by(bra: Sector, ket: Sector, multipole: str) -> str | None:
@@ -76,29 +76,29 @@ class Coupling:
         gauge: int = 0,
     ) -> None:
         self.layout, layout = layout_for(own, highest_K), layout_for(other, max(highest_K, functions.highest_K))
-        self._rows, self._size = rows_of(layout, functions), functions.size
+        self._rows, self._span = rows_of(layout, functions), functions.span(layout)
         if coefficients is not None:
             self.count = coefficients.shape[1]
-            self._levels = on_device(np.pad(coefficients, ((0, len(self._rows) - self._size), (0, 0))))
+            self._levels = on_device(np.pad(coefficients, ((0, len(self._rows) - functions.size), (0, 0))))
         constants = multipole_constants(own.system, multipole) if constants is None else constants
         self._assembler = Assembler(
             own.system, Multipole(self.layout, layout, multipole), constants, line_weights(own, other)
         )
         self.gauge = gauge
 
-    def matrices(self, rows: Rows, size: int) -> Array:
+    def matrices(self, rows: Rows, span: Span) -> Array:
         """Shape (2, own, other): the reduced element in the length gauge, and ΔE times it in the other."""
-        return self._assembler.matrices(rows, self._rows, Tiling(size, self._size))
+        return self._assembler.matrices(rows, self._rows, Tiling(span, self._span))
 
-    def sources(self, rows: Rows, size: int) -> Columns:
+    def sources(self, rows: Rows, span: Span) -> Columns:
         """⟨φ|O|ψ⟩ in the chosen `gauge`, for each row and level."""
-        return _contracted(self.matrices(rows, size), self.gauge, self._levels)
+        return _contracted(self.matrices(rows, span), self.gauge, self._levels)
 
-    def gradient(self, total: Rows, rows: Rows, size: int, vectors: Columns, factors: Values) -> Rows:
+    def gradient(self, total: Rows, rows: Rows, span: Span, vectors: Columns, factors: Values) -> Rows:
         """`total` plus the derivative of Σ factors · (sourcesᵀ vectors) by the rows."""
         chosen = np.outer(np.eye(2)[self.gauge], np.ones(self.count))
         cotangents = Cotangents(_mixed(vectors, factors), chosen, self._levels)
-        return self._assembler.gradient(total, rows, self._rows, Tiling(size, self._size), cotangents, (0,))
+        return self._assembler.gradient(total, rows, self._rows, Tiling(span, self._span), cotangents, (0,))
 
 
 @program()
@@ -118,7 +118,7 @@ def multipole_matrices(
     coupling = Coupling(
         own, max(functions.highest_K, other_functions.highest_K), other, other_functions, None, multipole
     )
-    matrices = fetch(coupling.matrices(rows_of(coupling.layout, functions), functions.size))
+    matrices = fetch(coupling.matrices(rows_of(coupling.layout, functions), functions.span(coupling.layout)))
     return matrices[:, : functions.size, : other_functions.size]
 
 

@@ -9,8 +9,8 @@ import scipy.linalg
 
 from ..core.arrays import Array, Indices, Reals, Rows
 from ..core.errors import EcgError
-from ..device.backends import program
 from ..device.processes import fetch
+from ..device.programs import program
 from ..integrals.hamiltonian import Hamiltonian
 from ..integrals.pair import Layout
 from ..system.symmetry import Sector
@@ -49,13 +49,11 @@ def rows_and_ridge(
 
 def _on_host(sector: Sector, functions: Functions) -> tuple[Reals, Rounding]:
     """S, T and V, and their rounding, in the order of `functions`."""
-    layout, order, size = (
-        layout_for(sector, functions.highest_K),
-        np.argsort(functions.K, kind="stable"),
-        functions.size,
-    )
-    rows, _, errors = rows_and_ridge(layout, sensitivity(sector), functions.take(order).padded(), size, 0.0)
-    matrices = fetch(hamiltonian(sector, layout).matrices(rows, rows, symmetric(size)))[:, :size, :size]
+    layout, order, size = layout_for(sector, functions.highest_K), functions.order, functions.size
+    functions = functions.sorted()
+    rows, _, errors = rows_and_ridge(layout, sensitivity(sector), functions.padded(), size, 0.0)
+    tiling = symmetric(functions.span(layout))
+    matrices = fetch(hamiltonian(sector, layout).matrices(rows, rows, tiling))[:, :size, :size]
     back = np.argsort(order)
     if (np.diff(order) < 0).any():
         matrices = matrices.take(back, axis=1).take(back, axis=2)
@@ -133,5 +131,7 @@ def kinetic_energies(sector: Sector, functions: Functions, c: Reals) -> dict[str
         shares = np.mean([np.isin(image, places) for image in sector.weights], axis=0)
         constants = hamiltonian_constants(system, shares / system.masses, system.charges)
         assembler = Assembler(system, Hamiltonian(layout, layout), constants, sector.weights)
-        found[name] = float(c @ fetch(assembler.matrices(rows, rows, symmetric(size)))[1, :size, :size] @ c)
+        found[name] = float(
+            c @ fetch(assembler.matrices(rows, rows, symmetric(functions.span(layout))))[1, :size, :size] @ c
+        )
     return found

@@ -9,14 +9,23 @@ import numpy as np
 
 from ..core import limits
 from ..core.arrays import Indices, Reals, Rows, Values
-from ..device.backends import backend, program
+from ..device.backends import backend
+from ..device.programs import program
 from ..integrals.pair import Layout
 from ..integrals.polynomial import self_overlap
 from ..system import permutations as perm
 from ..system.basis import Basis
+from ..system.bonds import has_stiff_bond
 from ..system.coordinates import internal_coordinates, light_to_heavy
 from ..system.symmetry import Sector
 from ..system.system import System
+
+
+class Span(NamedTuple):
+    """The first `size` rows of a padded basis. After the first `free` of them, all lie on the bond."""
+
+    size: int
+    free: int
 
 
 class Functions(NamedTuple):
@@ -49,8 +58,23 @@ class Functions(NamedTuple):
     def join(self, other: "Functions") -> "Functions":
         return Functions(*(np.concatenate(parts) for parts in zip(self, other)))
 
-    def by_K(self) -> "Functions":
-        return self.take(np.argsort(self.K, kind="stable"))
+    @property
+    def on_bond(self) -> Values:
+        """Whether each first global vector lies along the last coordinate, which in a molecule is the bond."""
+        return (self.xi[:, 0, :-1] == 0).all(axis=1)
+
+    @property
+    def order(self) -> Indices:
+        """Those off the bond first, and each kind by K. The functions of a tile then need the same work."""
+        return np.lexsort((self.K, self.on_bond))
+
+    def sorted(self) -> "Functions":
+        return self.take(self.order)
+
+    def span(self, layout: Layout) -> Span:
+        if not layout.bond:
+            return Span(self.size, self.size)
+        return Span(self.size, int(np.flatnonzero(~self.on_bond).max(initial=-1)) + 1)
 
     def padded(self) -> "Functions":
         """Up to the next capacity. The last function is repeated, which keeps the integrals finite and K as it is."""
@@ -64,6 +88,8 @@ def padding(size: int, capacity: int) -> Indices:
 def factorised(A: Values, vectors: Values, K: Values) -> Functions:
     G = np.linalg.cholesky((A + A.swapaxes(1, 2)) / 2)
     xi = np.linalg.solve(G, vectors.swapaxes(1, 2)).swapaxes(1, 2)
+    # Rounding must not move a vector off the last coordinate.
+    xi[:, :, :-1] *= vectors[:, :, :-1].any(axis=2, keepdims=True)
     return Functions(G, xi / np.linalg.norm(xi, axis=2, keepdims=True), K)
 
 
@@ -87,7 +113,8 @@ def to_basis(system: System, functions: Functions) -> Basis:
 def layout_for(sector: Sector, highest_K: int) -> Layout:
     """`highest_K` is rounded up, so that similar bases share their compiled kernels."""
     bound = next(bound for bound in (0, 3, 7, 14, 23, 31, 45, 63, limits.K) if bound >= highest_K)
-    return Layout(len(sector.system) - 1, 2 if sector.unnatural else int(bound + sector.L > 0), sector.L, bound)
+    vectors = 2 if sector.unnatural else int(bound + sector.L > 0)
+    return Layout(len(sector.system) - 1, vectors, sector.L, bound, vectors > 0 and has_stiff_bond(sector.system))
 
 
 def normalised_rows(layout: Layout, functions: Functions) -> Rows:
@@ -110,13 +137,18 @@ def moved(layout: Layout, base: Functions, x: Values) -> Functions:
     """The variables `x` measure each function against itself, so they have no unit and start at zero.
 
     A row of `x` is a lower triangle, then δ. G → G·l·diag(exp(θ/2)), where θ is the triangle's diagonal and l the unit
-    triangular matrix of the rest, and ξ → ξ + δ.
+    triangular matrix of the rest, and ξ → ξ + δ, unless ξ lies on the bond.
     """
     n = layout.n
     entries = jnp.stack([x[:, i * (i + 1) // 2 : i * (i + 1) // 2 + n] for i in range(n)], axis=1)
     theta = jnp.stack([entries[:, i, i] for i in range(n)], axis=1)
     step = (entries * np.tri(n, k=-1) + np.eye(n)) * jnp.exp(theta / 2)[:, None]
-    xi = base.xi + x[:, layout.triangle :].reshape(base.xi.shape) if layout.vectors else base.xi
+    xi = base.xi
+    if layout.vectors:
+        delta = x[:, layout.triangle :].reshape(xi.shape)
+        if layout.bond:
+            delta = jnp.where(base.on_bond[:, None, None] & (np.arange(layout.vectors) == 0)[:, None], 0, delta)
+        xi = xi + delta
     return Functions((base.G[:, :, :, None] * step[:, None]).sum(axis=2), xi, base.K)
 
 

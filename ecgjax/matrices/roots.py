@@ -12,7 +12,7 @@ from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 from ..core.arrays import Array, Columns, Count, Scalar, Square, Values
-from ..device.backends import program
+from ..device.programs import program
 
 FAULTS = (None, "not_finite", "failed_factorisation", "annihilated", "lost_root")
 

@@ -19,8 +19,12 @@ from ..integrals.algebra import Vector
 from ..integrals.operator import Operator
 
 Slopes = list[Array]  # each (tiles, groups, distances, permutations, tile, tile); in one array they would be copied
-Tile = tuple[Slopes, list[Array]]
 Results = TypeVar("Results")
+
+# A CPU's loop takes this many tiles times permutations in a turn. Fewer would not pay for starting the turn, and more
+# would leave the processor's cache, which the quadrature's slopes fill sooner.
+_PER_TURN, _PER_TURN_WITH_SLOPES = 12, 4
+_PERMUTATIONS_ON_A_CPU, _PERMUTATIONS_ON_AN_ACCELERATOR = 6, 24  # side by side
 
 
 class Parameters(NamedTuple):
@@ -33,13 +37,11 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True)
 class Kernel:
-    """`bra` and `ket` are (tiles, width, tile). With `one_loop` the leading tiles that `live` marks are done one by
-    one, as suits a CPU; otherwise all are done at once.
-    Up to `permutations` of the permutations are done side by side."""
+    """`bra` and `ket` are (tiles, width, tile). With `one_loop` the leading tiles that `live` marks are done a few at a
+    time, as suits a CPU; otherwise all are done at once."""
 
     operator: Operator
     one_loop: bool
-    permutations: int
 
     def values(self, parameters: Parameters, live: Array, bra: Array, ket: Array) -> Array:
         """Shape (tiles, outputs, tile, tile)."""
@@ -54,9 +56,8 @@ class Kernel:
         """The values, and the slopes for `gradients`. Only for an operator that has slopes."""
 
         def term(maps: Array, weights: Array, _: Slopes, bra: Array, ket: Array) -> tuple[Array, Slopes]:
-            values, slopes = self.operator.linearised(
-                *_pairs(maps, bra, ket), list(parameters.constants), self.one_loop
-            )
+            pairs = _pairs(maps, bra, ket)
+            values, slopes = self.operator.linearised(*pairs, list(parameters.constants), self.one_loop)
             return self._weighted(weights, values), [jnp.moveaxis(slope, 2, 0) for slope in slopes]
 
         return self._everywhere(term, parameters, live, [], bra, ket)
@@ -66,15 +67,18 @@ class Kernel:
     ) -> list[Array]:
         """The derivatives of Σ cotangents · values by `bra` and by `ket`, but for K: (tiles, width − 1, tile)."""
 
-        def term(maps: Array, weights: Array, slopes: Slopes, *tiles: Array) -> tuple[list[Array], Slopes]:
-            by_values = [weights[:, None, None, None] * part for part in tiles[2].swapaxes(0, 1)]
+        def term(
+            maps: Array, weights: Array, slopes: Slopes, bra: Array, ket: Array, cotangents: Array
+        ) -> tuple[list[Array], Slopes]:
+            by_values = [weights[:, None, None, None] * part for part in cotangents.swapaxes(0, 1)]
             slopes = [jnp.moveaxis(slope, 0, 2) for slope in slopes]
             by_bra, by_ket = self.operator.gradients(
-                *_pairs(maps, *tiles[:2]), list(parameters.constants), by_values, slopes, self.one_loop
+                *_pairs(maps, bra, ket), list(parameters.constants), by_values, slopes, self.one_loop
             )
-            by_bras, by_kets = self._sum(jnp.stack(by_bra, axis=2), 0), self._sum(jnp.stack(by_ket, axis=2), 3)
-            unpermuted = jnp.einsum("pab,ptaj->tbj", maps[:, :-1, :-1], by_kets)
-            return [self._sum(by_bras, 3), unpermuted], []
+            # Each entry is (permutations, tiles, bra, ket).
+            by_bras = self._sum(self._sum(jnp.stack(by_bra), 1), 3).swapaxes(0, 1)
+            by_kets = jnp.einsum("pab,aptj->btj", maps[:, :-1, :-1], self._sum(jnp.stack(by_ket), 3)).swapaxes(0, 1)
+            return [by_bras, by_kets], []
 
         return self._everywhere(term, parameters, live, slopes, bra, ket, cotangents)[0]
 
@@ -89,7 +93,8 @@ class Kernel:
         """`term` for each tile and each group of permutations. Its first result is summed over the groups, and its
         second, like `slopes`, has them along the second axis."""
         total = len(parameters.weights)
-        group = max(size for size in range(1, self.permutations + 1) if total % size == 0)
+        most = _PERMUTATIONS_ON_A_CPU if self.one_loop else _PERMUTATIONS_ON_AN_ACCELERATOR
+        group = max(size for size in range(1, most + 1) if total % size == 0)
         maps, weights = (jnp.reshape(x, (-1, group, *x.shape[1:])) for x in (parameters.maps, parameters.weights))
 
         @jax.jit  # traced once, for its shapes and for the loop
@@ -100,25 +105,40 @@ class Kernel:
 
         if not self.one_loop:
             return summed(slopes, list(tiles))
-
-        def tile(k: Count) -> Tile:
-            return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, k, 1), (slopes, list(tiles)))
-
-        # Each tile is sliced one turn ahead. Fused into the integrals, the slice would keep their loop scalar.
-        def turn(k: Array, state: tuple[Tile, Results]) -> tuple[Tile, Results]:
-            place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=k, axis=0)
-            return tile(k + 1), jax.tree.map(place, state[1], summed(*state[0]))
-
-        zeros = jax.tree.map(lambda one: jnp.zeros((len(tiles[0]), *one.shape[1:])), jax.eval_shape(summed, *tile(0)))
-        return lax.fori_loop(0, live.sum(), turn, (tile(0), zeros))[1]
+        room = (_PER_TURN_WITH_SLOPES if self.operator.has_slopes else _PER_TURN) // total
+        per_turn = max(count for count in range(1, max(room, 1) + 1) if len(live) % count == 0)
+        return _turn_by_turn(summed, per_turn, live.sum(), slopes, list(tiles))
 
     def _weighted(self, weights: Array, values: Vector) -> Array:
-        return self._sum(weights[:, None, None, None, None] * jnp.stack(values, axis=2), 0)
+        return self._sum(weights[:, None, None, None] * jnp.stack(values), 1).swapaxes(0, 1)
 
     def _sum(self, array: Array, axis: int) -> Array:
         # Written out, a CPU adds whole vectors, which it does not for a reduction.
         first, *others = jnp.unstack(array, axis=axis)
         return sum(others, first) if self.one_loop else array.sum(axis=axis)
+
+
+def _turn_by_turn(work: Callable[..., Results], per_turn: int, count: Array, *arguments: list[Array]) -> Results:
+    """`work` on the first `count` entries of all `arguments`, `per_turn` at a time. The other results mean nothing."""
+
+    def share(start: Count) -> tuple[list[Array], ...]:
+        return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, start, per_turn), arguments)
+
+    shapes, length = jax.eval_shape(work, *share(0)), len(jax.tree.leaves(arguments)[0])
+
+    def zeros(size: int) -> Results:
+        return jax.tree.map(lambda one: jnp.zeros((size, *one.shape[1:])), shapes)
+
+    def turn(k: Array, results: Results) -> Results:
+        start = k * per_turn
+        # This always holds, but the branch keeps XLA from fusing the slices into the integrals, whose loop they would
+        # leave scalar.
+        found = lax.cond(start < count, work, lambda *_: zeros(per_turn), *share(start))
+        return jax.tree.map(
+            functools.partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0), results, found
+        )
+
+    return lax.fori_loop(0, -(-count // per_turn), turn, zeros(length))
 
 
 def _pairs(maps: Array, bra: Array, ket: Array) -> tuple[list[Array], list[Array]]:
@@ -128,13 +148,13 @@ def _pairs(maps: Array, bra: Array, ket: Array) -> tuple[list[Array], list[Array
 
 
 def kernel_for(where: Backend, operator: Operator) -> Kernel:
-    return Kernel(operator, one_loop=not where.accelerator, permutations=24 if where.accelerator else 6)
+    return Kernel(operator, one_loop=not where.accelerator)
 
 
 def tiles_per_call(where: Backend, operator: Operator) -> int:
     """For one device. On an accelerator, their intermediates take up to an eighth of its memory."""
     if not where.accelerator:
-        return 32 if operator.has_slopes else 128
+        return 32 if operator.has_slopes else 120
     bytes_per_primitive = 4096 if operator.has_slopes else 1024
-    fitting = where.memory / 8 / (24 * where.tile**2 * bytes_per_primitive)
+    fitting = where.memory / 8 / (_PERMUTATIONS_ON_AN_ACCELERATOR * where.tile**2 * bytes_per_primitive)
     return min(max(2 ** math.floor(math.log2(fitting)), 8), 256)

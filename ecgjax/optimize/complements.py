@@ -7,8 +7,10 @@ import numpy as np
 from jax import lax
 
 from ..core.arrays import Array, Rows, Values
-from ..device.backends import CHUNK, program
+from ..device.backends import CHUNK
+from ..device.programs import program
 from ..matrices.assembly import Tiling
+from ..matrices.functions import Span
 from ..matrices.roots import Channels, Spectrum
 from .objective import Objective, Point
 
@@ -25,19 +27,19 @@ class Complements(NamedTuple):
 
 
 def complements(
-    objective: Objective, point: Point, rows: Rows, count: int, group: int, ridge: Values | None = None
+    objective: Objective, point: Point, rows: Rows, span: Span, group: int, ridge: Values | None = None
 ) -> Complements:
-    """Of the first `count` rows. The stiffness holds within each `group` of neighbours.
+    """Of the rows of `span`. The stiffness holds within each `group` of neighbours.
 
     Without a `ridge` the trial functions are differences: each row less the first one of its group.
     """
     problem, assembler = point.problem, objective.assembler
     return _complements(
-        assembler.matrices(rows, problem.rows, Tiling(count, problem.size)),
-        assembler.matrices(rows, rows, Tiling(count, count, group)),
+        assembler.matrices(rows, problem.rows, Tiling(span, problem.span)),
+        assembler.matrices(rows, rows, Tiling(span, span, group)),
         np.zeros(CHUNK) if ridge is None else ridge,
         np.arange(CHUNK) // group * group if ridge is None else np.full(CHUNK, CHUNK),
-        objective.sources(rows, count) if objective.driving else [],
+        objective.sources(rows, span) if objective.driving else [],
         objective.strengths,
         objective.held(problem),
         problem.spectrum,

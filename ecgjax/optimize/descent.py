@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Array, Rows, Values
-from ..device.backends import on_device, program, zeros
 from ..device.processes import fetch
+from ..device.programs import on_device, program, zeros
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, moved, normalised_rows
 from ..matrices.roots import NumericalFault

@@ -9,13 +9,13 @@ import numpy as np
 from jax import lax
 
 from ..core.arrays import Array, Columns, Reals, Rows, Values
-from ..device.backends import on_device, program
 from ..device.processes import fetch
+from ..device.programs import on_device, program
 from ..matrices import roots
 from ..matrices.assembly import Cotangents, symmetric
 from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import hamiltonian, rows_and_ridge
-from ..matrices.functions import Functions, layout_for
+from ..matrices.functions import Functions, Span, layout_for
 from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
 from ..matrices.rounding import energy_floor, energy_scale, sensitivity
 from ..matrices.tiles import Slopes
@@ -24,18 +24,23 @@ from ..system.symmetry import Sector
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry.
 RIDGE = 1e-11
+_FREE_SHARE = 1 / 14  # one tile in a hundred functions and their surplus
 _GUARD = 0.03  # the weight of a neglected root that has come close
 
 
 class Problem(NamedTuple):
-    """A padded basis of `size` functions, with S, T and V. In a gradient step `spectrum` is the round's first."""
+    """A padded basis of functions, with S, T and V. In a gradient step `spectrum` is the round's first."""
 
-    size: int
+    span: Span
     rows: Rows
     ridge: Array
     matrices: Array
     spectrum: Spectrum
     slopes: Sequence[Slopes] = ()
+
+    @property
+    def size(self) -> int:
+        return self.span.size
 
 
 class Point(NamedTuple):
@@ -72,6 +77,8 @@ class Objective:
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
+        # Of the functions of a rotating molecule, this share leaves the bond, for the Π admixture.
+        self.free_share = _FREE_SHARE if sector.L > sector.unnatural else 0.0
         self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
         self._sensitivity = on_device(sensitivity(sector))
         self._last: tuple[Functions, Problem] | None = None
@@ -93,8 +100,9 @@ class Objective:
         if self._last is None or self._last[0] is not functions:
             self._last = None
             rows, ridge = self.rows_and_ridge(functions)
-            matrices = self.assembler.matrices(rows, rows, symmetric(functions.size))
-            problem = Problem(functions.size, rows, ridge, matrices, roots.spectrum(matrices, ridge, self.floor))
+            span = functions.span(self.layout)
+            matrices = self.assembler.matrices(rows, rows, symmetric(span))
+            problem = Problem(span, rows, ridge, matrices, roots.spectrum(matrices, ridge, self.floor))
             if fault := FAULTS[int(fetch(problem.spectrum.fault))]:
                 raise NumericalFault(fault)
             self._last = functions, problem
@@ -115,7 +123,7 @@ class Objective:
     def step(self, rows: Rows, start: Point, below: float) -> Point:
         """The objective at `rows`, which lie near those of `start`. `below` is a little under the expected value."""
         slopes: list[Slopes] = []
-        matrices = self.assembler.matrices(rows, rows, symmetric(start.problem.size), slopes)
+        matrices = self.assembler.matrices(rows, rows, symmetric(start.problem.span), slopes)
         problem = start.problem._replace(rows=rows, matrices=matrices, slopes=slopes)
         if not self.own_roots:
             return self._point(problem, self._levels(problem, problem.spectrum))
@@ -130,12 +138,12 @@ class Objective:
 
     def gradient(self, point: Point) -> Rows:
         """By the rows. The value is stationary in its vectors, so they stay fixed: no eigensolver is differentiated."""
-        (size, rows, *_, slopes), (vectors, factors, _) = point.problem, point.channels
+        (span, rows, *_, slopes), (vectors, factors, _) = point.problem, point.channels
         cotangents = Cotangents(vectors, factors, vectors)
-        total = self.assembler.gradient(None, rows, rows, symmetric(size), cotangents, slopes=slopes)
+        total = self.assembler.gradient(None, rows, rows, symmetric(span), cotangents, slopes=slopes)
         strengths = self.strengths
         for coupling in self.couplings if self.driving else []:
-            total = coupling.gradient(total, rows, size, vectors, 2 * strengths[: coupling.count])
+            total = coupling.gradient(total, rows, span, vectors, 2 * strengths[: coupling.count])
             strengths = strengths[coupling.count :]
         return total
 
@@ -146,8 +154,8 @@ class Objective:
             return np.zeros((0, len(self.own_roots)))
         return np.pad(self.driving.strengths, ((0, 0), (len(self.own_roots), 0)))
 
-    def sources(self, rows: Rows, size: int) -> list[Columns]:
-        return [coupling.sources(rows, size) for coupling in self.couplings]
+    def sources(self, rows: Rows, span: Span) -> list[Columns]:
+        return [coupling.sources(rows, span) for coupling in self.couplings]
 
     def held(self, problem: Problem) -> Reals:
         """Shape (channels, capacity): the roots that do not mix into a channel, as that would not change the value."""
@@ -164,7 +172,7 @@ class Objective:
 
     def _point(self, problem: Problem, found: Channels) -> Point:
         if self.driving is not None:
-            sources = self.sources(problem.rows, problem.size)
+            sources = self.sources(problem.rows, problem.span)
             found = _with_fits(found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving)
         summary = fetch(found.summary)
         if summary[1]:

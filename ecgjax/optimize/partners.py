@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Array, Reals, Values
-from ..device.backends import program
 from ..device.processes import fetch
+from ..device.programs import program
 from ..matrices.coupling import Coupling, forbidden_by, multipole_constants
 from ..matrices.functions import Functions
 from ..matrices.roots import Channels, NumericalFault, Spectrum
@@ -71,7 +71,7 @@ class PartneredEnergy(Energy):
 
     def _weighed(self, point: Point) -> Driving | None:
         problem, count = point.problem, sum(coupling.count for coupling in self.couplings)
-        sources, held = self.sources(problem.rows, problem.size), self.held(problem)[0]
+        sources, held = self.sources(problem.rows, problem.span), self.held(problem)[0]
         shift, worth, sizes, totals = fetch(
             _shares(problem.spectrum, point.channels, sources, held, problem.size, self.scale)
         )

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Array
-from ..device.backends import program
 from ..device.processes import fetch
+from ..device.programs import program
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, moved_rows
 from .objective import Objective, Point

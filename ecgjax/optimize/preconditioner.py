@@ -8,9 +8,10 @@ import numpy as np
 from jax import lax
 
 from ..core.arrays import Array, Columns, Scalar, Values
-from ..device.backends import CHUNK, program, zeros
+from ..device.backends import CHUNK
+from ..device.programs import program, zeros
 from ..integrals.pair import Layout
-from ..matrices.functions import Functions, moved_rows, padding
+from ..matrices.functions import Functions, Span, moved_rows, padding
 from .complements import Complements, complements
 from .objective import Objective, Point
 
@@ -38,34 +39,45 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
     layout, size, pool = objective.layout, functions.size, functions
     for other in others:
         pool = pool.join(other)
-    offsets = size * np.maximum(0, np.arange(1 + layout.variables + len(others)) - layout.variables)
-    group = len(offsets)
-    steps = DIFFERENCE * np.eye(group, layout.variables, k=-1)[np.arange(CHUNK) % group]
-    model = zeros((len(point.problem.rows), group, group - 1))
-    for start in range(0, size, CHUNK // group):
-        members = (np.arange(start, min(size, start + CHUNK // group))[:, None] + offsets).ravel()
-        _, rows = moved_rows(layout, pool.take(members[padding(len(members), CHUNK)]), steps)
-        model = _entered(model, start, complements(objective, point, rows, len(members), group), point.channels.vectors)
+    free, variants = point.problem.span.free, range(layout.variables + len(others))
+    model = zeros((len(point.problem.rows), 1 + len(variants), len(variants)))
+    # A vector on the bond does not move, so its variants need no integrals.
+    off_bond = range(layout.triangle, layout.triangle + layout.n)
+    for first, end, own in ((0, free, tuple(variants)), (free, size, tuple(k for k in variants if k not in off_bond))):
+        group = 1 + len(own)
+        offsets = size * np.maximum(0, np.array([-1, *own]) + 1 - layout.variables)
+        steps = DIFFERENCE * (np.array([-1, *own])[np.arange(CHUNK) % group, None] == np.arange(layout.variables))
+        for start in range(first, end, CHUNK // group):
+            members = (np.arange(start, min(end, start + CHUNK // group))[:, None] + offsets).ravel()
+            _, rows = moved_rows(layout, pool.take(members[padding(len(members), CHUNK)]), steps)
+            span = Span(len(members), len(members) if start < free else 0)
+            model = _entered(
+                own, model, start, complements(objective, point, rows, span, group), point.channels.vectors
+            )
     return model
 
 
-@program(donate=["model"])
-def _entered(model: Array, start: int, found: Complements, vectors: Columns) -> Array:
+@program(static=["variants"], donate=["model"])
+def _entered(variants: tuple[int, ...], model: Array, start: int, found: Complements, vectors: Columns) -> Array:
     """The Hessian is 2c² ⟨δφ|H − E|δφ⟩, less what the other coefficients make up for."""
-    count = CHUNK // model.shape[1]
-    places, members = start + jnp.arange(count), np.arange(count * model.shape[1]).reshape(count, -1)[:, 1:]
+    group, own = 1 + len(variants), np.array(variants)
+    count = CHUNK // group
+    places, members = start + jnp.arange(count), np.arange(count * group).reshape(count, -1)[:, 1:]
     c = vectors.at[places].get(mode="fill", fill_value=0).T[:, :, None, None]
     slopes, stiffness = found.residuals[:, members[:, None]], found.stiffness[:, members[:, :, None], members[:, None]]
     entries = 2 * jnp.concatenate([c * slopes, c * c * stiffness], axis=2).sum(axis=0)
-    return model.at[places].set(jnp.where(jnp.isfinite(entries), entries, 0), mode="drop")
+    blocks = jnp.zeros((count, *model.shape[1:])).at[:, np.append(0, own + 1)[:, None], own].set(entries)
+    return model.at[places].set(jnp.where(jnp.isfinite(blocks), blocks, 0), mode="drop")
 
 
 def whitened(layout: Layout, model: Array, size: int, scale: float) -> Whitening:
     count, live = layout.variables, jnp.arange(len(model)) < size
-    axes, eigenvalues = lax.linalg.eigh(model[:, 1 : count + 1, :count] / DIFFERENCE**2, symmetrize_input=False)
+    hessians = model[:, 1 : count + 1, :count] / DIFFERENCE**2
+    axes, eigenvalues = lax.linalg.eigh(hessians, symmetrize_input=False)
     eigenvalues = jnp.where(live[:, None], jnp.abs(eigenvalues), jnp.inf)
-    # The length of a global vector has no effect, so each block has a zero for it, which the median leaves out.
-    unit = jnp.maximum(ranked(eigenvalues, size * (count + layout.vectors) / 2), 1e-15 * scale)
+    # The median leaves out the zeros: one for the length of each global vector, and more for one that is on the bond.
+    held = (live[:, None] & (jnp.diagonal(hessians, axis1=1, axis2=2) == 0)).sum() * (1 - 1 / layout.n)
+    unit = jnp.maximum(ranked(eigenvalues, (size * (count + layout.vectors) + held) / 2), 1e-15 * scale)
     return Whitening(axes / jnp.sqrt(eigenvalues / unit + _FLOOR)[:, None] @ axes.swapaxes(1, 2), unit)
 
 

@@ -69,16 +69,41 @@ class Proposals:
         self.pairs = distances(sector.system)
 
     def draw(self, basis: Functions | None, count: int) -> Functions:
-        """About `count` functions, sorted by K. Most are variations of the basis."""
-        if basis is not None and basis.size >= 30 and self.sector.L and basis.K.any() and self.rng.random() < 0.3:
-            trials = self._with_turned_bond(basis, count)
-            return trials.take(within_range(self.sector.system, trials)).by_K()
-        trials = self._fresh(count if basis is None else count // (3 if basis.size < 8 else 10))
-        if basis is not None:
-            trials = trials.join(self._varied(basis.take(self.rng.integers(basis.size, size=count - trials.size))))
-        return trials.take(within_range(self.sector.system, trials)).by_K()
+        """About `count` functions, sorted. Most are variations of the basis, and lie on the bond if their parent does."""
+        if basis is None:
+            return self._usable(self._fresh(count, self.layout.bond))
+        bonded, rotating = self._holds_bond(basis), self._is_rotating(basis)
+        if rotating and not bonded and self.rng.random() < 0.3:
+            return self._usable(self._with_turned_bond(basis, count))
+        trials = self._fresh(count // (3 if basis.size < 8 else 10), bonded)
+        if rotating and bonded:  # the level may be a Π state, which needs far more than the usual share
+            trials = trials.join(self._with_turned_bond(basis, count // 32 + 1))
+        return self._usable(trials.join(self._varied(self._parents(basis, count - trials.size), bonded)))
 
-    def _fresh(self, count: int) -> Functions:
+    def lacking_free(self, basis: Functions, share: float) -> int:
+        """How many more functions must leave the bond, for that share of the basis to be free."""
+        if not (self._holds_bond(basis) and self._is_rotating(basis)):
+            return 0
+        return max(0, int(share * basis.size) - int((~basis.on_bond).sum()))
+
+    def free(self, basis: Functions, count: int) -> Functions:
+        """About `count` functions off the bond, sorted."""
+        return self._usable(self._with_turned_bond(basis, count))
+
+    def _holds_bond(self, basis: Functions) -> bool:
+        """A stored basis with a free u throughout stays so."""
+        return self.layout.bond and bool(basis.on_bond.any())
+
+    def _is_rotating(self, basis: Functions) -> bool:
+        return basis.size >= 30 and self.sector.L > 0 and bool(basis.K.any())
+
+    def _parents(self, basis: Functions, count: int) -> Functions:
+        return basis.take(self.rng.integers(basis.size, size=count))
+
+    def _usable(self, trials: Functions) -> Functions:
+        return trials.take(within_range(self.sector.system, trials)).sorted()
+
+    def _fresh(self, count: int, bonded: bool) -> Functions:
         pairs, rng, L = self.pairs, self.rng, self.sector.L
         shape, bonds = (count, len(pairs.w)), np.flatnonzero(pairs.bond_K)
         reach = 5 if len(bonds) else max(5 * (1 + L) ** 1.5, 1.5 * (1 + L + self.nodes) ** 2)
@@ -95,9 +120,9 @@ class Proposals:
             K = np.minimum(K, self.highest_K)
             length = pairs.longest[bond] * np.exp(rng.uniform(0, math.log(4 + self.nodes / 2), count))
             A = with_spread(A, vectors[:, 0], length**2 / (2 * K + L + 1))
-        return self._turned(factorised(A, vectors, K), np.full(count, 0.01))
+        return self._turned(factorised(A, vectors, K), np.full(count, 0.01), bonded)
 
-    def _varied(self, parents: Functions) -> Functions:
+    def _varied(self, parents: Functions, bonded: bool) -> Functions:
         rng, count, n = self.rng, parents.size, self.layout.n
         size = np.exp(rng.uniform(math.log(0.1), math.log(1.0), count))
         sharpness = 1 / np.sqrt(1 + parents.K)
@@ -118,8 +143,8 @@ class Proposals:
         try:
             varied = with_power(factorised(A, vectors, parents.K), self.sector.L, K, self.sector.L)
         except np.linalg.LinAlgError:
-            return self._fresh(count)
-        return self._turned(varied, 0.5 * size * sharpness**2 * rng.random(count))
+            return self._fresh(count, bonded)
+        return self._turned(varied, 0.5 * size * sharpness**2 * rng.random(count), bonded)
 
     def _with_turned_bond(self, basis: Functions, count: int) -> Functions:
         """Functions in which the light particles share the rotation of a bond, as in the Π admixture of a Σ state.
@@ -128,7 +153,7 @@ class Proposals:
         they would lose against the usual ones, and get draws of their own.
         """
         rng, frame = self.rng, internal_coordinates(self.sector.system)
-        varied = self._varied(basis.take(rng.integers(basis.size, size=count)))
+        varied = self._varied(self._parents(basis, count), self._holds_bond(basis))
         # Averaged with its image under an exchange, a function keeps little but what the turn gives it.
         images = np.array([frame.permutation(image) for image in self.sector.weights])
         T = images[rng.integers(len(images), size=varied.size)]
@@ -154,9 +179,11 @@ class Proposals:
         T[self.rng.random(len(A)) < 0.7] = np.eye(self.layout.n)
         return T.swapaxes(1, 2) @ A @ T, vectors @ T
 
-    def _turned(self, functions: Functions, angle: np.ndarray) -> Functions:
+    def _turned(self, functions: Functions, angle: Reals, bonded: bool) -> Functions:
         if not self.layout.vectors:
             return functions
+        if bonded:
+            angle = np.where(functions.on_bond, 0, angle)
         angles = np.stack([angle, np.full(len(angle), 0.3)], axis=1)[:, : self.layout.vectors, None]
         xi = functions.xi + angles * self.rng.normal(size=functions.xi.shape)
         return functions._replace(xi=xi / np.linalg.norm(xi, axis=2, keepdims=True))

@@ -6,10 +6,11 @@ import numpy as np
 from jax import lax
 
 from ..core.arrays import Array, Values
-from ..device.backends import CHUNK, program
+from ..device.backends import CHUNK
 from ..device.processes import fetch
+from ..device.programs import program
 from ..matrices.assembly import Tiling
-from ..matrices.functions import Functions
+from ..matrices.functions import Functions, padding
 from ..matrices.roots import Channels, Spectrum
 from .complements import Complements, complements
 from .objective import Objective, Point
@@ -22,29 +23,34 @@ def best_first(objective: Objective, trials: Functions) -> Functions:
     energies = []
     for chunk in _chunks(trials):
         rows, ridge = objective.rows_and_ridge(chunk)
-        matrices = fetch(objective.assembler.matrices(rows, rows, Tiling(chunk.size, chunk.size, 1)))
+        span = chunk.span(objective.layout)
+        matrices = fetch(objective.assembler.matrices(rows, rows, Tiling(span, span, 1)))
         S, T, V = matrices.diagonal(axis1=1, axis2=2)
         alone = (T + V + fetch(ridge)) / S
         energies.append(np.where(np.isfinite(alone) & (S > 1e-8), alone, np.inf)[: chunk.size])
     return trials.take([int(np.argmin(np.concatenate(energies)))])
 
 
-def best_additions(objective: Objective, point: Point, trials: Functions, count: int) -> Functions:
-    """Up to `count` trial functions, each the best given those before it."""
+def best_additions(objective: Objective, point: Point, trials: Functions, count: int, dearer: float) -> Functions:
+    """Up to `count` trial functions, each the best given those before it. One off the bond must gain `dearer` times as
+    much as one on it."""
 
     def judged(chunk: Functions, group: int) -> Complements:
         rows, ridge = objective.rows_and_ridge(chunk)
-        return complements(objective, point, rows, chunk.size, group, ridge)
+        return complements(objective, point, rows, chunk.span(objective.layout), group, ridge)
 
     gains, overlaps = np.hstack(fetch([_alone(judged(chunk, 1)) for chunk in _chunks(trials)]))[:, : trials.size]
     objective.faults["not_finite"] += int((~np.isfinite(gains)).sum())
     objective.faults["annihilated"] += int((overlaps < _ANNIHILATED).sum())
     usable = np.flatnonzero(np.isfinite(gains) & (overlaps >= _ANNIHILATED))
-    best = usable[np.argsort(-gains[usable], kind="stable")]
-    short = trials.take(np.sort(best[: 1 if count == 1 else min(8 * count, CHUNK)]))
+    prices = np.where(trials.on_bond, 1.0, dearer)
+    best = usable[np.argsort(-(gains / prices)[usable], kind="stable")]
+    listed = np.sort(best[: 1 if count == 1 else min(8 * count, CHUNK)])
+    short = trials.take(listed)
     if short.size < 2:
         return short
-    return short.take(fetch(_greedy(judged(short, short.size), short.size, count))[: short.size])
+    chosen = _greedy(judged(short, short.size), prices[listed][padding(short.size, CHUNK)], short.size, count)
+    return short.take(fetch(chosen)[: short.size])
 
 
 def _chunks(trials: Functions) -> list[Functions]:
@@ -66,12 +72,12 @@ def _alone(found: Complements) -> Array:
 
 
 @program()
-def _greedy(found: Complements, size: int, count: int) -> Array:
+def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
     """Which of the first `size` to take."""
 
     def take(state: tuple[Complements, Array, Array]) -> tuple[Complements, Array, Array]:
         found, chosen, _ = state
-        gains = _gains(found)
+        gains = _gains(found) / prices
         best = jnp.argmax(jnp.where(chosen | (jnp.arange(CHUNK) >= size), -2, jnp.where(gains >= 0, gains, -1)))
         row, pivots = found.stiffness[:, best], found.stiffness[:, best, best]
         ratios = row / pivots[:, None]

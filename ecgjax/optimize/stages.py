@@ -12,6 +12,7 @@ import optax
 
 from ..core import limits
 from ..core.errors import EcgError, integer, number
+from ..device.backends import CHUNK
 from ..matrices.functions import Functions
 from .descent import Best, Journal, WhitenedObjective, descend
 from .objective import Objective
@@ -22,6 +23,7 @@ from .rescaling import rescaled
 from .selection import best_additions, best_first, without_weakest
 
 _MOST_STEPS = 10**6
+_DEARER = 10  # what a function off the bond costs, in functions on it
 
 
 class MoveContext(NamedTuple):
@@ -83,9 +85,15 @@ class Sample(Stage):
         while functions.size < size:
             point = objective.evaluate(functions)
             context.report(Best(functions, functions.size, objective.reported(point)))
-            trials = proposals.draw(functions, self.candidates)
-            added = best_additions(objective, point, trials, size - functions.size)
-            functions = functions.join(added if added.size else trials.take([0])).by_K()
+            count = size - functions.size
+            if lacking := proposals.lacking_free(functions, objective.free_share):
+                added = best_additions(
+                    objective, point, trials := proposals.free(functions, CHUNK), min(count, lacking), 1
+                )
+            else:
+                trials = proposals.draw(functions, self.candidates)
+                added = best_additions(objective, point, trials, count, _DEARER if objective.layout.bond else 1)
+            functions = functions.join(added if added.size else trials.take([0])).sorted()
         return functions
 
 

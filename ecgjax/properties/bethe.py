@@ -122,9 +122,9 @@ def _spectrum(sector: Sector, source: Source, unit: float) -> tuple[Reals, Reals
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))
     record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K))
     borrowed = [strongest(_MOST_BORROWED // n, x) for x in np.eye(n)] if plain else [strongest(_MOST_BORROWED, pulled)]
-    functions = functools.reduce(Functions.join, borrowed, from_basis(sector.system, record.basis)).by_K()
+    functions = functools.reduce(Functions.join, borrowed, from_basis(sector.system, record.basis)).sorted()
     problem = Objective(sector, highest_K).problem(functions)
-    sources = _coupling(sector, highest_K, source).sources(problem.rows, problem.size)
+    sources = _coupling(sector, highest_K, source).sources(problem.rows, problem.span)
     mu, V, elements = fetch(problem.spectrum.mu), fetch(problem.spectrum.V), fetch(sources)
     used = mu > 1e-16 * mu[0]
     strengths = (elements[:, 0] @ V[:, used]) ** 2 / mu[used] / (2 * source.sector.L + 1)

@@ -7,8 +7,9 @@ import jax
 import numpy as np
 
 from ..core.arrays import Scalar, Values
-from ..device.backends import backend, program
+from ..device.backends import backend
 from ..device.processes import fetch
+from ..device.programs import program
 from ..integrals import radial
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, layout_for, padding, permutation_maps, rows_of

@@ -44,7 +44,7 @@ class Hylleraas(Objective):
         super().__init__(sector, highest_K)
         self.couplings = [Coupling(sector, highest_K, source.sector, source.functions, source.coefficients[:, None])]
         problem = self.problem(start)
-        spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.size)))
+        spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.span)))
         gaps = np.array([spectrum.gaps(shift) for shift in shifts])
         # Each shift counts alike, and the sum is of the size of an energy.
         sizes = ((dipoles[:, 0] @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
@@ -97,7 +97,7 @@ def converted(sector: Sector, source: Source, seed: int, d: Reals) -> Functions:
     elif (bonded := functions.K > 0).any():
         moved = with_power(functions.take(bonded), source.sector.L, functions.K[bonded], sector.L)
         functions = moved.join(functions.take(~bonded))
-    return functions.take(within_range(sector.system, functions, slack=100)).by_K()
+    return functions.take(within_range(sector.system, functions, slack=100)).sorted()
 
 
 def _with_lower_roots(
@@ -120,7 +120,7 @@ def _with_lower_roots(
             range(count),
         )
         found = from_basis(sector.system, record.basis)
-        joined = start.join(found).by_K()
+        joined = start.join(found).sorted()
         below = int((fetch(objective().problem(joined).spectrum).gaps(top) < 0).sum())
         if below < count:
             return joined, below

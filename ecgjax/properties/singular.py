@@ -29,12 +29,13 @@ class WaveFunction:
     """
 
     def __init__(self, sector: Sector, functions: Functions, c: Reals, tick: Callable[[], None]) -> None:
-        order = np.argsort(functions.K, kind="stable")
+        order = functions.order
         self.sector, self.functions, self._tick = sector, functions.take(order), tick
         self._layout, self._frame = layout_for(sector, functions.highest_K), internal_coordinates(sector.system)
         self._rows = fetch(rows_of(self._layout, self.functions))
         self._c = np.pad(c[order], (0, len(self._rows) - len(c)))
-        self._tiling, self._hamiltonian = Tiling(len(c), len(c)), hamiltonian(sector, self._layout)
+        span = self.functions.span(self._layout)
+        self._tiling, self._hamiltonian = Tiling(span, span), hamiltonian(sector, self._layout)
         S, T, V = self._means(self._hamiltonian, self._rows, self._c)
         self._residual = np.array([-(T + V) / S, 1, 1])
 
@@ -55,7 +56,7 @@ class WaveFunction:
         assembler = Assembler(
             self.sector.system, OrbitOrbit(self._layout, self._layout), constants, self.sector.weights
         )
-        return float(self._means(assembler, self._rows, self._c, symmetric(self.functions.size))[0])
+        return float(self._means(assembler, self._rows, self._c, symmetric(self._tiling.rows))[0])
 
     def residual_by_momenta(self, pairs: list[tuple[int, int]]) -> list[float]:
         """⟨pᵢ·pⱼ ψ|ρ⟩ for each pair."""

@@ -80,7 +80,7 @@ class _Run:
         self.goal = self.final_size = self.goals[-1]
         self.began = self.saved = time.monotonic()
         objective.faults = Counter(start.faults)
-        self.functions = from_basis(self.system, self.place.basis).by_K() if self.place.basis.A.any() else None
+        self.functions = from_basis(self.system, self.place.basis).sorted() if self.place.basis.A.any() else None
         self.best = None if self.functions is None else Best(self.functions, self.functions.size)
         self.progress = Progress(options.label, self.final_size)
 
@@ -151,7 +151,7 @@ class _Run:
             )
             if moved is self.functions:
                 return place.basis, moved, objective.reported(objective.evaluate(moved))
-            basis = to_basis(self.system, moved.by_K())
+            basis = to_basis(self.system, moved.sorted())
             moved = from_basis(self.system, basis)
             return basis, moved, objective.reported(objective.evaluate(moved))
         except (NumericalFault, np.linalg.LinAlgError) as fault:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
-from .coordinates import internal_coordinates
+from .coordinates import internal_coordinates, light_to_heavy
 from .system import System, reduced_mass
+
+_STIFF_K = 4.0  # a mass ratio of 180, between that of muonic molecules and that of ordinary ones
 
 
 class Distances(NamedTuple):
@@ -44,6 +46,13 @@ def distances(system: System) -> Distances:
 def bonds(system: System) -> list[tuple[int, int]]:
     pairs = itertools.combinations(range(len(system)), 2)
     return [pair for pair, K in zip(pairs, distances(system).bond_K) if K]
+
+
+@functools.lru_cache(maxsize=64)
+def has_stiff_bond(system: System) -> bool:
+    """Whether the two heaviest particles form the only bond, and are so heavy that they carry nearly all rotation."""
+    heaviest = tuple(sorted(light_to_heavy(system)[-2:]))
+    return bonds(system) == [heaviest] and distances(system).bond_K.max() >= _STIFF_K
 
 
 def electrons(system: System) -> list[int]:

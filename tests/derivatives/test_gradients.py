@@ -44,7 +44,7 @@ def test_matrices_with_cotangents_that_are_not_symmetric():
 
 def test_the_optimisers_gradient_for_two_roots():
     objective = Energy(make_sector(ION, 1), 3, [0, 1], 20)
-    function = WhitenedObjective(objective, from_basis(ION, random_basis(ION, 20, 3)).by_K(), [], lambda *_: None)
+    function = WhitenedObjective(objective, from_basis(ION, random_basis(ION, 20, 3)).sorted(), [], lambda *_: None)
     direction = np.random.default_rng(0).normal(size=len(function.origin))
     difference = (function.value(0.01001 * direction) - function.value(0.00999 * direction)) / 2e-5
     function.value(0.01 * direction)

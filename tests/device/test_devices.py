@@ -128,7 +128,7 @@ def test_incomplete_flags_are_refused(tmp_path):
 
 def test_both_ways_of_batching_agree_for_a_molecule(monkeypatch):
     system = ecg.System("HD+")
-    functions, found = from_basis(system, random_basis(system, 40, 20)).by_K(), []
+    functions, found = from_basis(system, random_basis(system, 40, 20)).sorted(), []
     for kind in ("cpu", "accelerator"):
         monkeypatch.setenv("ECGJAX_BACKEND", kind)
         objective = Energy(make_sector(system), 20, [0], 40)

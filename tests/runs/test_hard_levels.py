@@ -53,7 +53,7 @@ def test_a_run_that_lost_ground_owns_up_to_it():
 
 def test_all_lower_roots_are_held_down_under_a_high_level_of_a_molecule():
     stored = ecg.load("H2_IR_L0")
-    functions = from_basis(stored.system, stored.basis).by_K()
+    functions = from_basis(stored.system, stored.basis).sorted()
     low, high = (Energy(make_sector(stored.system, 0, stored.spins), functions.highest_K, [v], 60) for v in (2, 8))
     low.focus(functions, functions.size)
     high.focus(functions.take(slice(None, None, 6)), 60)

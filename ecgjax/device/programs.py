@@ -1,0 +1,112 @@
+"""How a function becomes a compiled program, for one device or for all."""
+
+import functools
+import inspect
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import nullcontext
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ..core.arrays import Array
+from . import cache
+from .backends import Backend, backend
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_compiling = threading.RLock()
+
+
+class _Program:
+    """Like `jax.jit`, but it finds its compiled code by the arguments' shapes alone. So code from the cache on disk runs
+    without being traced first. It cannot be called while JAX traces."""
+
+    def __init__(self, function: Callable[..., Any], static: Sequence[str], donate: Sequence[str]) -> None:
+        self._function, self._names = function, list(inspect.signature(function).parameters)
+        self._static, self._donate = static, donate
+        self._compiled: dict[Hashable, jax.stages.Compiled] = {}
+
+    def __call__(self, *arguments: object) -> Any:
+        traced = dict(zip(self._names, arguments))
+        fixed = tuple([traced.pop(name) for name in self._static])
+        leaves, structure = jax.tree_util.tree_flatten(list(traced.values()))
+        key = fixed, structure, tuple([(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves])
+        compiled = self._compiled.get(key)
+        if compiled is None:
+            with _compiling:
+                compiled = self._compiled.get(key) or self._compile(key, dict(zip(self._static, fixed)), traced)
+                self._compiled[key] = compiled
+        return compiled(*traced.values())
+
+    def _compile(self, key: Hashable, fixed: dict[str, object], traced: dict[str, object]) -> jax.stages.Compiled:
+        device = backend().local_device
+
+        def compile_as(name: str) -> jax.stages.Compiled:
+            def function(*arguments: object) -> object:
+                return self._function(**fixed, **dict(zip(traced, arguments)))
+
+            function.__name__ = name
+            donated = [place for place, argument in enumerate(traced) if argument in self._donate]
+            with nullcontext() if device.platform == jax.default_backend() else jax.default_device(device):
+                lowered = jax.jit(function, donate_argnums=donated).lower(*traced.values())
+            return lowered.compile(compiler_options())
+
+        return cache.program(self._function.__name__, repr((self._function.__module__, key)), device, compile_as)
+
+
+def program(
+    static: Sequence[str] = (), donate: Sequence[str] = ()
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Compile for the device that computes. Arguments go by position, and those named in `donate` are overwritten.
+
+    The `repr` of a `static` argument must hold all that decides the code.
+    """
+    return lambda function: functools.wraps(function)(_Program(function, static, donate))
+
+
+def compiler_options() -> dict[str, str | bool | int] | None:
+    return {"xla_cpu_prefer_vector_width": 512} if backend().local_device.platform == "cpu" else None
+
+
+def on_device(arrays: Result) -> Result:
+    """For arrays that many calls share, so that they are sent once."""
+    device = backend().local_device
+    return jax.device_put(arrays, None if device.platform == jax.default_backend() else device)
+
+
+@program(static=["shape"])
+def zeros(shape: tuple[int, ...]) -> Array:
+    return jnp.zeros(shape)
+
+
+def on_all_devices(where: Backend, function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function`, with its arguments after the first dealt out to the devices along their first axis."""
+    mesh = Mesh(np.array(where.devices), "tiles")
+    whole, split = PartitionSpec(), PartitionSpec("tiles")
+
+    def share(parameters: object, *tiles: Array) -> Result:
+        # Every device takes its tiles from the leader's copy, and gets all results.
+        def own(array: Array) -> Array:
+            kept = jnp.where(lax.axis_index("tiles") == 0, array, 0)
+            return lax.psum_scatter(kept, "tiles", tiled=True)
+
+        return function(parameters, *jax.tree.map(own, tiles))
+
+    sharded = jax.shard_map(share, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
+    everywhere = NamedSharding(mesh, whole)
+    compiled = jax.jit(sharded, out_shardings=everywhere, compiler_options=compiler_options())
+
+    def replicated(array: Array) -> Array:
+        copies = [jax.device_put(array, device) for device in mesh.local_devices]
+        return jax.make_array_from_single_device_arrays(array.shape, everywhere, copies)
+
+    def call(*arguments: object) -> Result:
+        return jax.tree.map(lambda array: array.addressable_data(0), compiled(*jax.tree.map(replicated, arguments)))
+
+    return call
