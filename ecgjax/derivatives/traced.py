@@ -33,7 +33,7 @@ def matrices(
     """Shape (outputs, len(bra), len(ket)). With `symmetric`, only the lower half is computed."""
     where, sizes = backend(), (len(bra), len(ket))
     tile = min(where.tile, max(sizes))
-    corners = Tiling(*(Span(size, size) for size in sizes), len(bra) if symmetric else None).corners(tile)
+    corners = Tiling(Span(len(bra), len(bra)), Span(len(ket), len(ket)), len(bra) if symmetric else None).corners(tile)
     batch = min(len(corners), tiles_per_call(where, operator) if where.accelerator else _PAIRS_AT_ONCE // tile**2)
     corners = corners[padding(len(corners), -(-len(corners) // batch) * batch)]
     # As a part of the bra's row, the constants get their derivatives with it.

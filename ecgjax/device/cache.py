@@ -103,8 +103,8 @@ def _loaded(path: Path, identity: bytes, device: jax.Device) -> jax.stages.Compi
     with suppress(OSError):
         path.touch()
     _load_lapack()
-    parts = pickle.loads(content)
-    return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+    code, arguments, results = pickle.loads(content)
+    return serialize_executable.deserialize_and_load(code, arguments, results, device.client, [device])
 
 
 @functools.cache

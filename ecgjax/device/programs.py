@@ -1,11 +1,10 @@
 """How a function becomes a compiled program, for one device or for all."""
 
-import functools
 import inspect
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,8 +23,8 @@ _compiling = threading.RLock()
 
 
 class _Program:
-    """Like `jax.jit`, but it finds its compiled code by the arguments' shapes alone. So code from the cache on disk runs
-    without being traced first. It cannot be called while JAX traces."""
+    """Like `jax.jit`, but it finds its compiled code by the arguments' shapes alone. So code from the cache on disk
+    runs without being traced first. It cannot be called while JAX traces."""
 
     def __init__(self, function: Callable[..., Any], static: Sequence[str], donate: Sequence[str]) -> None:
         self._function, self._names = function, list(inspect.signature(function).parameters)
@@ -67,10 +66,14 @@ def program(
 
     The `repr` of a `static` argument must hold all that decides the code.
     """
-    return lambda function: functools.wraps(function)(_Program(function, static, donate))
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        return cast(Callable[Arguments, Result], _Program(function, static, donate))
+
+    return decorate
 
 
-def compiler_options() -> dict[str, str | bool | int] | None:
+def compiler_options() -> dict[str, Any] | None:
     return {"xla_cpu_prefer_vector_width": 512} if backend().local_device.platform == "cpu" else None
 
 

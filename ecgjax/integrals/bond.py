@@ -13,7 +13,7 @@ import math
 import jax
 import jax.numpy as jnp
 
-from .algebra import Matrix, Scalar, Vector, horner, reciprocal
+from .algebra import Matrix, Scalar, Vector, reciprocal
 
 
 def coulomb_factors(highest: int, N: Scalar, shared: Vector, own: Matrix) -> list[Scalar]:
@@ -22,7 +22,7 @@ def coulomb_factors(highest: int, N: Scalar, shared: Vector, own: Matrix) -> lis
     `shared` and `own` are as for the quadrature.
     """
     b = [jnp.where(k <= N, math.comb(2 * k, k) / 4**k, 0.0) for k in range(highest + 1)]
-    norm, inverse_p = 1 / sum(b), reciprocal(shared[0])
+    norm, inverse_p = 1 / _estrin(b, 1.0), reciprocal(shared[0])
     factors = []
     for gamma, _, *second_vector in own:
         s = 1 - gamma * gamma * inverse_p
@@ -34,12 +34,21 @@ def coulomb_factors(highest: int, N: Scalar, shared: Vector, own: Matrix) -> lis
     return factors
 
 
-@jax.custom_jvp
-def _polynomial(coefficients: Vector, s: Scalar) -> Scalar:
-    return horner(coefficients, s)[0]
+def _estrin(coefficients: Vector, x: Scalar) -> Scalar:
+    """Σ coefficientsₖ xᵏ, summed in pairs. In Horner's rule each step would wait for the one before."""
+    terms = list(coefficients)
+    while len(terms) > 1:
+        unpaired = terms[-1:] if len(terms) % 2 else []
+        terms = [even + odd * x for even, odd in zip(terms[::2], terms[1::2])] + unpaired
+        x = x * x
+    return terms[0]
+
+
+_polynomial = jax.custom_jvp(_estrin)
 
 
 @_polynomial.defjvp
 def _polynomial_jvp(primals: tuple[Vector, Scalar], tangents: tuple[Vector, Scalar]) -> tuple[Scalar, Scalar]:
-    value, slope = horner(*primals)
-    return value, slope * tangents[1]
+    coefficients, s = primals
+    slope = _estrin([k * coefficient for k, coefficient in enumerate(coefficients)][1:] or [0.0], s)
+    return _estrin(coefficients, s), slope * tangents[1]

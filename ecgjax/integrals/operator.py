@@ -18,7 +18,7 @@ class Operator:
     """A subclass writes `element` for one pair of functions.
 
     The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
-    With `on_bond` the first global vectors of both functions are known to lie on the bond, which saves most of the work.
+    With `on_bond` the first global vectors of both functions lie on the bond, which saves most of the work.
     """
 
     outputs: ClassVar[int]

@@ -3,13 +3,14 @@
 f = p^K p′^K′ q^power ₂F₁(−K, −K′; L + 3/2; q² / (p p′)), with p = u·Cu, p′ = u′·Cu′ and q = u·Cu′.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import gammaln
 
+from ..core.arrays import Reals
 from .algebra import Scalar, horner, reciprocal
 
 
@@ -97,7 +98,7 @@ def _value_jvp(
     return f, by_p * tangents[1] + by_p_ket * tangents[2] + by_q * tangents[3]
 
 
-def self_overlap(K: np.ndarray, L: int) -> np.ndarray:
-    """f of a function with itself at p = p′ = q = 1, by Gauss's sum."""
+def self_overlaps(highest_K: int, L: int) -> Reals:
+    """For each K, f of a function with itself at p = p′ = q = 1, by Gauss's sum."""
     c = L + 1.5
-    return np.exp(gammaln(c) + gammaln(c + 2 * K) - 2 * gammaln(c + K))
+    return np.array([math.prod((c + K + m) / (c + m) for m in range(K)) for K in range(highest_K + 1)], float)

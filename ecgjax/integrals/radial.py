@@ -4,16 +4,19 @@ With c = wᵀCw and σ = 1 / (1 + tc), the element of exp(−t·r²/2) is g σ^(
 σ^(k+3/2) is the transform of a gamma density in r²/2c, so the distribution is their mixture with weights g·aₖ.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import gammaln
 
 from ..core.arrays import Values
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
 from .pair import Layout, area, pair, products
 from .polynomial import Orders
+
+_log_gamma = np.vectorize(math.lgamma, otypes=[float])  # scipy.special would add a tenth to every start
 
 
 def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar, jax.Array]:
@@ -41,11 +44,11 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
 def moments(c: Scalar, weights: jax.Array, powers: tuple[int, ...]) -> jax.Array:
     """The elements of rⁿ for each n of `powers`, then those of δ³(r) and of Araki and Sucher's P(1/r³)."""
     shape = np.arange(len(weights))[:, None] + 1.5
-    means = weights @ np.exp(gammaln(shape + np.array(powers) / 2) - gammaln(shape))
+    means = weights @ np.exp(_log_gamma(shape + np.array(powers) / 2) - _log_gamma(shape))
     length = jnp.sqrt(2 * c)
     scaled = [mean * length**n for mean, n in zip(means, powers)]
     contact = weights[0] / (np.pi**1.5 * length**3)
-    cubes = weights[1:] @ np.exp(gammaln(shape[1:, 0] - 1.5) - gammaln(shape[1:, 0])) / length**3
+    cubes = weights[1:] @ np.exp(_log_gamma(shape[1:, 0] - 1.5) - _log_gamma(shape[1:, 0])) / length**3
     return jnp.stack([*scaled, contact, cubes + 4 * np.pi * contact * (jnp.log(length) + np.euler_gamma / 2)])
 
 

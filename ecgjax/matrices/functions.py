@@ -12,7 +12,7 @@ from ..core.arrays import Indices, Reals, Rows, Values
 from ..device.backends import backend
 from ..device.programs import program
 from ..integrals.pair import Layout
-from ..integrals.polynomial import self_overlap
+from ..integrals.polynomial import self_overlaps
 from ..system import permutations as perm
 from ..system.basis import Basis
 from ..system.bonds import has_stiff_bond
@@ -112,7 +112,7 @@ def to_basis(system: System, functions: Functions) -> Basis:
 
 def layout_for(sector: Sector, highest_K: int) -> Layout:
     """`highest_K` is rounded up, so that similar bases share their compiled kernels."""
-    bound = next(bound for bound in (0, 3, 7, 14, 23, 31, 45, 63, limits.K) if bound >= highest_K)
+    bound = next(bound for bound in (0, 3, 7, 14, 18, 23, 31, 45, 63, limits.K) if bound >= highest_K)
     vectors = 2 if sector.unnatural else int(bound + sector.L > 0)
     return Layout(len(sector.system) - 1, vectors, sector.L, bound, vectors > 0 and has_stiff_bond(sector.system))
 
@@ -128,7 +128,7 @@ def normalised_rows(layout: Layout, functions: Functions) -> Rows:
     vectors = [np.sqrt(2) * (G * unit[:, None]).sum(axis=2) for unit in units]
     A = (G[:, :, None] * G[:, None]).sum(axis=3)
     root = 2.0 ** (layout.n / 2) * functools.reduce(jnp.multiply, [G[:, i, i] for i in range(layout.n)])
-    norm = root * jnp.sqrt(root / jnp.asarray(self_overlap(np.arange(layout.highest_K + 1), layout.L))[K])
+    norm = root * jnp.sqrt(root / jnp.asarray(self_overlaps(layout.highest_K, layout.L))[K])
     triangle = [A[:, i, : i + 1] for i in range(layout.n)]
     return jnp.concatenate([*triangle, *vectors, norm[:, None], K[:, None] * 1.0], axis=1)
 

@@ -78,7 +78,7 @@ class Objective:
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
         # Of the functions of a rotating molecule, this share leaves the bond, for the Π admixture.
-        self.free_share = _FREE_SHARE if sector.L > sector.unnatural else 0.0
+        self.free_share = _FREE_SHARE if sector.L > int(sector.unnatural) else 0.0
         self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
         self._sensitivity = on_device(sensitivity(sector))
         self._last: tuple[Functions, Problem] | None = None

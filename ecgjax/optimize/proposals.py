@@ -8,7 +8,7 @@ from ..core import limits
 from ..core.arrays import Reals, Values
 from ..integrals.pair import Layout
 from ..matrices.functions import Functions, factorised
-from ..system.bonds import distances
+from ..system.bonds import distances, has_stiff_bond
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 from ..system.system import System
@@ -19,7 +19,8 @@ def default_highest_K(system: System, root: int = 0) -> int:
     K = distances(system).bond_K.max()
     if not K:
         return min(root, limits.K) if len(system) == 2 else 0
-    return min(max(math.ceil(2 * K + 1), math.ceil(1.4 * _usual_K(K, root))), limits.K)
+    lowest = 1.5 * K if has_stiff_bond(system) else 2 * K + 1
+    return min(math.ceil(max(lowest, 1.4 * _usual_K(K, root))), limits.K)
 
 
 def _usual_K(lowest: Reals, root: int) -> Reals:
@@ -69,7 +70,7 @@ class Proposals:
         self.pairs = distances(sector.system)
 
     def draw(self, basis: Functions | None, count: int) -> Functions:
-        """About `count` functions, sorted. Most are variations of the basis, and lie on the bond if their parent does."""
+        """About `count` functions, sorted. Most are variations of the basis, and on the bond if their parent is."""
         if basis is None:
             return self._usable(self._fresh(count, self.layout.bond))
         bonded, rotating = self._holds_bond(basis), self._is_rotating(basis)

@@ -60,6 +60,8 @@ class Stage:
 class Sample(Stage):
     """Add random functions up to `size`: a few at a time, the best of `candidates`."""
 
+    _GROWTH: ClassVar[int] = 16  # a move adds one function for this many
+
     size: int
     candidates: int = 512
 
@@ -73,7 +75,7 @@ class Sample(Stage):
     def moves(self, size: int) -> list[Move]:
         moves: list[Move] = []
         while size < self.size:
-            size = min(self.size, size + min(64, size // 16 + 1))
+            size = min(self.size, size + min(64, size // self._GROWTH + 1))
             moves.append(functools.partial(self._add, size))
         return moves
 
@@ -95,6 +97,12 @@ class Sample(Stage):
                 added = best_additions(objective, point, trials, count, _DEARER if objective.layout.bond else 1)
             functions = functions.join(added if added.size else trials.take([0])).sorted()
         return functions
+
+
+class BriefSample(Sample):
+    """For functions that are refined at once, so that the choice of each matters less."""
+
+    _GROWTH = 4
 
 
 @dataclass(frozen=True)
@@ -188,6 +196,7 @@ class Grow(Stage):
 
     _K_MOVES: ClassVar[int] = 2
     _CANDIDATES: ClassVar[int] = 512
+    _SAMPLE: ClassVar[type[Sample]] = Sample
 
     size: int
     steps: int = 100
@@ -211,7 +220,7 @@ class Grow(Stage):
     def moves(self, size: int) -> list[Move]:
         refine = Refine(math.ceil(self.steps / (1 + self._K_MOVES)), self.optimizer)
         parts = [
-            Sample(self.largest(0), self._CANDIDATES),
+            self._SAMPLE(self.largest(0), self._CANDIDATES),
             refine,
             Prune(self.size),
             *[MoveK(), refine] * self._K_MOVES,
@@ -222,7 +231,7 @@ class Grow(Stage):
 class BriefGrow(Grow):
     """A Grow for the default schedule, whose stages follow so closely that each can do less."""
 
-    _K_MOVES, _CANDIDATES = 1, 256
+    _K_MOVES, _CANDIDATES, _SAMPLE = 1, 256, BriefSample
 
 
 class Adapt(BriefGrow):

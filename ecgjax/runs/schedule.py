@@ -10,7 +10,7 @@ from ..system.bonds import bonds
 from ..system.symmetry import Sector
 from ..system.system import System
 
-SCHEDULE = 4  # raise it when a change to the moves makes older journals meaningless
+SCHEDULE = 5  # raise it when a change to the moves makes older journals meaningless
 _POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
 
 
