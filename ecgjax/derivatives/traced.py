@@ -6,7 +6,7 @@ JAX's own, of the integrals batched by vmap, and are slower on a CPU.
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +67,7 @@ class _Integrals:
         return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in lax.map(batch, (bra, ket, cotangents))]
 
     def plain(self, bra: Array, ket: Array) -> Array:
-        kernel = Kernel(self.kernel.operator, False)
+        kernel = Kernel(replace(self.kernel.operator, rolled=True), one_loop=False)
         return lax.map(jax.checkpoint(lambda tiles: self._call(kernel.values, *tiles)), (bra, ket))
 
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:

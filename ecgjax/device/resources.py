@@ -12,6 +12,7 @@ from ..core.errors import EcgError
 from .backends import backend
 from .host import host_memory
 
+_PROCESS_BYTES = 2**30  # JAX with its compiled programs
 _MATRICES_HELD = {"evaluate": 10, "optimise": 16}
 _SURPLUS = {"evaluate": 1.0, "optimise": 1.2}  # of the default stages, which hold less only near the limit of size
 
@@ -26,6 +27,12 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
             f"to {task} {size} functions takes about {8 * _MATRICES_HELD[task] * held**2 / 2**30:.1f} GiB of memory, "
             f"and the memory here holds {max(fits, 0)} functions; lower the size, or use more memory"
         )
+
+
+def runs_that_fit(size: int) -> int:
+    """How many processes can each optimise `size` functions. A quarter of the memory is left for their slopes."""
+    each = _PROCESS_BYTES + 8 * _MATRICES_HELD["optimise"] * backend().capacity(size) ** 2
+    return max(1, int(0.75 * host_memory() / each))
 
 
 def largest_size(task: str, share: float = 1.0) -> int:

@@ -55,6 +55,10 @@ class Hamiltonian(Operator):
     def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
         if not self.has_slopes:
             return super().values(bra, ket, constants, one_loop)
+        if self.rolled:
+            parts = batched(self._parts, one_loop)(bra, ket, constants)
+            integrals = self._quadrature.rolled_integrals(bra[-1], ket[-1], parts.shared, parts.own)
+            return [parts.overlap, parts.kinetic, dot(list(integrals), parts.strengths)]
         return self._in_stages(quadrature.value, bra, ket, constants, one_loop)[0]
 
     def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, list[Array]]:
@@ -112,7 +116,7 @@ class Hamiltonian(Operator):
         if not self.bra.vectors:
             return Parts(both.g, both.g * trace, strengths, [], [])
         s, t = [apply(right, a) for a in both.a], [apply(left, b) for b in both.b]
-        shared, orders = products(both), self._quadrature.orders()._replace(parallel=self.on_bond)
+        shared, orders = products(both), self._quadrature.orders()._replace(parallel=self.on_bond, rolled=self.rolled)
         f, slopes = polynomial.partials(orders, polynomial.series(orders, bra[-1], ket[-1]), *shared)
         change = dot(slopes, [-metric(s[0], s[0]), -metric(t[0], t[0]), metric(s[0], t[0])])
         gammas = [[[dot(w, x) * root for x in side] for side in (both.a, both.b)] for w, root in zip(distances, roots)]

@@ -19,12 +19,14 @@ class Operator:
 
     The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
     With `on_bond` the first global vectors of both functions lie on the bond, which saves most of the work.
+    `rolled` code keeps long sums as loops. It is slower, but JAX can differentiate it to any order in little time.
     """
 
     outputs: ClassVar[int]
     bra: Layout
     ket: Layout
     on_bond: bool = field(default=False, kw_only=True)
+    rolled: bool = field(default=False, kw_only=True)
 
     def pair(self, bra: Vector, ket: Vector) -> Pair:
         return pair(self.bra, self.ket, bra, ket, self.on_bond)

@@ -9,20 +9,22 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from ..core.arrays import Reals
+from ..core.arrays import Array, Reals
 from .algebra import Scalar, horner, reciprocal
 
 
 class Orders(NamedTuple):
     """What fixes the straight-line code: bounds on min(K, K′) and max(K, K′), L, the power of q, and whether
-    the two vectors are parallel, which makes z = q² / (p p′) one."""
+    the two vectors are parallel, which makes z = q² / (p p′) one. A `rolled` series is a loop, and not written out."""
 
     terms: int
     highest: int
     L: int
     power: int
     parallel: bool = False
+    rolled: bool = False
 
 
 class Series(NamedTuple):
@@ -36,11 +38,16 @@ class Series(NamedTuple):
 
 def series(orders: Orders, K: Scalar, K_ket: Scalar) -> Series:
     coefficients: list[Scalar] = [1.0]
-    for m in range(orders.terms):
-        coefficients.append(coefficients[-1] * ((K - m) * (1 / ((m + 1) * (orders.L + 1.5 + m))) * (K_ket - m)))
+    for m in range(0 if orders.rolled else orders.terms):
+        coefficients.append(coefficients[-1] * _ratio(orders, K, K_ket, m))
     whole, whole_ket = (jnp.asarray(k).astype(jnp.int64) for k in (K, K_ket))
     places = [1 << bit for bit in reversed(range(orders.highest.bit_length()))]
     return Series(K, K_ket, coefficients, [(whole & place != 0, whole_ket & place != 0) for place in places])
+
+
+def _ratio(orders: Orders, K: Scalar, K_ket: Scalar, m: Scalar) -> Scalar:
+    """Of the coefficient of z^(m+1) to that of z^m."""
+    return (K - m) * (1 / ((m + 1) * (orders.L + 1.5 + m))) * (K_ket - m)
 
 
 def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
@@ -54,6 +61,13 @@ def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
 
 def _hypergeometric(orders: Orders, terms: Series, z: Scalar) -> tuple[Scalar, Scalar]:
     """₂F₁ and its derivative."""
+    if orders.rolled:
+
+        def nested(inner: tuple[Array, Array], m: Array) -> tuple[tuple[Array, Array], None]:
+            (total, slope), ratio = inner, _ratio(orders, terms.K, terms.K_ket, m)
+            return (1 + ratio * z * total, ratio * (total + z * slope)), None
+
+        return lax.scan(nested, (jnp.ones_like(z), jnp.zeros_like(z)), jnp.arange(orders.terms - 1.0, -1, -1))[0]
     if not orders.parallel:
         return horner(terms.coefficients, z)
     total = sum(terms.coefficients)

@@ -70,6 +70,20 @@ class Quadrature(NamedTuple):
     def one_pair(self, K: Scalar, K_ket: Scalar, shared: Vector, own: Vector) -> Scalar:
         return _node_by_node(value, self.orders(), _rule(self.most_nodes).tolist(), K, K_ket, shared, own)[0]
 
+    def rolled_integrals(self, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix) -> Array:
+        """For a batch of pairs, with all distances along a new first axis. Nodes and terms are loops, so the code is
+        as short at any K, and so are JAX's derivatives of it."""
+        orders, stacked = self.orders()._replace(rolled=True), [jnp.stack(entries) for entries in zip(*own)]
+        terms = polynomial.series(orders, K, K_ket)
+
+        @jax.checkpoint
+        def share(node: Array) -> Scalar:
+            f = node[1] * polynomial.plain_value(orders, terms, *_shrunk(shared, stacked, node[0]))
+            return f * (shared[3] - node[0] * stacked[2]) if len(stacked) == 3 else f
+
+        count = min(self.most_nodes, math.ceil(_ENOUGH * math.sqrt(2 * self.most_nodes)))
+        return lax.map(share, _rule(count)).sum(axis=0)
+
     def sums(
         self, node: Node, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix, one_loop: bool, compact: bool = False
     ) -> list[Array]:

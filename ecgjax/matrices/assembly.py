@@ -135,10 +135,11 @@ class Assembler:
 
     @functools.cached_property
     def _affordable(self) -> int:
-        """How many calls' slopes fit in an eighth of the memory."""
+        """How many calls' slopes fit in an eighth of the memory, which the runs on a CPU's cores may have to share."""
         where, n = self.backend, self.operator.ket.n
         primitives = len(self.parameters.weights) * where.tile**2 * tiles_per_call(where, self.operator)
-        return int(max(0, min(where.memory, host_memory())) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
+        memory = min(where.memory, host_memory() * min(1, 2 * where.workers / where.cores))
+        return int(max(0, memory) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
 
 
 @functools.cache

@@ -8,10 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
 from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 from ..core.arrays import Array, Columns, Count, Scalar, Square, Values
+from ..device.backends import backend
 from ..device.programs import program
 
 FAULTS = (None, "not_finite", "failed_factorisation", "annihilated", "lost_root")
@@ -25,11 +28,11 @@ class Spectrum(NamedTuple):
     """Vectors V by rising energy, with Vᵀ(H − σS)V = 1 and VᵀSV = diag(mu), where mu = 1 / (E − σ)."""
 
     sigma: Scalar
-    mu: Array
-    V: Square
-    fault: Array
+    mu: Values
+    V: Values
+    fault: Values
 
-    def gaps(self, energy: Scalar) -> Array:
+    def gaps(self, energy: Scalar) -> Values:
         """The diagonal of Vᵀ(H − energy·S)V."""
         return 1 - (energy - self.sigma) * self.mu
 
@@ -73,20 +76,33 @@ def spectrum(matrices: Array, ridge: Values, sigma: Scalar) -> Spectrum:
     return Spectrum(sigma, -minus_mu, solve_triangular(factor, axes, trans="T", lower=True), fault)
 
 
+def lowest(matrices: Array, ridge: Values, sigma: float, size: int, count: int) -> Spectrum:
+    """The first `count` roots of `spectrum`, or more. On a CPU, LAPACK finds a few at a third of the cost of all."""
+    if backend().accelerator or backend().local_device.platform != "cpu" or count > size // 4:
+        return spectrum(matrices, ridge, sigma)
+    S, T, V = np.asarray(matrices)[:, :size, :size]
+    matrix = T + V - sigma * S + np.diag(np.asarray(ridge)[:size])
+    try:
+        mu, vectors = scipy.linalg.eigh(S, matrix, subset_by_index=(size - count, size - 1))
+    except (ValueError, scipy.linalg.LinAlgError):
+        return spectrum(matrices, ridge, sigma)  # which names the fault
+    return Spectrum(sigma, mu[::-1], np.pad(vectors[:, ::-1], ((0, len(ridge) - size), (0, 0))), np.array(0))
+
+
 @program()
 def levels(matrices: Array, ridge: Values, found: Spectrum, roots: Values, weights: Values) -> Channels:
     """The weighted sum of the energies of `roots`."""
     return _rayleigh(matrices, ridge, found.V[:, roots], found.fault, weights)
 
 
-@program(static=["lowest"])
-def followed(lowest: bool, matrices: Array, ridge: Values, start: Columns, shift: Scalar, root: Count) -> Channels:
+@program(static=["is_lowest"])
+def followed(is_lowest: bool, matrices: Array, ridge: Values, start: Columns, shift: Scalar, root: Count) -> Channels:
     """One root near `shift`, by inverse iteration from the first column of `start`, or a fault if it is not found.
 
-    The `lowest` root is certain, as a Cholesky factor exists only below the spectrum. For another the sign of the
+    The lowest root is certain, as a Cholesky factor exists only below the spectrum. For another the sign of the
     determinant tells whether the number of roots below the shift is odd or even, and so notices a root that passes.
     """
-    solve, odd = factorisation(shifted(matrices, ridge, shift), lowest)
+    solve, odd = factorisation(shifted(matrices, ridge, shift), is_lowest)
 
     def iterate(state: tuple[Array, Columns, Columns, Array]) -> tuple[Array, Columns, Columns, Array]:
         count, vector, pushed, _ = state
@@ -117,11 +133,11 @@ def factorisation(matrix: Square, definite: bool) -> tuple[Callable[[Array], Arr
 
 
 def _rayleigh(
-    matrices: Array, ridge: Values, vectors: Columns, fault: Array, weights: Values | float = 1.0
+    matrices: Array, ridge: Values, vectors: Values, fault: Values, weights: Values | float = 1.0
 ) -> Channels:
     pushed = (matrices.reshape(-1, len(vectors)) @ vectors).reshape(3, *vectors.shape)
     norms, kinetic, potential = (pushed * vectors).sum(axis=1)
     energies = (kinetic + potential) / norms
     ridged = energies + (ridge[:, None] * vectors**2).sum(axis=0) / norms
     fault = jnp.where((fault == 0) & (norms <= 0).any(), FAULTS.index("annihilated"), fault)
-    return channels(vectors / jnp.sqrt(norms / weights), ridged, (ridged * weights).sum(), fault, energies)
+    return channels(jnp.divide(vectors, jnp.sqrt(norms / weights)), ridged, (ridged * weights).sum(), fault, energies)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..core.arrays import Array, Columns, Reals, Rows, Values
+from ..core.arrays import Array, Columns, Reals, Rows, Scalar, Values
 from ..device.processes import fetch
 from ..device.programs import on_device, program
 from ..matrices import roots
@@ -78,7 +78,7 @@ class Objective:
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
         # Of the functions of a rotating molecule, this share leaves the bond, for the Π admixture.
-        self.free_share = _FREE_SHARE if sector.L > int(sector.unnatural) else 0.0
+        self.free_share = _FREE_SHARE if sector.L - sector.unnatural > 0 else 0.0
         self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
         self._sensitivity = on_device(sensitivity(sector))
         self._last: tuple[Functions, Problem] | None = None
@@ -134,7 +134,8 @@ class Objective:
                 return self._point(problem, found)
             except NumericalFault:
                 pass  # the step was too long for inverse iteration
-        return self._point(problem, self._levels(problem, roots.spectrum(matrices, problem.ridge, self.floor)))
+        spectrum = roots.lowest(matrices, problem.ridge, self.floor, problem.size, self.own_roots[-1] + 1)
+        return self._point(problem, self._levels(problem, spectrum))
 
     def gradient(self, point: Point) -> Rows:
         """By the rows. The value is stationary in its vectors, so they stay fixed: no eigensolver is differentiated."""
@@ -173,27 +174,40 @@ class Objective:
     def _point(self, problem: Problem, found: Channels) -> Point:
         if self.driving is not None:
             sources = self.sources(problem.rows, problem.span)
-            found = _with_fits(found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving)
+            one_shift = np.ptp(self.driving.shifts) == 0
+            found = _with_fits(
+                bool(one_shift), found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving
+            )
         summary = fetch(found.summary)
         if summary[1]:
             raise NumericalFault(FAULTS[int(summary[1])])
         return Point(problem, found, float(summary[0]), summary[2:])
 
 
-@program()
+@program(static=["one_shift"])
 def _with_fits(
-    levels: Channels, matrices: Array, ridge: Array, spectrum: Spectrum, sources: list[Columns], driving: Driving
+    one_shift: bool,
+    levels: Channels,
+    matrices: Array,
+    ridge: Array,
+    spectrum: Spectrum,
+    sources: list[Columns],
+    driving: Driving,
 ) -> Channels:
     """`levels`, and a channel c = −(H − zS)⁻¹d for each shift. No root may have passed a shift since `spectrum`."""
 
-    def fit(channel: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    def fit(channel: tuple[Scalar, Array, Scalar]) -> tuple[Array, Array]:
         shift, source, lower_roots = channel
         solve, odd = roots.factorisation(roots.shifted(matrices, ridge, shift), definite=False)
         below = (spectrum.gaps(shift) < 0).sum()
         return -solve(source), (below < lower_roots) | (below % 2 != odd)
 
     driven = (jnp.hstack(sources) @ driving.strengths).T
-    fits, lost = lax.map(fit, (driving.shifts, driven, driving.lower_roots))
+    if one_shift:
+        columns, lost = fit((driving.shifts[0], driven.T, driving.lower_roots.max()))
+        fits = columns.T
+    else:
+        fits, lost = lax.map(fit, (driving.shifts, driven, driving.lower_roots))
     value, fault, energies = levels.summary[0], levels.summary[1], levels.summary[2:]
     return roots.channels(
         jnp.hstack([levels.vectors, fits.T]),

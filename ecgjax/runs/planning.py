@@ -1,9 +1,11 @@
-"""From a user's wishes to a checked plan, and from the plan to an optimised record. Nothing here knows of files."""
+"""From a user's wishes to a checked plan, and from the plan to an optimised record."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ import optax
 
 from ..core import limits
 from ..core.errors import EcgError, integer, listed, positive, shown
+from ..device.processes import on_leader
 from ..device.resources import largest_size, require_memory
+from ..formats import basis_file
 from ..formats.record import Record, ResumePoint, Settings
+from ..formats.text import write_atomically
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import from_basis, to_basis
 from ..optimize.objective import Energy, climbing_size
@@ -83,7 +88,13 @@ class Plan:
     start: Record
     stages: Sequence[Stage]
 
-    def run(self, label: str | None = None, save: Callable[[Record, tuple[float, ...]], None] | None = None) -> Record:
+    @property
+    def largest_size(self) -> int:
+        """The most functions that the run holds at a time."""
+        sizes = sizes_along(self.stages, _start_size(self.start))
+        return max((stage.largest(size) for stage, size in zip(self.stages, sizes)), default=0)
+
+    def run(self, label: str | None = None, checkpoint: Path | None = None) -> Record:
         """A default run from nothing that has slid to a threshold starts again, from a more deeply bound problem."""
         request, start = self.request, self.start
         if not self.stages:
@@ -100,7 +111,7 @@ class Plan:
                 return False
             return binding(record.sector, record.root, record.history[-1].energies[-1], None, "none").bound is False
 
-        deadline = supervision().deadline
+        deadline, save = supervision().deadline, None if checkpoint is None else functools.partial(_save, checkpoint)
         options = Options(
             highest_K, request.seed, request.tolerance, deadline, label, save, is_lost if may_retry else None
         )
@@ -112,7 +123,12 @@ class Plan:
         fresh = replace(
             record, basis=placeholder(record.sector), history=(), settings=record.settings | {"deepened": True}
         )
-        return replace(self, start=fresh).run(label, save)
+        return replace(self, start=fresh).run(label, checkpoint)
+
+
+def _save(checkpoint: Path, record: Record, energies: tuple[float, ...]) -> None:
+    results = {"energy": energies[-1]} if energies else {}
+    on_leader(lambda: write_atomically(checkpoint, basis_file.dumps(record, results)))
 
 
 def _independent(record: Record) -> Record:
@@ -203,10 +219,10 @@ def _planned(request: Request, first: Record, settings: Settings) -> Plan:
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:
         raise EcgError(f"root {root} needs a size from {root + 1} to {limits.SIZE}, got {sizes[-1]}")
-    largest = max(stage.largest(size) for stage, size in zip(stages, sizes))
-    require_memory(max(sizes), "optimise", largest / max(sizes))
     settings = settings | {"start_size": start_size}
-    return Plan(request, replace(first, root=root, roots=request.roots, settings=settings), stages)
+    plan = Plan(request, replace(first, root=root, roots=request.roots, settings=settings), stages)
+    require_memory(max(sizes), "optimise", plan.largest_size / max(sizes))
+    return plan
 
 
 def _open_ended_size() -> int:

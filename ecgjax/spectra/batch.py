@@ -20,6 +20,7 @@ from ..formats.text import PathLike, as_path, remove_leftovers
 from ..optimize.stages import Stage
 from ..properties.corrections import Radii, charge_radii, require_complete
 from ..runs.auxiliary import supervised
+from ..runs.helpers import Errand, helping
 from ..runs.planning import Request, outline
 from ..runs.signals import deferred_signals
 from ..states.requests import lowest_sector, partner_in, with_partners, with_search
@@ -57,28 +58,35 @@ def run_tasks(
     """
     paths = {task.name: None if folder is None else folder / f"{task.name}.json" for task in tasks}
     requests = {task.name: task.request for task in tasks}
+    errands = {}
     for task in tasks:
-        plan_for(
-            task.request, outline(requests[task.start]) if isinstance(task.start, str) else task.start, paths[task.name]
-        )
+        if isinstance(task.start, str):
+            plan_for(task.request, outline(requests[task.start]), paths[task.name])
+        else:
+            plan = plan_for(task.request, task.start, paths[task.name])
+            errands[task.name] = Errand(plan, task.name if progress else None, paths[task.name], folder)
     if folder is not None:
         on_leader(lambda: _check_folder(folder, tasks, inputs))
     finished: dict[str, list[State]] = {}
-    with deferred_signals() as signals:
+    whole = True
+    with deferred_signals() as signals, helping(errands, signals) as helpers:
         for task in tasks:
             start = record_of(finished[task.start][-1]) if isinstance(task.start, str) else task.start
-            plan = plan_for(task.request, start, paths[task.name])
-            with supervised(progress, folder, task.request.time_limit):
-                states = finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name)
+            record, spent = helpers.delivery(task.name) or (None, 0.0)
+            plan = plan_for(task.request, start, paths[task.name]) if record is None else errands[task.name].plan
+            limit = task.request.time_limit
+            with supervised(progress, folder, None if limit is None else limit - spent):
+                states = finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name, record)
                 whole = states[0].stopped not in ("interrupted", "terminated") and checked(states)
                 try:
                     for state in states if whole else []:
                         afterwards(state)
                 except KeyboardInterrupt:
                     whole = False
-            if anywhere([bool(signals) or not whole])[0]:
-                return [state for states in finished.values() for state in states], False
-    return [state for states in finished.values() for state in states], True
+            whole = not anywhere([bool(signals) or not whole])[0]
+            if not whole:
+                break
+    return [state for states in finished.values() for state in states], whole
 
 
 def _check_folder(folder: Path, tasks: Sequence[Task], inputs: Sequence[Path]) -> None:

@@ -15,7 +15,7 @@ from ..device.processes import on_leader
 from ..formats import basis_file, ecgpack, library
 from ..formats.locking import locked
 from ..formats.record import Record
-from ..formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
+from ..formats.text import PathLike, as_path, decoded, read_bytes
 from ..optimize.stages import Stage
 from ..runs.auxiliary import supervised, supervision
 from ..runs.planning import Plan, Request, make_plan
@@ -152,7 +152,10 @@ def plan_for(request: Request, start: Record | None, checkpoint: Path | None) ->
     return make_plan(request, start)
 
 
-def carry_out(plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str) -> list[State]:
+def carry_out(
+    plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str, record: Record | None = None
+) -> list[State]:
+    """`record` is the result of the plan, if a helper has run it."""
     system = plan.request.sector.system
     if plan.stages and len({place for pair in bonds(system) for place in pair}) > 2:
         warnings.warn(
@@ -161,13 +164,7 @@ def carry_out(plan: Plan, checkpoint: Path | None, names: Sequence[str | None] |
             EcgWarning,
             stacklevel=4,
         )
-
-    def save(record: Record, energies: tuple[float, ...]) -> None:
-        assert checkpoint is not None
-        results = {"energy": energies[-1]} if energies else {}
-        on_leader(lambda: write_atomically(checkpoint, basis_file.dumps(record, results)))
-
-    record = plan.run(supervision().label(label), None if checkpoint is None else save)
+    record = record or plan.run(supervision().label(label), checkpoint)
     states = states_of(record, plan.request.roots, names)
     if checkpoint is not None and plan.stages and record.resume is None:
         states[-1].save(checkpoint)

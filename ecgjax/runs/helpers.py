@@ -1,0 +1,163 @@
+"""Independent plans side by side, in helper processes. Threads would not do, as a run spends much time in Python.
+
+The calling process works through the plans from the first, and the helpers from the last. A plan gives the same record
+wherever it runs, so one that a helper fails to deliver is simply left to the caller.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from ..device.backends import backend, leaving_cores
+from ..device.cache import cache_folder, cache_programs
+from ..device.resources import runs_that_fit
+from ..formats.record import Record
+from . import progress
+from .auxiliary import supervised
+from .planning import Plan
+from .signals import deferred_signals
+
+SMALLEST_SIZE = 60  # a smaller run is over before a helper has started
+
+
+class Errand(NamedTuple):
+    """A plan, with the arguments of its `run` and of `supervised`."""
+
+    plan: Plan
+    label: str | None
+    checkpoint: Path | None
+    folder: Path | None
+
+
+class Delivery(NamedTuple):
+    record: Record
+    seconds: float
+
+
+class Helpers:
+    def __init__(self, errands: Mapping[str, Errand], signals: list[int]) -> None:
+        self._signals = signals
+        self._open: list[tuple[bytes, Future[Delivery | None]]] = []
+        self._futures: dict[str, Future[Delivery | None]] = {}
+        for name, errand in errands.items():
+            with suppress(pickle.PicklingError, AttributeError, TypeError):  # a user's optimiser stays here
+                self._open.append((pickle.dumps(errand), Future()))
+                self._futures[name] = self._open[-1][1]
+
+    def delivery(self, name: str) -> Delivery | None:
+        """Waits if a helper has begun this errand. With None, the caller has to do it."""
+        future = self._futures.get(name)
+        return None if future is None or future.cancel() else future.result()
+
+    def cancel(self) -> None:
+        for future in self._futures.values():
+            future.cancel()
+
+    def direct(self, process: subprocess.Popen[bytes], cores: int) -> None:
+        """Keep one helper at work, on that many cores, until no errand is left."""
+        assert process.stdin is not None and process.stdout is not None
+        with suppress(OSError, EOFError, IndexError, pickle.UnpicklingError):
+            _send(process.stdin, (cache_folder(), cores))
+            pickle.load(process.stdout)  # it has started
+            while not self._signals:
+                errand, future = self._open.pop()
+                if not future.set_running_or_notify_cancel():
+                    return
+                delivery = None
+                try:
+                    with leaving_cores(cores):
+                        _send(process.stdin, errand)
+                        delivery = self._followed(process.stdin, process.stdout)
+                finally:
+                    future.set_result(delivery)
+
+    def _followed(self, orders: IO[bytes], reports: IO[bytes]) -> Delivery:
+        """Shows the helper's progress, and passes on the signals that arrive meanwhile."""
+        with closing(progress.Mirror()) as bars:
+            while not isinstance(report := pickle.load(reports), Delivery):
+                bars.show(report)
+                if self._signals:
+                    _send(orders, int(self._signals[0]))
+        return report
+
+
+@contextmanager
+def helping(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Helpers]:
+    """On the cores and in the memory that there are. Several devices or hosts share the tiles of each run instead."""
+    sizes = {name: errand.plan.largest_size for name, errand in errands.items()}
+    long = [name for name, size in sizes.items() if size >= SMALLEST_SIZE]
+    cores = backend().workers
+    runs = min(cores, len(long), runs_that_fit(max(sizes.values(), default=1)))
+    helpers = Helpers({name: errands[name] for name in long[1:]} if runs > 1 else {}, signals)
+    with ExitStack() as stack:
+        threads = []
+        for _ in range(runs - 1):
+            with suppress(OSError):
+                process = stack.enter_context(_started())
+                threads.append(threading.Thread(target=helpers.direct, args=(process, cores // runs), daemon=True))
+                threads[-1].start()
+        yield helpers
+        helpers.cancel()
+        for thread in threads if signals else []:  # they are saving their runs
+            thread.join()
+
+
+@contextmanager
+def _started() -> Iterator[subprocess.Popen[bytes]]:
+    """In a session of its own, so that a terminal's Ctrl-C reaches it only through the caller."""
+    code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; from {__name__} import serve; serve()"
+    pipe, command = subprocess.PIPE, [sys.executable, "-c", code]
+    process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
+    with suppress(BrokenPipeError), process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def serve() -> None:
+    """The life of a helper. It ends at once with its caller, who holds the lock on the folder."""
+    reports = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler may send it to every process
+    folder, cores = pickle.load(sys.stdin.buffer)
+    if folder is not None:
+        cache_programs(folder)
+    progress.relay_to(lambda update: _send(reports, update))
+    errands: queue.Queue[Errand] = queue.Queue()
+
+    def listen(signals: list[int]) -> None:
+        try:
+            while True:
+                order = pickle.load(sys.stdin.buffer)
+                if isinstance(order, int):
+                    signals.append(order)
+                else:
+                    errands.put(pickle.loads(order))
+        finally:
+            os._exit(1)
+
+    with deferred_signals() as signals, leaving_cores(backend().cores - cores):
+        threading.Thread(target=listen, args=(signals,), daemon=True).start()
+        _send(reports, None)
+        while True:
+            plan, label, checkpoint, folder = errands.get()
+            began = time.monotonic()
+            with supervised(label is not None, folder, plan.request.time_limit):
+                record = plan.run(label, checkpoint)
+            _send(reports, Delivery(record, time.monotonic() - began))
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
