@@ -50,8 +50,10 @@ def _ratio(orders: Orders, K: Scalar, K_ket: Scalar, m: Scalar) -> Scalar:
     return (K - m) * (1 / ((m + 1) * (orders.L + 1.5 + m))) * (K_ket - m)
 
 
-def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
-    """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact."""
+def _powers(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
+    """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact, but with far longer derivatives."""
+    if orders.rolled:
+        return jnp.exp(terms.K * jnp.log(p) + terms.K_ket * jnp.log(p_ket))
     result: Scalar = 1.0
     for step, (bit, bit_ket) in enumerate(terms.bits):
         result = result * result * jnp.where(bit, p, 1.0) if step else jnp.where(bit, p, 1.0)
@@ -79,7 +81,7 @@ def plain_value(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scal
         return q**orders.power
     z = 1.0 if orders.parallel else q * q / (p * p_ket)
     total, _ = _hypergeometric(orders, terms, z)
-    return total * _powers(terms, p, p_ket) * q**orders.power
+    return total * _powers(orders, terms, p, p_ket) * q**orders.power
 
 
 def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar) -> tuple[Scalar, list[Scalar]]:
@@ -92,7 +94,7 @@ def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar)
     ratio = q * inverse
     z = 1.0 if orders.parallel else q * ratio
     total, slope = _hypergeometric(orders, terms, z)
-    radial = _powers(terms, p, p_ket)
+    radial = _powers(orders, terms, p, p_ket)
     f, by_z = total * radial * angular, slope * radial * angular
     by_q = by_z * (ratio + ratio)
     if orders.power:

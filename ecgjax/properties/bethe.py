@@ -27,7 +27,7 @@ from ..states.state import State, sector_of
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
-from .response_basis import Source, converted, dipole_sectors
+from .response_basis import RESPONSE_FREE_SHARE, Source, converted, dipole_sectors, partly_free
 from .singular import WaveFunction
 
 _MOST_BORROWED = 2300  # functions that the response takes over from the level's own basis
@@ -45,7 +45,7 @@ class Nucleus(NamedTuple):
 def numerator(state: State, nuclei: Sequence[Nucleus]) -> list[float]:
     """⟨J (H − E) ln|2(H − E)| J⟩ in atomic units, and an estimate of its error."""
     sector, functions = sector_of(state), from_basis(state.system, state.basis)
-    source = Source(state.name, sector, functions, state.coefficients, state.energy, 0.0)
+    source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, 0.0)
     key = "bethe", state.system.particles, sector.label, state.root, digest(*functions)
     return supervision().kept(key, lambda: _numerator(source, nuclei))
 
@@ -96,7 +96,8 @@ class _Photons(Objective):
 
     def __init__(self, sector: Sector, highest_K: int, source: Source, unit: float, start: Functions) -> None:
         super().__init__(sector, highest_K)
-        self.couplings, self.nodes = [_coupling(sector, highest_K, source)], 1
+        self.couplings, self.nodes = [_coupling(sector, highest_K, source.pruned())], 1
+        self.free_share = RESPONSE_FREE_SHARE
         spectrum = fetch(self.problem(start).spectrum)
         lowest = max(0.0, source.energy - float(spectrum.sigma + 1 / spectrum.mu[0])) + 0.1 * unit
         k = np.geomspace(lowest, (300 if len(sector.system) == 2 else 100) * unit, 5)
@@ -116,7 +117,7 @@ def _spectrum(sector: Sector, source: Source, unit: float) -> tuple[Reals, Reals
     # J turns a function without a global vector into a sum of n with one, which leaves the optimiser little to add.
     plain, pulled = source.sector.L + own.highest_K == 0, own.A @ _momentum(sector)
     size = 30 if n == 1 else 60 if plain else min(120 * (n - 1), max(60, own.size))
-    start = strongest(size // 2, pulled)
+    start = partly_free(sector, strongest(size // 2, pulled), 0)
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]
     objective = functools.partial(_Photons, sector, highest_K, source, unit, start)
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))

@@ -123,7 +123,7 @@ def response(
                 f"L = {other.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
             )
     functions = from_basis(state.system, state.basis)
-    source = Source(state.name, sector, functions, state.coefficients, state.energy, dipole_squared(state))
+    source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, dipole_squared(state))
     blocks = []
     for other in reached if source.dipole_squared else []:
         with supervised(progress):

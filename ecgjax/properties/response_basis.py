@@ -10,15 +10,19 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..matrices.coupling import Coupling, dipole_vectors
-from ..matrices.functions import Functions, factorised, from_basis
+from ..matrices.eigenproblem import Eigenproblem
+from ..matrices.functions import Functions, factorised, from_basis, layout_for
 from ..optimize.objective import Driving, Energy, Objective
 from ..optimize.proposals import default_highest_K, with_power, within_range
+from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
 from ..runs.auxiliary import auxiliary_run, digest
 from ..runs.driver import Options
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
+_SOURCE_SIZE = 80
+RESPONSE_FREE_SHARE = 0.5  # a field across the bond reaches only functions that are off it
 
 
 class Source(NamedTuple):
@@ -28,8 +32,20 @@ class Source(NamedTuple):
     sector: Sector
     functions: Functions
     coefficients: Reals
+    root: int
     energy: float
     dipole_squared: float
+
+    def pruned(self) -> "Source":
+        """With only its strongest functions. That is enough to shape a response basis, and far cheaper."""
+        size = max(_SOURCE_SIZE, 20 * self.root)
+        if self.functions.size <= size:
+            return self
+        objective = Energy(self.sector, self.functions.highest_K, [self.root], size)
+        functions = self.functions.sorted()
+        functions = without_weakest(objective, functions, objective.evaluate(functions), size)
+        vectors = Eigenproblem(self.sector, functions).roots(self.root + 1).vectors
+        return self._replace(functions=functions, coefficients=vectors[:, -1])
 
 
 class Hylleraas(Objective):
@@ -42,6 +58,7 @@ class Hylleraas(Objective):
         self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions
     ) -> None:
         super().__init__(sector, highest_K)
+        self.free_share = RESPONSE_FREE_SHARE
         self.couplings = [Coupling(sector, highest_K, source.sector, source.functions, source.coefficients[:, None])]
         problem = self.problem(start)
         spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.span)))
@@ -68,7 +85,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
         label,
         sector,
         highest_K,
-        converted(sector, source, seed, dipole_vectors(sector.system)[0]),
+        partly_free(sector, converted(sector, source, seed, dipole_vectors(sector.system)[0]), seed),
         energy + frequency,
         seed,
     )
@@ -98,6 +115,16 @@ def converted(sector: Sector, source: Source, seed: int, d: Reals) -> Functions:
         moved = with_power(functions.take(bonded), source.sector.L, functions.K[bonded], sector.L)
         functions = moved.join(functions.take(~bonded))
     return functions.take(within_range(sector.system, functions, slack=100)).sorted()
+
+
+def partly_free(sector: Sector, functions: Functions, seed: int) -> Functions:
+    """With a share of the functions tilted off the bond, so that the optimiser can turn them."""
+    if not layout_for(sector, functions.highest_K).bond or sector.L - sector.unnatural == 0:
+        return functions
+    rng, xi = np.random.default_rng(seed), np.array(functions.xi)
+    tilted = functions.on_bond & (rng.random(functions.size) < RESPONSE_FREE_SHARE)
+    xi[tilted, 0] += 0.01 * rng.normal(size=xi[tilted, 0].shape)
+    return functions._replace(xi=xi).sorted()
 
 
 def _with_lower_roots(

@@ -19,7 +19,10 @@ from ..matrices.functions import Functions, hamiltonian_constants, layout_for, r
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 
-_STEP = 0.4  # in ln √t. The trapezoid rule then gives 1/r to 1e-5, and only a small correction is integrated
+# The step in ln √t. The residual spreads over many lengths, so that the trapezoid rule gives its integral to better
+# than 1e-3, and that integral is itself a small correction.
+_STEP = 0.65
+_TAIL = (1, 2, 3)  # past the narrowest function, the integrand is a series in these powers of 1/√t
 
 
 class WaveFunction:
@@ -70,20 +73,18 @@ class WaveFunction:
         """
         vectors = np.array([self._frame.V[i] - self._frame.V[j] for i, j in pairs])
         narrowest = (np.linalg.solve(self.functions.G, vectors.T[None]) ** 2).sum(axis=1).min()
-        last = math.log(min(12 / math.sqrt(narrowest), 1e7 / length)) + 2 * _STEP
-        s = np.arange(math.log(0.02 / length), last, _STEP)
+        last = math.log(min(4 / math.sqrt(narrowest), 1e7 / length)) + len(_TAIL) * _STEP
+        # A Gaussian that is wider than the level changes it so smoothly that the basis holds the product already.
+        s = np.arange(math.log(0.5 / length), last, _STEP)
         values, square = np.zeros(len(s)), np.outer(vectors[which], vectors[which])[np.tril_indices(self._layout.n)]
         for k, exponent in enumerate(s):
             rows = self._rows.copy()
             rows[:, : self._layout.triangle] += 2 * math.exp(2 * exponent) * square
             values[k] = math.exp(exponent) * self._residual @ self._means(self._hamiltonian, rows, self._c)
-        # Past the narrowest function, the integrand is a series in exp(−s).
-        beyond = _STEP * np.arange(-1, 60)
-        series = np.exp(-np.outer(beyond, [1, 2]))
-        s, values = (
-            np.append(s, s[-1] + beyond[2:]),
-            np.append(values, series[2:] @ np.linalg.solve(series[:2], values[-2:])),
-        )
+        beyond = _STEP * np.arange(1 - len(_TAIL), 40)
+        series, known = np.exp(-np.outer(beyond, _TAIL)), len(_TAIL)
+        s = np.append(s, s[-1] + beyond[known:])
+        values = np.append(values, series[known:] @ np.linalg.solve(series[:known], values[-known:]))
         weights = 2 / math.sqrt(math.pi) * _STEP * values
         return float(weights.sum()), float(-weights @ (s + math.log(2) + np.euler_gamma / 2))
 

@@ -147,7 +147,7 @@ def auxiliary_run(
 def rough_run(label: str, sector: Sector, roots: Sequence[int], size: int) -> Record:
     """Its seed is fixed."""
     highest_K = default_highest_K(sector.system, roots[-1])
-    stages = [BriefGrow(n, 50) for n in growth_sizes(0, size, roots[-1], ratio=1.5)]
+    stages = [BriefGrow(n, 40) for n in growth_sizes(0, size, roots[-1])]
 
     def objective() -> Objective:
         return Energy(sector, highest_K, roots, size)

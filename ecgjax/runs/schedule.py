@@ -6,12 +6,12 @@ import optax
 
 from ..optimize.objective import climbing_size
 from ..optimize.stages import Adapt, BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
-from ..system.bonds import bonds
+from ..system.bonds import bonds, has_stiff_bond
 from ..system.symmetry import Sector
 from ..system.system import System
 
 SCHEDULE = 5  # raise it when a change to the moves makes older journals meaningless
-_POLISHING_BUDGET = 4e6  # in the units of `_cost`; about ten seconds of one core
+_POLISHING_BUDGET = 7e6  # in the units of `_cost`; a step of that cost takes about ten milliseconds on one core
 
 
 def default_size(system: System, roots: Sequence[int]) -> int:
@@ -24,11 +24,11 @@ def default_size(system: System, roots: Sequence[int]) -> int:
     return 2 * size if bonded and len(system) > 3 else size
 
 
-def growth_sizes(start: int, size: int, root: int, ratio: float = 1.35) -> list[int]:
-    """Sizes that rise by `ratio` and end on `size`. On the climb to a high root, none adds more than two roots."""
+def growth_sizes(start: int, size: int, root: int) -> list[int]:
+    """Sizes that rise by half and end on `size`. On the climb to a high root, none adds more than two roots."""
     sizes, climbed = [size], climbing_size(root, size)
     while True:
-        smaller = min(sizes[0] - 3, int(sizes[0] / ratio))
+        smaller = min(sizes[0] - 3, int(sizes[0] / 1.5))
         if smaller < climbed:
             smaller = max(smaller, min(sizes[0], climbed) - max(3, 2 * climbed // (root + 1)))
         if smaller <= max(1.1 * start, 3):
@@ -45,7 +45,7 @@ def default_stages(
     settled: bool,
     optimizer: optax.GradientTransformation | None,
 ) -> list[Stage]:
-    """Sizes that rise by 35 % each and end on `size`. Small bases, which are soon outgrown, get fewer steps.
+    """Sizes that rise by half and end on `size`. Small bases, which are soon outgrown, get fewer steps.
 
     A `settled` start was optimised for this very problem: a small extension then takes only moves that cannot lose.
     """
@@ -55,15 +55,16 @@ def default_stages(
     steps = min(80, 32 + 6 * root)
     stages = [BriefGrow(n, steps, 0.2, optimizer) for n in sizes[:-1]]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
-    rounds = max(
-        2 + min(root // 5, 2), min(4 + root, size // 14, int(_POLISHING_BUDGET / _cost(sector, highest_K, size)))
-    )
-    stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
+    affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size))
+    rounds = max(2 + min(root // 5, 2), min(4 + root, size // 14, affordable))
+    stages += [BriefGrow(size, max(steps, 40), 0.1, optimizer)] * rounds
     if start and not settled:
         stages[0] = Adapt(stages[0].size, stages[0].steps, stages[0].surplus, optimizer)
-    return [*stages, LongRefine(300, optimizer), Rescale()]
+    # Where steps are dear, the time of the last hundred buys more as functions.
+    return [*stages, LongRefine(300 if affordable else 200, optimizer), Rescale()]
 
 
 def _cost(sector: Sector, highest_K: int, size: int) -> float:
     """The operations of one step, up to a factor. A count and not a timing, so that a seed fixes the result."""
-    return size**2 * len(sector.weights) * (len(sector.system) - 1) ** 3 * (1 + highest_K / 2)
+    terms = 1 + highest_K / (14 if has_stiff_bond(sector.system) else 2)
+    return size**2 * len(sector.weights) * (len(sector.system) - 1) ** 3 * terms
