@@ -17,6 +17,9 @@ def dot(constants_or_values: Vector, values: Vector) -> Scalar:
     for a, b in zip(constants_or_values, values):
         if isinstance(a, float) and a == 0:
             continue
+        if isinstance(a, float) and a == -1 and total is not None:
+            total = total - b
+            continue
         term = b if isinstance(a, float) and a == 1 else a * b
         total = term if total is None else total + term
     return 0.0 if total is None else total
@@ -34,6 +37,16 @@ def horner(coefficients: Vector, x: Scalar) -> tuple[Scalar, Scalar]:
         slope = slope * x + total if step else total
         total = total * x + coefficient
     return total, slope
+
+
+def power(x: Scalar, N: Scalar, highest: int) -> Scalar:
+    """x^N for a whole N up to `highest`, by squaring."""
+    whole = jnp.asarray(N).astype(jnp.int64)
+    result: Scalar = 1.0
+    for bit in range(highest.bit_length()):
+        result = jnp.where(whole & (1 << bit) != 0, result * x, result)
+        x = x * x
+    return result
 
 
 def unpack(lower: Vector, n: int) -> list[list[Scalar]]:

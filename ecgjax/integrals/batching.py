@@ -7,22 +7,24 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from .splitting import Flat, in_stages
+
 _EMPTY, _ARGUMENTS, _RESULTS = 0.0, 1.0, 2.0
 
 
 def batched(function: Callable[..., Any], one_loop: bool) -> Callable[..., Any]:
-    """`function` over pytrees of arrays that broadcast together: by vmap, or with `one_loop` as a single CPU loop."""
+    """`function` over pytrees of arrays that broadcast together: by vmap, or with `one_loop` in CPU loops."""
 
     def over_arrays(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         arrays = jnp.broadcast_arrays(*leaves)
 
-        @jax.jit
         def flat(*scalars: jax.Array) -> Any:
             return function(*jax.tree.unflatten(structure, scalars))
 
         if one_loop:
-            return _in_one_loop(flat, arrays)
+            program, shapes = jax.make_jaxpr(flat, return_shape=True)(*map(_scalar_like, arrays))
+            return jax.tree.unflatten(jax.tree.structure(shapes), in_stages(program, arrays, _in_one_loop))
         mapped: Any = flat
         for _ in arrays[0].shape:
             mapped = jax.vmap(mapped)
@@ -31,7 +33,11 @@ def batched(function: Callable[..., Any], one_loop: bool) -> Callable[..., Any]:
     return over_arrays
 
 
-def _in_one_loop(function: Any, arrays: list[jax.Array]) -> Any:
+def _scalar_like(array: jax.Array) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct((), array.dtype, weak_type=False)
+
+
+def _in_one_loop(function: Flat, arrays: list[jax.Array]) -> list[jax.Array]:
     """Evaluate `function` as the combiner of a reduction.
 
     XLA's CPU backend gives each output of a vmapped function its own loop and recomputes what they share. The combiner
@@ -39,14 +45,14 @@ def _in_one_loop(function: Any, arrays: list[jax.Array]) -> Any:
     copies of the arguments are reduced, and a tag tells arguments from results and from the empty initial value. With
     the tag the outcome is the same in any order of reduction; LLVM folds the tag and the second copy away.
     """
-    shapes = jax.eval_shape(function, *(jax.ShapeDtypeStruct((), a.dtype, weak_type=False) for a in arrays))
-    structure = jax.tree.structure(shapes)
-    shape, outputs = arrays[0].shape, len(jax.tree.leaves(shapes))
-    spare = [jnp.zeros(shape)] * max(0, outputs - len(arrays))
-    operands = [jnp.broadcast_to(a, (2, *shape)) for a in (jnp.full(shape, _ARGUMENTS), *arrays, *spare)]
+    function = jax.jit(function)  # as a call, or one of StableHLO's rewrites searches every path through it
+    kinds = [result.dtype for result in jax.eval_shape(function, *map(_scalar_like, arrays))]
+    shape = jnp.broadcast_shapes(*map(jnp.shape, arrays))
+    spare = [0.0] * max(0, len(kinds) - len(arrays))
+    operands = [jnp.broadcast_to(jnp.asarray(a, float), (2, *shape)) for a in (_ARGUMENTS, *arrays, *spare)]
 
     def combine(left: list[jax.Array], right: list[jax.Array]) -> list[jax.Array]:
-        results = [_RESULTS, *jax.tree.leaves(function(*right[1 : len(arrays) + 1]))]
+        results = [_RESULTS, *function(*(value.astype(like.dtype) for value, like in zip(right[1:], arrays)))]
         results += [0.0] * (len(right) - len(results))
         fresh, empty = right[0] == _ARGUMENTS, right[0] == _EMPTY
         return [
@@ -55,4 +61,4 @@ def _in_one_loop(function: Any, arrays: list[jax.Array]) -> Any:
         ]
 
     reduced = lax.reduce(operands, [_EMPTY] * len(operands), combine, (0,))
-    return jax.tree.unflatten(structure, reduced[1 : outputs + 1])
+    return [result.astype(kind) for result, kind in zip(reduced[1:], kinds)]

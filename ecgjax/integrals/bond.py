@@ -5,33 +5,47 @@ bₖ = C(2k, k)/4ᵏ and P(s) = Σ bₖ sᵏ over k ≤ N,
 
     ∫₀¹ (1 − t y²)^N dy = P(s) / P(1),        ∫₀¹ y² (1 − t y²)^N dy = (P(s) + 2s P′(s)) / ((2N + 3) P(1)).
 
-All terms are positive, and there are N of them where the quadrature has some N². A second global vector needs both.
+All terms are positive, and there are N of them where the quadrature has some N². A second global vector needs both of
+these means. Their derivatives by t follow from an integration by parts.
 """
 
 import math
 
-import jax
 import jax.numpy as jnp
 
-from .algebra import Matrix, Scalar, Vector, reciprocal
+from .algebra import Matrix, Scalar, Vector, power, reciprocal
+
+_TINY = 1e-10  # below this t, a derivative is its limit, since its formula divides a difference by t
 
 
-def coulomb_factors(highest: int, N: Scalar, shared: Vector, own: Matrix) -> list[Scalar]:
-    """Each distance's integral over the f of its first vectors, for N up to `highest`.
+def shrinkages(shared: Vector, own: Matrix) -> list[Scalar]:
+    """t for each distance. `shared` and `own` are as for the quadrature."""
+    inverse_p = reciprocal(shared[0])
+    return [gamma * gamma * inverse_p for gamma, *_ in own]
 
-    `shared` and `own` are as for the quadrature.
-    """
+
+def means(highest: int, N: Scalar, shrinkages: Vector, vectors: int) -> list[list[Scalar]]:
+    """For each t, the first integral and with two `vectors` the second. N is at most `highest`."""
     b = [jnp.where(k <= N, math.comb(2 * k, k) / 4**k, 0.0) for k in range(highest + 1)]
-    norm, inverse_p = 1 / _estrin(b, 1.0), reciprocal(shared[0])
-    factors = []
-    for gamma, _, *second_vector in own:
-        s = 1 - gamma * gamma * inverse_p
-        integral = _polynomial(b, s)
-        if second_vector:
-            with_y2 = _polynomial([(2 * k + 1) * b_k for k, b_k in enumerate(b)], s) * (1 / (2 * N + 3))
-            integral = shared[3] * integral - second_vector[0] * with_y2
-        factors.append(norm * integral)
-    return factors
+    norm = 1 / _estrin(b, 1.0)
+    series = [(b, norm)]
+    if vectors == 2:
+        series.append(([(2 * k + 1) * b_k for k, b_k in enumerate(b)], norm / (2 * N + 3)))
+    return [[factor * _estrin(coefficients, 1 - t) for coefficients, factor in series] for t in shrinkages]
+
+
+def slopes(highest: int, N: Scalar, t: Scalar, means: Vector) -> list[Scalar]:
+    """The derivatives of one distance's `means` by t."""
+    at_end, half_inverse = power(1 - t, N, highest), 0.5 / t
+    return [
+        jnp.where(t < _TINY, N * (-1 / (2 * m + 3)), (at_end - (2 * m + 1) * mean) * half_inverse)
+        for m, mean in enumerate(means)
+    ]
+
+
+def factor(shared: Vector, own: Vector, means: Vector) -> Scalar:
+    """A distance's integral, over the f of the first vectors."""
+    return means[0] if len(means) == 1 else shared[3] * means[0] - own[2] * means[1]
 
 
 def _estrin(coefficients: Vector, x: Scalar) -> Scalar:
@@ -42,13 +56,3 @@ def _estrin(coefficients: Vector, x: Scalar) -> Scalar:
         terms = [even + odd * x for even, odd in zip(terms[::2], terms[1::2])] + unpaired
         x = x * x
     return terms[0]
-
-
-_polynomial = jax.custom_jvp(_estrin)
-
-
-@_polynomial.defjvp
-def _polynomial_jvp(primals: tuple[Vector, Scalar], tangents: tuple[Vector, Scalar]) -> tuple[Scalar, Scalar]:
-    coefficients, s = primals
-    slope = _estrin([k * coefficient for k, coefficient in enumerate(coefficients)][1:] or [0.0], s)
-    return _estrin(coefficients, s), slope * tangents[1]

@@ -4,12 +4,13 @@ S = g f. T = g (R f + the change of f along the kinetic metric), with R = (3/2) 
 A distance wᵀx, with c = wᵀCw, gives V = g √(2/πc) ∫₀¹ f dy, where p, p′ and q shrink in proportion to y².
 """
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from jax import lax
+import jax
 
 from ..core.arrays import Array
 from . import bond, polynomial, quadrature
@@ -18,6 +19,8 @@ from .batching import batched
 from .operator import Operator, pull_back
 from .pair import area, products, variance
 from .quadrature import Quadrature
+
+_MOST_IN_ONE_LOOP = 11
 
 
 class Parts(NamedTuple):
@@ -41,9 +44,7 @@ class Hamiltonian(Operator):
         parts = self._parts(bra, ket, constants)
         integrals: Vector = [1.0] * len(parts.strengths)
         if self.on_bond:
-            rule = self._quadrature
-            N, highest = bra[-1] + ket[-1] + rule.power, 2 * rule.highest_K + rule.power
-            integrals = [parts.f * x for x in bond.coulomb_factors(highest, N, parts.shared, parts.own)]
+            integrals = self._on_bond(parts, self._means(parts, bra[-1] + ket[-1]))
         elif parts.shared:
             integrals = [self._quadrature.one_pair(bra[-1], ket[-1], parts.shared, own) for own in parts.own]
         return [parts.overlap, parts.kinetic, dot(integrals, parts.strengths)]
@@ -69,9 +70,16 @@ class Hamiltonian(Operator):
     def gradients(
         self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: list[Array], one_loop: bool
     ) -> Matrix:
-        if not self.has_slopes:
-            return super().gradients(bra, ket, constants, weights, slopes, one_loop)
-        return batched(self._through_parts, one_loop)(bra, ket, constants, weights, list(zip(*slopes)))
+        known: Matrix = list(zip(*slopes))
+        if self.on_bond:
+            known = batched(self._linearised_means, one_loop)(bra, ket, constants)
+        # With many variables, one loop for all three outputs would be too long for a CPU's compiler.
+        groups = [(0, 2), (1,)] if one_loop and self.bra.variables > _MOST_IN_ONE_LOOP else [(0, 1, 2)]
+        parts = [
+            batched(functools.partial(self._pulled_back, outputs), one_loop)(bra, ket, constants, weights, known)
+            for outputs in groups
+        ]
+        return jax.tree.map(lambda first, *others: sum(others, first), *parts)
 
     def _in_stages(
         self, node: quadrature.Node, bra: Vector, ket: Vector, constants: Vector, one_loop: bool
@@ -81,18 +89,42 @@ class Hamiltonian(Operator):
         sums = self._quadrature.sums(node, bra[-1], ket[-1], parts.shared, parts.own, one_loop)
         return [parts.overlap, parts.kinetic, dot(list(sums[0]), parts.strengths)], sums
 
-    def _through_parts(self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: Matrix) -> Matrix:
-        """The chain rule from each quadrature's value and slopes back to the two rows."""
+    def _pulled_back(
+        self, outputs: tuple[int, ...], bra: Vector, ket: Vector, constants: Vector, weights: Vector, known: Matrix
+    ) -> Matrix:
+        """The gradient of some outputs. `known` has the value and the slopes of each distance's costly part."""
 
         def linearised(x: Vector, y: Vector, constants: Vector) -> list[Scalar]:
-            parts = self._parts(x, y, constants)
-            potential: Scalar = 0.0
-            for strength, own, (integral, *by_arguments) in zip(parts.strengths, parts.own, slopes):
-                change = dot(by_arguments, [*parts.shared, *own])
-                potential = potential + strength * integral + lax.stop_gradient(strength) * change
-            return [parts.overlap, parts.kinetic, potential]
+            if not known:
+                values = self.element(x, y, constants)
+            else:
+                parts = self._parts(x, y, constants)
+                values = [parts.overlap, parts.kinetic, dot(self._tangents(parts, known), parts.strengths)]
+            return [values[k] for k in outputs]
 
-        return pull_back(linearised, bra, ket, constants, weights)
+        return pull_back(linearised, bra, ket, constants, [weights[k] for k in outputs])
+
+    def _tangents(self, parts: Parts, known: Matrix) -> list[Scalar]:
+        """Each distance's integral, as a function with the `known` value and slopes."""
+        if not self.on_bond:
+            return [_tangent(value, slopes, [*parts.shared, *own]) for own, (value, *slopes) in zip(parts.own, known)]
+        count, shrinkages = self.bra.vectors, bond.shrinkages(parts.shared, parts.own)
+        means = [[_tangent(own[k], [own[count + k]], [t]) for k in range(count)] for t, own in zip(shrinkages, known)]
+        return self._on_bond(parts, means)
+
+    def _on_bond(self, parts: Parts, means: Matrix) -> list[Scalar]:
+        return [parts.f * bond.factor(parts.shared, own, mean) for own, mean in zip(parts.own, means)]
+
+    def _means(self, parts: Parts, both_K: Scalar) -> Matrix:
+        rule, shrinkages = self._quadrature, bond.shrinkages(parts.shared, parts.own)
+        return bond.means(rule.degree, both_K + rule.power, shrinkages, self.bra.vectors)
+
+    def _linearised_means(self, bra: Vector, ket: Vector, constants: Vector) -> Matrix:
+        """For each distance, its means and then their slopes."""
+        parts, rule = self._parts(bra, ket, constants), self._quadrature
+        N, shrinkages = bra[-1] + ket[-1] + rule.power, bond.shrinkages(parts.shared, parts.own)
+        means = self._means(parts, bra[-1] + ket[-1])
+        return [[*own, *bond.slopes(rule.degree, N, t, own)] for t, own in zip(shrinkages, means)]
 
     @property
     def _quadrature(self) -> Quadrature:
@@ -130,6 +162,17 @@ class Hamiltonian(Operator):
             for entry, (of_bra, of_ket) in zip(own, gammas):
                 entry.append(slope([[x * y for y in of_ket] for x in of_bra]))
         return Parts(both.g * whole, both.g * (trace * whole + change), strengths, shared, own, f)
+
+
+@jax.custom_jvp
+def _tangent(value: Scalar, slopes: Vector, arguments: Vector) -> Scalar:
+    """Equal to `value`, with these derivatives by the `arguments`."""
+    return value
+
+
+@_tangent.defjvp
+def _tangent_jvp(at: tuple[Scalar, Vector, Vector], along: tuple[Scalar, Vector, Vector]) -> tuple[Scalar, Scalar]:
+    return at[0], dot(at[1], along[2])
 
 
 def _with_origin(vectors: Matrix) -> Matrix:

@@ -59,6 +59,11 @@ class Quadrature(NamedTuple):
     power: int
 
     @property
+    def degree(self) -> int:
+        """The highest power of y² in an integrand, but for a second vector's factor."""
+        return 2 * self.highest_K + self.power
+
+    @property
     def most_nodes(self) -> int:
         return self.highest_K + self.L // 2 + 1
 

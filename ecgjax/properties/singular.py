@@ -15,7 +15,7 @@ from ..integrals.hamiltonian import Hamiltonian
 from ..integrals.orbit import OrbitOrbit
 from ..matrices.assembly import Assembler, Cotangents, Tiling, symmetric
 from ..matrices.eigenproblem import hamiltonian
-from ..matrices.functions import Functions, hamiltonian_constants, layout_for, rows_of
+from ..matrices.functions import Functions, Span, hamiltonian_constants, layout_for, rows_of
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 
@@ -100,7 +100,8 @@ class WaveFunction:
         """
         layout, rows, c = self._layout, self._rows, self._c
         cotangents = Cotangents(c[:, None], factors[:, None], c[:, None])
-        slopes = fetch(assembler.gradient(None, rows, rows, self._tiling, cotangents, (0,)))
+        whole = Span(self.functions.size, self.functions.size)  # a nucleus's momentum moves u off the bond
+        slopes = fetch(assembler.gradient(None, rows, rows, Tiling(whole, whole), cotangents, (0,)))
         lowered, pushed = rows.copy(), 0 * c
         if layout.highest_K:
             lowered[:, -1] = np.maximum(rows[:, -1] - 1, 0)

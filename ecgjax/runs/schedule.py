@@ -57,11 +57,12 @@ def default_stages(
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
     affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size))
     rounds = max(2 + min(root // 5, 2), min(4 + root, size // 14, affordable))
-    stages += [BriefGrow(size, max(steps, 40), 0.1, optimizer)] * rounds
+    stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
     if start and not settled:
         stages[0] = Adapt(stages[0].size, stages[0].steps, stages[0].surplus, optimizer)
-    # Where steps are dear, the time of the last hundred buys more as functions.
-    return [*stages, LongRefine(300 if affordable else 200, optimizer), Rescale()]
+    # Where steps are dear, the time of the last ones buys more as functions. On a bond they are cheap at any size.
+    last_steps = 400 if has_stiff_bond(sector.system) and not affordable else 300 if affordable else 220
+    return [*stages, LongRefine(last_steps, optimizer), Rescale()]
 
 
 def _cost(sector: Sector, highest_K: int, size: int) -> float:

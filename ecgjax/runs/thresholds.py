@@ -67,14 +67,26 @@ class Binding(NamedTuple):
 
 
 def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Binding:
-    """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all"."""
+    """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all".
+
+    The small fragments come first, since a level above one of their thresholds needs no other.
+    """
+    for largest in range(2, len(sector.system) - 1) if effort == "needed" else []:
+        found = _binding(sector, root, energy, error, effort, largest)
+        if found.bound is False:
+            return found
+    return _binding(sector, root, energy, error, effort, len(sector.system) - 1)
+
+
+def _binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, largest: int) -> Binding:
+    """Only fragments of up to `largest` particles are optimised."""
     whole, free = Fragment(sector.system.particles, sector.spins), Threshold(0.0, "free particles")
     if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
         return Binding(free, False, False if energy >= 0 else None)
     found, complete, sure = [free], True, True
     for first, second in splits(whole):
-        large = max(len(first.particles), len(second.particles)) > 2
-        if not large:
+        size = max(len(first.particles), len(second.particles))
+        if size <= 2:
             found.append(_hydrogenic(sector, first, second))
             continue
         if _twins(first, second) or (sector.charge_parity and first.charge == 0):
@@ -83,11 +95,11 @@ def binding(sector: Sector, root: int, energy: float, error: float | None, effor
         # Opposite charges hold a Rydberg series, so every root lies below their threshold if it is converged at all.
         safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(sector.system))
         compute = effort == "all" or (effort == "needed" and not safe)
-        if not compute:
+        if not compute or size > largest:
             complete, sure = False, sure and safe
         # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
         turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
-        found += [_channel(first, second, compute, which) for which in turning]
+        found += [_channel(first, second, largest if compute else 2, which) for which in turning]
     lowest = min(found)
     if energy >= lowest.energy:
         return Binding(lowest, complete, False)
@@ -99,7 +111,7 @@ def lowest_split(sector: Sector, wanted: Callable[[Fragment, Fragment], bool]) -
     """The one of lowest energy among the splits that are `wanted`."""
     found = [parts for parts in splits(Fragment(sector.system.particles, sector.spins)) if wanted(*parts)]
     if len({tuple(part.particles for part in parts) for parts in found}) > 1:
-        return min(found, key=lambda parts: _channel(parts[0], parts[1], True))
+        return min(found, key=lambda parts: _channel(parts[0], parts[1], len(sector.system)))
     return found[0] if found else None
 
 
@@ -116,7 +128,7 @@ def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:
         elif alike and parts[0].kinds == parts[1].conjugate_kinds:
             barred = barred or sector.charge_parity == -((-1) ** sector.L)
         if not (barred or (sector.unnatural and not momentum)):
-            ends = [_excited(_lowest(part, False), n) for part, (n, _) in zip(parts, shells)]
+            ends = [_excited(_lowest(part, 2), n) for part, (n, _) in zip(parts, shells)]
             found.append(_together(*ends))
     return min(found)
 
@@ -164,22 +176,20 @@ def _rydberg_binding(first: Fragment, second: Fragment, n: int) -> float:
     return min(p.mass for p in first.particles + second.particles) / 4 * (attraction / n) ** 2
 
 
-def _channel(
-    first: Fragment, second: Fragment, compute: bool, turning: tuple[bool, bool] = (False, False)
-) -> Threshold:
-    return _together(_lowest(first, compute, turning[0]), _lowest(second, compute, turning[1]))
+def _channel(first: Fragment, second: Fragment, largest: int, turning: tuple[bool, bool] = (False, False)) -> Threshold:
+    return _together(_lowest(first, largest, turning[0]), _lowest(second, largest, turning[1]))
 
 
 @functools.lru_cache(maxsize=256)
-def _lowest(fragment: Fragment, compute: bool, turning: bool = False) -> Threshold:
-    """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. Without `compute` it is an upper
-    bound from the two-body parts."""
+def _lowest(fragment: Fragment, largest: int, turning: bool = False) -> Threshold:
+    """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. With more than `largest`
+    particles it is an upper bound from its parts."""
     if not fragment.can_bind:
         return Threshold(math.inf if turning else 0.0, " + ".join(p.name for p in fragment.particles))
     if len(fragment.particles) == 2:
         return _excited(Threshold(two_body_energy(*fragment.particles), fragment.label), 1 + turning)
-    parted = min(_channel(first, second, compute) for first, second in splits(fragment))
-    if not compute:
+    parted = min(_channel(first, second, largest) for first, second in splits(fragment))
+    if len(fragment.particles) > largest:
         return parted
     sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
     found = [parted, *(_optimised(sector, fragment.label) for sector in sectors)]
@@ -187,6 +197,7 @@ def _lowest(fragment: Fragment, compute: bool, turning: bool = False) -> Thresho
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
 
 
+@functools.lru_cache(maxsize=256)
 def _optimised(sector: Sector, label: str) -> Threshold:
     record = rough_run(f"threshold {label} with {sector.label}", sector, [0], 60)
     errors = history_errors(record)
