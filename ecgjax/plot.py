@@ -18,7 +18,7 @@ from .formats.text import PathLike, as_path, write_atomically
 from .properties.expectation import distinct_pairs, pair_distribution, pair_values
 from .spectra.lines import LineList
 from .spectra.transitions import Transition, forbidding_rule
-from .states.state import State, require_state, sector_of
+from .states.state import State, require_state
 from .system.bonds import bonds
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and most runs draw nothing
@@ -55,16 +55,16 @@ def levels(
     everything = [*listing.levels, *listing.unbound]
     columns = sorted({_symmetry(state) for state in everything})
     x = {id(state): columns.index(_symmetry(state)) for state in everything}
-    zero = relative * listing.energy(everything[0])
+    zero = listing.energy(everything[0]) if relative else 0.0
     y = {id(state): units.convert(listing.energy(state) - zero, unit) for state in everything}
     legend, backing = {}, {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0}
     for state in everything:
         kind, colour, dashes = ("above its threshold", "tab:red", "--") if state.bound is False else ("level", "k", "-")
         ends = x[id(state)] + np.array([-0.25, 0.25])
         (legend[kind],) = axes.plot(ends, [y[id(state)]] * 2, zorder=3, color=colour, linestyle=dashes)
-        label = _plain(state.name)
-        if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES:
-            label = f"$v={state.root}$" if bonds(state.system) else f"root {state.root}"
+        label = _plain(state.title)
+        if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES and bonds(state.system):
+            label = f"$v={state.root}$"
         axes.annotate(label, (ends[0], y[id(state)]), (0, 3), textcoords="offset points", fontsize=8, bbox=backing)
     joined = [(line.upper, line.lower, f"allowed, {line.multipole}", "-") for line in listing.lines]
     if len(listing.levels) <= _MOST_LEVELS_WITH_FORBIDDEN_LINES:
@@ -153,6 +153,8 @@ def convergence(
     size: Size = None,
 ) -> "Figure":
     """The energy above its estimated limit, against the size of the basis and, with room for two axes, the time."""
+    from matplotlib.ticker import LogLocator
+
     chosen = (
         [states] if isinstance(states, State) else [require_state(s, "each state") for s in listed(states, "states")]
     )
@@ -166,11 +168,14 @@ def convergence(
         errors = units.convert(np.abs(energies - state.energy + (state.estimated_error or 0)), unit)
         for axes, x in zip(panels, (sizes, seconds)):
             axes.loglog(x, errors, linestyle=_DASHES[k % 4], marker=_MARKERS[k % 7], markersize=4, fillstyle="none")
-    for axes, name in zip(panels, ("functions", "seconds")):
+    for axes, name in zip(panels, ("number of functions", "time (s)")):
         axes.set(xlabel=name, ylim=panels[0].get_ylim())
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
-    panels[0].set(ylabel=_label(r"$E - E_\infty$, estimated", unit))
-    names = [_plain(state.name) for state in chosen]
+        axes.grid(linewidth=0.4, alpha=0.5)
+    panels[0].set(ylabel=_label(r"estimated error of the energy, $E - E_\infty$", unit))
+    names = [_plain(state.title) for state in chosen]
     panels[0].legend(panels[0].lines[-len(names) :], names, frameon=False, fontsize=8, ncols=1 + len(chosen) // 9)
     return _finished(figure, path)
 
@@ -187,9 +192,15 @@ def distributions(
         reaches.append(moments[1] + 5 * (moments[2] - moments[1] ** 2) ** 0.5)
         r = np.linspace(0, reaches[-1], 256)
         P, wide = pair_distribution(state, *pair, r) / _BOHR[unit], k == 0  # so that it shows beneath another
-        axes.plot(r * _BOHR[unit], P, linestyle=_DASHES[k % 4], linewidth=1.5 + 2 * wide, alpha=1 - 0.6 * wide)
+        axes.plot(
+            r * _BOHR[unit], P, linestyle=_DASHES[k % 4], linewidth=3.5 if wide else 1.5, alpha=0.4 if wide else 1
+        )
     axes.set(xlabel=_label("distance $r$", unit), ylabel=_label("probability $P(r)$", unit, "per "))
-    axes.set(title=_plain(state.name), xlim=(0, max(reaches) * _BOHR[unit]), ylim=(0, None))
+    axes.set(
+        title=_plain(state.label if state.title == state.label else f"{state.name}: {state.label}"),
+        xlim=(0, max(reaches) * _BOHR[unit]),
+        ylim=(0, None),
+    )
     axes.legend(axes.lines[-len(pairs) :], [_plain(" – ".join(pair)) for pair in pairs], frameon=False)
     return _finished(figure, path)
 
@@ -199,10 +210,10 @@ def _line_list(states: LineList | Sequence[State]) -> LineList:
 
 
 def _symmetry(state: State) -> tuple[int, str]:
-    signs = [f"parity ${state.parity:+d}$"] * sector_of(state).unnatural
+    signs = [f"parity ${state.parity:+d}$"] if state.sector.unnatural else []
     signs += [f"$C={state.charge_parity:+d}$"] if state.charge_parity else []
     spins = [f"$S$({_plain(name)}) = {Fraction(spin)}" for name, spin in state.spins.items()]
-    return state.L, "\n".join([f"$L={state.L}$", *signs, *spins])
+    return state.L, "\n".join([f"${'J' if bonds(state.system) else 'L'}={state.L}$", *signs, *spins])
 
 
 def _branch(step: int) -> str:
@@ -212,7 +223,7 @@ def _branch(step: int) -> str:
 def _line_name(line: Transition) -> str:
     if bonds(line.upper.system):
         return f"{line.upper.root}–{line.lower.root} {_branch(line.upper.L - line.lower.L)}({line.lower.L})"
-    return _plain(f"{line.upper.name} – {line.lower.name}")
+    return _plain(f"{line.upper.title} – {line.lower.title}")
 
 
 def _label(quantity: str, unit: str, prefix: str = "") -> str:

@@ -2,7 +2,6 @@ import os
 import signal
 import tempfile
 
-import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,9 +19,7 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="ecgjax-kernels-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    ecg.cache_programs()
 
 
 @pytest.fixture(scope="session", autouse=True)

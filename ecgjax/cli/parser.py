@@ -15,7 +15,7 @@ from .template import template
 
 _PICTURES = ("levels", "sticks", "convergence", "distributions")
 _LEVEL_FLAGS = {
-    "--L": "the angular momentum, as a number or a letter (0)",
+    "--L -L": "the angular momentum, as a number or a letter (0)",
     "--spins": "a word such as triplet or ortho, or a list such as p=1,e=0 (those of the lowest level)",
     "--root": "which level of that symmetry, from 0",
     "--v": "a molecule's vibrational number",
@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
     added = command(solve, "solve HD+ --L 1 --v 1 --size 60 --out out/hd", "solve one level, with no job file")
     added.add_argument("system", metavar="SYSTEM", help="a formula such as H2, 6Li or Be+, or particles such as p,e,e")
     for flag, meaning in _LEVEL_FLAGS.items():
-        added.add_argument(flag, *["-L"] * (flag == "--L"), help=meaning)
+        added.add_argument(*flag.split(), help=meaning)
     added.add_argument("--mass", action="append", default=[], metavar="NAME=MASS", help="such as alpha=inf or p=1.007u")
     _takes_radii(added)
     added.add_argument("--out", metavar="DIR", help="a folder that keeps the state; run again, it resumes")

@@ -8,7 +8,7 @@ from ..core.tables import Json, Table
 from ..device.backends import backend
 from ..spectra.lines import LineList
 from ..spectra.transitions import Transition, line_table
-from ..states.state import State, binding_of, state_table
+from ..states.state import State, state_table
 from ..system.system import System
 from .properties import Properties, corrections_entry, property_tables
 
@@ -33,7 +33,8 @@ def report_of(
     tables = [state_table(states, effort)]
     if listing is not None:
         others = [state for state in states if state not in [*listing.levels, *listing.unbound]]
-        tables = [state_table(others, effort)] * bool(others) + listing._tables()[:1]
+        tables = [state_table(others, effort)] if others else []
+        tables.append(listing._tables()[0])
         for level in listing.levels:
             lifetime = listing.lifetime(level)
             entries[level.name]["lifetime"] = lifetime if math.isfinite(lifetime) else None
@@ -60,7 +61,7 @@ def masses_entry(system: System) -> dict[str, Json]:
 
 
 def _state_entry(state: State, effort: str) -> dict[str, Json]:
-    found = binding_of(state, effort)
+    found = state.binding(effort)
     return {
         "energy": state.energy,
         "virial": state.virial,

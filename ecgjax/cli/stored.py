@@ -19,7 +19,8 @@ from ..runs.auxiliary import supervised
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
 from ..states.alignment import particle_order
-from ..states.state import State, binding_note, binding_of, convergence_note, state_of_stored, states_of
+from ..states.notes import binding_note, convergence_note
+from ..states.state import State, state_of_stored, states_of
 from .flags import radii_of
 from .properties import properties_of
 from .report import Report, exomol_note, masses_entry, report_of
@@ -28,7 +29,7 @@ from .report import Report, exomol_note, masses_entry, report_of
 def evaluate(arguments: argparse.Namespace) -> Report:
     states = _states(arguments)
     for state in states:
-        if note := binding_note(state, "none") if binding_of(state, "none").bound is False else convergence_note(state):
+        if note := binding_note(state, "none") if state.binding("none").bound is False else convergence_note(state):
             warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
         warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)

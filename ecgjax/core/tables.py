@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import math
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
@@ -12,7 +13,8 @@ Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
 
 _ASCII = str.maketrans(
     {"Δ": "d", "μ": "mu", "α": "alpha", "⁻": "-", "−": "-", "¹": "1", "→": "->", "×": "x", "δ": "delta"}
-    | {"²": "^2", "³": "^3", "⁴": "^4"}
+    | {"²": "^2", "³": "^3", "⁴": "^4", "ᵉ": "e", "ᵒ": "o", "Σ": "Sigma", "Π": "Pi"}
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
 )
 
 
@@ -68,6 +70,7 @@ def rounded(value: float | None, error: float | None, most: int, style: str = "f
 def printable(text: str) -> str:
     """For `repr`: our own signs in ASCII, and the rest escaped if standard output could not take it."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    text = re.sub("(?<!⁻)¹", "^1", text)
     return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
 
 

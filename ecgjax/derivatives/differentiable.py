@@ -23,7 +23,7 @@ from ..matrices.functions import Functions, hamiltonian_constants, internal, lay
 from ..matrices.rounding import rounding, sensitivity
 from ..spectra.transitions import forbidding_rule, in_system_of
 from ..states.alignment import particle_order
-from ..states.state import State, require_state, sector_of
+from ..states.state import State, require_state
 from ..system.basis import Basis, as_basis, check_shape, reordered
 from ..system.coordinates import internal_coordinates
 from ..system.levels import Level, Sign, Spins, sector_for
@@ -187,7 +187,7 @@ def _ends(
     if len(bases) != 2:
         raise EcgError(f"bases must hold two, the initial state's and the final one's; got {len(bases)}")
     other = _prepared(in_system_of(initial, final)[0], bases[1], particle_order(initial.system, final.system))
-    return _prepared(sector_of(initial), bases[0]), other, _particles(sector_of(initial), masses, charges)
+    return _prepared(initial.sector, bases[0]), other, _particles(initial.sector, masses, charges)
 
 
 def _functions(system: System, gaussians: _Gaussians) -> Functions:

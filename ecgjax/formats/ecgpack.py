@@ -312,5 +312,5 @@ def _young_operator(sector: Sector) -> str:
         factors += [f"(1+P{i}{j})" for i, j in zip(places[:paired:2], places[1:paired:2])]
     if sector.charge_parity:
         swaps = "".join(f"P{i + 1}{j + 1}" for i, j in enumerate(conjugation(sector.system)) if i < j)
-        factors.insert(0, f"(1{'+-'[sector.charge_parity < 0]}{swaps})")
+        factors.insert(0, f"(1{'+' if sector.charge_parity > 0 else '-'}{swaps})")
     return "".join(factors) or "(1)"

@@ -68,7 +68,7 @@ def write(
     energies = [f"{x.wavenumber:12.{min(6, max(0, 11 - len(f'{x.wavenumber:.0f}')))}f}" for x in levels]
     states = "".join(
         f"{index:12d} {energy} {level.degeneracy:6d} {level.L:7d} {level.lifetime:12.4E} "
-        f"{'+-'[level.parity < 0]} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
+        f"{'+' if level.parity > 0 else '-'} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
         for index, (level, energy) in enumerate(zip(levels, energies), 1)
     )
     rates: dict[tuple[float, int, int], float] = defaultdict(float)  # E2 and M1 between two levels make one line
@@ -83,7 +83,7 @@ def write(
         f"{T:8.1f} {Q:15.4f}\n" if Q > 1e3 else f"{T:8.1f} {Q:15.8f}\n" for T, Q in zip(_TEMPERATURES, sums)
     )
     names, by_mass = _names(system, atoms), _names(system, sorted(atoms))
-    # Release 0.1 named the flat files with the lightest atom first, and programs may look for those.
+    # Programs may also look for flat files that are named with the lightest atom first.
     for place, own in {(folder, names), (folder, by_mass), (folder / names.molecule / names.slug / dataset, names)}:
         definitions = _definitions(system, own, dataset, len(levels), [gap for gap, *_ in rates], temperature, kind)
         for suffix, content in (files | definitions).items():
@@ -156,7 +156,8 @@ def _definitions(
             "partition_function_step_size": 1,
         },
     }
-    entries += [(kind, "Energies")] * (kind == "corrected")
+    if kind == "corrected":
+        entries.append((kind, "Energies"))
     text = "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries)
     return {"def": text, "def.json": json.dumps(content, indent=2) + "\n"}
 
@@ -180,13 +181,14 @@ def _names(system: System, atoms: list[tuple[int, str]]) -> _Names:
 
     def counted(words: list[str], pattern: str = "{}") -> list[str]:
         counts = [(word, len(list(run))) for word, run in itertools.groupby(words)]
-        return [pattern.format(word) + str(count) * (count > 1) for word, count in counts]
+        return [pattern.format(word) + (str(count) if count > 1 else "") for word, count in counts]
 
     isotopes, charge = [f"{nucleons}{symbol}" for nucleons, symbol in atoms], round(math.fsum(system.charges))
-    sign, count = (charge > 0) - (charge < 0), str(abs(charge)) * (abs(charge) > 1)
-    suffix = ("", "_p", "_m")[sign] + count
+    count = str(abs(charge)) if abs(charge) > 1 else ""
+    sign, suffix = {0: ("", ""), 1: ("+", "_p"), -1: ("-", "_m")}[int(np.sign(charge))]
+    suffix += count
     return _Names(
-        "".join(counted(isotopes, "({})")) + ("", "+", "-")[sign] + count,
+        "".join(counted(isotopes, "({})")) + sign + count,
         "-".join(counted(isotopes)) + suffix,
         "".join(counted([symbol for _, symbol in atoms])) + suffix,
     )

@@ -59,7 +59,7 @@ def decoded(data: bytes) -> str:
     # The fence of a Markdown block is blanked, so that the lines keep their numbers.
     if fence := re.match(r"\s*(```+|~~~+)[\w -]*(?=\n)", text):
         body = text[fence.end() :].rstrip()
-        text = "\n" * fence[0].count("\n") + body.removesuffix(fence[1]) + "\n" * (not body.endswith(fence[1]))
+        text = "\n" * fence[0].count("\n") + (body.removesuffix(fence[1]) if body.endswith(fence[1]) else body + "\n")
     if not text.strip():
         raise EcgError("it is empty")
     return text

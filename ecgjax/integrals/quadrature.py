@@ -97,9 +97,8 @@ class Quadrature(NamedTuple):
         `compact` code is slower, and compiles much sooner.
         """
         most, needed = self.most_nodes, (jnp.max(K + K_ket) + self.L).astype(int) // 2 + 1
-        counts = [
-            n for n in (_ON_A_CPU if one_loop else _ON_AN_ACCELERATOR) if 2 * n > self.L and n < most * (not compact)
-        ]
+        choices = () if compact else _ON_A_CPU if one_loop else _ON_AN_ACCELERATOR
+        counts = [count for count in choices if self.L < 2 * count < 2 * most]
 
         def side_by_side(count: int, shared: Vector, own: Vector) -> list[Array]:
             y2, weight = _rule(count).T.reshape(2, count, *[1] * (jnp.ndim(K) + 1))

@@ -40,10 +40,10 @@ def dipole_vectors(system: System) -> tuple[Reals, Reals]:
 def rotating_ratio(system: System) -> float:
     """q/m of the particles that carry most of L. M1 is taken less that multiple of L, which joins no two levels: left
     in, it would add the overlap of two approximate states to a line that is far weaker."""
-    ratios = system.charges / system.masses
-    return float(ratios[np.argmax(system.masses) if bonds(system) else np.argmin(system.masses)]) * (
-        not conjugation(system)
-    )
+    if conjugation(system):
+        return 0.0
+    carrier = np.argmax(system.masses) if bonds(system) else np.argmin(system.masses)
+    return float(system.charges[carrier] / system.masses[carrier])
 
 
 def multipole_constants(system: System, multipole: str) -> Reals:

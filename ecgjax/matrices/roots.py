@@ -71,7 +71,8 @@ def spectrum(matrices: Array, ridge: Values, sigma: Scalar) -> Spectrum:
     factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
     reduced = lax.linalg.triangular_solve(factor, matrices[0], left_side=True, lower=True)
     reduced = lax.linalg.triangular_solve(factor, reduced, lower=True, transpose_a=True)
-    fault = jnp.where(jnp.isfinite(matrix.sum()), 2 * ~jnp.isfinite(reduced.sum()), 1)
+    fault = jnp.where(jnp.isfinite(reduced.sum()), 0, FAULTS.index("failed_factorisation"))
+    fault = jnp.where(jnp.isfinite(matrix.sum()), fault, FAULTS.index("not_finite"))
     axes, minus_mu = lax.linalg.eigh(jnp.where(fault, 0, -reduced), symmetrize_input=False)  # LAPACK must see no NaN
     return Spectrum(sigma, -minus_mu, solve_triangular(factor, axes, trans="T", lower=True), fault)
 
@@ -116,7 +117,7 @@ def followed(is_lowest: bool, matrices: Array, ridge: Values, start: Columns, sh
     _, vector, _, change = lax.while_loop(lambda state: (state[0] < 20) & (state[3] > 1e-8), iterate, first)
     found = _rayleigh(matrices, ridge, vector, jnp.array(0))
     right = (change <= 1e-8) & ((root + (found.shifts[0] < shift)) % 2 == odd)
-    return found._replace(summary=found.summary.at[1].max(FAULTS.index("lost_root") * ~right))
+    return found._replace(summary=found.summary.at[1].max(jnp.where(right, 0, FAULTS.index("lost_root"))))
 
 
 def factorisation(matrix: Square, definite: bool) -> tuple[Callable[[Array], Array], Count]:

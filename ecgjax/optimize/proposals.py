@@ -131,7 +131,7 @@ class Proposals:
         along = parents.xi[:, 0, :, None] * parents.xi[:, 0, None, :]
         squeeze = np.eye(n) - (1 - sharpness)[:, None, None] * along
         noise = rng.normal(size=(count, n, n)) * size[:, None, None]
-        logs, axes = np.linalg.eigh(squeeze @ (np.tril(noise) + np.tril(noise, -1).swapaxes(1, 2) * 1.0) @ squeeze)
+        logs, axes = np.linalg.eigh(squeeze @ (np.tril(noise) + np.tril(noise, -1).swapaxes(1, 2)) @ squeeze)
         root = parents.G @ axes * np.exp(logs / 2)[:, None]
         A, vectors = root @ root.swapaxes(1, 2), parents.vectors
         # Half of them also tighten or loosen one distance.

@@ -23,7 +23,7 @@ from ..optimize.proposals import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine
 from ..runs.auxiliary import auxiliary_run, digest, supervision
 from ..runs.driver import Options
-from ..states.state import State, sector_of
+from ..states.state import State
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
@@ -44,7 +44,7 @@ class Nucleus(NamedTuple):
 
 def numerator(state: State, nuclei: Sequence[Nucleus]) -> list[float]:
     """⟨J (H − E) ln|2(H − E)| J⟩ in atomic units, and an estimate of its error."""
-    sector, functions = sector_of(state), from_basis(state.system, state.basis)
+    sector, functions = state.sector, state.functions
     source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, 0.0)
     key = "bethe", state.system.particles, sector.label, state.root, digest(*functions)
     return supervision().kept(key, lambda: _numerator(source, nuclei))

@@ -13,7 +13,7 @@ from ..runs.driver import Options
 from ..runs.schedule import default_size, default_stages
 from ..runs.thresholds import Fragment, lowest_split
 from ..states.requests import lowest_sector
-from ..states.state import State, require_state, sector_of, states_of
+from ..states.state import State, require_state, states_of
 from ..system.bonds import bonds, electrons, is_atom
 from ..system.levels import Level
 from ..system.system import System, two_body_energy
@@ -61,7 +61,7 @@ def _breakup(
 ) -> Corrections:
     sizes = {name: size for name, size in charge_radii(state.system, radii).items() if size is not None}
     with supervised(progress, None if folder is None else as_path(folder)):
-        whole, parts = corrections(state, radii=radii, progress=progress), lowest_split(sector_of(state), wanted)
+        whole, parts = corrections(state, radii=radii, progress=progress), lowest_split(state.sector, wanted)
         if parts is None:
             raise EcgError(f"{state.name} has no {word} into two fragments that hold together")
         bound = [part for part in parts if len(part.particles) > 1]

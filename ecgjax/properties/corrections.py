@@ -9,7 +9,8 @@ from ..core.errors import EcgError, number
 from ..core.tables import Table, cell, rounded
 from ..formats.text import PathLike, as_path
 from ..runs.auxiliary import supervised
-from ..states.state import State, binding_note, remembered, require_state
+from ..states.notes import binding_note
+from ..states.state import State, require_state
 from ..system.bonds import electrons
 from ..system.particles import Particle, charge_radius
 from ..system.system import System, reduced_mass
@@ -189,7 +190,7 @@ def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections
     nuclei = [
         Nucleus(p.charge, reduced_mass(p, light[0]), 2 * math.pi * p.charge * x) for p, x in zip(heavy, densities)
     ]
-    weighted, weighted_error = remembered(state, "bethe", lambda: numerator(state, nuclei))
+    weighted, weighted_error = state.remembered("bethe", lambda: numerator(state, nuclei))
     denominator, scale = sum(x.share for x in nuclei), 2 / (3 * math.pi) * alpha**3
     self_energy = scale * ((19 / 30 - 2 * math.log(alpha)) * denominator - weighted)
     between = alpha**3 * sum(

@@ -44,7 +44,7 @@ def _contracted(
     def chunk(start: int) -> np.ndarray:
         places = start + np.arange(_PAIRS_AT_ONCE)
         inside = np.minimum(places, len(i) - 1)
-        bra, ket, factors = table[i[inside]].T, table[j[inside]].T, products[inside] * (places < len(i))
+        bra, ket, factors = table[i[inside]].T, table[j[inside]].T, np.where(places < len(i), products[inside], 0)
         total = np.zeros(1)
         for matrix, weight in zip(maps, weights):
             for w in vectors:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import EcgError, integer
 from ..matrices.coupling import dipole_vectors
-from ..matrices.functions import Functions, from_basis
-from ..states.state import State, require_state, sector_of
+from ..matrices.functions import Functions
+from ..states.state import State, require_state
 from ..system.basis import real_array
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, equivalent_pairs
@@ -51,7 +51,7 @@ def particle_density(state: State, particle: Which, r: ArrayLike) -> np.ndarray:
     chosen = system.particles[place := _place(system, particle)]
     if np.isinf(chosen.mass):
         raise EcgError(f"{chosen.name!r} is clamped at the centre of mass; give it a finite mass, or choose another")
-    alike = {system.particles[image[place]].name for image in sector_of(state).weights}
+    alike = {system.particles[image[place]].name for image in state.sector.weights}
     places = [k for k, other in enumerate(system.particles) if other.name in alike]
     return _density(state, list(internal_coordinates(system).W[places]), r)
 
@@ -69,7 +69,7 @@ def _density(state: State, vectors: list[np.ndarray], r: ArrayLike) -> np.ndarra
 
 
 def _wave_function(state: State) -> tuple[Sector, Functions, np.ndarray]:
-    return sector_of(state), from_basis(state.system, state.basis), state.coefficients
+    return state.sector, state.functions, state.coefficients
 
 
 def _place(system: System, which: Which, taken: int | None = None) -> int:
@@ -87,4 +87,4 @@ def _pair_vectors(state: State, first: Which, second: Which) -> list[np.ndarray]
     if i == j:
         raise EcgError(f"a pair needs two particles, but both are the same {state.system.particles[i].name!r}")
     V = internal_coordinates(state.system).V
-    return [V[a] - V[b] for a, b in equivalent_pairs(sector_of(state), i, j)]
+    return [V[a] - V[b] for a, b in equivalent_pairs(state.sector, i, j)]

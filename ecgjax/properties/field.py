@@ -10,7 +10,7 @@ import scipy.linalg
 from ..core.errors import EcgError, EcgWarning, integer, listed, number
 from ..matrices.coupling import component, forbidden_by, multipole_matrices
 from ..states.alignment import aligned
-from ..states.state import State, require_state, sector_of
+from ..states.state import State, require_state
 from .polarisation import Block, Response, block_of, response
 
 _FIELD_STEPS = 8
@@ -49,7 +49,7 @@ def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
     bases: dict[str, Block] = {}
     for other in [state, *listed(others, "blocks")]:
         found = aligned(require_state(other, "each of blocks"), state.system)
-        if found is None or found[0].spins != sector_of(state).spins:
+        if found is None or found[0].spins != state.sector.spins:
             raise EcgError(
                 f"{other.name!r} has another system or other spins than {state.name!r}; a field does not mix them"
             )
@@ -57,7 +57,7 @@ def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
             bases[found[0].label] = block_of(*found)
         elif not np.array_equal(bases[found[0].label].functions.G, found[1].G):
             raise EcgError(f"blocks has two bases for L = {other.L}; give one")
-    if all(forbidden_by(sector_of(state), block.sector, "E1") for block in bases.values()):
+    if all(forbidden_by(state.sector, block.sector, "E1") for block in bases.values()):
         raise EcgError(f"blocks needs a state of the other parity, as with L = {state.L} ± 1, or nothing mixes")
     return list(bases.values())
 

@@ -10,10 +10,11 @@ from ..core.errors import EcgError, EcgWarning, integer, number
 from ..device.resources import require_memory
 from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import Functions, from_basis
+from ..matrices.functions import Functions
 from ..runs.auxiliary import supervised
 from ..runs.thresholds import binding
-from ..states.state import State, binding_note, require_state, sector_of
+from ..states.notes import binding_note
+from ..states.state import State, require_state
 from ..system.symmetry import Sector
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
@@ -98,7 +99,7 @@ class Response:
 
     def __repr__(self) -> str:
         sizes = ", ".join(
-            f"{b.functions.size} for L={b.sector.L}{' unnatural' * b.sector.unnatural}" for b in self._blocks
+            f"{b.functions.size} for L={b.sector.L}{' unnatural' if b.sector.unnatural else ''}" for b in self._blocks
         )
         return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {sizes})"
 
@@ -107,7 +108,7 @@ def response(
     state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
 ) -> Response:
     """Optimise the response bases, of `size` functions each, for a field of angular `frequency` in hartree."""
-    sector, omega = sector_of(require_state(state, "state")), abs(number(frequency, "frequency"))
+    sector, omega = require_state(state, "state").sector, abs(number(frequency, "frequency"))
     size = max(30, state.size) if size is None else integer(size, "size", 8, limits.SIZE)
     require_memory(state.size + 2 * size, "optimise")
     if state.bound is False:
@@ -122,7 +123,7 @@ def response(
                 f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
                 f"L = {other.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
             )
-    functions = from_basis(state.system, state.basis)
+    functions = state.functions
     source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, dipole_squared(state))
     blocks = []
     for other in reached if source.dipole_squared else []:

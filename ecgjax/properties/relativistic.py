@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..device.resources import quiet_blas
-from ..matrices.functions import from_basis
 from ..runs.auxiliary import digest, supervision
 from ..runs.progress import Progress
-from ..states.state import State, remembered, require_state, sector_of
+from ..states.state import State, require_state
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector, equivalent_pairs
@@ -63,11 +62,11 @@ class Relativistic(NamedTuple):
 
 def relativistic(state: State) -> Relativistic:
     """The corrections of order α² to a level, which stays averaged over fine and hyperfine structure."""
-    return remembered(require_state(state, "state"), "relativistic", lambda: _relativistic(state))
+    return require_state(state, "state").remembered("relativistic", lambda: _relativistic(state))
 
 
 def _relativistic(state: State) -> Relativistic:
-    sector, rules, functions = sector_of(state), supervision(), from_basis(state.system, state.basis)
+    sector, rules, functions = state.sector, supervision(), state.functions
     particles, classes, done = state.system.particles, _classes(sector), 0
     count = 2 + 2 * len(classes) + math.comb(len(particles), 2) - len(bonds(state.system))
     progress = Progress(rules.label(f"relativistic terms of {state.name}"), count, "parts")

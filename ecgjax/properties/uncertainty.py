@@ -11,18 +11,17 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import from_basis
-from ..runs.convergence import removal_costs, unseen
-from ..states.state import State, record_of, sector_of
+from ..runs.convergence import coordinate_factor, removal_costs
+from ..states.state import State
 from ..system.bonds import bonds
 
 
 def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
     """Shape (states, gauges), for roots of one basis, each with its ⟨φ|O|ψ′⟩ of the shape (gauges, functions)."""
-    spectrum = Eigenproblem(sector_of(states[0]), from_basis(states[0].system, states[0].basis)).roots()
+    spectrum = Eigenproblem(states[0].sector, states[0].functions).roots()
     # A molecule's response has ionic parts, for which a basis without partners holds no function at all.
-    blind = bool(bonds(states[0].system)) and not record_of(states[0]).settings.get("partners")
-    errors, factor = [], unseen(states[0].system) ** (1 + blind)
+    blind = bool(bonds(states[0].system)) and not states[0].record.settings.get("partners")
+    errors, factor = [], coordinate_factor(states[0].system) ** (1 + blind)
     for state, gauges in zip(states, sources):
         gaps = np.delete(spectrum.energies - spectrum.energies[state.root], state.root)
         others = np.delete(spectrum.vectors, state.root, axis=1)

@@ -14,10 +14,22 @@ from ..matrices.eigenproblem import Eigenproblem, Roots
 from ..matrices.rounding import energy_scale
 from ..system.system import System, two_body_energy
 
+Growth = Sequence[tuple[int, float]]  # (size, energy) after each stage
+
 _FAR, _NEAR = 1.45, 1.3  # ratios of the sizes that a fit uses
+_ROUNDING = 1e3  # the least error, in units of an energy's last place
+
+# These were fitted by eye to the levels that scripts/error_bars.py calls FITTED, with errors from 1e-13 to 1e-3 of the
+# system's hartree, so that no error is above twice its estimate.
+_POWERS = np.arange(10, 36) / 10  # measured ones are 2 to 5; the cap keeps one lucky stage from promising too much
+_LOST_GROUND = 3  # the error of a run that ended above an earlier energy, over that difference
+_POLISH = 3  # how much the last stages, which a history takes for slow convergence, can inflate its estimate
+_MARGINAL_POWER = 1.2
+_MARGINAL_DIVISORS = {0.1: 6, 0.25: 30}  # by the quantile of the functions' worth
+_MARGINAL_FACTOR = 2
 
 
-def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
+def estimated_error(growth: Growth) -> float | None:
     """From E = E∞ + a·size⁻ᵖ through three sizes, far apart if the history allows. None if there are too few."""
     points = _spaced(growth, _FAR) or _spaced(growth, _NEAR)
     if not points:
@@ -28,17 +40,16 @@ def estimated_error(growth: Sequence[tuple[int, float]]) -> float | None:
     def ratio(power: float) -> float:
         return ((middle / small) ** power - 1) / (1 - (middle / large) ** power)
 
-    # Measured powers are 2 to 5. The cap keeps one lucky stage from promising too much.
-    power = max((p / 10 for p in range(10, 36) if ratio(p / 10) * gain <= earlier_gain), default=1.0)
-    return max(gain / ((large / middle) ** power - 1), 3 * _lost(growth), 1e3 * math.ulp(last))
+    power = max((float(p) for p in _POWERS if ratio(p) * gain <= earlier_gain), default=1.0)
+    return max(gain / ((large / middle) ** power - 1), _LOST_GROUND * _lost(growth), _ROUNDING * math.ulp(last))
 
 
-def _lost(growth: Sequence[tuple[int, float]]) -> float:
+def _lost(growth: Growth) -> float:
     """An earlier, lower energy proves an error, and a run that can lose so much had not converged there either."""
     return growth[-1][1] - min(energy for _, energy in growth)
 
 
-def _spaced(growth: Sequence[tuple[int, float]], ratio: float) -> list[tuple[int, float]]:
+def _spaced(growth: Growth, ratio: float) -> list[tuple[int, float]]:
     """The last entry and two before it, each smaller by `ratio` or more; or none."""
     points: list[tuple[int, float]] = []
     for size, energy in reversed(growth):
@@ -47,7 +58,7 @@ def _spaced(growth: Sequence[tuple[int, float]], ratio: float) -> list[tuple[int
     return points[:3] if len(points) >= 3 else []
 
 
-def unseen(system: System) -> int:
+def coordinate_factor(system: System) -> int:
     """A factor on what a basis tells of its own errors. With more coordinates, more lies where it has nothing."""
     return max(1, len(system) - 2)
 
@@ -69,40 +80,54 @@ def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
     """For a basis that was optimised for this root, where the next function would add about what the weakest do.
 
     A function's neighbours would make up for much of its loss if they could move, and the more so the better the basis
-    is. The power and the factor are fitted to levels with errors from 1e-13 to 1e-3 of the `scale`.
+    is. The weakest tenth may be there for a partner's sake, so the weakest quarter is asked too.
     """
     costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
-    # The weakest tenth may be there for a partner's sake, so the weakest quarter is asked too.
-    tenth, quarter = (len(costs) * np.quantile(costs, [0.1, 0.25]) / scale) ** 1.2 if len(costs) else (3, 0)
-    return scale * float(max(tenth / 6, quarter / 30))
+    if not len(costs):
+        return scale / 2
+    worth = {share: len(costs) * float(np.quantile(costs, share)) / scale for share in _MARGINAL_DIVISORS}
+    return scale * max(worth[share] ** _MARGINAL_POWER / divisor for share, divisor in _MARGINAL_DIVISORS.items())
 
 
 def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict[int, float]:
     """By root, for those that the basis was optimised for and that have an estimate."""
     roots = [root for root in record.roots if root < len(energies) and record.history]
-    floor = 1e3 * math.ulp(energies[-1])
+    floor = _ROUNDING * math.ulp(energies[-1])
     if len(record.sector.system) == 2:
-        limit = two_body_energy(*record.sector.system.particles)
-        return {k: max(float(abs(energies[k] - limit / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
-    growths = {k: [*record.growth(k), (len(record.basis), float(energies[k]))] for k in roots}
-    found = {k: estimated_error(growth) for k, growth in growths.items()}
-    fitted = [error for error in found.values() if error is not None]
-    # A root whose history is flat may only have lost its share of the functions to the others.
-    errors = {k: max(error, float(np.median(fitted))) for k, error in found.items() if error is not None}
-    polished = record.settings.get("stages", ()) is None and record.stopped == "size"
+        lowest = two_body_energy(*record.sector.system.particles)
+        return {k: max(float(abs(energies[k] - lowest / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
+    growths: dict[int, Growth] = {k: [*record.growth(k), (len(record.basis), float(energies[k]))] for k in roots}
+    from_history = _from_history(growths)
+    if roots and record.settings.get("stages", ()) is None and record.stopped == "size":
+        marginal = _marginal(record, problem, roots, floor)
+        return {k: _after_default_run(growths[k], from_history.get(k), marginal) for k in roots}
     before = record.settings.get("start_energies")
     began = dict(zip(record.roots, before)) if isinstance(before, list) else {}
-    if not roots or not (polished or (not errors and all(type(began.get(k)) is float for k in roots))):
-        return errors
+    if from_history or not roots or any(type(began.get(k)) is not float for k in roots):
+        return from_history
+    # A few steps from a stored start may leave as much to gain as they gained.
+    marginal = _marginal(record, problem, roots, floor)
+    return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
+
+
+def _from_history(growths: dict[int, Growth]) -> dict[int, float]:
+    """A root whose history is flat may only have lost its share of the functions, so none gets less than the median."""
+    errors = {k: error for k, growth in growths.items() if (error := estimated_error(growth)) is not None}
+    return {k: max(error, float(np.median(list(errors.values())))) for k, error in errors.items()}
+
+
+def _marginal(record: Record, problem: Eigenproblem, roots: list[int], floor: float) -> float:
     spectrum, scale = problem.roots(), energy_scale(record.sector)
-    marginal = max(floor, *(marginal_error(spectrum, k, scale) for k in roots))
-    marginal *= min(len(roots), 2) * unseen(record.sector.system)
-    if not polished:  # a few steps from a stored start may leave as much to gain as they gained
-        return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
-    # The last stages polish, which the history takes for slow convergence. That is worth a factor of up to three.
+    largest = max(floor, *(marginal_error(spectrum, k, scale) for k in roots))
+    return largest * min(len(roots), 2) * coordinate_factor(record.sector.system)
+
+
+def _after_default_run(growth: Growth, from_history: float | None, marginal: float) -> float:
+    if from_history is None:
+        # A run that still fell in its last refinement has at least as far to go. The last three entries are that
+        # refinement, the scaling and the final energy.
+        (_, before_refinement), *_, (_, final) = growth[-4:]
+        return max(marginal, before_refinement - final)
     # A short history still holds the end of a climb, and is only a cap.
-    least = {k: error / 3 if _spaced(growths[k], _FAR) else _lost(growths[k]) for k, error in errors.items()}
-    # Without one, a run that still fell in its last refinement has at least as far to go. A default run's last three
-    # entries are that refinement, the scaling and the final energy.
-    falling = {k: max(marginal, growth[-4:][0][1] - growth[-1][1]) for k, growth in growths.items()}
-    return falling | {k: float(np.clip(2 * marginal, least[k], error)) for k, error in errors.items()}
+    least = from_history / _POLISH if _spaced(growth, _FAR) else _lost(growth)
+    return float(np.clip(_MARGINAL_FACTOR * marginal, least, from_history))

@@ -99,7 +99,7 @@ class Plan:
         request, start = self.request, self.start
         if not self.stages:
             return start
-        highest_K, deepened = highest_K_for(request), _DEEPER * bool(start.settings.get("deepened"))
+        highest_K, deepened = highest_K_for(request), _DEEPER if start.settings.get("deepened") else 0.0
         size = sizes_along(self.stages, _start_size(start))[-1]
         problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size, deepened
         objective = PartneredEnergy(*problem, request.partners, rough_levels) if request.partners else Energy(*problem)

@@ -51,7 +51,7 @@ class Fragment(NamedTuple):
     def lowest_sectors(self) -> list[Sector]:
         """Only a spatial function that is symmetric throughout is sure to be lowest at L = 0."""
         symmetric = all(weight == 1 for weight in self.sector(0).weights.values())
-        return [self.sector(L) for L in range(2 - symmetric)]
+        return [self.sector(0)] if symmetric else [self.sector(0), self.sector(1)]
 
     @property
     def can_bind(self) -> bool:
@@ -134,7 +134,7 @@ def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:
 
 
 def _excited(lowest: Threshold, n: int) -> Threshold:
-    return Threshold(lowest.energy / n**2, lowest.channel + f" n={n}" * (n > 1))
+    return Threshold(lowest.energy / n**2, f"{lowest.channel} n={n}" if n > 1 else lowest.channel)
 
 
 def _together(a: Threshold, b: Threshold) -> Threshold:
@@ -187,7 +187,7 @@ def _lowest(fragment: Fragment, largest: int, turning: bool = False) -> Threshol
     if not fragment.can_bind:
         return Threshold(math.inf if turning else 0.0, " + ".join(p.name for p in fragment.particles))
     if len(fragment.particles) == 2:
-        return _excited(Threshold(two_body_energy(*fragment.particles), fragment.label), 1 + turning)
+        return _excited(Threshold(two_body_energy(*fragment.particles), fragment.label), 2 if turning else 1)
     parted = min(_channel(first, second, largest) for first, second in splits(fragment))
     if len(fragment.particles) > largest:
         return parted

@@ -25,7 +25,7 @@ from ..runs.planning import Request, outline
 from ..runs.signals import deferred_signals
 from ..states.requests import lowest_sector, partner_in, with_partners, with_search
 from ..states.solving import carry_out, checked, plan_for
-from ..states.state import State, leave_thresholds, record_of
+from ..states.state import State
 from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
 from ..system.symmetry import Sector, possible_spins, sign_of
 from ..system.system import System, as_system
@@ -71,7 +71,7 @@ def run_tasks(
     whole = True
     with deferred_signals() as signals, helping(errands, signals) as helpers:
         for task in tasks:
-            start = record_of(finished[task.start][-1]) if isinstance(task.start, str) else task.start
+            start = finished[task.start][-1].record if isinstance(task.start, str) else task.start
             record, spent = helpers.delivery(task.name) or (None, 0.0)
             plan = plan_for(task.request, start, paths[task.name]) if record is None else errands[task.name].plan
             limit = task.request.time_limit
@@ -167,11 +167,10 @@ def _block_name(sector: Sector) -> str:
     words = [
         name if re.fullmatch(r"[A-Za-z+-]{1,12}", name) else f"g{k}-" for k, (name, _) in enumerate(sector.spins, 1)
     ]
-    head = (
-        f"L{sector.L}"
-        + "oe"[sector.parity > 0] * sector.unnatural
-        + {None: "", 1: "_C+", -1: "_C-"}[sector.charge_parity]
-    )
+    head = f"L{sector.L}"
+    if sector.unnatural:
+        head += "e" if sector.parity > 0 else "o"
+    head += {None: "", 1: "_C+", -1: "_C-"}[sector.charge_parity]
     return "_".join([head, *(f"{word}{spin:g}" for word, (_, spin) in zip(words, sector.spins))])
 
 
@@ -212,10 +211,10 @@ def line_list(
     with locked(place / LOCK, place) if place else nullcontext(), supervised(progress, place):
         states, whole = run_tasks(spectrum_tasks(system, wanted), place, progress)
         if not whole:
-            so_far = f"{len(states)} levels so far" + ", without corrections" * corrected
+            so_far = f"{len(states)} levels so far" + (", without corrections" if corrected else "")
             warnings.warn(f"interrupted: the list has only the {so_far}", EcgWarning, stacklevel=2)
             for state in states:
-                leave_thresholds(state)
+                state.leave_thresholds()
         listing = LineList(states, multipoles, corrected=corrected and whole, radii=radii)
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)

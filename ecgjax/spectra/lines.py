@@ -19,7 +19,7 @@ from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..properties.corrections import Radii, difference
 from ..states.alignment import aligned, particle_order
-from ..states.state import State, require_state, sector_of, state_table
+from ..states.state import State, require_state, state_table
 from .transitions import (
     Transition,
     allowed_lines,
@@ -107,8 +107,8 @@ class LineList:
         momenta = {state.L for state in self.levels}
         if momenta != set(range(len(momenta))) or not momenta:
             return 0.0
-        tops = {sector_of(state): state.root for state in self.levels}
-        edge = np.array([max(momenta) == x.L or 0 < x.root == tops[sector_of(x)] for x in self.levels])
+        tops = {state.sector: state.root for state in self.levels}
+        edge = np.array([max(momenta) == x.L or 0 < x.root == tops[x.sector] for x in self.levels])
         above = np.array([self._above(x) for x in self.levels]) * units.KELVIN
         temperatures = np.geomspace(0.1, 1e6, 3000)
         populations = np.exp(-above / temperatures[:, None]) * [state.degeneracy for state in self.levels]
@@ -182,7 +182,7 @@ class LineList:
         self._warn_of_guessed_spins()
         levels = []
         for state in self.levels:
-            sector, _ = aligned(state, self.system) or (sector_of(state), None)
+            sector, _ = aligned(state, self.system) or (state.sector, None)
             above = units.convert(self._above(state), "cm-1")
             spins = [spin for _, spin in sector.spins]
             levels.append(
@@ -205,7 +205,9 @@ class LineList:
     def _tables(self) -> list[Table]:
         states = [*self.levels, *self.unbound]
         table = state_table(states, "needed")
-        notes = [*table.notes, *["the column cm⁻¹ uses corrected energies"] * bool(self._corrections)]
+        notes = list(table.notes)
+        if self._corrections:
+            notes.append("the column cm⁻¹ uses corrected energies")
         extra = [
             [
                 rounded(units.convert(self._above(x), "cm-1"), units.convert(self._error(x), "cm-1"), 4),

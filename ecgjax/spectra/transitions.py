@@ -20,7 +20,7 @@ from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, 
 from ..properties.uncertainty import element_errors, line_error
 from ..runs.auxiliary import supervision
 from ..states.alignment import aligned, particle_order
-from ..states.state import State, require_state, sector_of
+from ..states.state import State, require_state
 from ..system.symmetry import Sector
 
 _RULES = {
@@ -204,7 +204,8 @@ class Transition:
             zip(("delta_e", "length", "estimated_error", "velocity", "f"), np.take(_row(self), [2, 5, 6, 7, 9]))
         )
         parts = [f"{self.initial.name!r} → {self.final.name!r}", self.multipole, *map("=".join, figures.items())]
-        parts += ["corrected energies"] * (self.corrections is not None)
+        if self.corrections is not None:
+            parts.append("corrected energies")
         return printable(f"Transition({', '.join(parts + [self.note] if self.note else parts)})")
 
     def _repr_html_(self) -> str:
@@ -236,7 +237,7 @@ def transitions_of(wanted: Sequence[Ends], corrected: bool = False, radii: Radii
         if rule := forbidding_rule(initial, final, multipole):
             lines[index] = Transition(initial, final, rule, multipole=multipole)
         else:
-            groups.setdefault((multipole, *((id(s.basis), sector_of(s)) for s in (initial, final))), []).append(index)
+            groups.setdefault((multipole, *((id(s.basis), s.sector) for s in (initial, final))), []).append(index)
     for members in groups.values():
         lines |= dict(zip(members, _between_two_bases([wanted[index] for index in members])))
     for index, (initial, final, _) in enumerate(wanted if flag(corrected, "corrected") else []):
@@ -274,7 +275,7 @@ def checked_multipoles(given: object) -> list[str]:
 
 
 def forbidding_rule(initial: State, final: State, multipole: str = "E1") -> str | None:
-    return forbidden_by(sector_of(initial), in_system_of(initial, final)[0], multipole)
+    return forbidden_by(initial.sector, in_system_of(initial, final)[0], multipole)
 
 
 def allowed_lines(states: Sequence[State], multipoles: Sequence[str] = ("E1",)) -> list[Ends]:
@@ -310,7 +311,7 @@ def line_table(lines: Sequence[Transition]) -> Table:
     moment = "|μ|" if all(line.multipole == "E1" for line in lines) else "moment"
     headings = ["initial", "final", "ΔE (Eh)", "cm⁻¹", "nm", f"{moment} length", "error (estimate)"]
     headings += [f"{moment} velocity", "gauges differ", "f", "A (1/s)", "type"]
-    notes = [f"{line.initial.name} → {line.final.name}: {line.note}" for line in lines if line.note]
+    notes = [f"{line.initial.title} → {line.final.title}: {line.note}" for line in lines if line.note]
     if any(line.corrections for line in lines):
         notes.append(f"the lines use corrected energies; {AVERAGED}")
     return Table(headings, [_row(line) for line in lines], notes, left=2)
@@ -321,8 +322,8 @@ def _row(line: Transition) -> list[str]:
     of_gap = gap_error / (abs(line.delta_e) or 1)
     of_strength = 2 * error / (line.length or 1) + of_gap
     return [
-        line.initial.name,
-        line.final.name,
+        line.initial.title,
+        line.final.title,
         rounded(line.delta_e, gap_error, 9),
         rounded(line.wavenumber, units.convert(gap_error, "cm-1"), 4),
         rounded(line.wavelength, of_gap * (line.wavelength or 0), 7, "g"),

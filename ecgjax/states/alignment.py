@@ -7,7 +7,7 @@ from ..matrices.functions import Functions, from_basis
 from ..system.basis import reordered
 from ..system.symmetry import Sector
 from ..system.system import System
-from .state import State, sector_of
+from .state import State
 
 
 def particle_order(system: System, other: System) -> list[int] | None:
@@ -16,7 +16,7 @@ def particle_order(system: System, other: System) -> list[int] | None:
     def ranked(of: System) -> list[tuple[tuple[float, ...], str, int]]:
         sizes = {name: len(places) for name, places in of.groups.items()}
         # The spin of a particle that has no twin does not enter any integral.
-        kinds = [(p.mass, p.charge, sizes[p.name], p.spin * (sizes[p.name] > 1)) for p in of.particles]
+        kinds = [(p.mass, p.charge, sizes[p.name], p.spin if sizes[p.name] > 1 else 0) for p in of.particles]
         return sorted((kind, p.name, place) for place, (kind, p) in enumerate(zip(kinds, of.particles)))
 
     mine, theirs = ranked(system), ranked(other)
@@ -27,7 +27,7 @@ def particle_order(system: System, other: System) -> list[int] | None:
 
 def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
     """The state's sector and functions with the particles of `system`. Its coefficients stay as they are."""
-    order, sector, basis = particle_order(system, state.system), sector_of(state), state.basis
+    order, sector, basis = particle_order(system, state.system), state.sector, state.basis
     if order is None:
         return None
     old_names = {p.name: state.system.particles[place].name for p, place in zip(system.particles, order)}

@@ -25,8 +25,9 @@ from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
+from .notes import binding_note, convergence_note
 from .requests import Partners, Search, chosen_level, with_partners, with_search
-from .state import State, binding_note, convergence_note, leave_thresholds, record_of, states_of
+from .state import State, states_of
 
 Start = State | Basis | PathLike | None
 
@@ -132,7 +133,7 @@ def _solved(
 
 
 def _stored(start: State | PathLike) -> Record:
-    return record_of(start) if isinstance(start, State) else library.read(start).record
+    return start.record if isinstance(start, State) else library.read(start).record
 
 
 def plan_for(request: Request, start: Record | None, checkpoint: Path | None) -> Plan:
@@ -186,6 +187,6 @@ def checked(states: Sequence[State]) -> bool:
                 warnings.warn(note, EcgWarning, stacklevel=4)
     except KeyboardInterrupt:
         for state in states:
-            leave_thresholds(state)
+            state.leave_thresholds()
         return False
     return True

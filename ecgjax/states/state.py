@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,16 +20,17 @@ from ..formats import basis_file, ecgpack, library
 from ..formats.record import Milestone, Record
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.eigenproblem import Eigenproblem, kinetic_energies
-from ..matrices.functions import from_basis
+from ..matrices.functions import Functions, from_basis
 from ..runs.convergence import level_errors
 from ..runs.driver import Stop
 from ..runs.thresholds import Binding, Threshold, binding
 from ..system.basis import Basis, as_basis
+from ..system.labels import level_label
 from ..system.levels import Level, Sign, Spins, sector_for
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
 
-_PLAINLY_OFF = 0.3  # of the virial ratio
+_GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
 
 Value = TypeVar("Value")
 
@@ -49,10 +51,13 @@ class State:
 
     `coefficients` go with the quasi-normalised functions of `basis`. `virial` is η = |1 + ⟨V⟩ / 2⟨T⟩|. `dropped` counts
     the directions of the basis that rounding left unresolved, and `condition` is the condition number of the rest.
+    Members that the manual does not name serve the package itself, and may change.
     """
 
     def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
-        self._record, self._solution = record, solution
+        self.record, self._solution = record, solution
+        self.sector: Sector = record.sector
+        self.gap_below: float = solution.gap
         self._bindings: dict[str, Binding] = {}
         self._remembered: dict[object, object] = {}
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
@@ -72,20 +77,25 @@ class State:
         self.seconds: float = record.seconds
 
     @property
+    def label(self) -> str:
+        """The level as a physicist writes it, such as "2³P" or "X (v=0, J=1)"."""
+        return level_label(self.sector, self.root)
+
+    @property
     def spins(self) -> dict[str, float]:
         """The total spin of each group of identical particles."""
-        return dict(self._record.sector.spins)
+        return dict(self.sector.spins)
 
     @property
     def faults(self) -> dict[str, int]:
         """How often the optimiser met and stepped around each kind of numerical fault."""
-        return dict(self._record.faults)
+        return dict(self.record.faults)
 
     @property
     def history(self) -> list[tuple[int, float, float]]:
         """(size, energy, seconds) after each stage."""
-        stages: Sequence[Milestone] = self._record.history
-        return [(size, energy, stage.seconds) for (size, energy), stage in zip(self._record.growth(self.root), stages)]
+        stages: Sequence[Milestone] = self.record.history
+        return [(size, energy, stage.seconds) for (size, energy), stage in zip(self.record.growth(self.root), stages)]
 
     @property
     def estimated_error(self) -> float | None:
@@ -95,7 +105,7 @@ class State:
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
         """d ln E / d ln m for each kind of particle, at a fixed hartree: −⟨T⟩/E of those particles. They sum to 1."""
-        kinetic = kinetic_energies(self._record.sector, from_basis(self.system, self.basis), self.coefficients)
+        kinetic = kinetic_energies(self.sector, self.functions, self.coefficients)
         return {name: -part / self.energy + 0.0 for name, part in kinetic.items()}
 
     @property
@@ -107,69 +117,69 @@ class State:
     @property
     def bound(self) -> bool | None:
         """False if the energy lies above a breakup threshold open to this symmetry; None if that is not known."""
-        return binding_of(self, "needed").bound
+        return self.binding("needed").bound
 
     @property
     def threshold(self) -> Threshold | None:
         """The lowest such threshold, or None if it is not known. Large fragments are optimised first, for seconds."""
-        found = binding_of(self, "all")
+        found = self.binding("all")
         return found.lowest if found.complete else None
 
     def with_root(self, root: int) -> "State":
         """Another root in the same basis."""
-        return states_of(self._record, [integer(root, "root", 0, limits.ROOT)])[0]
+        return states_of(self.record, [integer(root, "root", 0, limits.ROOT)])[0]
 
     def save(self, path: PathLike) -> None:
         """Write the basis file, atomically."""
         results = {"energy": self.energy, "virial": self.virial, "coefficients": self.coefficients.tolist()}
-        on_leader(lambda: write_atomically(as_path(path), basis_file.dumps(self._record, results)))
+        on_leader(lambda: write_atomically(as_path(path), basis_file.dumps(self.record, results)))
 
     def save_ecgpack(self, path: PathLike) -> None:
         """Write ECGPACK's inout.txt. The basis must have K = L = 0."""
-        on_leader(lambda: write_atomically(as_path(path), ecgpack.dumps(self._record, self.energy)))
+        on_leader(lambda: write_atomically(as_path(path), ecgpack.dumps(self.record, self.energy)))
+
+    # For the other parts of the package.
+
+    @functools.cached_property
+    def functions(self) -> Functions:
+        return from_basis(self.system, self.basis)
+
+    @property
+    def title(self) -> str:
+        # For tables and pictures. A name that we made up is only a key for files.
+        return self.label if _GENERATED_NAME.fullmatch(self.name) else self.name
+
+    def binding(self, effort: str) -> Binding:
+        # `thresholds.binding` describes the `effort`. Each answer is kept.
+        if effort == "needed" and "all" in self._bindings:
+            effort = "all"
+        if effort not in self._bindings:
+            level = self.sector, self.root, self.energy, self.estimated_error
+            try:
+                self._bindings[effort] = binding(*level, effort)
+            except Stop:  # the time is up, so the fragments stay unknown
+                self._bindings[effort] = binding(*level, "none")
+        return self._bindings[effort]
+
+    def leave_thresholds(self) -> None:
+        # After Ctrl-C, so that no report starts the work on the fragments again.
+        self._bindings.setdefault("needed", self.binding("none"))
+
+    def remembered(self, key: object, compute: Callable[[], Value]) -> Value:
+        # For what takes long, so that lines and reports share it.
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return cast(Value, self._remembered[key])
 
     def __repr__(self) -> str:
         return printable(
-            f"State({self.name!r}, {self.system}, {self._record.sector.label}, root={self.root}, "
+            f"State({self.name!r}, {self.system}, {self.sector.label}, root={self.root}, "
             f"energy={rounded(self.energy, self.estimated_error, 10)}, size={self.size}, virial={self.virial:.1e}, "
             f"condition={self.condition:.1e}, dropped={self.dropped}, stopped={self.stopped!r})"
         )
 
     def _repr_html_(self) -> str:
         return state_table([self]).html()
-
-
-def record_of(state: State) -> Record:
-    return state._record
-
-
-def sector_of(state: State) -> Sector:
-    return state._record.sector
-
-
-def binding_of(state: State, effort: str) -> Binding:
-    """Whether the level is bound, with the `effort` that `thresholds.binding` describes. Each answer is kept."""
-    if effort == "needed" and "all" in state._bindings:
-        effort = "all"
-    if effort not in state._bindings:
-        level = sector_of(state), state.root, state.energy, state.estimated_error
-        try:
-            state._bindings[effort] = binding(*level, effort)
-        except Stop:  # the time is up, so the fragments stay unknown
-            state._bindings[effort] = binding(*level, "none")
-    return state._bindings[effort]
-
-
-def remembered(state: State, key: object, compute: Callable[[], Value]) -> Value:
-    """For what takes long, so that lines and reports share it."""
-    if key not in state._remembered:
-        state._remembered[key] = compute()
-    return cast(Value, state._remembered[key])
-
-
-def leave_thresholds(state: State) -> None:
-    """After Ctrl-C, so that no report starts the work on the fragments again."""
-    state._bindings.setdefault("needed", binding_of(state, "none"))
 
 
 def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
@@ -261,62 +271,34 @@ def require_state(value: object, what: str) -> State:
     return value
 
 
-def binding_note(state: State, effort: str) -> str | None:
-    """A sentence on a level that is not known to be bound."""
-    found = binding_of(state, effort)
-    if found.bound is None:
-        return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
-    if found.bound:
-        return None
-    tried = ["random functions", *["a climb through the lower roots"] * bool(state.root)]
-    tried += ["a second start from a more deeply bound problem"] * bool(record_of(state).settings.get("deepened"))
-    return (
-        f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
-        f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
-        "and root, or the basis is too small to find it"
-    ) + f". Tried: {', '.join(tried)}" * bool(record_of(state).settings)
-
-
-def convergence_note(state: State) -> str | None:
-    """A sentence on a basis that is plainly unconverged."""
-    depth, error = binding_of(state, "none").lowest.energy - state.energy, state.estimated_error or 0.0
-    if state.virial > _PLAINLY_OFF:
-        sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
-    elif state._solution.gap < error and state.root - 1 not in record_of(state).roots:
-        sign = "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
-    elif 0 < depth < error:
-        sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
-    else:
-        return None
-    return f"{state.name} is far from converged: {sign}. Solve it with a larger size"
+def _state_row(state: State, effort: str) -> list[str]:
+    symmetries = [f"{name}={Fraction(spin)}" for name, spin in state.spins.items()]
+    if state.charge_parity:
+        symmetries.append(f"C={state.charge_parity:+d}")
+    return [
+        state.title,
+        f"{state.L} (parity {state.parity:+d})" if state.sector.unnatural else str(state.L),
+        " ".join(symmetries) or "-",
+        str(state.root),
+        str(state.size),
+        rounded(state.energy, state.estimated_error, 10),
+        cell(state.estimated_error, ".0e"),
+        f"{state.virial:.1e}",
+        {True: "yes", False: "NO", None: "not known"}[state.binding(effort).bound],
+    ]
 
 
 def state_table(states: Sequence[State], effort: str = "none") -> Table:
-    rows = [
-        [
-            state.name,
-            str(state.L) + f" (parity {state.parity:+d})" * sector_of(state).unnatural,
-            " ".join(f"{name}={Fraction(spin)}" for name, spin in state.spins.items())
-            + f" C={state.charge_parity or 0:+d}" * bool(state.charge_parity)
-            or "-",
-            str(state.root),
-            str(state.size),
-            rounded(state.energy, state.estimated_error, 10),
-            cell(state.estimated_error, ".0e"),
-            f"{state.virial:.1e}",
-            {True: "yes", False: "NO", None: "not known"}[binding_of(state, effort).bound],
-        ]
-        for state in states
-    ]
+    rows = [_state_row(state, effort) for state in states]
     headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
     systems = {state.system: [s.name for s in states if s.system == state.system] for state in states}
     notes = [f"{'system' if len(systems) == 1 else ', '.join(x)}: {key.description}" for key, x in systems.items()]
-    notes += [f"{s.name}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
-    notes += [f"{s.name}: stopped early ({s.stopped})" for s in states if s.stopped not in (None, "size", "tolerance")]
+    notes += [f"{s.title}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
+    notes += [f"{s.title}: stopped early ({s.stopped})" for s in states if s.stopped not in (None, "size", "tolerance")]
     for state in states:
         if state.faults:
             counts = ", ".join(
                 f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable()
             )
-            notes.append(f"{state.name}: trial functions or steps set aside: {counts}")
+            notes.append(f"{state.title}: trial functions or steps set aside: {counts}")
     return Table(headings, rows, notes)

@@ -136,8 +136,9 @@ def check_shape(basis: Basis, sector: Sector) -> None:
     if basis.u.shape[-1] != len(sector.system):
         raise EcgError(f"the basis is for {basis.u.shape[-1]} particles, but the system has {len(sector.system)}")
     if (basis.u.ndim == 3) != sector.unnatural:
+        shape = "(size, 2, N)" if sector.unnatural else "(size, N)"
         raise EcgError(
-            f"with L = {sector.L} and the parity {sector.parity:+d}, u must be (size, {'2, ' * sector.unnatural}N). "
+            f"with L = {sector.L} and the parity {sector.parity:+d}, u must be {shape}. "
             "Two global vectors go with the parity (−1)^(L+1), and one with (−1)^L"
         )
 

@@ -17,6 +17,7 @@ Sign = int | str | None
 Value = TypeVar("Value")
 
 LETTERS = "SPDFGHIKLMNOQRTUV"
+_LETTERED = {("g", False): "X", ("u", False): "B", ("u", True): "C"}  # by inversion, and whether parity is unnatural
 _MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
 _TERM = re.compile(r"(\d{1,3}?)??[ ^]*(\^?\d)?\s*([A-Za-z])\s*\^?([oe]?)", re.IGNORECASE)
 
@@ -123,10 +124,33 @@ def _term(system: System, text: object) -> Level:
     level = Level(L, None if spin is None else {light.name: spin}, parity=parity)
     if n is None:
         return level
-    if count > 3 or spin == 1.5 or parity not in (None, (-1) ** L):
+    lowest = lowest_n(count, L, spin or 0, parity not in (None, (-1) ** L))
+    if lowest is None:
         raise EcgError(f"in {shown(text)}, n does not tell the root, as shells are open; leave it out, and give root")
-    lowest = L + 1 + (L == 0 and (count == 3 or spin == 1))
     return level._replace(root=integer(int(n), f"n of {shown(text)}", lowest, lowest + limits.ROOT) - lowest)
+
+
+def lowest_n(electrons: int, L: int, spin: float, unnatural: bool) -> int | None:
+    """The principal number of the outer electron in the lowest root. None unless the inner ones stay in s shells."""
+    if electrons > 4 or spin > 1 or unnatural or (electrons == 4 and L > 1):
+        return None
+    lowest_s = {1: 1, 2: 1 if spin == 0 else 2, 3: 2, 4: 2 if spin == 0 else 3}[electrons]
+    return L + 1 if L else lowest_s
+
+
+def electronic_state(sector: Sector) -> str:
+    """The lowest one that a diatomic molecule has in this symmetry; empty for its usual Σ⁺ state."""
+    system, spins = sector.system, dict(sector.spins)
+    nuclei = _bonded_pairs(system)
+    electronic = [spin for name, spin in spins.items() if name not in nuclei]
+    # Exchanging the nuclei is an inversion of everything, followed by one of the electrons alone.
+    inversion = ("g" if (-1) ** spins[nuclei[0]] == sector.parity else "u") if nuclei else ""
+    if electronic == [0] and len(system) == 4 and (letter := _LETTERED.get((inversion, sector.unnatural))):
+        return letter
+    if not sector.unnatural and inversion != "u" and max(electronic, default=0) < 1:
+        return ""
+    multiplicity = {0: "¹", 0.5: "²", 1: "³"}.get(sum(electronic), "") if electronic else "²"
+    return f"{multiplicity}{'Π' if sector.unnatural else 'Σ'}{inversion}"
 
 
 def _agreed(what: str, given: Value | None, implied: Value, source: str) -> Value:

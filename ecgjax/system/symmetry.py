@@ -54,9 +54,9 @@ class Sector:
 
     @property
     def label(self) -> str:
-        signs = [f"parity={self.parity:+d}"] * self.unnatural + [f"C={self.charge_parity or 0:+d}"] * bool(
-            self.charge_parity
-        )
+        signs = [f"parity={self.parity:+d}"] if self.unnatural else []
+        if self.charge_parity:
+            signs.append(f"C={self.charge_parity:+d}")
         return ", ".join([f"L={self.L}", *signs, *(f"S({name})={Fraction(spin)}" for name, spin in self.spins)])
 
     def reached(self, L: int, unnatural: bool = False) -> "Sector":

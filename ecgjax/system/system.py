@@ -66,7 +66,7 @@ class System:
     @property
     def description(self) -> str:
         """The particles, with each mass but the electron's."""
-        return ", ".join(p.name + f"[m={p.mass:.13g}]" * (p.mass != 1) for p in self.particles)
+        return ", ".join(p.name if p.mass == 1 else f"{p.name}[m={p.mass:.13g}]" for p in self.particles)
 
     @property
     def masses(self) -> np.ndarray:

@@ -146,7 +146,7 @@ def test_an_unknown_backend_is_refused(monkeypatch):
 
 def test_a_device_without_float64_leaves_the_work_to_the_cpu(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "METAL")
-    for name in ("_platform", "_fallback", "_backend"):
+    for name in ("_platform", "_backend"):
         monkeypatch.setattr(backends, name, functools.cache(getattr(backends, name).__wrapped__))
     with pytest.warns(ecg.EcgWarning, match="no float64"):
         assert ecg.load("He_1S").energy == pytest.approx(HELIUM_1S, abs=1e-11)
@@ -180,7 +180,9 @@ def test_overlapping_solves_leave_blas_as_it_was(helium, he_s):
         assert threadpoolctl.threadpool_info() == before
 
 
-def test_the_cache_is_kept_and_never_fails_a_run(tmp_path):
+def test_the_cache_is_kept_and_never_fails_a_run(tmp_path, request):
+    request.addfinalizer(ecg.cache_programs)
+
     def evaluated(cache):
         plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
         command = [*COMMAND, "evaluate", "He_1S", "--json"]
@@ -189,12 +191,16 @@ def test_the_cache_is_kept_and_never_fails_a_run(tmp_path):
         return json.loads(done.stdout)
 
     first = evaluated(tmp_path)
-    entries = list(tmp_path.glob("ecgjax/*/*-cache"))
+    entries = list(tmp_path.glob("ecgjax/*/*-program"))
     assert entries and first["device"] == "cpu"
     for entry in entries:
         entry.write_bytes(b"damaged")
     assert evaluated(tmp_path) == first
     assert all(entry.read_bytes() != b"damaged" for entry in entries if entry.exists())
+    first_two = [entry.read_bytes() for entry in entries[:2]]
+    for entry, foreign in zip(entries, reversed(first_two)):
+        entry.write_bytes(foreign)
+    assert evaluated(tmp_path) == first
     assert ecg.cache_programs(written(tmp_path / "file", "")) is None
     entries[0].parent.chmod(0o777)
     assert ecg.cache_programs(tmp_path / "ecgjax") is None

@@ -8,13 +8,11 @@ import pytest
 from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, cli, cli_json, written
 
 import ecgjax as ecg
-from ecgjax.matrices.functions import from_basis
 from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
 from ecgjax.runs.auxiliary import rough_levels
 from ecgjax.runs.progress import Progress
-from ecgjax.states.state import record_of, sector_of
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
 
@@ -27,7 +25,7 @@ def stored_partners(folder):
 def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     monkeypatch.setattr(partners, "_WEIGHT", 100.0)  # so that the partner's share is not lost in the energy's
     state = (he_s, he_p)[L]
-    sector, functions = sector_of(state), from_basis(state.system, state.basis)
+    sector, functions = state.sector, state.functions
     tuned = partners.PartneredEnergy(sector, 0, [0], 30, 0.0, [partners.Partner(1 - L, 0)], rough_levels)
     tuned.focus(functions, 30)
     function = WhitenedObjective(tuned, functions, [], lambda *_: None)
@@ -42,7 +40,7 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
 def test_a_partner_does_not_hold_back_a_start_that_has_far_to_fall(helium, he_s):
     state = ecg.solve(helium, 1, start=he_s, partners=[he_s], progress=False)
     assert state.energy - HELIUM_2P < min(1e-4, 2 * state.estimated_error)
-    assert record_of(state).faults.get("lost_root", 0) < 10
+    assert state.record.faults.get("lost_root", 0) < 10
 
 
 @pytest.mark.slow

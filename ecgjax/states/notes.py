@@ -1,0 +1,41 @@
+"""Sentences on a level that needs a second look."""
+
+from .state import State
+
+_PLAINLY_OFF = 0.3  # of the virial ratio
+
+
+def binding_note(state: State, effort: str) -> str | None:
+    """On a level that is not known to be bound."""
+    found, settings = state.binding(effort), state.record.settings
+    if found.bound is None:
+        return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
+    if found.bound:
+        return None
+    note = (
+        f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
+        f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
+        "and root, or the basis is too small to find it"
+    )
+    if not settings:
+        return note
+    tried = ["random functions"]
+    if state.root:
+        tried.append("a climb through the lower roots")
+    if settings.get("deepened"):
+        tried.append("a second start from a more deeply bound problem")
+    return f"{note}. Tried: {', '.join(tried)}"
+
+
+def convergence_note(state: State) -> str | None:
+    """On a basis that is plainly unconverged."""
+    depth, error = state.binding("none").lowest.energy - state.energy, state.estimated_error or 0.0
+    if state.virial > _PLAINLY_OFF:
+        sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
+    elif state.gap_below < error and state.root - 1 not in state.record.roots:
+        sign = "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
+    elif 0 < depth < error:
+        sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
+    else:
+        return None
+    return f"{state.name} is far from converged: {sign}. Solve it with a larger size"
