@@ -4,6 +4,7 @@
 #SBATCH --mem=16G
 #SBATCH --time=12:00:00
 #SBATCH --requeue
+#SBATCH --open-mode=append
 #SBATCH --signal=B:TERM@120
 
 # Usage: sbatch examples/slurm.sh JOB.toml FOLDER

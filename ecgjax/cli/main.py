@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 import jax
 
+from ..core.activity import activity
 from ..core.errors import EcgError, EcgWarning
 from ..device.cache import cache_folder, cache_programs, mend_cache
 from ..device.processes import is_leader
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         hosts.join(arguments)
         cache_programs(cache_folder())
-        with _termination_as_exception(), _collected_warnings() as notes:
+        with _termination_as_exception(), _collected_warnings() as notes, activity("working" if is_leader() else None):
             report = arguments.command(arguments)
         if is_leader():
             content = {**report.content, "warnings": notes}

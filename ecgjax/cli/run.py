@@ -58,7 +58,13 @@ def solve(arguments: argparse.Namespace) -> Report:
         },
         "states": {name: {**level, **search, "properties": arguments.properties}},
     }
-    return _run(job_of(content, Path()), None if arguments.out is None else as_path(arguments.out), "solve")
+    try:
+        return _run(job_of(content, Path()), None if arguments.out is None else as_path(arguments.out), "solve")
+    except EcgError as error:  # the user wrote flags, and no tables or keys
+        message = re.sub(r"^(solve: )?(\[(system|states\.[^\]]*)\]: )?", "", str(error))
+        raise EcgError(
+            message.replace("time_limit", "--time-limit").replace("charge_parity", "--charge-parity")
+        ) from None
 
 
 def _run(job: Job, folder: Path | None, place: str) -> Report:

@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ..core.activity import activity
 from ..core.arrays import Array
 from . import cache
 from .backends import Backend, backend
@@ -38,7 +39,7 @@ class _Program:
         key = fixed, structure, tuple([(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves])
         compiled = self._compiled.get(key)
         if compiled is None:
-            with _compiling:
+            with activity("compiling"), _compiling:
                 compiled = self._compiled.get(key) or self._compile(key, dict(zip(self._static, fixed)), traced)
                 self._compiled[key] = compiled
         return compiled(*traced.values())

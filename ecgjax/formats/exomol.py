@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import units
-from ..system.particles import mass_number
+from ..system.particles import isotope_of
 from ..system.system import System
 from .text import file_name, write_atomically
 
@@ -169,10 +169,11 @@ def _word(name: str) -> str:
 def _atoms(system: System) -> list[tuple[int, str]]:
     """Mass number and symbol, the heaviest element first. Empty unless all are nuclei and electrons."""
     nuclei = [p for p in system.particles if (p.mass, p.charge) != (1, -1)]
-    if not all(p.mass > 1000 and p.charge in range(1, len(_ELEMENTS) + 1) for p in nuclei):
+    isotopes = [found for p in nuclei if 0 < p.charge <= len(_ELEMENTS) and (found := isotope_of(p))]
+    if len(isotopes) < len(nuclei):
         return []
-    ordered = sorted(nuclei, key=lambda p: (-p.charge, mass_number(p)))
-    return [(mass_number(p), _ELEMENTS[int(p.charge) - 1]) for p in ordered]
+    ordered = sorted(isotopes, key=lambda isotope: (-isotope[0], isotope[1]))
+    return [(nucleons, _ELEMENTS[charge - 1]) for charge, nucleons in ordered]
 
 
 def _names(system: System, atoms: list[tuple[int, str]]) -> _Names:

@@ -108,10 +108,31 @@ def _parsed(text: str) -> dict[str, object]:
     try:
         return tomllib.loads("".join(pieces))
     except tomllib.TOMLDecodeError as error:
-        cut = "; the file may be cut short (truncated)" if "end of document" in str(error) else ""
-        raise EcgError(f"not valid TOML: {error}{cut}") from None
+        raise EcgError(f"not valid TOML: {error}{_advice(text, str(error))}") from None
     except (ValueError, RecursionError):
         raise EcgError("it holds a number with thousands of digits, or nests too deeply; correct it") from None
+
+
+def _advice(text: str, complaint: str) -> str:
+    """For the slips that people make most, which the parser only places."""
+    place, lines = re.search(r"at line (\d+)", complaint), text.splitlines()
+    line = lines[int(place[1]) - 1] if place and int(place[1]) <= len(lines) else lines[-1]
+    code = re.sub(_TEXT, '""', line)
+    if re.search("[“”„‘’«»]", line if "end of document" in complaint or "Illegal" in complaint else code):
+        return '; the line has curly quotes, as a word processor makes them. Write straight ones, "like these"'
+    if (
+        header := re.fullmatch(r"\s*\[states\.([^\]\"']*[^\w\]\"'-][^\]\"']*)\]\s*(#.*)?", line, re.ASCII)
+    ) and "twice" not in complaint:
+        return f'; a name with other signs than letters, digits, - and _ needs quotes: write [states."{header[1]}"]'
+    if "end of document" in complaint:
+        return "; the file may be cut short (truncated)"
+    if word := re.search(r"=\s*(True|False)\b", code):
+        return f"; write {word[1].lower()} in small letters"
+    if "Cannot" in complaint:
+        return "; a table or a key stands twice. Remove one"
+    if bare := re.fullmatch(r"\s*(\w+)\s*=\s*([^\s\"'\[{#][^\"'#]*?)\s*(#.*)?", line):
+        return f'; if this is text, it needs quotes: write {bare[1]} = "{bare[2]}"'
+    return ""
 
 
 def _system(value: object) -> tuple[System, Mapping[str, float] | None]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..core.activity import activity
 from ..core.arrays import Array, Columns, Reals, Rows, Values
 from ..device.processes import fetch
 from ..device.programs import on_device, program
@@ -111,6 +112,7 @@ def _mixed(vectors: Columns, factors: Values) -> Columns:
     return vectors @ factors.T
 
 
+@activity("computing transition moments")
 def multipole_matrices(
     own: Sector, functions: Functions, other: Sector, other_functions: Functions, multipole: str = "E1"
 ) -> Reals:

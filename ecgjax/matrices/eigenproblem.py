@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
+from ..core.activity import activity
 from ..core.arrays import Array, Indices, Reals, Rows
 from ..core.errors import EcgError
 from ..device.processes import fetch
@@ -67,6 +68,7 @@ class Eigenproblem:
     """Directions that rounding leaves unresolved are dropped. The rest cannot pull an energy below the true one,
     because each function's rounding error is added to its diagonal of H: about 1e-14 hartree times Σc²."""
 
+    @activity("computing the matrices")
     def __init__(self, sector: Sector, functions: Functions) -> None:
         (self.S, self.T, self.V), self.rounding = _on_host(sector, functions)
         self._floor = energy_floor(sector)
@@ -80,6 +82,7 @@ class Eigenproblem:
         self.rank = len(self.kept)
         self.dropped = len(self.S) - self.rank
 
+    @activity("solving the eigenproblem")
     def roots(self, count: int | None = None, scale: float = 1.0) -> Roots:
         """The lowest `count` roots, or all, with every length divided by `scale`."""
         if (count or 1) > self.rank:

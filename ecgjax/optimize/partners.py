@@ -24,6 +24,7 @@ from .preconditioner import ranked
 
 _SMALLEST = 20  # below this size a basis has no functions to spare
 _SHIFT = 0.005  # χ is taken this fraction below the lowest root, where the functional is a bound
+_FREE_SHARE_FOR_M1 = 1 / 9  # such a line comes from the Π admixture alone
 _WEIGHT = 0.025  # more costs the energy more than it gives the dipole
 
 
@@ -55,6 +56,8 @@ class PartneredEnergy(Energy):
             other = replace(sector.reached(L, unnatural), young=None)
             if not forbidden_by(sector, other, multipole) and multipole_constants(sector.system, multipole).any():
                 self._others.setdefault((other, multipole), []).append(root)
+        if self.free_share and any(multipole == "M1" for _, multipole in self._others):
+            self.free_share = _FREE_SHARE_FOR_M1
         self._highest_K, self._rough_levels = highest_K, rough_levels
 
     def focus(self, functions: Functions | None, goal: int) -> None:

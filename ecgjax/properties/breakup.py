@@ -1,4 +1,4 @@
-"""Ionisation and dissociation energies: the corrected lowest levels of the fragments, less that of the whole."""
+"""Ionisation and dissociation energies: the corrected levels of the fragments, less that of the whole."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -11,44 +11,50 @@ from ..optimize.proposals import default_highest_K
 from ..runs.auxiliary import auxiliary_run, supervised
 from ..runs.driver import Options
 from ..runs.schedule import default_size, default_stages
-from ..runs.thresholds import Fragment, lowest_split
-from ..states.requests import lowest_sector
+from ..runs.thresholds import Fragment, FragmentLevel, lowest_channel
 from ..states.state import State, require_state, states_of
-from ..system.bonds import bonds, electrons, is_atom
-from ..system.levels import Level
-from ..system.system import System, two_body_energy
+from ..system.bonds import bonds, electrons
+from ..system.system import two_body_energy
 from .corrections import Corrections, Radii, charge_radii, corrections, difference
 
-_LARGEST_FRAGMENT = 400  # functions; with a particle less, these do better than the whole system's basis
+_FRAGMENT_SIZES = 60, 400  # with a particle less, 400 functions do better than the whole system's basis
 
 
 def ionization_energy(
     state: State, *, radii: Radii = None, folder: PathLike | None = None, progress: bool = True
 ) -> Corrections:
-    """From this level to the lowest one of the system with an electron less, which is solved on the way.
+    """From this level to the lowest threshold for losing an electron that its symmetry leaves open.
 
-    The result's `corrected_energy` is the one to compare with experiment. The arguments are those of `corrections`.
+    A system without electrons loses its lightest particle. The result's `name` says which channel it is, its `energy`
+    is the non-relativistic step, and its `corrected_energy` is the one to compare with experiment. The fragments are
+    solved on the way. The arguments are those of `corrections`.
     """
     system = require_state(state, "state").system
-    light = [(system.particles[place],) for place in electrons(system)]
-    if not light:
-        raise EcgError(f"{system} has no electron to lose")
-    return _breakup(
-        "ionisation", state, lambda *parts: any(x.particles in light for x in parts), radii, folder, progress
-    )
+    lightest = min(system.particles, key=lambda particle: (particle.mass, particle.charge))
+    lost = system.particles[electrons(system)[0]] if electrons(system) else lightest
+
+    def loses_it(*parts: Fragment) -> bool:
+        return any(part.particles == (lost,) for part in parts)
+
+    return _breakup("ionisation", state, loses_it, radii, folder, progress)
 
 
 def dissociation_energy(
     state: State, *, radii: Radii = None, folder: PathLike | None = None, progress: bool = True
 ) -> Corrections:
-    """From this level of a molecule to the lowest levels of its two fragments. Otherwise like `ionization_energy`."""
+    """From this level to the lowest open threshold for breaking its bond, or else for parting into two atoms, as PsH
+    does. Otherwise like `ionization_energy`."""
     system = require_state(state, "state").system
     heavy = {system.particles[place] for pair in bonds(system) for place in pair}
-    if not heavy:
+
+    def breaks_bond(*parts: Fragment) -> bool:
+        if heavy:
+            return all(heavy & set(part.particles) for part in parts) and any(part.can_bind for part in parts)
+        return all(part.can_bind for part in parts)
+
+    if not heavy and min((system.charges > 0).sum(), (system.charges < 0).sum()) < 2:
         raise EcgError(f"{system} has no bond that could break; an atom has an ionization_energy")
-    return _breakup(
-        "dissociation", state, lambda *parts: all(heavy & set(x.particles) for x in parts), radii, folder, progress
-    )
+    return _breakup("dissociation", state, breaks_bond, radii, folder, progress)
 
 
 def _breakup(
@@ -61,25 +67,23 @@ def _breakup(
 ) -> Corrections:
     sizes = {name: size for name, size in charge_radii(state.system, radii).items() if size is not None}
     with supervised(progress, None if folder is None else as_path(folder)):
-        whole, parts = corrections(state, radii=radii, progress=progress), lowest_split(state.sector, wanted)
-        if parts is None:
-            raise EcgError(f"{state.name} has no {word} into two fragments that hold together")
-        bound = [part for part in parts if len(part.particles) > 1]
-        found = {part: _lowest_level(part, state.size, sizes, progress) for part in dict.fromkeys(bound)}
-    name = f"{word} of {state.name} into {parts[0].label} + {parts[1].label}"
-    return difference(name, [found[part] for part in bound], [whole])
+        whole, channel = corrections(state, radii=radii, progress=progress), lowest_channel(state.sector, wanted)
+        if channel is None:
+            raise EcgError(f"no threshold of {word} is known for the symmetry of {state.name}")
+        found = {level: _corrected(level, state.size, sizes, progress) for level in dict.fromkeys(channel.levels)}
+    return difference(f"{word} of {state.name} into {channel.label}", [found[x] for x in channel.levels], [whole])
 
 
-def _lowest_level(part: Fragment, size: int, radii: Mapping[str, float], progress: bool) -> Corrections:
-    system = System(part.particles)
-    sector = lowest_sector(system, Level(int(is_atom(system) and len(system) > 5)))  # a fifth electron is in 2p
-    size = default_size(system, [0]) if len(system) == 2 else min(max(size, 60), _LARGEST_FRAGMENT)
-    highest_K = default_highest_K(system)
-    objective = functools.partial(Energy, sector, highest_K, [0], size)
-    stages = default_stages(sector, highest_K, 0, size, 0, False, None)
-    record = auxiliary_run(f"fragment {part.label}", "energy", sector, objective, stages, None, Options(highest_K))
-    (state,) = states_of(record, [0], [part.label])
-    found = corrections(state, radii={x: radii[x] for x in system.groups if x in radii}, progress=progress)
+def _corrected(level: FragmentLevel, size: int, radii: Mapping[str, float], progress: bool) -> Corrections:
+    sector, root, label = level
+    system, (smallest, largest) = sector.system, _FRAGMENT_SIZES
+    size = default_size(system, [root]) if len(system) == 2 else min(max(size, smallest), largest)
+    highest_K = default_highest_K(system, root)
+    objective = functools.partial(Energy, sector, highest_K, [root], size)
+    stages = default_stages(sector, highest_K, 0, size, root, False, None)
+    record = auxiliary_run(f"fragment {label}", "energy", sector, objective, stages, None, Options(highest_K), [root])
+    (state,) = states_of(record, [root], [label])
+    found = corrections(state, radii={name: radii[name] for name in system.groups if name in radii}, progress=progress)
     if len(system) > 2:
         return found
-    return replace(found, energy=two_body_energy(*system.particles), energy_error=0.0)
+    return replace(found, energy=two_body_energy(*system.particles) / (sector.L + root + 1) ** 2, energy_error=0.0)

@@ -12,18 +12,21 @@ from ..runs.auxiliary import supervised
 from ..states.notes import binding_note
 from ..states.state import State, require_state
 from ..system.bonds import electrons
-from ..system.particles import Particle, charge_radius
+from ..system.particles import Particle, charge_radius, is_lepton
 from ..system.system import System, reduced_mass
-from ..units import FEMTOMETRE, FINE_STRUCTURE, WAVENUMBER
+from ..units import FEMTOMETRE, WAVENUMBER
+from ..units import FINE_STRUCTURE as ALPHA
 from .bethe import Nucleus, numerator
-from .relativistic import Contact, relativistic
+from .budget import Budget, left_out, nuclear_structure
+from .relativistic import Contact, Relativistic, relativistic
 
 Radii = Mapping[str, float] | None
 
 AVERAGED = "levels are averaged over fine and hyperfine structure"
 ORDERS = {"alpha2": "α²", "alpha3": "α³", "alpha4": "α⁴, leading term", "nuclear_size": "nuclear size"}
 _HIGHEST_CHARGE = 20  # beyond it, the relativistic term of order α⁴ rivals that of order α³
-_LARGEST_RADIUS = 20.0
+_LIGHTEST_NUCLEUS = 1000
+_LARGEST_RADIUS, _UNKNOWN_RADIUS = 20.0, 3.0  # fm
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +49,7 @@ class Corrections:
     bethe_logarithm: float | None = None
     missing: tuple[str, ...] = ()
     _numerical_error: float = 0.0
-    _left_out: tuple[float, ...] = field(default=())  # with their signs, since they cancel between two levels
+    _left_out: Budget = field(default_factory=Budget)
 
     @property
     def total(self) -> float | None:
@@ -80,7 +83,7 @@ class Corrections:
             limit = error or (None if label == "non-relativistic" else self.estimated_error)
             in_cm = [None if x is None else x * WAVENUMBER for x in (value, limit, error)]
             rows.append([label, rounded(value, limit, 12), rounded(in_cm[0], in_cm[1], 6), cell(in_cm[2], ".0e")])
-        notes = [f"Bethe logarithm: {self.bethe_logarithm or 0:.6f}"] * (self.bethe_logarithm is not None)
+        notes = [] if self.bethe_logarithm is None else [f"Bethe logarithm: {self.bethe_logarithm:.6f}"]
         notes += [AVERAGED, *(f"missing: {term}" for term in self.missing)]
         return Table([self.name, "hartree", "cm⁻¹", "error (estimate, cm⁻¹)"], rows, notes)
 
@@ -117,16 +120,20 @@ def charge_radii(system: System, radii: Radii) -> dict[str, float | None]:
 
 def missing_terms(system: System) -> list[str]:
     """What keeps the system from having a corrected energy."""
-    found = []
+    found, light = [], [system.particles[place] for place in electrons(system)]
+    light_sign = light[0].charge if light else -1  # an antiatom has the corrections of its atom
     for p in system.particles:
-        if (p.mass, p.charge) == (1, 1):
-            found.append("a positron's annihilation and spin contact terms of order α², and all radiative terms")
-        elif p.charge < 0 and (p.mass, p.charge) != (1, -1):
+        if p in light:
+            continue
+        if p.mass == 1 and abs(p.charge) == 1:
+            found.append("the radiative terms of a positron, with those of its annihilation")
+        elif p.charge * light_sign > 0:
             found.append(f"the vacuum polarisation for {p.name}, which can exceed order α², and all radiative terms")
-            found += [f"the strong interaction and anomalous moment of {p.name}"] * (p.mass > 250)
-        elif p.charge > 0 and p.mass < 1000:
+            if not is_lepton(p):
+                found.append(f"the strong interaction and anomalous moment of {p.name}")
+        elif p.charge and p.mass < _LIGHTEST_NUCLEUS:
             found.append(f"the radiative terms with recoil, since {p.name} is too light to count as a nucleus")
-        elif p.charge > _HIGHEST_CHARGE:
+        elif abs(p.charge) > _HIGHEST_CHARGE:
             found.append(f"the higher orders in Zα, for a charge above {_HIGHEST_CHARGE}")
     return list(dict.fromkeys(found))
 
@@ -159,65 +166,73 @@ def difference(name: str, upper: Sequence[Corrections], lower: Sequence[Correcti
         None,
         tuple(dict.fromkeys(term for part in parts for term in part.missing)),
         sum(part._numerical_error for part in parts),
-        tuple(map(net, zip(*(part._left_out for part in parts)))),
+        Budget(*map(net, zip(*(part._left_out for part in parts)))),
     )
 
 
 def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections:
-    system, second, alpha = state.system, relativistic(state), FINE_STRUCTURE
-
-    def contact(a: Particle, b: Particle) -> Contact:
-        return second.contacts[min(a.name, b.name), max(a.name, b.name)]
-
-    def size_term(sizes: Mapping[str, float]) -> float:
-        return sum(
-            -2 * math.pi / 3 * a.charge * b.charge * contact(a, b).density * (sizes[p.name] / FEMTOMETRE) ** 2
-            for a, b in itertools.combinations(system.particles, 2)
-            for p in (a, b)
-        )
-
-    size = size_term({name: radius or 0.0 for name, radius in radii.items()})
-    missing = missing_terms(system)
-    unknown = [f"the size of {name}, whose charge radius is not known; give it in radii" for name in radii]
-    unknown = [term for term, radius in zip(unknown, radii.values()) if radius is None]
+    system, second = state.system, relativistic(state)
+    size = _size_term(system, second, {name: radius or 0.0 for name, radius in radii.items()})
+    unknown = [name for name, radius in radii.items() if radius is None]
+    no_size = tuple(f"the size of {name}, whose charge radius is not known; give it in radii" for name in unknown)
     head = state.name, state.energy, state.estimated_error, second.total
-    if missing:
-        return Corrections(*head, None, None, size, None, (*missing, *unknown))
+    if missing := missing_terms(system):
+        return Corrections(*head, None, None, size, None, (*missing, *no_size))
 
     light = [system.particles[place] for place in electrons(system)]
-    heavy = [p for p in system.particles if p.charge > 0]
-    densities = [len(light) * contact(p, light[0]).density for p in heavy]
     nuclei = [
-        Nucleus(p.charge, reduced_mass(p, light[0]), 2 * math.pi * p.charge * x) for p, x in zip(heavy, densities)
+        Nucleus(
+            abs(p.charge),
+            reduced_mass(p, light[0]),
+            2 * math.pi * abs(p.charge) * len(light) * _contact(second, p, light[0]).density,
+        )
+        for p in system.particles
+        if p.charge * light[0].charge < 0
     ]
     weighted, weighted_error = state.remembered("bethe", lambda: numerator(state, nuclei))
-    denominator, scale = sum(x.share for x in nuclei), 2 / (3 * math.pi) * alpha**3
-    self_energy = scale * ((19 / 30 - 2 * math.log(alpha)) * denominator - weighted)
-    between = alpha**3 * sum(
-        (164 / 15 + 14 / 3 * math.log(alpha)) * contact(*pair).density - 7 / (6 * math.pi) * contact(*pair).araki_sucher
-        for pair in itertools.combinations(light, 2)
-    )
-    fourth = alpha**4 * (427 / 192 - math.log(2)) * sum(x.charge * x.share for x in nuclei)
+    scale = 2 / (3 * math.pi) * ALPHA**3
+    self_energy = scale * ((19 / 30 - 2 * math.log(ALPHA)) * sum(x.share for x in nuclei) - weighted)
+    pairs = [_contact(second, *pair) for pair in itertools.combinations(light, 2)]
+    pair_density, araki_sucher = sum(x.density for x in pairs), sum(x.araki_sucher for x in pairs)
+    mutual = ALPHA**3 * ((164 / 15 + 14 / 3 * math.log(ALPHA)) * pair_density - 7 / (6 * math.pi) * araki_sucher)
+    fourth = ALPHA**4 * (427 / 192 - math.log(2)) * sum(x.charge * x.share for x in nuclei)
+
     # The regularised terms are off by about the square of what the plain ones are off by.
     numerical = 2 * (second.darwin - second.plain.darwin) ** 2 / max(abs(second.darwin), abs(second.mass_velocity))
-    left_out = (
-        0.3 * fourth,  # the rest of order α⁴ is a quarter of the leading term in H₂, and a tenth in He
-        alpha**5 / (2 * math.pi) * sum(x.share * (2 * x.charge * math.log(x.charge * alpha)) ** 2 for x in nuclei),
-        second.total * (max(p.charge for p in heavy) * alpha) ** 2 / 2,
-        self_energy * max(p.charge / p.mass for p in heavy),  # recoil
-        between * math.pi * alpha,
-        0.01 * size + size_term({name: 3.0 * (radius is None) for name, radius in radii.items()}),
+    unknown_sizes = _size_term(system, second, {name: _UNKNOWN_RADIUS if name in unknown else 0.0 for name in radii})
+    budget = left_out(nuclei, pair_density, second.total, fourth, self_energy)._replace(
+        nuclear_structure=nuclear_structure(size, nuclei) + unknown_sizes
     )
-    if len(system) == 2 and state.L:  # no density at the nucleus: the custom is to take that of the s level
-        denominator = 2 * heavy[0].charge ** 4 * (nuclei[0].mass / (state.L + state.root + 1)) ** 3
-    has_logarithm = len(system) == 2 or denominator > 1e-4 * abs(state.energy) ** 2
+    logarithm = _bethe_logarithm(state, nuclei, weighted)
     return Corrections(
         *head,
-        self_energy + between,
+        self_energy + mutual,
         fourth,
         size,
-        weighted / denominator if has_logarithm else None,
-        tuple(unknown),
+        logarithm,
+        no_size,
         math.hypot(numerical, scale * weighted_error),
-        left_out,
+        budget,
     )
+
+
+def _contact(second: Relativistic, a: Particle, b: Particle) -> Contact:
+    return second.contacts[min(a.name, b.name), max(a.name, b.name)]
+
+
+def _size_term(system: System, second: Relativistic, radii: Mapping[str, float]) -> float:
+    return sum(
+        -2 * math.pi / 3 * a.charge * b.charge * _contact(second, a, b).density * (radii[p.name] / FEMTOMETRE) ** 2
+        for a, b in itertools.combinations(system.particles, 2)
+        for p in (a, b)
+    )
+
+
+def _bethe_logarithm(state: State, nuclei: Sequence[Nucleus], weighted: float) -> float | None:
+    """None without density at a nucleus. For two particles the custom is then to take that of the s level."""
+    denominator = sum(nucleus.share for nucleus in nuclei)
+    if len(state.system) > 2:
+        return weighted / denominator if denominator > 1e-4 * state.energy**2 else None
+    if state.L:
+        denominator = 2 * nuclei[0].charge ** 4 * (nuclei[0].mass / (state.L + state.root + 1)) ** 3
+    return weighted / denominator

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from ..core.activity import activity
 from ..core.arrays import Scalar, Values
 from ..device.backends import backend
 from ..device.processes import fetch
@@ -32,6 +33,7 @@ def mean_density(
     return _contracted(sector, functions, c, vectors, radii)[: len(r)]
 
 
+@activity("computing expectation values")
 def _contracted(
     sector: Sector, functions: Functions, c: np.ndarray, vectors: Sequence[np.ndarray], radii: np.ndarray | None
 ) -> np.ndarray:

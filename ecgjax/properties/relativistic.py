@@ -20,6 +20,7 @@ from ..runs.progress import Progress
 from ..states.state import State, require_state
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
+from ..system.particles import Particle, annihilate
 from ..system.symmetry import Sector, equivalent_pairs
 from ..system.system import reduced_mass
 from ..units import FINE_STRUCTURE
@@ -49,7 +50,8 @@ class Contact(NamedTuple):
 
 
 class Relativistic(NamedTuple):
-    """The regularised terms in hartree, α² included, and the `plain` ones. `contacts` goes by pairs of names."""
+    """The regularised terms in hartree, α² included, and the `plain` ones. `contacts` goes by pairs of names.
+    `spin_contact` includes the virtual annihilation of each electron with each positron."""
 
     mass_velocity: float
     darwin: float
@@ -117,15 +119,27 @@ def _relativistic(state: State) -> Relativistic:
         for i, j in pairs:
             first, second = sorted((particles[i].name, particles[j].name))
             contacts[first, second] = Contact(density + change, regular_cubes, density, cubes)
-        darwin = -math.pi / 2 * charges * sum((p.spin % 1 > 0) / p.mass**2 for p in (a, b))
-        # Two like leptons that meet are in a singlet.
-        spin = 2 * math.pi * charges / a.mass**2 * (a == b and a.spin == 0.5 and pairs[0] not in bonds(state.system))
-        weights = len(pairs) * np.array([0, darwin, 0, spin])
+        weights = len(pairs) * np.array(
+            [0, _darwin(a, b), 0, 0 if pairs[0] in bonds(state.system) else _spin_contact(a, b)]
+        )
         plain, regular = plain + density * weights, regular + (density + change) * weights
         if pairs[0] not in bonds(state.system):
             mended = sum(momenta[pair] / (2 * mass) + charges * inverse for pair in pairs)
             regular[0] -= mass**2 / 2 * (a.mass**-3 + b.mass**-3) * mended
     return Relativistic(*_terms(regular), _terms(plain), contacts)
+
+
+def _darwin(a: Particle, b: Particle) -> float:
+    """The factor of δ³(r). Only a half-integer spin has this term."""
+    return -math.pi / 2 * a.charge * b.charge * sum(p.mass**-2 for p in (a, b) if p.spin % 1)
+
+
+def _spin_contact(a: Particle, b: Particle) -> float:
+    """The factor of δ³(r). Two like leptons that meet are in a singlet, and three quarters of the pairs of a lepton and
+    its antiparticle are in the triplet that annihilates into one photon."""
+    if a == b and a.spin == 0.5:
+        return 2 * math.pi * a.charge**2 / a.mass**2
+    return 1.5 * math.pi / a.mass**2 if annihilate(a, b) else 0.0
 
 
 def _classes(sector: Sector) -> list[Pairs]:

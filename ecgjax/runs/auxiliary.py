@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core import limits
+from ..core.activity import activity
 from ..core.arrays import Reals, Values
 from ..core.errors import EcgError
-from ..device.processes import anywhere, on_leader
+from ..device.processes import anywhere, is_leader, on_leader
 from ..formats import basis_file
 from ..formats.record import Record
 from ..formats.text import decoded, read_bytes, write_atomically
@@ -90,7 +91,8 @@ def supervised(progress: bool, folder: Path | None = None, time_limit: float | N
     deadline = outer.deadline if time_limit is None else time.monotonic() + time_limit
     token = _supervision.set(Supervision(progress, outer.folder if folder is None else folder / FOLDER, deadline))
     try:
-        yield
+        with activity("working" if progress and is_leader() else None):
+            yield
     finally:
         _supervision.reset(token)
 

@@ -1,16 +1,11 @@
 """The progress bar."""
 
-import sys
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ..core.activity import close_bar, opened_bar
 from ..device.processes import is_leader
-
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
-    from tqdm.auto import tqdm
 
 _INTERVAL = 0.2  # seconds
 
@@ -34,22 +29,12 @@ def relay_to(receiver: Callable[[Update], None]) -> None:
 
 
 class Progress:
-    """Functions so far and the live energy; nothing without a `label`. A log file gets a line now and then."""
+    """Functions so far and the live energy; nothing without a `label`."""
 
     def __init__(self, label: str | None, total: int, unit: str = "functions") -> None:
-        live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._latest, self._relayed = Update((label, total, unit), 0, (), False), 0.0
         self._total = total
-        self._bar = tqdm(
-            desc=label,
-            total=total,
-            disable=label is None or _relay is not None or not is_leader(),
-            position=None if live else 0,
-            mininterval=_INTERVAL if live else 30,
-            maxinterval=60,
-            miniters=0,
-            bar_format="{desc}: {bar} {n}/{total} " + unit + " [{elapsed}{postfix}]",
-        )
+        self._bar = None if label is None or _relay is not None or not is_leader() else opened_bar(label, total, unit)
 
     def show(self, size: int, energies: Sequence[float]) -> None:
         if _relay is not None:
@@ -57,6 +42,7 @@ class Progress:
             if time.monotonic() > self._relayed + _INTERVAL:
                 self._relayed = time.monotonic()
                 _relay(self._latest)
+        if self._bar is None:
             return
         if energies:
             self._bar.set_postfix_str(f"E = {energies[-1]:.10f}", refresh=False)
@@ -65,7 +51,8 @@ class Progress:
     def close(self) -> None:
         if _relay is not None:
             _relay(self._latest._replace(closed=True))
-        self._bar.close()
+        if self._bar is not None:
+            close_bar(self._bar)
 
 
 class Mirror:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ..system.particles import Particle
@@ -21,6 +21,29 @@ class Threshold(NamedTuple):
     energy: float
     channel: str
     uncertainty: float = 0.0
+
+
+class FragmentLevel(NamedTuple):
+    sector: Sector
+    root: int
+    label: str
+
+
+class Channel(NamedTuple):
+    """A threshold, with the `levels` of its fragments. A single particle has none."""
+
+    energy: float
+    label: str
+    uncertainty: float = 0.0
+    levels: tuple[FragmentLevel, ...] = ()
+
+    @property
+    def threshold(self) -> Threshold:
+        return Threshold(self.energy, self.label, self.uncertainty)
+
+
+def _lowest_of(channels: Iterable[Channel]) -> Channel:
+    return min(channels, key=lambda channel: channel.threshold)
 
 
 class Fragment(NamedTuple):
@@ -80,42 +103,49 @@ def binding(sector: Sector, root: int, energy: float, error: float | None, effor
 
 def _binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, largest: int) -> Binding:
     """Only fragments of up to `largest` particles are optimised."""
-    whole, free = Fragment(sector.system.particles, sector.spins), Threshold(0.0, "free particles")
+    whole, free = Fragment(sector.system.particles, sector.spins), Channel(0.0, "free particles")
     if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
-        return Binding(free, False, False if energy >= 0 else None)
+        return Binding(free.threshold, False, False if energy >= 0 else None)
     found, complete, sure = [free], True, True
     for first, second in splits(whole):
         size = max(len(first.particles), len(second.particles))
-        if size <= 2:
-            found.append(_hydrogenic(sector, first, second))
-            continue
-        if _twins(first, second) or (sector.charge_parity and first.charge == 0):
-            complete = sure = False
-            continue
         # Opposite charges hold a Rydberg series, so every root lies below their threshold if it is converged at all.
         safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(sector.system))
         compute = effort == "all" or (effort == "needed" and not safe)
-        if not compute or size > largest:
-            complete, sure = False, sure and safe
-        # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
-        turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
-        found += [_channel(first, second, largest if compute else 2, which) for which in turning]
-    lowest = min(found)
+        channels = _open_channels(sector, first, second, largest if compute else 2)
+        if size > 2 and not (channels and compute and size <= largest):
+            complete, sure = False, sure and safe and bool(channels)
+        found += channels
+    lowest = _lowest_of(found).threshold
     if energy >= lowest.energy:
         return Binding(lowest, complete, False)
     clear = all(energy < entry.energy - entry.uncertainty for entry in found)
     return Binding(lowest, complete, True if sure and clear else None)
 
 
-def lowest_split(sector: Sector, wanted: Callable[[Fragment, Fragment], bool]) -> tuple[Fragment, Fragment] | None:
-    """The one of lowest energy among the splits that are `wanted`."""
-    found = [parts for parts in splits(Fragment(sector.system.particles, sector.spins)) if wanted(*parts)]
-    if len({tuple(part.particles for part in parts) for parts in found}) > 1:
-        return min(found, key=lambda parts: _channel(parts[0], parts[1], len(sector.system)))
-    return found[0] if found else None
+def lowest_channel(sector: Sector, wanted: Callable[[Fragment, Fragment], bool]) -> Channel | None:
+    """Among the splits that are `wanted`, as far as the symmetry leaves them open. None if one is not known."""
+    whole = Fragment(sector.system.particles, sector.spins)
+    found = [
+        _open_channels(sector, *parts, len(sector.system)) for parts in splits(whole, loose=True) if wanted(*parts)
+    ]
+    return _lowest_of(itertools.chain(*found)) if found and all(found) else None
 
 
-def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:
+def _open_channels(sector: Sector, first: Fragment, second: Fragment, largest: int) -> list[Channel]:
+    """The candidates for the lowest one of this split; none if they are not worked out."""
+    if not (first.can_bind or second.can_bind):
+        return [_channel(first, second, largest)]
+    if max(len(first.particles), len(second.particles)) <= 2:
+        return [_hydrogenic(sector, first, second)]
+    if _twins(first, second) or (sector.charge_parity and first.charge == 0):
+        return []
+    # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
+    turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
+    return [_channel(first, second, largest, which) for which in turning]
+
+
+def _hydrogenic(sector: Sector, *parts: Fragment) -> Channel:
     """The lowest levels of two fragments of one or two particles that the symmetry allows together."""
     own_antiparticles = all(part.kinds == part.conjugate_kinds for part in parts)
     found = []
@@ -128,21 +158,26 @@ def _hydrogenic(sector: Sector, *parts: Fragment) -> Threshold:
         elif alike and parts[0].kinds == parts[1].conjugate_kinds:
             barred = barred or sector.charge_parity == -((-1) ** sector.L)
         if not (barred or (sector.unnatural and not momentum)):
-            ends = [_excited(_lowest(part, 2), n) for part, (n, _) in zip(parts, shells)]
-            found.append(_together(*ends))
-    return min(found)
+            found.append(_together(*(_in_shell(part, *shell) for part, shell in zip(parts, shells))))
+    return _lowest_of(found)
 
 
-def _excited(lowest: Threshold, n: int) -> Threshold:
-    return Threshold(lowest.energy / n**2, f"{lowest.channel} n={n}" if n > 1 else lowest.channel)
+def _in_shell(fragment: Fragment, n: int, L: int) -> Channel:
+    """For two particles. Those that do not bind stay apart."""
+    if not fragment.can_bind:
+        return Channel(0.0, " + ".join(p.name for p in fragment.particles))
+    label = f"{fragment.label} n={n}" if n > 1 else fragment.label
+    level = FragmentLevel(fragment.sector(L), n - L - 1, label)
+    return Channel(two_body_energy(*fragment.particles) / n**2, label, 0.0, (level,))
 
 
-def _together(a: Threshold, b: Threshold) -> Threshold:
-    return Threshold(a.energy + b.energy, f"{a.channel} + {b.channel}", a.uncertainty + b.uncertainty)
+def _together(a: Channel, b: Channel) -> Channel:
+    return Channel(a.energy + b.energy, f"{a.label} + {b.label}", a.uncertainty + b.uncertainty, a.levels + b.levels)
 
 
-def splits(whole: Fragment) -> Iterator[tuple[Fragment, Fragment]]:
-    """Each way to part into two fragments that can hold together, with each pair of spins that couples to the total."""
+def splits(whole: Fragment, loose: bool = False) -> Iterator[tuple[Fragment, Fragment]]:
+    """Each way to part into two fragments that can hold together, with each pair of spins that couples to the total.
+    A `loose` fragment may fall apart too."""
     kinds = {p: whole.particles.count(p) for p in whole.particles}
     spins = dict(whole.spins)
     for counts in itertools.product(*(range(count + 1) for count in kinds.values())):
@@ -158,7 +193,7 @@ def splits(whole: Fragment) -> Iterator[tuple[Fragment, Fragment]]:
                 )
                 for k, side in enumerate((counts, rest))
             )
-            if all(len(part.particles) == 1 or part.can_bind for part in (first, second)):
+            if loose or all(len(part.particles) == 1 or part.can_bind for part in (first, second)):
                 yield first, second
 
 
@@ -176,29 +211,31 @@ def _rydberg_binding(first: Fragment, second: Fragment, n: int) -> float:
     return min(p.mass for p in first.particles + second.particles) / 4 * (attraction / n) ** 2
 
 
-def _channel(first: Fragment, second: Fragment, largest: int, turning: tuple[bool, bool] = (False, False)) -> Threshold:
+def _channel(first: Fragment, second: Fragment, largest: int, turning: tuple[bool, bool] = (False, False)) -> Channel:
     return _together(_lowest(first, largest, turning[0]), _lowest(second, largest, turning[1]))
 
 
 @functools.lru_cache(maxsize=256)
-def _lowest(fragment: Fragment, largest: int, turning: bool = False) -> Threshold:
+def _lowest(fragment: Fragment, largest: int, turning: bool = False) -> Channel:
     """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. With more than `largest`
     particles it is an upper bound from its parts."""
     if not fragment.can_bind:
-        return Threshold(math.inf if turning else 0.0, " + ".join(p.name for p in fragment.particles))
+        return _in_shell(fragment, 1, 0)._replace(energy=math.inf if turning else 0.0)
     if len(fragment.particles) == 2:
-        return _excited(Threshold(two_body_energy(*fragment.particles), fragment.label), 2 if turning else 1)
-    parted = min(_channel(first, second, largest) for first, second in splits(fragment))
+        return _in_shell(fragment, 2, 1) if turning else _in_shell(fragment, 1, 0)
+    parted = _lowest_of(_channel(first, second, largest) for first, second in splits(fragment))
     if len(fragment.particles) > largest:
         return parted
     sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
     found = [parted, *(_optimised(sector, fragment.label) for sector in sectors)]
-    best = min(found)
+    best = _lowest_of(found)
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
 
 
 @functools.lru_cache(maxsize=256)
-def _optimised(sector: Sector, label: str) -> Threshold:
+def _optimised(sector: Sector, label: str) -> Channel:
     record = rough_run(f"threshold {label} with {sector.label}", sector, [0], 60)
     errors = history_errors(record)
-    return Threshold(record.history[-1].energies[0], label, 3 * errors[0]) if errors else Threshold(0, label, math.inf)
+    if not errors:
+        return Channel(0, label, math.inf)
+    return Channel(record.history[-1].energies[0], label, 3 * errors[0], (FragmentLevel(sector, 0, label),))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import units
+from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice, flag, listed
 from ..core.tables import Table, cell, printable, rounded
@@ -229,6 +230,7 @@ def corrections_of(state: State, radii: Radii) -> Corrections:
     return corrections(state, radii=radii, progress=supervision().progress)
 
 
+@activity("computing lines")
 def transitions_of(wanted: Sequence[Ends], corrected: bool = False, radii: Radii = None) -> list[Transition]:
     """Roots that share a basis share its matrices."""
     lines: dict[int, Transition] = {}

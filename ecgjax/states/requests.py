@@ -93,7 +93,9 @@ def _partner(sector: Sector, entry: object) -> Partner:
             entry.root,
         )
     elif isinstance(entry, Mapping):
-        given = table(entry, "a partner", ["L"], ["root", "v", "parity", "multipole"])
+        given = table(entry, "a partner", [], ["L", "J", "root", "v", "parity", "multipole"])
+        if not given.keys() & {"L", "J"}:
+            raise EcgError("a partner lacks the key 'L'; add it")
         if "multipole" in given:
             multipoles = (choice(given.pop("multipole"), RANKS, "multipole"),)
         level = in_numbers(system, Level(spins=dict(sector.spins), **given))

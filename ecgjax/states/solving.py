@@ -40,6 +40,7 @@ def solve(
     *,
     root: int | None = None,
     v: int | None = None,
+    J: int | None = None,
     term: str | None = None,
     parity: Sign = None,
     charge_parity: Sign = None,
@@ -57,9 +58,9 @@ def solve(
 ) -> State:
     """Optimise a basis of `size` functions for one level, and return it as a state.
 
-    The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v` or
-    an atom's `term`, such as "2 3P", may stand for some of these. What is left out comes from `start`, which is a
-    state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and the
+    The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v` and
+    `J`, or a `term` such as "2 3P" or "B", may stand for some of these. What is left out comes from `start`, which is
+    a state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and the
     spins are those of the lowest level of that L.
 
     `partners` are levels, as states or as {"L": 1, "root": 0}, whose lines to this one the basis should serve too.
@@ -70,7 +71,7 @@ def solve(
     -0.25
     """
     search = dict(size=size, seed=seed, stages=stages, optimizer=optimizer, highest_K=highest_K, tolerance=tolerance)
-    level = Level(L, spins, root, parity, charge_parity, term, v)
+    level = Level(L, spins, root, parity, charge_parity, term, v, J)
     return _solved(system, level, None, start, partners, search, time_limit, checkpoint, [name], progress)[0]
 
 

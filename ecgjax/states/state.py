@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from ..core import limits
+from ..core.activity import activity
 from ..core.errors import EcgError, EcgWarning, integer, located, shown
 from ..core.tables import Table, cell, printable, rounded
 from ..device.processes import on_leader
@@ -182,6 +183,7 @@ class State:
         return state_table([self]).html()
 
 
+@activity("solving the eigenproblem")
 def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
     """Several roots of one basis, from one set of matrices."""
     require_memory(len(record.basis), "evaluate")
@@ -210,7 +212,7 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
             f"{states[-1].name}: dropped {problem.dropped} of {len(record.basis)} directions of a linearly dependent "
             f"basis{annihilated}. The energy is still an upper bound",
             EcgWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     for state in states:
         allowance = state.energy - state.coefficients @ (problem.T + problem.V) @ state.coefficients
@@ -219,7 +221,7 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
                 f"{state.name}: the basis is so nearly dependent that its energy includes {allowance:.0e} hartree to "
                 "cover rounding, and is still an upper bound. Refining the basis cures this",
                 EcgWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
     return states
 
@@ -240,6 +242,7 @@ def evaluate(
     return states_of(Record(sector, basis), [integer(root, "root", 0, limits.ROOT)])[0]
 
 
+@activity("loading a state")
 def load(path: PathLike) -> State:
     """A basis file, ECGPACK's inout.txt, or a shipped state by name. The energy is computed anew, never read."""
     return state_of_stored(library.read(path))

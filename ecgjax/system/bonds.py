@@ -34,8 +34,10 @@ def distances(system: System) -> Distances:
     entries = []
     for (i, a), (j, b) in itertools.combinations(enumerate(particles), 2):
         product, mass = a.charge * b.charge, reduced_mass(a, b)
-        binders = [min(reduced_mass(a, c), reduced_mass(b, c)) for c in particles if c.charge * a.charge < 0]
-        binder = max(binders, default=mass) if product > 0 else mass
+        binder = mass
+        if product > 0:
+            attracted = [c for c in particles if c.charge * a.charge < 0]
+            binder = max((min(reduced_mass(a, c), reduced_mass(b, c)) for c in attracted), default=mass)
         # K = 0.3 √(mass ratio) gives R^2K exp(−aR²) the width of the zero-point vibration.
         K = 0.3 * math.sqrt(mass / binder) if mass > 3 * binder else 0.0
         bare = 1 / (binder * (abs(product) if product < 0 else least_charge**2))
@@ -56,7 +58,14 @@ def has_stiff_bond(system: System) -> bool:
 
 
 def electrons(system: System) -> list[int]:
-    return [i for i, particle in enumerate(system.particles) if (particle.mass, particle.charge) == (1, -1)]
+    """Their places. In an antiatom or antimolecule, the positrons stand for them."""
+    heaviest = max(system.particles, key=lambda particle: particle.mass)
+    charge = 1 if heaviest.mass > 1 and heaviest.charge < 0 and not _leptons(system, -1) else -1
+    return _leptons(system, charge)
+
+
+def _leptons(system: System, charge: int) -> list[int]:
+    return [i for i, particle in enumerate(system.particles) if (particle.mass, particle.charge) == (1, charge)]
 
 
 def is_atom(system: System) -> bool:

@@ -15,14 +15,51 @@ _OTHER_CORES = {"d": "d", "t": "t", "ps": "e+", "mu": "mu+"}
 _SYMBOLS = "|".join(sorted([*BY_SYMBOL, *_OTHER_CORES], key=len, reverse=True))
 _ATOM = rf"(?:\((\d\d?)({_SYMBOLS})\)|(\d{{0,2}})({_SYMBOLS}))(\d?)"
 _FORMULA = re.compile(rf"(?P<atoms>(?:{_ATOM}){{1,{limits.PARTICLES}}})(?:\^(?P<count>\d))?(?P<signs>\+*|-*)", re.I)
-_EXAMPLES = ("He", "3He", "Li+", "Be2+", "H2", "HD+", "HeH+", "LiH", "Ps2", "PsH", "dtmu")
+_EXAMPLES = ("He", "3He", "Li+", "Be2+", "H2", "HD+", "HeH+", "LiH", "Ps2", "PsH", "dtmu", "muHe+", "C V")
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
+_ANTIATOMS = {"antihydrogen": ("pbar", "e+"), "hbar": ("pbar", "e+"), "antiprotonic helium": ("alpha", "pbar", "e")}
+
+
+def split_isomer(name: str) -> tuple[str | None, str]:
+    """The word and the formula in a name such as "ortho-H2"."""
+    found = re.fullmatch(r"\s*(ortho|para)[-– ]?(.+)", name, re.IGNORECASE)
+    return (found[1].lower(), found[2]) if found else (None, name)
 
 
 def particles_of(name: str) -> list[Particle]:
     """The heaviest particle comes first and the electrons last."""
-    text = name[: limits.NAME_LENGTH].strip()
-    if muonic := re.fullmatch(r"(?i:([pdt]{2,3})(?:mu|μ))|([pdtPDT])(?:mu|μ)", text):
-        return _ordered([BUILT_IN[letter] for letter in (muonic[1] or muonic[2]).lower()]) + [BUILT_IN["mu"]]
+    text = name[: limits.NAME_LENGTH].strip().replace("\N{MICRO SIGN}", "μ")
+    if text.casefold() in _ANTIATOMS:
+        return [BUILT_IN[entry] for entry in _ANTIATOMS[text.casefold()]]
+    if re.match("(?i)pbar ?-?\\d?He", text):
+        raise EcgError(
+            f"{name!r} can mean the ion alpha, pbar or the neutral atom alpha, pbar, e, which is "
+            "'antiprotonic helium'; list the particles"
+        )
+    ion = re.fullmatch(rf"(\d{{0,2}})([A-Za-z]{{1,2}}?) *({'|'.join(_ROMAN)})", plain(text))
+    if ion and ion[2].casefold() in (*BY_SYMBOL, "d", "t"):
+        charge = _ROMAN.index(ion[3])
+        return _from_formula(name, ion[1] + ion[2] + (f"^{charge}+" if charge else ""))
+    if muonic := re.fullmatch(r"(?i:([pdt]{2,3})(?:mu|μ))|([pdtPDT])(?:mu|μ)|(?:mu|μ)-?([pdt])", text):
+        letters = (muonic[1] or muonic[2] or muonic[3]).lower()
+        return _ordered([BUILT_IN[letter] for letter in letters]) + [BUILT_IN["mu"]]
+    # A small mu is the negative muon, in the place of an electron. A capital Mu is muonium.
+    muonic = re.fullmatch(r"(?:mu|μ)-?(\d*[A-Za-z].*)|(.*[A-Za-z\d])(?:mu|μ)([+-]*)", plain(text))
+    if muonic and text.casefold() not in _WORDS:
+        *others, _ = _from_formula(name, muonic[1] or muonic[2] + muonic[3])
+        particles = _ordered([*others, BUILT_IN["mu"]])
+        return _announced(name, particles, "Mu") if text.islower() else particles
+    particles = _from_formula(name, text)
+    return _announced(name, particles, "mu") if re.search("MU|mU|^mu[-+\\d]", text) else particles
+
+
+def _announced(name: str, particles: list[Particle], other: str) -> list[Particle]:
+    message = f"{name!r} is read as {', '.join(p.name for p in particles)}; for the other muon, write it with {other}"
+    warnings.warn(message, EcgWarning, stacklevel=4)
+    return particles
+
+
+def _from_formula(name: str, text: str) -> list[Particle]:
     if word := re.fullmatch(r"([A-Za-z]+)(?:-(\d\d?))?", text):
         text = (word[2] or "") + _WORDS.get(word[1].casefold(), word[1])
     text = re.sub(r"([⁰-⁹¹²³]+)(?=[A-Za-z])([A-Z]?[a-z]?)", r"(\1\2)", re.sub(r"\s*([²³⁴-⁹][⁺⁻])$", r"^\1", text))
@@ -45,7 +82,7 @@ def particles_of(name: str) -> list[Particle]:
     if not (others or subscript or found["count"]) and charge == 1 and 1 < count < first.charge:
         if count * (first.charge + 1) - 1 <= limits.PARTICLES:
             message = f"{name!r} is read as the atomic ion {first.name}^{count}+; the molecule is {first.name * count}+"
-            warnings.warn(message, EcgWarning, stacklevel=3)
+            warnings.warn(message, EcgWarning, stacklevel=4)
         atoms, charge = [(first, 1)], count
     cores = [core for core, count in atoms for _ in range(count)]
     electrons = round(sum(core.charge for core in cores)) - charge

@@ -22,7 +22,8 @@ def _atomic(sector: Sector, root: int) -> str:
     ((_, spin),) = sector.spins
     term = f"{2 * spin + 1:g}".translate(_RAISED) + letter
     n = lowest_n(len(sector.system) - 1, sector.L, spin, sector.unnatural)
-    if n is not None:
+    # In an ion with four electrons, levels with both outer ones excited come between the others.
+    if n is not None and not (root and len(sector.system) == 5 and sector.system.charges.sum() > 0):
         return f"{n + root}{term}"
     term += "ᵉ" if sector.parity > 0 else "ᵒ"
     return f"{term}, root {root}" if root else term

@@ -19,6 +19,9 @@ Value = TypeVar("Value")
 LETTERS = "SPDFGHIKLMNOQRTUV"
 _LETTERED = {("g", False): "X", ("u", False): "B", ("u", True): "C"}  # by inversion, and whether parity is unnatural
 _MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
+_MOLECULAR_TERM = re.compile(
+    r"(?P<letter>[XBCxbc])?(?:(?P<multiplicity>\d)?(?P<axial>[SPsp])(?P<inversion>[gu])?(?P<reflection>[+-])?)?"
+)
 _TERM = re.compile(r"(\d{1,3}?)??[ ^]*(\^?\d)?\s*([A-Za-z])\s*\^?([oe]?)", re.IGNORECASE)
 
 
@@ -32,10 +35,11 @@ class Level(NamedTuple):
     charge_parity: Sign = None
     term: str | None = None
     v: int | None = None
+    J: int | None = None
 
 
 def in_numbers(system: System, level: Level) -> Level:
-    """The same level with numbers only, `spins` as a table, and neither `term` nor `v`."""
+    """The same level with numbers only, `spins` as a table, and no `term`, `v` or `J`."""
     if level.term is None and isinstance(level.L, str) and re.search(r"\d.*[A-Za-z]$|[A-Za-z].", plain(level.L)):
         level = level._replace(L=None, term=level.L)
     spins = spins_in_numbers(system, level.spins)
@@ -46,14 +50,20 @@ def in_numbers(system: System, level: Level) -> Level:
         if not bonds(system):
             raise EcgError(f"{system} has no bond that could vibrate; give root, or an atom's term, in place of v")
         root = _agreed("root", root, integer(level.v, "v", 0, limits.ROOT), "v")
+    if level.J is not None:
+        if not bonds(system):
+            raise EcgError(
+                f"J is the rotation of a molecule, which {system} is not; give L or a term, and ask for fine_structure"
+            )
+        L = _agreed("L", L, integer(level.J, "J", 0, limits.L), "J")
     if level.term is not None:
-        term = _term(system, level.term)
+        term = _molecular_term(system, level.term, L, spins) if bonds(system) else _term(system, level.term)
         L, root = _agreed("L", L, term.L, "the term"), _agreed("root", root, term.root, "the term")
         parity = _agreed("parity", parity, term.parity, "the term")
         for name, spin in spins_in_numbers(system, term.spins).items():
             spins[name] = _agreed(f"the spin of {name!r}", spins.get(name), spin, "the term")
     words = level.spins.values() if isinstance(level.spins, Mapping) else [level.spins]
-    if L is None and any(str(word).strip().casefold() in ("ortho", "para") for word in words):
+    if L is None and any(str(word).strip().casefold() in ("ortho", "para") for word in [*words, system.isomer]):
         # The lowest level of ortho-H₂ has L = 1.
         L = next((int(spins[name]) % 2 for name in _bonded_pairs(system) if name in spins), None)
     return Level(L, spins, root, parity, level.charge_parity)
@@ -72,6 +82,17 @@ def angular_momentum(L: object) -> int:
 
 
 def spins_in_numbers(system: System, spins: Spins) -> dict[str, float]:
+    """With those that the name of the system fixes."""
+    found = _given_spins(system, spins)
+    for name, spin in _given_spins(system, system.isomer).items():
+        if (found.setdefault(name, spin) - spin) % 2:
+            raise EcgError(
+                f"the spin of {name!r} is {found[name]:g}, which is not {system.isomer}; leave out one of them"
+            )
+    return found
+
+
+def _given_spins(system: System, spins: Spins) -> dict[str, float]:
     """A lone "triplet" is for the lightest particles, and a lone "ortho" for the heaviest identical ones."""
     if isinstance(spins, str):
         word = choice(spins, [*_MULTIPLETS, "ortho", "para"], "word for spins")
@@ -125,9 +146,50 @@ def _term(system: System, text: object) -> Level:
     if n is None:
         return level
     lowest = lowest_n(count, L, spin or 0, parity not in (None, (-1) ** L))
-    if lowest is None:
+    if lowest is None or (count == 4 and int(n) > lowest and system.charges.sum() > 0):
         raise EcgError(f"in {shown(text)}, n does not tell the root, as shells are open; leave it out, and give root")
     return level._replace(root=integer(int(n), f"n of {shown(text)}", lowest, lowest + limits.ROOT) - lowest)
+
+
+def _molecular_term(system: System, text: object, J: int | str | None, spins: Mapping[str, float]) -> Level:
+    """Such as "X", "B 1Su+" or "C¹Πu": the lowest electronic state of its symmetry, in a diatomic molecule."""
+    words = re.sub(r"[\s^_]", "", plain(str(text)[:30]).replace("ᵤ", "u"))
+    words = re.sub("([+-])([gu])$", r"\2\1", words)
+    for spelt, letter in (("sigma", "S"), ("pi", "P"), ("Σ", "S"), ("Π", "P")):
+        words = re.sub(spelt, letter, words, flags=re.IGNORECASE)
+    found, nuclei = _MOLECULAR_TERM.fullmatch(words), _bonded_pairs(system)
+    light = [name for name, places in system.groups.items() if not any(places[0] in pair for pair in bonds(system))]
+    count = len(system) - 2
+    if not found or not words or len(bonds(system)) > 1 or len(light) != 1 or not (found["letter"] or found["axial"]):
+        raise EcgError(f"cannot read the term {shown(text)}. For a diatomic molecule write X, B, C or the like of 1Su+")
+    if found["axial"] and nuclei and not (found["letter"] or found["inversion"]):
+        raise EcgError(f"{shown(text)} is a term for an atom; a molecule's has g or u, as in 1Su+")
+    inversion, is_pi = found["inversion"], (found["axial"] or "").upper() == "P"
+    spin = (int(found["multiplicity"]) - 1) / 2 if found["multiplicity"] else count % 2 / 2
+    if letter := (found["letter"] or "").upper():
+        lettered = next(key for key, value in _LETTERED.items() if value == letter)
+        agrees = inversion in (None, lettered[0]) and (not found["axial"] or is_pi == lettered[1]) and spin < 1
+        if not agrees or (letter != "X" and count != 2):
+            raise EcgError(f"{shown(text)} is no state of {system}; a hydrogen molecule has X 1Sg+, B 1Su+ and C 1Pu")
+        inversion, is_pi = lettered
+    if found["reflection"] == ("+" if is_pi else "-") or (inversion == "u" and not is_pi and not nuclei):
+        raise EcgError(
+            f"{shown(text)} is not the lowest electronic state of any symmetry of {system}; give L, spins and root"
+        )
+    sign = (-1 if inversion == "u" else 1) * (-1 if is_pi else 1)  # of exchanging the nuclei, at J = 0
+    if J is None:  # the lowest one that the nuclear spin allows
+        J = next(
+            J
+            for J in (int(is_pi), is_pi + 1)
+            if all((-1) ** spins.get(x, 0) == sign * (-1) ** J or x not in spins for x in nuclei)
+        )
+    if is_pi and J == 0:
+        raise EcgError(f"{shown(text)} begins at J = 1")
+    implied = {light[0]: spin}
+    for name in nuclei:
+        lowest = 0 if sign * (-1) ** int(J) > 0 else 1
+        implied[name] = spins[name] if spins.get(name, -0.5) % 2 == lowest else lowest
+    return Level(J, implied, parity=(-1) ** (int(J) + is_pi))
 
 
 def lowest_n(electrons: int, L: int, spin: float, unnatural: bool) -> int | None:

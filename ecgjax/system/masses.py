@@ -8,6 +8,7 @@ from ..core.errors import EcgWarning, choice, located, number
 from .nuclei import ELEMENTS
 
 MUON = 206.7682827  # CODATA 2022
+TAU = 3477.23
 
 _U, _MEV = 1 / units.DALTON, 1e6 / units.ELECTRON_IN_EV
 _UNITS = {"me": 1.0, "u": _U, "amu": _U, "Da": _U, "keV": _MEV / 1e3, "MeV": _MEV, "GeV": _MEV * 1e3}

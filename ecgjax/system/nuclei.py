@@ -29,7 +29,8 @@ class Element(NamedTuple):
 
 
 # Masses are those of AME 2020 (Wang et al., Chin. Phys. C 45, 030003) and weights those of CIAAW, as the package
-# periodictable lists them. The binding energies are the sums of each atom's ionisation energies.
+# periodictable lists them. The spins are those of NUBASE 2020, and the binding energies are the sums of each atom's
+# ionisation energies in NIST's database. The tests compare all of these with the package mendeleev.
 # fmt: off
 ELEMENTS = (
     Element("H", "hydrogen", 1.008, 13.6,

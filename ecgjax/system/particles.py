@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from .. import units
 from ..core import limits
 from ..core.errors import EcgError, choice, number, shown, table
-from .masses import MUON, mass_of
+from .masses import MUON, TAU, mass_of
 from .nuclei import BY_SYMBOL, ELEMENTS, RADII, Element
 
 
@@ -89,6 +89,7 @@ SPELLINGS = {name: name for name in BUILT_IN} | {
 }
 
 
+_CLAMPED = 1e6  # a mass above this stands for an infinite one
 _SAME_NUCLEUS = {(1, 1): "p", (1, 2): "d", (1, 3): "t", (2, 3): "helion", (2, 4): "alpha"}
 _LITHIUM_7 = 12786.39227775  # as in ECGPACK's samples and in saved bases; AME 2020 gives the same within its error
 
@@ -146,19 +147,49 @@ def as_particle(entry: Particle | str | Mapping[str, object]) -> Particle:
         ) from None
 
 
-def mass_number(particle: Particle) -> int:
-    """A clamped nucleus is the isotope that its name says, or else the usual one."""
-    if particle.mass < 1e6:
-        return round(particle.mass * units.DALTON)
+def isotope_of(particle: Particle) -> tuple[int, int] | None:
+    """The charge number and mass number of a nucleus or antinucleus, and None for any other particle.
+
+    A nucleus is known by its mass. One that is clamped, or whose mass was changed, is known by its name.
+    """
+    charge = abs(particle.charge)
+    if charge % 1 or not charge:
+        return None
+    known = identified(particle.mass, charge)
     with suppress(EcgError):
-        if (named := as_particle(particle.name)).charge == particle.charge:
-            return mass_number(named)
-    charge = int(abs(particle.charge))
-    return ELEMENTS[charge - 1].usual if 0 < charge <= len(ELEMENTS) else 2 * charge
+        named = as_particle(particle.name)
+        if known is None and abs(named.charge) == charge and (particle.mass > _CLAMPED or _is_near(particle, named)):
+            known = named
+    if known is not None:
+        return (int(charge), round(known.mass * units.DALTON)) if known.mass > 1 / units.DALTON else None
+    if particle.mass > _CLAMPED:
+        return int(charge), ELEMENTS[int(charge) - 1].usual if charge <= len(ELEMENTS) else 2 * int(charge)
+    # Beyond the table, a nucleus weighs a whole number of daltons, and at least one more than its charge.
+    daltons = particle.mass * units.DALTON
+    return (
+        (int(charge), round(daltons))
+        if charge > 1 and daltons > charge and abs(daltons - round(daltons)) < 0.1
+        else None
+    )
+
+
+def _is_near(particle: Particle, other: Particle) -> bool:
+    return 0.9 < particle.mass / other.mass < 1.1
+
+
+def is_lepton(particle: Particle) -> bool:
+    masses = (1.0, MUON, TAU)
+    return abs(particle.charge) == 1 and particle.spin == 0.5 and any(abs(particle.mass / m - 1) < 1e-3 for m in masses)
 
 
 def charge_radius(particle: Particle) -> float | None:
     """In fm: 0 for a lepton, and None where it is not known."""
-    if not particle.charge or (particle.spin == 0.5 and particle.mass < 250):
+    if not particle.charge or is_lepton(particle):
         return 0.0
-    return None if particle.charge % 1 else RADII.get(int(abs(particle.charge)), {}).get(mass_number(particle))
+    isotope = isotope_of(particle)
+    return None if isotope is None else RADII.get(isotope[0], {}).get(isotope[1])
+
+
+def annihilate(a: Particle, b: Particle) -> bool:
+    """Whether they are a lepton and its antiparticle."""
+    return is_lepton(a) and is_lepton(b) and (a.mass, a.charge) == (b.mass, -b.charge)

@@ -4,14 +4,14 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
 from ..core import limits
 from ..core.errors import EcgError, choice, listed, shown
-from .formulas import particles_of
+from .formulas import particles_of, split_isomer
 from .particles import SPELLINGS, Particle, as_particle, named_nucleus, plain
 
 Value = TypeVar("Value")
@@ -19,7 +19,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, init=False)
 class System:
-    """Two to seven particles, from a list or from a formula such as "H2", "6Li" or "Be+".
+    """Two to seven particles, from a list or from a formula such as "H2", "6Li", "Be+", "C V" or "muHe+".
 
     `masses` overrides masses by particle name: in electron masses, as text with a unit, or `inf` to clamp one.
 
@@ -30,6 +30,7 @@ class System:
     """
 
     particles: tuple[Particle, ...]
+    isomer: str | None = field(default=None, compare=False)  # "ortho" or "para", if the name says so
 
     def __init__(
         self,
@@ -37,7 +38,9 @@ class System:
         masses: Mapping[str, float | str] | None = None,
     ) -> None:
         if isinstance(particles, str):
-            particles = particles_of(particles)
+            isomer, formula = split_isomer(particles)
+            object.__setattr__(self, "isomer", isomer)
+            particles = particles_of(formula)
         entries = listed(particles, "particles")
         if not 2 <= len(entries) <= limits.PARTICLES:
             raise EcgError(f"a system has 2 to {limits.PARTICLES} particles, got {len(entries)}")

@@ -136,7 +136,7 @@ def test_a_job_keeps_its_corrections(tmp_path, monkeypatch):
 def test_an_exotic_system_has_no_corrected_energy(particles, missing, tmp_path):
     state = ecg.solve(ecg.System(particles), size=8, progress=False)
     found = ecg.corrections(state, progress=False)
-    assert found.alpha2 < 0 and missing in " ".join(found.missing)
+    assert (found.alpha2 > 0) == ("e+" in particles) and missing in " ".join(found.missing)
     assert found.alpha3 is found.total is found.corrected_energy is None
     with pytest.raises(ecg.EcgError, match=missing):
         ecg.LineList([state], corrected=True)
