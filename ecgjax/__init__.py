@@ -17,8 +17,11 @@ from .properties.expectation import dipole_squared, pair_distribution, pair_valu
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
 from .properties.relativistic import relativistic
+from .properties.sublevels import annihilation_rate, fine_structure, hyperfine_structure
 from .spectra.batch import line_list
+from .spectra.cross_sections import cross_section
 from .spectra.lines import LineList
+from .spectra.resonances import resonances
 from .spectra.transitions import Transition, transition
 from .states.solving import solve, solve_roots
 from .states.state import State, evaluate, load
@@ -48,8 +51,10 @@ __all__ = [
     "State",
     "System",
     "Transition",
+    "annihilation_rate",
     "cache_programs",
     "corrections",
+    "cross_section",
     "dipole_matrices",
     "dipole_squared",
     "dissociation_energy",
@@ -57,6 +62,8 @@ __all__ = [
     "energy_in_field",
     "energy_matrices",
     "evaluate",
+    "fine_structure",
+    "hyperfine_structure",
     "ionization_energy",
     "line_list",
     "load",
@@ -66,6 +73,7 @@ __all__ = [
     "plot",
     "polarizability",
     "relativistic",
+    "resonances",
     "response",
     "shipped",
     "solve",

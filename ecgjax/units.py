@@ -16,17 +16,19 @@ DALTON = 5.485799090441e-4  # one electron mass
 DALTON_IN_KG = 1.66053906892e-27
 ELECTRON_IN_EV = 510998.95069
 FEMTOMETRE = 52917.7210544  # one bohr
+MEGABARN = (FEMTOMETRE * 1e-4) ** 2  # one a₀² in 1e-18 cm²
 KELVIN = 315775.02480398  # one hartree
 
-_FACTORS = {"hartree": 1.0, "cm-1": WAVENUMBER, "eV": ELECTRONVOLT, "debye": DEBYE}
+_FACTORS = {"hartree": 1.0, "cm-1": WAVENUMBER, "eV": ELECTRONVOLT, "debye": DEBYE, "Mb": MEGABARN}
 _FACTORS |= {"Hz": HERTZ, "kHz": HERTZ / 1e3, "MHz": HERTZ / 1e6, "GHz": HERTZ / 1e9, "THz": HERTZ / 1e12}
-ENERGIES = tuple(unit for unit in _FACTORS if unit != "debye")
+ENERGIES = tuple(unit for unit in _FACTORS if unit not in ("debye", "Mb"))
 
 Quantity = TypeVar("Quantity", float, np.ndarray)
 
 
 def convert(value: Quantity, unit: str) -> Quantity:
-    """An energy in hartree as "cm-1", "eV", "Hz" to "THz" or a vacuum wavelength in "nm"; a dipole in e·a₀ as "debye".
+    """An energy in hartree as "cm-1", "eV", "Hz" to "THz" or a vacuum wavelength in "nm"; a dipole in e·a₀ as "debye";
+    a cross section in a₀² as "Mb", which is 1e-18 cm².
 
     >>> round(convert(0.375, "nm"), 2)
     121.5

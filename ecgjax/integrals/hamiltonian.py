@@ -128,7 +128,7 @@ class Hamiltonian(Operator):
 
     @property
     def _quadrature(self) -> Quadrature:
-        return Quadrature(max(self.bra.highest_K, self.ket.highest_K), self.bra.L, self.bra.L - (self.bra.vectors == 2))
+        return Quadrature.of(self.bra, self.ket)
 
     def _parts(self, bra: Vector, ket: Vector, constants: Vector) -> Parts:
         both, n = self.pair(bra, ket), self.bra.n

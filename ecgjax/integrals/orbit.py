@@ -32,7 +32,7 @@ class OrbitOrbit(Operator):
 
     def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
         strength, shared, own = batched(self._parts, one_loop)(bra, ket, constants)
-        rule = Quadrature(self.bra.highest_K, self.bra.L, self.bra.L - (self.bra.vectors == 2))
+        rule = Quadrature.of(self.bra, self.ket)
         return [strength * rule.sums(_node, bra[-1], ket[-1], shared, [own], one_loop, compact=True)[0][0]]
 
     def _parts(self, bra: Vector, ket: Vector, constants: Vector) -> tuple[Scalar, Vector, Vector]:

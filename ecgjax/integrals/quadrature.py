@@ -19,6 +19,7 @@ from ..core.arrays import Array, Reals
 from . import polynomial
 from .algebra import Matrix, Scalar, Vector
 from .batching import batched
+from .pair import Layout
 from .polynomial import Orders, Series
 
 # Node counts with code of their own. A batch takes the first that is enough for its K.
@@ -58,6 +59,10 @@ class Quadrature(NamedTuple):
     L: int
     power: int
 
+    @staticmethod
+    def of(bra: Layout, ket: Layout) -> "Quadrature":
+        return Quadrature(max(bra.highest_K, ket.highest_K), bra.L, bra.L - 1 if bra.vectors == 2 else bra.L)
+
     @property
     def degree(self) -> int:
         """The highest power of y² in an integrand, but for a second vector's factor."""
@@ -86,8 +91,7 @@ class Quadrature(NamedTuple):
             f = node[1] * polynomial.plain_value(orders, terms, *_shrunk(shared, stacked, node[0]))
             return f * (shared[3] - node[0] * stacked[2]) if len(stacked) == 3 else f
 
-        count = min(self.most_nodes, math.ceil(_ENOUGH * math.sqrt(2 * self.most_nodes)))
-        return lax.map(share, _rule(count)).sum(axis=0)
+        return lax.map(share, rule_for(2 * self.highest_K + self.L)).sum(axis=0)
 
     def sums(
         self, node: Node, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix, one_loop: bool, compact: bool = False
@@ -147,6 +151,12 @@ def _accumulated(
 ) -> list[Scalar]:
     share = node(orders, terms, shared, own, *at)
     return share if total is None else [a + b for a, b in zip(total, share)]
+
+
+def rule_for(degree: int) -> Reals:
+    """Rows (y², weight) for an integrand of that degree in y²."""
+    count = degree // 2 + 1
+    return _rule(min(count, math.ceil(_ENOUGH * math.sqrt(2 * count))))
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from ..core.arrays import Values
 from . import polynomial
 from .algebra import Scalar, Vector, apply, dot
 from .pair import Layout, area, pair, products
-from .polynomial import Orders
+from .quadrature import Quadrature
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[float])  # scipy.special would add a tenth to every start
 
@@ -29,7 +29,7 @@ def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar
     angles = 2 * np.pi * np.arange(count // 2 + 1) / count
     s = (1 - np.exp(1j * angles)) / c
     (p, p_ket, q), gamma, gamma_ket = products(both), dot(w, both.a[0]), dot(w, both.b[0])
-    orders = Orders(layout.highest_K, layout.highest_K, layout.L, layout.L - (layout.vectors == 2))
+    orders = Quadrature.of(layout, layout).orders()
     terms = polynomial.series(orders, both.bra.K, both.ket.K)
     f = polynomial.plain_value(orders, terms, p - s * gamma**2, p_ket - s * gamma_ket**2, q - s * gamma * gamma_ket)
     if layout.vectors == 2:

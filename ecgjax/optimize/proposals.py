@@ -126,8 +126,8 @@ class Proposals:
     def _varied(self, parents: Functions, bonded: bool) -> Functions:
         rng, count, n = self.rng, parents.size, self.layout.n
         size = np.exp(rng.uniform(math.log(0.1), math.log(1.0), count))
-        sharpness = 1 / np.sqrt(1 + parents.K)
-        # A random step in the function's own metric. With a high K, what involves v must move less.
+        sharpness = 1 / np.sqrt(1 + parents.K + self.sector.L // 4)
+        # A random step in the function's own metric. With a high K or L, what involves v must move less.
         along = parents.xi[:, 0, :, None] * parents.xi[:, 0, None, :]
         squeeze = np.eye(n) - (1 - sharpness)[:, None, None] * along
         noise = rng.normal(size=(count, n, n)) * size[:, None, None]
@@ -138,7 +138,7 @@ class Proposals:
         w = self.pairs.w[rng.integers(len(self.pairs.w), size=count)]
         A = with_spread(A, w, spread(A, w) * np.exp(rng.normal(-0.3, 1.2, count) * (rng.random(count) < 0.5)))
         peak = spread(parents.A, vectors[:, 0]) * np.exp(rng.normal(size=count) * size * sharpness)
-        A = np.where((parents.K > 0)[:, None, None], with_spread(A, vectors[:, 0], peak), A)
+        A = np.where((sharpness < 1)[:, None, None], with_spread(A, vectors[:, 0], peak), A)
         A, vectors = self._some_permuted(A, vectors)
         K = np.clip(parents.K + rng.integers(-3, 4, count), 0, np.maximum(self.highest_K, parents.K))
         try:

@@ -19,6 +19,7 @@ from ..units import FINE_STRUCTURE as ALPHA
 from .bethe import Nucleus, numerator
 from .budget import Budget, left_out, nuclear_structure
 from .relativistic import Contact, Relativistic, relativistic
+from .sublevels import mean_mixing_shift
 
 Radii = Mapping[str, float] | None
 
@@ -26,6 +27,7 @@ AVERAGED = "levels are averaged over fine and hyperfine structure"
 ORDERS = {"alpha2": "α²", "alpha3": "α³", "alpha4": "α⁴, leading term", "nuclear_size": "nuclear size"}
 _HIGHEST_CHARGE = 20  # beyond it, the relativistic term of order α⁴ rivals that of order α³
 _LIGHTEST_NUCLEUS = 1000
+_OF_MIXING = 1.4  # all levels of another spin push that much more than the nearest alone, in helium's 2P
 _LARGEST_RADIUS, _UNKNOWN_RADIUS = 20.0, 3.0  # fm
 
 
@@ -201,7 +203,8 @@ def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections
     numerical = 2 * (second.darwin - second.plain.darwin) ** 2 / max(abs(second.darwin), abs(second.mass_velocity))
     unknown_sizes = _size_term(system, second, {name: _UNKNOWN_RADIUS if name in unknown else 0.0 for name in radii})
     budget = left_out(nuclei, pair_density, second.total, fourth, self_energy)._replace(
-        nuclear_structure=nuclear_structure(size, nuclei) + unknown_sizes
+        nuclear_structure=nuclear_structure(size, nuclei) + unknown_sizes,
+        spin_mixing=state.remembered("mixing", lambda: _OF_MIXING * mean_mixing_shift(state)),
     )
     logarithm = _bethe_logarithm(state, nuclei, weighted)
     return Corrections(

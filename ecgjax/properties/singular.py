@@ -16,6 +16,7 @@ from ..integrals.orbit import OrbitOrbit
 from ..matrices.assembly import Assembler, Cotangents, Tiling, symmetric
 from ..matrices.eigenproblem import hamiltonian
 from ..matrices.functions import Functions, Span, hamiltonian_constants, layout_for, rows_of
+from ..system import permutations as perm
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 
@@ -28,10 +29,13 @@ _TAIL = (1, 2, 3)  # past the narrowest function, the integrand is a series in t
 class WaveFunction:
     """A level with the coefficients `c`. `tick` is called after each pass over all pairs of functions.
 
-    A value for one particle or pair means something only once it is summed over the equivalent ones.
+    A value for one particle or pair means something only once it is summed over the equivalent ones. With `weights`
+    in place of the sector's, the residual is that of one spin component.
     """
 
-    def __init__(self, sector: Sector, functions: Functions, c: Reals, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, sector: Sector, functions: Functions, c: Reals, tick: Callable[[], None], weights: perm.Sum | None = None
+    ) -> None:
         order = functions.order
         self.sector, self.functions, self._tick = sector, functions.take(order), tick
         self._layout, self._frame = layout_for(sector, functions.highest_K), internal_coordinates(sector.system)
@@ -41,6 +45,15 @@ class WaveFunction:
         self._tiling, self._hamiltonian = Tiling(span, span), hamiltonian(sector, self._layout)
         S, T, V = self._means(self._hamiltonian, self._rows, self._c)
         self._residual = np.array([-(T + V) / S, 1, 1])
+        if weights is not None:
+            constants = self._hamiltonian.parameters.constants
+            self._hamiltonian = Assembler(sector.system, self._hamiltonian.operator, constants, weights)
+
+    def length_of(self, pair: tuple[int, int]) -> float:
+        """Roughly how far apart the two particles are: as in the weightier functions."""
+        w = self._frame.V[pair[0]] - self._frame.V[pair[1]]
+        variances = (np.linalg.solve(self.functions.G, w[None, :, None]) ** 2).sum(axis=(1, 2))
+        return math.exp(np.average(np.log(variances), weights=abs(self._c[: len(variances)])) / 2) * 2
 
     def fourth_power(self, i: int) -> float:
         """⟨pᵢ⁴⟩."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..matrices.eigenproblem import Eigenproblem
-from ..runs.convergence import coordinate_factor, removal_costs
+from ..runs.convergence import coordinate_factor, guessed_error, removal_costs
 from ..states.state import State
 from ..system.bonds import bonds
 
@@ -31,8 +31,7 @@ def element_errors(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
             errors.append(abs(gauges @ state.coefficients))
             continue
         typical = np.median(own[own > 0])
-        # Without an estimate, the basis may never have been optimised.
-        error = state.estimated_error or len(own) * float(np.quantile(own[own > 0], 0.1))
+        error = state.estimated_error or guessed_error(spectrum, state.root)
         errors.append(factor * error * np.sqrt(np.median(theirs, axis=1) / typical))
     return np.array(errors)
 

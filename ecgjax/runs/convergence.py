@@ -76,6 +76,13 @@ def removal_costs(spectrum: Roots, root: int, vector: Reals) -> Reals:
     return vector[resolvent > 0] ** 2 / resolvent[resolvent > 0]
 
 
+def guessed_error(spectrum: Roots, root: int) -> float:
+    """For a basis of which nothing is known."""
+    costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
+    costs = costs[costs > 0]
+    return len(costs) * float(np.quantile(costs, 0.1)) if len(costs) else abs(float(spectrum.energies[root]))
+
+
 def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
     """For a basis that was optimised for this root, where the next function would add about what the weakest do.
 

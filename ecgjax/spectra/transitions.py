@@ -18,11 +18,15 @@ from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.functions import Functions
 from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
+from ..properties.sublevels import RESOLUTIONS
 from ..properties.uncertainty import element_errors, line_error
 from ..runs.auxiliary import supervision
-from ..states.alignment import aligned, particle_order
+from ..states.alignment import aligned, aligned_record, particle_order
 from ..states.state import State, require_state
+from ..system.moments import Moments
 from ..system.symmetry import Sector
+from .multiplets import Component, Unresolved, components, multiplet_table
+from .rates import einstein_a, oscillator_strength
 
 _RULES = {
     "L": "L, L' and the multipole's rank must form a triangle",
@@ -30,8 +34,6 @@ _RULES = {
     "spin": "no total spin, nor any other exchange symmetry, may change",
     "charge_parity": "the charge parity must change",
 }
-# A = factor · α^(2·rank + 1) ΔE^(2·rank + 1) S / (2L + 1)
-_RATES = {"E1": 4 / 3, "E2": 1 / 15, "M1": 4 / 3 * units.FINE_STRUCTURE**2}
 
 Ends = tuple[State, State, str]
 
@@ -45,6 +47,7 @@ class Transition:
     and if the energies are equal, since that gauge divides by their difference. `momentum`, which is |ΔE| times it,
     always has a value. `forbidden` is None, or the rule that makes the line zero: "L", "parity", "spin" or
     "charge_parity". `corrections` is None unless the line uses corrected energies, and then holds `delta_e` by order.
+    `multiplet` is None unless the line was resolved, and then holds its components.
     """
 
     initial: State
@@ -54,6 +57,7 @@ class Transition:
     multipole: str = "E1"
     _errors: Callable[[], Reals] = field(default=lambda: np.zeros(2), compare=False)  # of `length` and `momentum`
     corrections: Corrections | None = None
+    multiplet: tuple[Component, ...] | None = None
 
     @property
     def delta_e(self) -> float:
@@ -118,17 +122,12 @@ class Transition:
     @property
     def oscillator_strength(self) -> float:
         """For absorption, in the length gauge."""
-        return self._rate(-2) / (2 * units.FINE_STRUCTURE * (2 * self.lower.L + 1))
+        return oscillator_strength(self.multipole, self.delta_e, self.line_strength, 2 * self.lower.L + 1)
 
     @property
     def einstein_a(self) -> float:
         """For emission, in s⁻¹, in the length gauge."""
-        return self._rate(0) / (2 * self.upper.L + 1) / units.SECOND
-
-    def _rate(self, more: int) -> float:
-        """(2L + 1) A in atomic units, times `more` powers of the photon's wave number."""
-        power = 2 * RANKS[self.multipole] + 1 + more
-        return _RATES[self.multipole] * (units.FINE_STRUCTURE * abs(self.delta_e)) ** power * self.line_strength
+        return einstein_a(self.multipole, self.delta_e, self.line_strength, 2 * self.upper.L + 1)
 
     @property
     def wavenumber(self) -> float:
@@ -158,6 +157,10 @@ class Transition:
     @property
     def note(self) -> str | None:
         """Why the line is zero, or why its velocity gauge is missing or means nothing."""
+        if self.forbidden and self.multiplet:
+            return (
+                f"forbidden by {self.forbidden} without the spin terms, which give it the components of its multiplet"
+            )
         if self.forbidden:
             others = [name for name in RANKS if not forbidding_rule(self.initial, self.final, name)]
             hint = (
@@ -207,21 +210,51 @@ class Transition:
         parts = [f"{self.initial.name!r} → {self.final.name!r}", self.multipole, *map("=".join, figures.items())]
         if self.corrections is not None:
             parts.append("corrected energies")
-        return printable(f"Transition({', '.join(parts + [self.note] if self.note else parts)})")
+        if self.note:
+            parts.append(self.note)
+        tables = [table.text(plain=True) for table in multiplet_tables([self])]
+        return "\n".join([printable(f"Transition({', '.join(parts)})"), *tables])
 
     def _repr_html_(self) -> str:
-        return line_table([self]).html()
+        return "".join(table.html() for table in [line_table([self]), *multiplet_tables([self])])
 
 
 def transition(
-    initial: State, final: State, multipole: str = "E1", *, corrected: bool = False, radii: Radii = None
+    initial: State,
+    final: State,
+    multipole: str = "E1",
+    *,
+    corrected: bool = False,
+    radii: Radii = None,
+    resolve: str | None = None,
+    moments: Moments = None,
 ) -> Transition:
     """The line between two states of one system, through the multipole "E1", "E2" or "M1".
 
     With `corrected`, its position includes the `corrections` of both levels, for the charge `radii` in fm.
+    `resolve` is "fine" or "hyperfine", and splits it into its `multiplet`, for the `moments` of `fine_structure`.
+    A dipole line that changes a spin then has components too, and so has M1 within one level.
     """
     states = require_state(initial, "initial"), require_state(final, "final")
-    return transitions_of([(*states, choice(multipole, RANKS, "multipole"))], corrected, radii)[0]
+    resolve = checked_resolution(resolve)
+    (line,) = transitions_of([(*states, choice(multipole, RANKS, "multipole"))], corrected, radii)
+    return resolved(line, resolve, moments)
+
+
+def checked_resolution(resolve: object) -> str | None:
+    return None if resolve is None else choice(resolve, RESOLUTIONS, "value of resolve")
+
+
+def resolved(line: Transition, resolution: str | None, moments: Moments) -> Transition:
+    if resolution is None:
+        return line
+    final = line.final
+    if final.system != line.initial.system:
+        final = final.with_record(aligned_record(final, line.initial.system))
+    plain = Unresolved(
+        line.initial, final, line.multipole, line.forbidden, line.delta_e, line._reduced[0], line.estimated_error
+    )
+    return replace(line, multiplet=components(plain, resolution, moments))
 
 
 def corrections_of(state: State, radii: Radii) -> Corrections:
@@ -317,6 +350,14 @@ def line_table(lines: Sequence[Transition]) -> Table:
     if any(line.corrections for line in lines):
         notes.append(f"the lines use corrected energies; {AVERAGED}")
     return Table(headings, [_row(line) for line in lines], notes, left=2)
+
+
+def multiplet_tables(lines: Sequence[Transition]) -> list[Table]:
+    return [
+        multiplet_table(f"{line.initial.title} → {line.final.title}", line.multiplet, line.delta_e)
+        for line in lines
+        if line.multiplet
+    ]
 
 
 def _row(line: Transition) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from ..formats.record import Record
 from ..matrices.functions import Functions, from_basis
 from ..system.basis import reordered
 from ..system.symmetry import Sector
@@ -27,9 +28,15 @@ def particle_order(system: System, other: System) -> list[int] | None:
 
 def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
     """The state's sector and functions with the particles of `system`. Its coefficients stay as they are."""
-    order, sector, basis = particle_order(system, state.system), state.sector, state.basis
-    if order is None:
+    if particle_order(system, state.system) is None:
         return None
+    record = aligned_record(state, system)
+    return record.sector, from_basis(system, record.basis)
+
+
+def aligned_record(state: State, system: System) -> Record:
+    order, sector = particle_order(system, state.system), state.sector
+    assert order is not None
     old_names = {p.name: state.system.particles[place].name for p, place in zip(system.particles, order)}
     spins = tuple((name, state.spins[old]) for name, old in old_names.items() if old in state.spins)
     young = sector.young and re.sub(
@@ -38,5 +45,8 @@ def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
         re.sub(r"[\s*]", "", sector.young.upper()),
     )
     # c_A belongs to the masses, which are the same, so only the order changes.
-    moved = reordered(basis, order)
-    return replace(sector, system=system, spins=spins, young=young), from_basis(system, moved)
+    return replace(
+        state.record,
+        sector=replace(sector, system=system, spins=spins, young=young),
+        basis=reordered(state.basis, order),
+    )

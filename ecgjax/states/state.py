@@ -22,7 +22,7 @@ from ..formats.record import Milestone, Record
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.eigenproblem import Eigenproblem, kinetic_energies
 from ..matrices.functions import Functions, from_basis
-from ..runs.convergence import level_errors
+from ..runs.convergence import guessed_error, level_errors
 from ..runs.driver import Stop
 from ..runs.thresholds import Binding, Threshold, binding
 from ..system.basis import Basis, as_basis
@@ -149,6 +149,17 @@ class State:
     def title(self) -> str:
         # For tables and pictures. A name that we made up is only a key for files.
         return self.label if _GENERATED_NAME.fullmatch(self.name) else self.name
+
+    @functools.cached_property
+    def error_or_guess(self) -> float:
+        # Without an estimate the basis may never have been optimised, so take what its weaker functions are worth.
+        if self.estimated_error is not None:
+            return self.estimated_error
+        return guessed_error(Eigenproblem(self.sector, self.functions).roots(), self.root)
+
+    def with_record(self, record: Record) -> "State":
+        # The same wave function, with its particles in another order.
+        return State(record, self._solution, self.name)
 
     def binding(self, effort: str) -> Binding:
         # `thresholds.binding` describes the `effort`. Each answer is kept.

@@ -64,6 +64,11 @@ def electrons(system: System) -> list[int]:
     return _leptons(system, charge)
 
 
+def light_groups(system: System) -> list[str]:
+    """The particles whose spins make the fine structure: the lightest, and any of about their mass."""
+    return [name for name, (place, *_) in system.groups.items() if system.masses[place] <= 3 * system.masses.min()]
+
+
 def _leptons(system: System, charge: int) -> list[int]:
     return [i for i, particle in enumerate(system.particles) if (particle.mass, particle.charge) == (1, charge)]
 

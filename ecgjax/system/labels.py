@@ -4,7 +4,7 @@ from .bonds import bonds, is_atom
 from .levels import LETTERS, electronic_state, lowest_n
 from .symmetry import Sector
 
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def level_label(sector: Sector, root: int) -> str:
@@ -20,7 +20,7 @@ def _atomic(sector: Sector, root: int) -> str:
     if len(sector.system) == 2:
         return f"{sector.L + 1 + root}{letter.lower()}"
     ((_, spin),) = sector.spins
-    term = f"{2 * spin + 1:g}".translate(_RAISED) + letter
+    term = f"{2 * spin + 1:g}".translate(RAISED) + letter
     n = lowest_n(len(sector.system) - 1, sector.L, spin, sector.unnatural)
     # In an ion with four electrons, levels with both outer ones excited come between the others.
     if n is not None and not (root and len(sector.system) == 5 and sector.system.charges.sum() > 0):

@@ -110,7 +110,7 @@ def nucleus(element: Element, nucleons: int | None = None) -> Particle:
 def identified(mass: float, charge: float) -> Particle | None:
     """The built-in particle or nucleus with this charge and about this mass."""
     nuclei = [nucleus(element, count) for element in ELEMENTS if element.charge == charge for count in element.isotopes]
-    alike = [p for p in [*BUILT_IN.values(), *nuclei] if p.charge == charge and abs(p.mass / mass - 1) < 1e-3]
+    alike = [p for p in [*BUILT_IN.values(), *nuclei] if p.charge == charge and abs(mass / p.mass - 1) < 1e-3]
     return alike[0] if alike else None
 
 

@@ -177,16 +177,15 @@ def _weight(particle: Particle, total: float, image: perm.Permutation) -> float:
 
 
 @functools.lru_cache(maxsize=256)
-def _exchanges(system: System) -> list[perm.Permutation]:
+def exchanges(system: System) -> list[perm.Permutation]:
     names = [p.name for p in system.particles]
     return [image for image in itertools.permutations(range(len(names))) if [names[i] for i in image] == names]
 
 
 def _bridge(system: System, bra: perm.Sum, ket: perm.Sum) -> perm.Sum:
     """A multiple of one exchange G that turns the ket's spin coupling into the bra's; empty if their spins differ."""
-    exchanges = _exchanges(system)
-    bra, ket = ({image: terms[image] for image in exchanges if image in terms} for terms in (bra, ket))
-    for image in exchanges:
+    bra, ket = ({image: terms[image] for image in exchanges(system) if image in terms} for terms in (bra, ket))
+    for image in exchanges(system):
         if product := perm.multiply(bra, {image: 1.0}, ket):
             return {image: math.sqrt(perm.squared_norm(ket) ** 3 / perm.squared_norm(product))}
     return {}
@@ -195,7 +194,7 @@ def _bridge(system: System, bra: perm.Sum, ket: perm.Sum) -> perm.Sum:
 def young_has_spins(sector: Sector) -> bool:
     """Whether the Young operator is one coupling of exactly these total spins."""
     standard = spin_weights(sector.system, sector.spins)
-    own = {image: sector.weights[image] for image in _exchanges(sector.system) if image in sector.weights}
+    own = {image: sector.weights[image] for image in exchanges(sector.system) if image in sector.weights}
     if not math.isclose(perm.squared_norm(own), perm.squared_norm(standard)):
         return False
     return bool(_bridge(sector.system, standard, own))
@@ -203,11 +202,10 @@ def young_has_spins(sector: Sector) -> bool:
 
 def _check_young(sector: Sector) -> None:
     masses, charges = sector.system.masses, sector.system.charges
-    exchanges = _exchanges(sector.system)
     for image in sector.weights:
         order = list(image)
         conjugated = (masses[order] == masses).all() and (charges[order] == -charges).all()
-        if image not in exchanges and not conjugated:
+        if image not in exchanges(sector.system) and not conjugated:
             raise EcgError(f"the Young operator {sector.young} exchanges particles that are not identical")
     if not young_has_spins(sector):
         raise EcgError(f"the Young operator {sector.young} does not describe the total spins {dict(sector.spins)}")
@@ -227,5 +225,5 @@ def line_weights(bra: Sector, ket: Sector) -> perm.Sum:
 
 def equivalent_pairs(sector: Sector, i: int, j: int) -> list[tuple[int, int]]:
     """The pairs of particles that the symmetry makes indistinguishable from (i, j)."""
-    images = {*sector.weights, *_exchanges(sector.system)}
+    images = {*sector.weights, *exchanges(sector.system)}
     return sorted({(min(image[i], image[j]), max(image[i], image[j])) for image in images})

@@ -60,7 +60,7 @@ def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
 
     def die_now_and_then(*arguments, step=Objective.step):
         calls[0] += 1
-        if calls[0] % 67 == 0:
+        if calls[0] % 53 == 0:
             raise Killed
         return step(*arguments)
 
@@ -72,7 +72,7 @@ def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
             break
         except Killed:
             assert "resume" in json.loads((tmp_path / "broken" / "S.json").read_text())
-    assert calls[0] > 5 * 67
+    assert calls[0] > 5 * 53
     assert resumed == unbroken
 
 

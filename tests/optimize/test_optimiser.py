@@ -150,7 +150,7 @@ def spoil(monkeypatch):
     values, close, rules = Assembler.matrices, Progress.close, []
 
     def spoilt(self, bra, ket, tiling, *more):
-        bad = rules and rules[0](next(rules[1]), tiling.columns)
+        bad = rules and rules[0](next(rules[1]), tiling.columns.size)
         return values(self, bra * np.nan if bad else bra, ket, tiling, *more)
 
     monkeypatch.setattr(Assembler, "matrices", spoilt)

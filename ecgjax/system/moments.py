@@ -1,0 +1,72 @@
+"""Magnetic and quadrupole moments."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .. import units
+from ..core.errors import EcgError, located, number, table
+from .masses import MUON, TAU
+from .particles import BUILT_IN, Particle, is_lepton, isotope_of
+from .system import System
+
+Moments = Mapping[str, Mapping[str, float]] | None
+
+_LEPTON_G = {1.0: 2.00231930436092, MUON: 2.00233184123, TAU: 2.00235442}  # CODATA 2022; the tau's is from theory
+
+# g in nuclear magnetons and Q in fm², by charge and mass number. Up to the helion, g is CODATA 2022, and the deuteron's
+# Q is from arXiv:2010.06888. The others are from Stone's tables, as the package mendeleev lists them. It has no sign
+# for the g of ¹³N and the Q of ¹¹Li, which are negative.
+NUCLEAR_MOMENTS: dict[int, dict[int, tuple[float, float | None]]] = {
+    1: {1: (5.5856946893, 0), 2: (0.8574382335, 0.285699), 3: (5.95792493, 0)},
+    2: {3: (-4.2552506995, 0)},
+    3: {6: (0.822043, -0.0806), 7: (2.170938, -4.00), 8: (0.82675, 3.14), 9: (2.291107, -3.04), 11: (2.4474, -3.33)},
+    4: {7: (-0.932853, None), 9: (-0.784953, 5.29), 11: (-3.3632, 0)},
+    5: {8: (0.51775, 6.43), 10: (0.6001545, 8.46), 11: (1.792252, 4.059)},
+    6: {11: (-0.642667, 3.33), 13: (1.404738, 0)},
+    7: {13: (-0.6438, 0), 14: (0.403573, 2.044), 15: (-0.566114, 0)},
+    8: {15: (1.43816, 0), 17: (-0.757417, -2.56)},
+    9: {19: (5.256642, 0)},
+    10: {21: (-0.441133, 10.16)},
+}
+
+
+class Moment(NamedTuple):
+    """The magnetic moment is `gamma` times the spin. Both are in atomic units, and None if they are not known."""
+
+    gamma: float | None
+    quadrupole: float | None
+
+
+def moments_of(system: System, given: Moments = None) -> tuple[Moment, ...]:
+    """For each particle. `given` has tables of g and Q by particle name. The g of a lepton is in its own magneton, and
+    that of any other particle in nuclear magnetons."""
+    own = {}
+    for name, entry in system.by_name(given, "moments").items():
+        with located(f"the moments of {name!r}"):
+            own[name] = {key: number(value, key) for key, value in table(entry, "the entry", [], ["g", "Q"]).items()}
+    return tuple(_moment(particle, own.get(particle.name, {})) for particle in system.particles)
+
+
+def known(value: float | None, particle: Particle, key: str) -> float:
+    if value is None:
+        what = {"g": "magnetic moment", "Q": "quadrupole moment"}[key]
+        raise EcgError(
+            f"the {what} of {particle.name!r} is not known. Give it as "
+            f"moments={{{particle.name!r}: {{{key!r}: ...}}}} in Python, in moments of a job's [system], or with --{key}"
+        )
+    return value
+
+
+def _moment(particle: Particle, given: Mapping[str, float]) -> Moment:
+    if is_lepton(particle):
+        usual = _LEPTON_G[min(_LEPTON_G, key=lambda mass: abs(mass - particle.mass))]
+        return Moment(abs(given.get("g", usual)) * particle.charge / (2 * particle.mass), 0.0)
+    g: float | None = None
+    Q: float | None = None
+    charge, nucleons = isotope_of(particle) or (0, 0)
+    if nucleons in NUCLEAR_MOMENTS.get(charge, {}):
+        sign = particle.charge / charge  # an antinucleus has the opposite moments
+        g, Q = NUCLEAR_MOMENTS[charge][nucleons]
+        g, Q = sign * g, None if Q is None else sign * Q
+    g, Q = given.get("g", g), given.get("Q", Q)
+    return Moment(None if g is None else g / (2 * BUILT_IN["p"].mass), None if Q is None else Q / units.FEMTOMETRE**2)
