@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from . import units
 from .core.errors import EcgError, choice, listed, positive, shown
 from .formats.text import PathLike, as_path, write_atomically
 from .properties.expectation import distinct_pairs, pair_distribution, pair_values
+from .spectra.cross_sections import CrossSection
 from .spectra.lines import LineList
+from .spectra.resonances import Resonances
 from .spectra.transitions import Transition, forbidding_rule
 from .states.state import State, require_state
 from .system.bonds import bonds
@@ -25,7 +27,7 @@ if TYPE_CHECKING:  # matplotlib is slow to import, and most runs draw nothing
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["convergence", "distributions", "levels", "sticks"]
+__all__ = ["convergence", "cross_section", "distributions", "levels", "poles", "sticks"]
 
 Size = tuple[float, float] | None
 
@@ -66,7 +68,9 @@ def levels(
         if len(everything) > _MOST_LEVELS_WITH_FORBIDDEN_LINES and bonds(state.system):
             label = f"$v={state.root}$"
         axes.annotate(label, (ends[0], y[id(state)]), (0, 3), textcoords="offset points", fontsize=8, bbox=backing)
-    joined = [(line.upper, line.lower, f"allowed, {line.multipole}", "-") for line in listing.lines]
+    joined = [
+        (line.upper, line.lower, f"allowed, {line.multipole}", "-") for line in listing.lines if not line.forbidden
+    ]
     if len(listing.levels) <= _MOST_LEVELS_WITH_FORBIDDEN_LINES:
         pairs = [(a, b) for a, b in itertools.combinations(listing.levels, 2) if all(x[:2] != (b, a) for x in joined)]
         joined += [(a, b, f"forbidden by {rule}", ":") for a, b in pairs if (rule := forbidding_rule(a, b))]
@@ -102,15 +106,15 @@ def sticks(
 ) -> "Figure":
     """The oscillator strength of each line against its position, in a unit of energy or in "nm".
 
-    The strongest lines are labelled, as far as the labels do not collide.
+    The strongest lines are labelled, as far as the labels do not collide. A resolved list shows its components.
     """
     unit, listing = choice(unit, (*units.ENERGIES, "nm"), "unit"), _line_list(states)
-    lines = [line for line in listing.lines if line.oscillator_strength > 0 and line.wavelength]
+    lines = [stick for line in listing.lines for stick in _sticks_of(line) if stick.strength > 0]
     if not lines:
         raise EcgError(listing.hint or "these states have no allowed line; give bound states whose L differ by 1")
     figure, (axes,) = _figure(path, ax, size)
-    x, f = np.array([(units.convert(abs(line.delta_e), unit), line.oscillator_strength) for line in lines]).T
-    steps = np.array([line.upper.L - line.lower.L for line in lines])
+    x, f = np.array([(units.convert(line.energy, unit), line.strength) for line in lines]).T
+    steps = np.array([line.step for line in lines])
     for k, step in enumerate(sorted(set(steps.tolist()), reverse=True)):
         label = rf"$\Delta L = {step:+d}$".replace("+0", "0") + f" ({_branch(step)})"
         axes.vlines(
@@ -127,7 +131,7 @@ def sticks(
         if len(taken) < _MOST_LABELS and all(abs(x[k] - other) > 0.035 * np.ptp(x) for other in taken):
             taken.append(x[k])
             axes.annotate(
-                _line_name(lines[k]),
+                lines[k].name,
                 (x[k], f[k]),
                 (0, 3),
                 textcoords="offset points",
@@ -139,6 +143,7 @@ def sticks(
         unit, r"$\nu$" if "Hz" in unit else r"$\Delta E$"
     )
     axes.set(xlabel=_label(name, unit), ylabel="oscillator strength $f$", yscale="log")
+    axes.ticklabel_format(axis="x", useOffset=False)
     axes.set_ylim(f.min() / 10, f.max() * (10 * f.max() / f.min()) ** 0.45)
     axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return _finished(figure, path)
@@ -205,6 +210,69 @@ def distributions(
     return _finished(figure, path)
 
 
+def poles(
+    found: Resonances,
+    path: PathLike | None = None,
+    *,
+    unit: str = "hartree",
+    ax: "Axes | None" = None,
+    size: Size = None,
+) -> "Figure":
+    """The complex plane: the eigenvalues of the rotated Hamiltonian, the rays of its continua, and the resonances."""
+    if not isinstance(found, Resonances):
+        raise EcgError(f"expected the result of resonances, got {shown(found)}")
+    factor = units.convert(1.0, unit := choice(unit, units.ENERGIES, "unit"))
+    figure, (axes,) = _figure(path, ax, size)
+    low, high = np.array(found.between) * factor
+    values, exact = found.eigenvalues * factor, np.array([x.energy - 0.5j * x.width for x in found]) * factor
+    left = min([low, *(factor * x for x in found.thresholds.values() if factor * x > 2 * low - high)])
+    right = max([high, *(factor * x for x in found.thresholds.values() if factor * x < 2 * high - low)])
+    axes.axvspan(low, high, color="0.93", label="window")
+    for k, (label, energy) in enumerate(found.thresholds.items()):
+        ray = factor * energy + np.array([0, 20 * abs(factor * energy - right) + right - left]) * np.exp(
+            -2j * found.angle
+        )
+        if factor * energy >= left:
+            axes.plot(ray.real, ray.imag, linewidth=1, linestyle="--", color=f"C{k + 1}", label=_plain(label))
+    axes.plot(values.real, values.imag, ".", color="0.4", markersize=4, label="eigenvalues")
+    axes.plot(exact.real, exact.imag, "o", color="C0", fillstyle="none", markersize=9, label="resonances")
+    margin = 0.1 * (right - left)
+    axes.set(
+        xlabel=_label(r"Re $E$", unit),
+        ylabel=_label(r"Im $E = -\Gamma/2$", unit),
+        xlim=(left - margin, right + 2 * margin),
+    )
+    depth = max(4 * abs(exact.imag).max(initial=0), 0.1 * (right - left))
+    axes.set_ylim(-depth, 0.1 * depth)
+    axes.axhline(0, color="k", linewidth=0.5)
+    axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+    return _finished(figure, path)
+
+
+def cross_section(
+    found: CrossSection, path: PathLike | None = None, *, unit: str = "eV", ax: "Axes | None" = None, size: Size = None
+) -> "Figure":
+    """Both gauges against the photon's energy or, with "nm", its wavelength. The band is the estimated error."""
+    if not isinstance(found, CrossSection):
+        raise EcgError(f"expected the result of cross_section, got {shown(found)}")
+    unit, order = choice(unit, (*units.ENERGIES, "nm"), "unit"), np.argsort(found.photon_energies.ravel())
+    figure, (axes,) = _figure(path, ax, size)
+    x = units.convert(found.photon_energies.ravel()[order], unit)
+    length, velocity, error = (
+        units.convert(y.ravel()[order], "Mb") for y in (found.length, found.velocity, found.estimated_error)
+    )
+    axes.fill_between(x, length - error, length + error, alpha=0.25, linewidth=0)
+    axes.plot(x, length, marker="o" if len(x) < 20 else None, label="length gauge")
+    axes.plot(x, velocity, linestyle="--", label="velocity gauge")
+    axes.set(
+        xlabel=_label("wavelength" if unit == "nm" else "photon energy", unit), title=_plain(found.name), ylim=(0, None)
+    )
+    axes.set_ylabel(r"$\sigma$ ($10^{-18}\,\mathrm{cm}^2$)")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.legend(frameon=False)
+    return _finished(figure, path)
+
+
 def _line_list(states: LineList | Sequence[State]) -> LineList:
     return states if isinstance(states, LineList) else LineList(states)
 
@@ -218,6 +286,28 @@ def _symmetry(state: State) -> tuple[int, str]:
 
 def _branch(step: int) -> str:
     return "OPQRS"[step + 2]
+
+
+class _Stick(NamedTuple):
+    energy: float
+    strength: float
+    step: int
+    name: str
+
+
+def _sticks_of(line: Transition) -> list[_Stick]:
+    step = line.upper.L - line.lower.L
+    if line.multiplet is None:
+        return [_Stick(abs(line.delta_e), line.oscillator_strength, step, _line_name(line))] if line.wavelength else []
+    return [
+        _Stick(
+            abs(x.delta_e),
+            x.oscillator_strength,
+            step,
+            f"{_line_name(line)}, {Fraction(x.upper.F)}–{Fraction(x.lower.F)}",
+        )
+        for x in line.multiplet
+    ]
 
 
 def _line_name(line: Transition) -> str:

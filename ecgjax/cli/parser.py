@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 
 from .. import __version__
 from ..core.errors import EcgError, choice
-from ..formats.job import PROPERTIES, american
+from ..formats.job import PROPERTIES, RESOLUTIONS, american
 from ..integrals.multipole import RANKS
-from . import hosts, stored
+from . import continuum, hosts, stored
 from .report import Report
 from .reproduce import reproduce
 from .run import run, solve
@@ -50,11 +50,8 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     added = command(solve, "solve HD+ --L 1 --v 1 --size 60 --out out/hd", "solve one level, with no job file")
-    added.add_argument("system", metavar="SYSTEM", help="a formula such as H2, 6Li or Be+, or particles such as p,e,e")
-    for flag, meaning in _LEVEL_FLAGS.items():
-        added.add_argument(*flag.split(), help=meaning)
-    added.add_argument("--mass", action="append", default=[], metavar="NAME=MASS", help="such as alpha=inf or p=1.007u")
-    _takes_radii(added)
+    _takes_level(added, _LEVEL_FLAGS)
+    _takes_nuclei(added)
     added.add_argument("--out", metavar="DIR", help="a folder that keeps the state; run again, it resumes")
     _repeated(added, "--property", "properties", PROPERTIES)
     hosts.add_flags(added)
@@ -73,6 +70,19 @@ def parser() -> argparse.ArgumentParser:
     _takes_files(added)
     _repeated(added, "--property", "properties", PROPERTIES)
     hosts.add_flags(added)
+
+    summary = "the resonances of one symmetry in a window of total energy"
+    added = command(continuum.resonances, "resonances He --L 0 --spins singlet --between -0.8 -0.6", summary)
+    _takes_level(added, ["--L -L", "--spins", "--term", "--parity", "--charge-parity"])
+    added.add_argument("--between", nargs=2, required=True, metavar=("LOW", "HIGH"), help="total energies")
+    _takes_continuum(added, "cm-1, eV, hartree, or Hz to THz (hartree)")
+
+    summary = "the photoionisation or photodetachment of a stored state"
+    added = command(continuum.cross_section, "cross-section He_1S --range 25 50 6 --unit eV", summary)
+    added.add_argument("file", metavar="FILE", help="a basis file, one of ECGPACK's, or a shipped state")
+    added.add_argument("--photon-energies", nargs="+", metavar="ENERGY", help="one or more")
+    added.add_argument("--range", nargs=3, metavar=("FIRST", "LAST", "NUMBER"), help="of evenly spaced ones")
+    _takes_continuum(added, "cm-1, eV, hartree, Hz to THz, or nm (hartree)")
 
     command(
         reproduce, "reproduce", "the H2 tables of arXiv:1406.3785 from the shipped bases, beside the published values"
@@ -99,6 +109,22 @@ def parser() -> argparse.ArgumentParser:
     return whole
 
 
+def _takes_level(added: argparse.ArgumentParser, flags: Iterable[str]) -> None:
+    added.add_argument("system", metavar="SYSTEM", help="a formula such as H2, 6Li or Be+, or particles such as p,e,e")
+    for flag in flags:
+        added.add_argument(*flag.split(), help=_LEVEL_FLAGS[flag])
+    added.add_argument("--mass", action="append", default=[], metavar="NAME=MASS", help="such as alpha=inf or p=1.007u")
+
+
+def _takes_continuum(added: argparse.ArgumentParser, units: str) -> None:
+    added.add_argument("--unit", default="hartree", help=units)
+    for flag in ("--size", "--time-limit", "--seed"):
+        added.add_argument(flag, help=_LEVEL_FLAGS[flag])
+    added.add_argument("--out", metavar="DIR", help="a folder that keeps the work; run again, it resumes")
+    added.add_argument("--csv", metavar="FILE", help="write the result there")
+    added.add_argument("--plot", metavar="FILE", help="draw it into a .png, .svg or .pdf")
+
+
 def _takes_files(added: argparse.ArgumentParser) -> None:
     added.add_argument("files", nargs="+", metavar="FILE", help="a basis file, one of ECGPACK's, or a shipped state")
     added.add_argument("--all-roots", action="store_true", help="every root that a basis was optimised for")
@@ -106,12 +132,15 @@ def _takes_files(added: argparse.ArgumentParser) -> None:
     added.add_argument(
         "--keep", metavar="DIR", help="a folder that keeps the work on properties; run again, it resumes"
     )
-    _takes_radii(added)
+    _takes_nuclei(added)
+    added.add_argument("--resolve", type=_one_of(RESOLUTIONS, "structure"), help="fine or hyperfine: split the lines")
     _repeated(added, "--multipole", "multipoles", RANKS)
 
 
-def _takes_radii(added: argparse.ArgumentParser) -> None:
+def _takes_nuclei(added: argparse.ArgumentParser) -> None:
     added.add_argument("--radius", action="append", default=[], metavar="NAME=FM", help="a nuclear charge radius")
+    added.add_argument("--g", action="append", default=[], metavar="NAME=G", help="a g factor, in nuclear magnetons")
+    added.add_argument("--Q", action="append", default=[], metavar="NAME=FM2", help="a nuclear quadrupole moment")
 
 
 def _repeated(added: argparse.ArgumentParser, flag: str, name: str, valid: Iterable[str]) -> None:

@@ -6,35 +6,46 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..core.errors import EcgError, EcgWarning, integer
-from ..core.tables import Json, Table, cell
+from ..core.tables import Json, Table, cell, rounded
 from ..properties.breakup import dissociation_energy, ionization_energy
 from ..properties.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import polarizability
 from ..properties.relativistic import Terms, relativistic
+from ..properties.sublevels import Structure, annihilation_rate, fine_structure, hyperfine_structure
 from ..runs.driver import Stop
 from ..states.state import State
+from ..system.moments import Moments
 
+# An expectation value's relative error is about the energy's to these powers, as in helium from 20 to 500 functions.
+_SMOOTH, _AT_A_CUSP = 0.7, 0.3
 _BREAKUPS = {"ionization_energy": ionization_energy, "dissociation_energy": dissociation_energy}
 
 
 class Properties(NamedTuple):
-    """`values` are listed in one table for all states. Each of `by_order` has its own."""
+    """`values` are listed in one table for all states. Each of `by_order` and `structures` has its own. `errors` has
+    the estimates of some values, in the same shape."""
 
     values: dict[str, Json]
     by_order: dict[str, Corrections | None]
+    errors: Mapping[str, Json] = {}
+    structures: Mapping[str, Structure | None] = {}
+    energy_share: float | None = None  # the energy's estimated error over the energy
 
     @property
     def entry(self) -> dict[str, Json]:
         entry = self.values | {key: None if x is None else corrections_entry(x) for key, x in self.by_order.items()}
+        entry |= {f"{key}_error": error for key, error in self.errors.items()}
+        entry |= {key: None if x is None else _structure_entry(x) for key, x in self.structures.items()}
         if "corrections" in self.by_order:
             found = self.by_order["corrections"]
             entry["corrected_energy"] = None if found is None else found.corrected_energy
         return entry
 
 
-def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radii) -> Properties:
+def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radii, moments: Moments) -> Properties:
     values: dict[str, Json] = {}
+    errors: dict[str, Json] = {}
     if "dipole_squared" in wanted:
         values["dipole_squared"] = dipole_squared(state)
     if {"moments", "contact_densities"} & set(wanted):
@@ -44,11 +55,17 @@ def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radi
     values = {key: value for key, value in values.items() if key in wanted}
     if "mass_sensitivities" in wanted:
         values["mass_sensitivities"] = state.mass_sensitivities
+        errors["mass_sensitivities"] = state.mass_sensitivity_errors
     if "polarizability" in wanted:
         values["polarizability"] = values["polarizability_tensor"] = None
         with _optional("polarizability", state):
             both = polarizability(state, seed=integer(seed, "seed", 0, 2**63 - 1))
             values["polarizability"], values["polarizability_tensor"] = both
+            errors["polarizability"] = errors["polarizability_tensor"] = both.estimated_error
+    if "annihilation_rate" in wanted:
+        values["annihilation_rate"] = None
+        with _optional("annihilation rate", state):
+            values["annihilation_rate"] = annihilation_rate(state)
     if "relativistic" in wanted:
         values["relativistic"] = None
         with _optional("relativistic terms", state):
@@ -56,6 +73,17 @@ def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radi
             contacts = {" ".join(pair): contact._asdict() for pair, contact in terms.contacts.items()}
             regular = {key: getattr(terms, key) for key in Terms._fields}
             values["relativistic"] = regular | {"plain": terms.plain._asdict(), "contacts": contacts}
+    structures: dict[str, Structure | None] = {}
+    for key, resolve in {"fine_structure": fine_structure, "hyperfine_structure": hyperfine_structure}.items():
+        if key in wanted:
+            structures[key] = None
+            with _optional(key, state):
+                structures[key] = resolve(state, moments=moments)
+    share = None if state.estimated_error is None else state.estimated_error / abs(state.energy)
+    return Properties(values, _by_order(state, wanted, radii), errors, structures, share)
+
+
+def _by_order(state: State, wanted: Sequence[str], radii: Radii) -> dict[str, Corrections | None]:
     by_order: dict[str, Corrections | None] = {}
     for key, compute in ({"corrections": corrections} | _BREAKUPS).items():
         if key in wanted:
@@ -65,7 +93,7 @@ def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radi
                 if found.total is None:
                     message = f"{found.name} has no corrected energy, for lack of {'; '.join(found.missing)}"
                     warnings.warn(message, EcgWarning, stacklevel=2)
-    return Properties(values, by_order)
+    return by_order
 
 
 @contextmanager
@@ -83,13 +111,30 @@ def corrections_entry(found: Corrections) -> dict[str, Json]:
     return {key: getattr(found, key) for key in (*keys, "corrected_error", "missing")} | {"note": AVERAGED}
 
 
+def _structure_entry(found: Structure) -> dict[str, Json]:
+    keys = ("F", "shift", "estimated_error", "degeneracy", "label", "mixing_shift")
+    sublevels = [{key: getattr(sublevel, key) for key in keys} for sublevel in found.sublevels]
+    return {"sublevels": sublevels, "constants": found.constants, "notes": found.notes}
+
+
 def property_tables(named: Mapping[str, Properties]) -> list[Table]:
-    rows = [[name, *row] for name, found in named.items() for row in _flattened(found.values, "")]
-    listing = [Table(["state", "property", "value (a.u.)"], rows, left=2)] if rows else []
-    return listing + [each._table() for found in named.values() for each in found.by_order.values() if each]
+    rows = [[name, *row] for name, x in named.items() for row in _flattened(x.values, x.errors, x.energy_share, "")]
+    listing = [Table(["state", "property", "value (a.u.)", "error (estimate)"], rows, left=2)] if rows else []
+    own = [each for found in named.values() for each in (*found.by_order.values(), *found.structures.values())]
+    return listing + [each._table() for each in own if each]
 
 
-def _flattened(value: Json, label: str) -> list[list[str]]:
+def _flattened(value: Json, error: Json, energy_share: float | None, label: str) -> list[list[str]]:
+    """A value without an estimate of its own gets no more digits than its state's energy suggests."""
     if isinstance(value, Mapping):
-        return [row for key, entry in value.items() for row in _flattened(entry, f"{label}, {key}" if label else key)]
-    return [[label, cell(value if isinstance(value, int | float) else None, ".9g")]]
+        errors = error if isinstance(error, Mapping) else {}
+        return [
+            row
+            for key, entry in value.items()
+            for row in _flattened(entry, errors.get(key), energy_share, f"{label}, {key}" if label else key)
+        ]
+    number, known = (x if isinstance(x, int | float) else None for x in (value, error))
+    power = _AT_A_CUSP if "plain" in label or label.startswith("contact_densities") else _SMOOTH
+    guessed = abs(number) * energy_share**power if number and energy_share else None
+    label += " (1/s)" if label == "annihilation_rate" else ""
+    return [[label, rounded(number, known or guessed, 9, "g"), cell(known, ".0e")]]

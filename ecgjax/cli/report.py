@@ -7,7 +7,8 @@ from typing import NamedTuple
 from ..core.tables import Json, Table
 from ..device.backends import backend
 from ..spectra.lines import LineList
-from ..spectra.transitions import Transition, line_table
+from ..spectra.multiplets import Component
+from ..spectra.transitions import Transition, line_table, multiplet_tables
 from ..states.state import State, state_table
 from ..system.system import System
 from .properties import Properties, corrections_entry, property_tables
@@ -38,15 +39,18 @@ def report_of(
         for level in listing.levels:
             lifetime = listing.lifetime(level)
             entries[level.name]["lifetime"] = lifetime if math.isfinite(lifetime) else None
+            entries[level.name]["lifetime_error"] = listing.lifetime_error(level)
             if listing.energies == "corrected":
                 entries[level.name]["corrected_energy"] = listing.energy(level)
     if lines:
-        tables.append(line_table(lines))
+        tables += [line_table(lines), *multiplet_tables(lines)]
     line_entries = [line_entry(line) for line in lines]
     for line, entry in zip(lines, line_entries):
         if any("mass_sensitivities" in entries.get(end.name, {}) for end in (line.initial, line.final)):
-            entry["mass_sensitivities"] = found = line.mass_sensitivities
-            named[f"{line.initial.name} → {line.final.name}"] = Properties({"mass_sensitivities": found}, {})
+            values: dict[str, Json] = {"mass_sensitivities": line.mass_sensitivities}
+            errors: dict[str, Json] = {"mass_sensitivities": line.mass_sensitivity_errors}
+            named[f"{line.initial.name} → {line.final.name}"] = found = Properties(values, {}, errors)
+            entry |= found.entry
     tables += property_tables(named)
     tables[0] = tables[0]._replace(notes=[*tables[0].notes, *notes, f"device: {backend().description}"])
     return Report({"device": backend().description, "states": entries, "transitions": line_entries}, tables)
@@ -63,6 +67,7 @@ def masses_entry(system: System) -> dict[str, Json]:
 def _state_entry(state: State, effort: str) -> dict[str, Json]:
     found = state.binding(effort)
     return {
+        "label": state.label,
         "energy": state.energy,
         "virial": state.virial,
         "size": state.size,
@@ -88,4 +93,13 @@ def line_entry(line: Transition) -> dict[str, Json]:
     more = ("gauge_disagreement", "forbidden", "note", "multipole", "line_strength", "estimated_error")
     entry: dict[str, Json] = {"initial": line.initial.name, "final": line.final.name}
     entry |= {key: getattr(line, key) for key in (*keys, *more, "delta_e_error", "energies")}
-    return entry | ({"corrections": corrections_entry(line.corrections)} if line.corrections else {})
+    if line.corrections is not None:
+        entry["corrections"] = corrections_entry(line.corrections)
+    if line.multiplet is not None:
+        entry["multiplet"] = [_component_entry(part) for part in line.multiplet]
+    return entry
+
+
+def _component_entry(part: Component) -> dict[str, Json]:
+    keys = ("initial_F", "final_F", "delta_e", "line_strength", "estimated_error", "einstein_a", "oscillator_strength")
+    return {"initial": part.initial.label, "final": part.final.label} | {key: getattr(part, key) for key in keys}

@@ -10,8 +10,9 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from ..core.errors import EcgError, EcgWarning, choice, listed, located
+from ..core.tables import Json
 from ..formats import library
-from ..formats.job import Job, job_of, read_job
+from ..formats.job import ContinuumEntry, Job, job_of, read_job
 from ..formats.locking import locked
 from ..formats.record import Record
 from ..formats.text import as_path
@@ -21,12 +22,15 @@ from ..runs.driver import Stop
 from ..runs.planning import Request, make_plan, outline
 from ..runs.signals import deferred_signals
 from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
+from ..spectra.cross_sections import CrossSection
 from ..spectra.lines import LineList
-from ..spectra.transitions import allowed_lines, hint_at_multipoles, transitions_of
+from ..spectra.resonances import Resonances
+from ..spectra.transitions import allowed_lines, hint_at_multipoles, resolved, transitions_of
 from ..states.requests import chosen_level, partner_in, with_partners, with_search
 from ..states.state import State
 from ..system.levels import Level
-from .flags import assignments
+from . import continuum
+from .flags import assignments, level_of, moments_from, system_of
 from .properties import Properties, properties_of
 from .report import Report, exomol_note, report_of
 
@@ -38,25 +42,17 @@ def run(arguments: argparse.Namespace) -> Report:
 
 def solve(arguments: argparse.Namespace) -> Report:
     """A job of one state, from flags. The state is named after them."""
-    level = {key: value for key in Level._fields if (value := getattr(arguments, key)) is not None}
+    flags = {key: value for key in Level._fields if (value := getattr(arguments, key)) is not None}
     words = [
         arguments.system,
-        *(f"{key}{value}" if key not in ("term", "spins") else value for key, value in level.items()),
+        *(value if key in ("term", "spins") else f"{key}{value}" for key, value in flags.items()),
     ]
-    name = re.sub(r"[^\w+-]", "", "_".join(words), flags=re.ASCII)[:100]
-    if "=" in level.get("spins", ""):
-        level["spins"] = assignments(level["spins"].split(","), "--spins")
+    name = re.sub(r"[^\w+-]", "", "_".join(words).replace("μ", "mu"), flags=re.ASCII)[:100]
     search = {key: value for key in ("size", "seed", "tolerance", "time_limit") if (value := getattr(arguments, key))}
-    system = (
-        {"particles": re.split(r"\s*,\s*", arguments.system)} if "," in arguments.system else {"name": arguments.system}
-    )
     content = {
-        "system": {
-            **system,
-            "masses": assignments(arguments.mass, "--mass"),
-            "radii": assignments(arguments.radius, "--radius"),
-        },
-        "states": {name: {**level, **search, "properties": arguments.properties}},
+        "system": system_of(arguments)
+        | {"radii": assignments(arguments.radius, "--radius"), "moments": moments_from(arguments)},
+        "states": {name: {**level_of(arguments), **search, "properties": arguments.properties}},
     }
     try:
         return _run(job_of(content, Path()), None if arguments.out is None else as_path(arguments.out), "solve")
@@ -74,7 +70,9 @@ def _run(job: Job, folder: Path | None, place: str) -> Report:
 
     def measure(state: State) -> None:
         if entry := job.states.get(state.name):
-            properties[state.name] = properties_of(state, entry.properties, entry.search["seed"], job.radii)
+            properties[state.name] = properties_of(
+                state, entry.properties, entry.search["seed"], job.radii, job.moments
+            )
         if job.corrected and state.bound is not False:
             with suppress(Stop):
                 corrections(state, radii=job.radii)
@@ -85,6 +83,7 @@ def _run(job: Job, folder: Path | None, place: str) -> Report:
             charge_radii(job.system, job.radii)
             if job.corrected:
                 require_complete(job.system)
+            continuum.check_entries(job.resonances, job.cross_sections)
             tasks, inputs = _tasks(job, folder or Path())
         with nullcontext() if folder is None else locked(folder / LOCK, folder):
             with deferred_signals() as signals:
@@ -134,7 +133,7 @@ def _partnered(task: Task, job: Job, tasks: dict[str, Task]) -> Task:
     given = job.states[task.name].partners
     if given is None:
         lines = [] if isinstance(task.start, Record) else job.transitions or []
-        ends = [(tasks[b if a == task.name else a].request, kind) for a, b, kind in lines if task.name in (a, b)]
+        ends = [(tasks[b if a == task.name else a].request, kind) for a, b, kind, _ in lines if task.name in (a, b)]
         given = list(filter(None, (partner_in(task.request.sector, x.sector, x.roots[-1], [kind]) for x, kind in ends)))
     with located(f"[states.{task.name}]"):
         named = listed(given, "partners")
@@ -168,17 +167,52 @@ def _finished(
             warnings.warn(message, EcgWarning, stacklevel=2)
     own, listing, notes = states[: len(job.states)], None, []
     if job.spectrum is not None and folder is not None:
-        listing = LineList(states[len(own) :], job.spectrum.multipoles, corrected=job.corrected, radii=job.radii)
+        listing = LineList(
+            states[len(own) :],
+            job.spectrum.multipoles,
+            corrected=job.corrected,
+            radii=job.radii,
+            resolve=job.spectrum.resolve,
+            moments=job.moments,
+        )
         listing.save_csv(folder)
         if listing.levels:
             listing.save_exomol(folder)
             notes.append(exomol_note(listing))
-    wanted = allowed_lines(own) if job.transitions is None else [(named[a], named[b], x) for a, b, x in job.transitions]
-    lines = transitions_of(wanted, job.corrected, job.radii) + ([] if listing is None else listing.lines)
+    if job.transitions is None:
+        lines = transitions_of(allowed_lines(own), job.corrected, job.radii)
+    else:
+        wanted = [(named[x.initial], named[x.final], x.multipole) for x in job.transitions]
+        lines = transitions_of(wanted, job.corrected, job.radii)
+        lines = [resolved(line, entry.resolve, job.moments) for line, entry in zip(lines, job.transitions)]
+    lines += [] if listing is None else listing.lines
     if listing is not None and listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     if job.transitions is None and not lines and hint_at_multipoles(own):
         notes.append(
             'these states have only E2 or M1 lines; list one in [[transitions]], with multipole = "E2" or "M1"'
         )
-    return report_of(states, lines, "needed", properties, listing, notes)
+    return _with_continuum(report_of(states, lines, "needed", properties, listing, notes), job, named, folder)
+
+
+def _with_continuum(report: Report, job: Job, states: dict[str, State], folder: Path | None) -> Report:
+    """Each result is also written as CSV, numbered by its place in the job."""
+    content, tables = dict(report.content), report.tables if states else []
+    work: list[tuple[str, ContinuumEntry]] = [("resonances", entry) for entry in job.resonances]
+    work += [("cross_section", entry) for entry in job.cross_sections]
+    entries: dict[str, list[Json]] = {}
+    found: Resonances | CrossSection
+    for key, entry in work:
+        with located(f"[{key}]"):
+            if key == "resonances":
+                found = continuum.searched(job.system, entry, folder)
+                entries.setdefault(key, []).append(continuum.resonances_entry(found))
+            else:
+                found = continuum.absorbed(states[entry["state"]], entry, folder)
+                entries.setdefault(key, []).append(continuum.cross_section_entry(found))
+        tables.append(found._table(continuum.unit_of(entry)))
+        if folder is not None:
+            found.save_csv(folder / f"{key}_{len(entries[key])}.csv")
+        if found.stopped == "interrupted":
+            return Report(content | entries, tables, 128 + signal.SIGINT)
+    return Report(content | entries, tables)

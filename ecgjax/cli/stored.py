@@ -21,7 +21,8 @@ from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_mul
 from ..states.alignment import particle_order
 from ..states.notes import binding_note, convergence_note
 from ..states.state import State, state_of_stored, states_of
-from .flags import radii_of
+from ..system.moments import moments_of
+from .flags import moments_from, radii_of
 from .properties import properties_of
 from .report import Report, exomol_note, masses_entry, report_of
 
@@ -33,12 +34,16 @@ def evaluate(arguments: argparse.Namespace) -> Report:
             warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
         warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)
-    radii = radii_of(arguments.radius)
+    radii, moments = radii_of(arguments.radius), moments_from(arguments)
     for state in states:
         charge_radii(state.system, radii)
+        moments_of(state.system, moments)
     with _kept(arguments):
-        properties = {state.name: properties_of(state, arguments.properties, 0, radii) for state in states}
-        lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii)
+        properties = {state.name: properties_of(state, arguments.properties, 0, radii, moments) for state in states}
+        if arguments.resolve is None:
+            lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii)
+        else:
+            lines = _line_list(states, arguments).lines
     hint = None if lines else hint_at_multipoles(states)
     return report_of(states, lines, "none", properties, notes=[hint] if hint else [])
 
@@ -89,7 +94,8 @@ def export(arguments: argparse.Namespace) -> Report:
             warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=2)
         if arguments.csv is not None:
             listing.save_csv(arguments.csv)
-            written += [os.path.join(arguments.csv, name) for name in ("levels.csv", "lines.csv")]
+            names = ["levels", "lines", "sublevels", "components"] if listing.resolve else ["levels", "lines"]
+            written += [os.path.join(arguments.csv, f"{name}.csv") for name in names]
         if arguments.exomol is not None:
             definition = listing.save_exomol(arguments.exomol)
             written += [
@@ -121,7 +127,14 @@ def _kept(arguments: argparse.Namespace) -> AbstractContextManager[None]:
 
 def _line_list(states: Sequence[State], arguments: argparse.Namespace) -> LineList:
     with _kept(arguments):
-        return LineList(states, _multipoles(arguments), corrected=arguments.corrected, radii=radii_of(arguments.radius))
+        return LineList(
+            states,
+            _multipoles(arguments),
+            corrected=arguments.corrected,
+            radii=radii_of(arguments.radius),
+            resolve=arguments.resolve,
+            moments=moments_from(arguments),
+        )
 
 
 def _multipoles(arguments: argparse.Namespace) -> list[str]:

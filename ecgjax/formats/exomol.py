@@ -27,7 +27,7 @@ class Level(NamedTuple):
 
     wavenumber: float
     degeneracy: int
-    L: int
+    J: float
     lifetime: float
     parity: int
     root: int
@@ -58,6 +58,7 @@ def write(
     lines: Sequence[Line],
     temperature: float,
     kind: str,
+    hyperfine: bool = False,
 ) -> Path:
     """All files in `folder` itself and in its tree MOLECULE/SLUG/DATASET. Returns the path of the first .def.
 
@@ -67,7 +68,7 @@ def write(
     # The column has 12 places, which leaves five decimals from 100 000 cm⁻¹ up.
     energies = [f"{x.wavenumber:12.{min(6, max(0, 11 - len(f'{x.wavenumber:.0f}')))}f}" for x in levels]
     states = "".join(
-        f"{index:12d} {energy} {level.degeneracy:6d} {level.L:7d} {level.lifetime:12.4E} "
+        f"{index:12d} {energy} {level.degeneracy:6d} {level.J:7.{int(level.J % 1 > 0)}f} {level.lifetime:12.4E} "
         f"{'+' if level.parity > 0 else '-'} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
         for index, (level, energy) in enumerate(zip(levels, energies), 1)
     )
@@ -85,14 +86,32 @@ def write(
     names, by_mass = _names(system, atoms), _names(system, sorted(atoms))
     # Programs may also look for flat files that are named with the lightest atom first.
     for place, own in {(folder, names), (folder, by_mass), (folder / names.molecule / names.slug / dataset, names)}:
-        definitions = _definitions(system, own, dataset, len(levels), [gap for gap, *_ in rates], temperature, kind)
+        definitions = _definitions(
+            system,
+            own,
+            dataset,
+            len(levels),
+            [gap for gap, *_ in rates],
+            temperature,
+            kind,
+            hyperfine,
+            any(x.J % 1 for x in levels),
+        )
         for suffix, content in (files | definitions).items():
             write_atomically(place / f"{own.slug}__{dataset}.{suffix}", content)
     return folder / f"{names.slug}__{dataset}.def"
 
 
 def _definitions(
-    system: System, names: _Names, dataset: str, count: int, wavenumbers: list[float], temperature: float, kind: str
+    system: System,
+    names: _Names,
+    dataset: str,
+    count: int,
+    wavenumbers: list[float],
+    temperature: float,
+    kind: str,
+    hyperfine: bool,
+    half_integer: bool,
 ) -> dict[str, str]:
     (formula, slug, _), atoms, version = names, _atoms(system), f"{datetime.date.today():%Y%m%d}"
     mass = math.fsum(system.masses) * units.DALTON
@@ -135,12 +154,14 @@ def _definitions(
         (f"{max(wavenumbers, default=0):.2f}", "Maximum wavenumber (in cm-1)"),
         ("0.00", "Higher energy with complete set of transitions (in cm-1)"),
     ]
+    momentum = "F" if hyperfine else "J", "F7.1 %7.1f" if half_integer else "I7 %7d", "Total angular momentum"
     columns = [("ID", "I12 %12d", "Number of the level"), ("E", "F12.6 %12.6f", f"Energy in cm-1, {kind}")]
-    columns += [("gtot", "I6 %6d", "Degeneracy"), ("J", "I7 %7d", "L"), ("tau", "ES12.4 %12.4e", "Lifetime in s")]
+    columns += [("gtot", "I6 %6d", "Degeneracy"), momentum, ("tau", "ES12.4 %12.4e", "Lifetime in s")]
     fields = [
         dict(zip(("name", "ffmt", "cfmt", "desc"), (x, *form.split(), text))) for x, form, text in columns + quanta
     ]
     flags = {"uncertainties_available": False, "lifetime_available": True, "lande_g_available": False}
+    flags["hyperfine_resolved_dataset"] = hyperfine
     content = {
         "isotopologue": {"iso_formula": formula, "iso_slug": slug, "mass_in_Da": mass, "point_group": "O(3)"},
         "dataset": {
@@ -156,6 +177,8 @@ def _definitions(
             "partition_function_step_size": 1,
         },
     }
+    if hyperfine:
+        entries.append((1, "Hyperfine resolved dataset (1=yes, 0=no)"))
     if kind == "corrected":
         entries.append((kind, "Energies"))
     text = "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries)

@@ -12,11 +12,16 @@ from ..core.errors import EcgError, choice, flag, integer, listed, located, show
 from ..integrals.multipole import RANKS
 from ..optimize.stages import STAGES, Stage
 from ..system.levels import Level, Spins
+from ..system.moments import Moments, moments_of
 from ..system.system import System
 from .text import PathLike, as_path, decoded, file_name, mended, read_bytes
 
 PROPERTIES: tuple[str, ...] = ("dipole_squared", "polarizability", "moments", "contact_densities", "mass_sensitivities")
 PROPERTIES += ("relativistic", "corrections", "ionization_energy", "dissociation_energy")
+PROPERTIES += ("fine_structure", "hyperfine_structure", "annihilation_rate")
+RESOLUTIONS = ("fine", "hyperfine")
+
+ContinuumEntry = dict[str, Any]  # with the names of the arguments of `resonances` or `cross_section`
 
 _SEARCH = ("size", "seed", "stages", "highest_K", "tolerance", "time_limit")
 _TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+'''
@@ -42,20 +47,30 @@ class Spectrum(NamedTuple):
     charge_parity: object = None
     multipoles: Sequence[str] = ("E1",)
     partners: object = True
+    resolve: str | None = None
     search: Mapping[str, object] = {}
 
 
+class LineEntry(NamedTuple):
+    initial: str
+    final: str
+    multipole: str
+    resolve: str | None
+
+
 class Job(NamedTuple):
-    """`transitions` holds the initial state, the final one and the multipole of each line. It is None if the job lists
-    none, which asks for all dipole lines."""
+    """`transitions` is None if the job lists none, which asks for all dipole lines."""
 
     path: Path
     system: System
     states: dict[str, StateEntry]
     spectrum: Spectrum | None
-    transitions: list[tuple[str, str, str]] | None
+    transitions: list[LineEntry] | None
     corrected: bool
     radii: Mapping[str, float] | None
+    moments: Moments
+    resonances: list[ContinuumEntry]
+    cross_sections: list[ContinuumEntry]
 
 
 def read_job(path: PathLike) -> Job:
@@ -69,13 +84,18 @@ def parse_job(data: bytes, path: Path) -> Job:
 
 
 def job_of(tables: Mapping[str, object], path: Path) -> Job:
-    content = table(tables, "the job", ["system"], ["seed", "states", "spectrum", "transitions", "corrected"])
+    content = table(
+        tables,
+        "the job",
+        ["system"],
+        ["seed", "states", "spectrum", "transitions", "corrected", "resonances", "cross_section"],
+    )
     seed = integer(content.get("seed", 0), "seed", 0, 2**63 - 1)
     with located("[system]"):
-        system, radii = _system(content["system"])
+        system, radii, moments = _system(content["system"])
     entries = content.get("states", {})
-    if not isinstance(entries, dict) or not (entries or "spectrum" in content):
-        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum]")
+    if not isinstance(entries, dict) or not (entries or content.keys() & {"spectrum", "resonances"}):
+        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum] or [resonances]")
     states = {
         file_name(name, "the state's name"): _state(entry, f"[states.{name}]", seed) for name, entry in entries.items()
     }
@@ -83,18 +103,41 @@ def job_of(tables: Mapping[str, object], path: Path) -> Job:
     if "spectrum" in content:
         entry = table(content["spectrum"], "[spectrum]", ["L"], [*Spectrum._fields[1:-1], *_SEARCH])
         with located("[spectrum]"):
+            entry["resolve"] = _resolution(entry)
             spectrum = Spectrum(**{key: entry[key] for key in entry if key not in _SEARCH}, search=_search(entry, seed))
     transitions = None
     if "transitions" in content:
         with located("[[transitions]]"):
             transitions = [_transition(entry, states) for entry in listed(content["transitions"], "it")]
-    return Job(path, system, states, spectrum, transitions, flag(content.get("corrected", False), "corrected"), radii)
+    level = ["L", "spins", "term", "parity", "charge_parity"]
+    windows = _continuum(content, "resonances", ["between"], level, seed)
+    absorptions = _continuum(content, "cross_section", ["state"], ["photon_energies", "range"], seed)
+    with located("[cross_section]"):
+        absorptions = [entry | {"state": choice(entry["state"], states, "state")} for entry in absorptions]
+    corrected = flag(content.get("corrected", False), "corrected")
+    return Job(path, system, states, spectrum, transitions, corrected, radii, moments, windows, absorptions)
 
 
-def _transition(value: object, states: Iterable[str]) -> tuple[str, str, str]:
-    entry = table(value, "an entry", ["initial", "final"], ["multipole"])
+def _continuum(
+    content: Mapping[str, object], key: str, required: list[str], optional: list[str], seed: int
+) -> list[ContinuumEntry]:
+    """One table, or a list of them."""
+    given = content.get(key, [])
+    entries = given if isinstance(given, list) else [given]
+    return [
+        {"seed": seed} | table(x, f"[{key}]", required, [*optional, "unit", "size", "seed", "time_limit"])
+        for x in entries
+    ]
+
+
+def _transition(value: object, states: Iterable[str]) -> LineEntry:
+    entry = table(value, "an entry", ["initial", "final"], ["multipole", "resolve"])
     initial, final = (choice(entry[end], states, "state") for end in ("initial", "final"))
-    return initial, final, choice(entry.get("multipole", "E1"), RANKS, "multipole")
+    return LineEntry(initial, final, choice(entry.get("multipole", "E1"), RANKS, "multipole"), _resolution(entry))
+
+
+def _resolution(entry: Mapping[str, object]) -> str | None:
+    return choice(entry["resolve"], RESOLUTIONS, "value of resolve") if "resolve" in entry else None
 
 
 def _parsed(text: str) -> dict[str, object]:
@@ -135,13 +178,15 @@ def _advice(text: str, complaint: str) -> str:
     return ""
 
 
-def _system(value: object) -> tuple[System, Mapping[str, float] | None]:
+def _system(value: object) -> tuple[System, Mapping[str, float] | None, Moments]:
     if isinstance(value, str):
-        return System(value), None
-    entry = table(value, "the table", [], ["particles", "name", "masses", "radii"])
+        return System(value), None, None
+    entry = table(value, "the table", [], ["particles", "name", "masses", "radii", "moments"])
     if ("particles" in entry) == ("name" in entry):
         raise EcgError('give either particles = ["p", "e"] or name = "H"')
-    return System(entry["name" if "name" in entry else "particles"], entry.get("masses")), entry.get("radii")
+    system = System(entry["name" if "name" in entry else "particles"], entry.get("masses"))
+    moments_of(system, entry.get("moments"))
+    return system, entry.get("radii"), entry.get("moments")
 
 
 def _state(value: object, place: str, seed: int) -> StateEntry:

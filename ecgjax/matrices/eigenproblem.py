@@ -125,8 +125,8 @@ def _most_independent(overlap: Reals, count: int) -> Indices:
     return np.sort(pivots[: min(rank, count)] - 1)
 
 
-def kinetic_energies(sector: Sector, functions: Functions, c: Reals) -> dict[str, float]:
-    """⟨T⟩ of all particles of each name, in the level with the coefficients `c`."""
+def kinetic_sources(sector: Sector, functions: Functions, c: Reals) -> dict[str, Reals]:
+    """⟨φ|T|ψ⟩ for the T of all particles of each name, and the level with the coefficients `c`."""
     system, layout, size = sector.system, layout_for(sector, functions.highest_K), functions.size
     rows, found = rows_of(layout, functions), {}
     for name, places in system.groups.items():
@@ -134,7 +134,5 @@ def kinetic_energies(sector: Sector, functions: Functions, c: Reals) -> dict[str
         shares = np.mean([np.isin(image, places) for image in sector.weights], axis=0)
         constants = hamiltonian_constants(system, shares / system.masses, system.charges)
         assembler = Assembler(system, Hamiltonian(layout, layout), constants, sector.weights)
-        found[name] = float(
-            c @ fetch(assembler.matrices(rows, rows, symmetric(functions.span(layout))))[1, :size, :size] @ c
-        )
+        found[name] = fetch(assembler.matrices(rows, rows, symmetric(functions.span(layout))))[1, :size, :size] @ c
     return found

@@ -1,5 +1,6 @@
 """A state in a weak electric field: polarisabilities and sum rules over a response basis."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..core import limits
 from ..core.errors import EcgError, EcgWarning, integer, number
+from ..core.tables import rounded
 from ..device.resources import require_memory
 from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
@@ -19,12 +21,25 @@ from ..system.symmetry import Sector
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
 
+_OF_SUM_RULES, _OF_ENERGY = 2, 50  # chosen on helium with 20 to 100 functions
 
-class Polarizability(NamedTuple):
-    """In atomic units. Along z it is scalar + tensor · (3M² − L(L+1)) / (L(2L−1))."""
 
+class _Parts(NamedTuple):
     scalar: float
     tensor: float
+
+
+class Polarizability(_Parts):
+    """The pair (scalar, tensor) in atomic units. Along z it is scalar + tensor · (3M² − L(L+1)) / (L(2L−1)).
+
+    `estimated_error` holds for each of them.
+    """
+
+    estimated_error: float = math.nan
+
+    def __repr__(self) -> str:
+        scalar, tensor = (rounded(part, self.estimated_error, 10, "g") for part in self)
+        return f"Polarizability(scalar={scalar}, tensor={tensor}, estimated_error={self.estimated_error:.0e})"
 
 
 class SumRules(NamedTuple):
@@ -88,7 +103,18 @@ class Response:
                 EcgWarning,
                 stacklevel=2,
             )
-        return Polarizability(float(by_M.mean()), float(by_M[-1] - by_M.mean()))
+        found = Polarizability(float(by_M.mean()), float(by_M[-1] - by_M.mean()))
+        found.estimated_error = float(doubt + size * self._incompleteness()) / (3 * (2 * self.state.L + 1))
+        return found
+
+    def _incompleteness(self) -> float:
+        """A relative error, from how far the sum rules are off and from the tail that the level's own basis lacks."""
+        if not self._channels:
+            return 0.0
+        rules, state = self.sum_rules(), self.state
+        off = max(abs(rules[0] / rules[1] - 1), abs(rules[2] / rules[3] - 1))
+        depth = abs(state.binding("needed").lowest.energy - state.energy)
+        return _OF_SUM_RULES * off + _OF_ENERGY * state.error_or_guess / depth
 
     def sum_rules(self) -> SumRules:
         """Σf, whose exact value is Σq²/m − Q²/M, and Σ|μ|² / (2L + 1), whose exact value is ⟨μᵀμ⟩."""

@@ -30,7 +30,6 @@ from .spin_mixing import Level, admixtures, level_of, neighbouring_spins
 from .spin_space import Tensor, angular_momentum, factorised, on_one, scalar_product, spin_of
 from .spin_terms import Term, angular_matrix, spatial_source, terms
 
-RESOLUTIONS = ("fine", "hyperfine")
 _MOST_STATES = 4000  # of one level
 _STRONG_MIXING = 0.1  # of the amplitude, beyond which second order fails
 _OF_MIXING = 0.4  # the share of the mixing that the farther levels add; it is that of helium's 2³P
@@ -164,7 +163,7 @@ def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing:
                 by_kind[term.kind, pair].append(_first_order(state, level, term))
                 progress.show(count, ())
             first = [
-                _Part(np.sum([x.matrix for x in parts], axis=0), max(x.share for x in parts))
+                _Part(np.sum([x.matrix for x in parts], axis=0), max(part.share for part in parts))
                 for parts in by_kind.values()
             ]
             second, notes = _second_order(state, level, moments) if mixing else ([], [])
@@ -221,8 +220,8 @@ def _second_order(state: State, level: Level, moments: Sequence[Moment]) -> tupl
         size = float(np.linalg.norm(elements, 2))
         # With this denominator, two levels alone come out right however close they are.
         softened = gap / 2 + math.copysign(math.hypot(gap / 2, size), gap)
-        doubt = min(1.0, (2 * state.error_or_guess + size) / abs(softened))
-        parts.append(_Part(elements.T @ elements / softened, _OF_MIXING + doubt))
+        doubt = min(1.0, (2 * state.error_or_guess + size) / math.fabs(softened))
+        parts.append(_Part(elements.T @ elements / softened, _OF_MIXING + float(doubt)))
         if size > _STRONG_MIXING * abs(gap):
             notes.append(f"a level with {sector.label} is so near that the total spin is no good quantum number")
             warnings.warn(f"{state.name}: {notes[-1]}, and the shifts are rough", EcgWarning, stacklevel=2)

@@ -27,10 +27,11 @@ from ..states.requests import lowest_sector, partner_in, with_partners, with_sea
 from ..states.solving import carry_out, checked, plan_for
 from ..states.state import State
 from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
+from ..system.moments import Moments, moments_of
 from ..system.symmetry import Sector, possible_spins, sign_of
 from ..system.system import System, as_system
 from .lines import LineList
-from .transitions import checked_multipoles
+from .transitions import checked_multipoles, checked_resolution
 
 LOCK = ".ecgjax.lock"
 
@@ -65,7 +66,7 @@ def run_tasks(
         else:
             plan = plan_for(task.request, task.start, paths[task.name])
             errands[task.name] = Errand(plan, task.name if progress else None, paths[task.name], folder)
-    if folder is not None:
+    if folder is not None and tasks:
         on_leader(lambda: _check_folder(folder, tasks, inputs))
     finished: dict[str, list[State]] = {}
     whole = True
@@ -186,6 +187,8 @@ def line_list(
     partners: bool = True,
     corrected: bool = False,
     radii: Radii = None,
+    resolve: str | None = None,
+    moments: Moments = None,
     size: int | None = None,
     seed: int = 0,
     stages: Sequence[Stage] | None = None,
@@ -200,12 +203,14 @@ def line_list(
     Total spins that `spins` leaves out take every possible value; with "lowest", those of the lowest level of each L.
     `parity` is (−1)^L unless it is 1, −1 or "both". Each symmetry gets one basis, to which `size` and the other limits
     apply, and which with `partners` serves its lines too. With a `folder` the run is saved there, and resumes.
-    `corrected` and `radii` are as for `LineList`.
+    `corrected`, `radii`, `resolve` and `moments` are as for `LineList`.
     """
     search = dict(size=size, seed=seed, stages=stages, highest_K=highest_K, tolerance=tolerance, time_limit=time_limit)
-    wanted = Spectrum(L, spins, roots, parity, charge_parity, multipoles, partners, search)
+    wanted = Spectrum(L, spins, roots, parity, charge_parity, multipoles, partners, resolve, search)
     system, place = as_system(system), None if folder is None else as_path(folder)
     charge_radii(system, radii)
+    moments_of(system, moments)
+    resolve = checked_resolution(resolve)
     if flag(corrected, "corrected"):
         require_complete(system)
     with locked(place / LOCK, place) if place else nullcontext(), supervised(progress, place):
@@ -215,7 +220,14 @@ def line_list(
             warnings.warn(f"interrupted: the list has only the {so_far}", EcgWarning, stacklevel=2)
             for state in states:
                 state.leave_thresholds()
-        listing = LineList(states, multipoles, corrected=corrected and whole, radii=radii)
+        listing = LineList(
+            states,
+            multipoles,
+            corrected=corrected and whole,
+            radii=radii,
+            resolve=resolve if whole else None,
+            moments=moments,
+        )
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     return listing

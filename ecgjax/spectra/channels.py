@@ -24,6 +24,7 @@ from ..system.system import System, reduced_mass, two_body_energy
 _MOST_PARTICLES = 4
 _HIGHEST_N, _HIGHEST_BUILT_N = 60, 4  # of a two-body fragment; beyond the second, only sampling serves its channel
 _HEAVY = 20  # a reduced mass above this, in that of the lightest particle, makes waves too short for Gaussians
+_DEEPEST = 3
 _FRAGMENT_SIZE = 24
 _CORRELATION = 0.35
 _DECAYS = 9.0  # how many decay lengths of a wave the functions reach
@@ -83,21 +84,29 @@ def channel_functions(sector: Sector, thresholds: list[Threshold], low: float, h
         own = [threshold for threshold in thresholds if threshold.fragments == fragments]
         opened, closed = [x for x in own if x.energy < high], [x for x in own if x.energy >= high]
         mass, core = own[0].mass, _tightest(sector.system, own[0].mass)
-        if opened:
-            if mass > _HEAVY * sector.system.masses.min():
-                raise EcgError(
-                    f"the channel {opened[0].label} is open above {opened[0].energy:.6f} hartree, and complex rotation "
-                    "of Gaussians does not resolve the short waves of such heavy fragments; stay below it"
-                )
-            slowest = math.sqrt(2 * mass * max(low - opened[-1].energy, 0.1 * (high - opened[-1].energy)))
-            reach, fastest = _DECAYS / (slowest * math.sin(angle)), math.sqrt(2 * mass * (high - opened[0].energy))
+        if opened and mass > _HEAVY * sector.system.masses.min():
+            raise EcgError(
+                f"the channel {opened[0].label} is open above {opened[0].energy:.6f} hartree, and complex rotation "
+                "of Gaussians does not resolve the short waves of such heavy fragments; stay below it"
+            )
+        # A channel that lies far below takes so short a wave that nothing decays into it.
+        built = [
+            x for x in opened if max(x.numbers) <= _HIGHEST_BUILT_N and min(high, 0) - x.energy < _DEEPEST * core / mass
+        ]
+        if built:
+            # The slowest wave that matters sets the reach: at the low end, or just above a threshold further up.
+            heights = [low - x.energy if x.energy < low else 0.1 * (high - x.energy) for x in built]
+            slowest = math.sqrt(2 * mass * min(heights))
+            reach, fastest = _DECAYS / (slowest * math.sin(angle)), math.sqrt(2 * mass * (high - built[0].energy))
             outer = _even_tempered(4 / reach**2, max(core, 6 * fastest**2), 1.5 if len(sector.system) == 2 else 2.0)
-            families += _families(sector, fragments, np.max([x.numbers for x in opened], axis=0), outer, is_open=True)
+            families += _families(sector, fragments, np.max([x.numbers for x in built], axis=0), outer, is_open=True)
         if closed:
             depth = max(closed[0].energy - high, 1e-3 * abs(closed[0].energy))
             reach = closed[0].attraction / depth + _DECAYS / 2 / math.sqrt(2 * mass * depth)
             outer = _even_tempered(4 / reach**2, core / (2 if opened else 1), 3.0)
             families += _families(sector, fragments, np.array(closed[0].numbers), outer, is_open=False)
+    if not families:
+        raise EcgError(f"the fragments' levels here are too high for {sector.label}; choose a lower energy")
     return functools.reduce(Functions.join, families)
 
 
@@ -140,7 +149,8 @@ def _families(
     for places in _placings(system, fragments[0]):
         apart = _centre(system, places[0]) - _centre(system, places[1])
         pairs = [k for k in (0, 1) if len(places[k]) == 2]
-        for carrier in [None, *(k for k in pairs if L and (sector.unnatural or numbers[k] > L or not is_open))]:
+        carriers: list[int | None] = [k for k in pairs if L and (sector.unnatural or numbers[k] > L or not is_open)]
+        for carrier in [None, *carriers] if max(numbers) <= _HIGHEST_BUILT_N else carriers:
             own = [
                 _internal(system, fragments[k], places[k], int(numbers[k]), L if k == carrier else 0, is_open)
                 for k in (0, 1)
@@ -148,7 +158,7 @@ def _families(
             exponents = outer * (1 + L / 2) if carrier is None else outer
             products = [(a + b, x) for a in own[0] for b in own[1] for x in exponents]
             A = np.array([inner + x * np.outer(apart, apart) for inner, x in products])
-            for k in (k for k in pairs if numbers[k] > 1):
+            for k in (k for k in pairs if numbers[k] > 1 and carrier is None):
                 A = np.concatenate(
                     [
                         A,
@@ -180,7 +190,7 @@ def _sheared(A: Reals, inner: Reals, apart: Reals, V: Reals, sign: int) -> Reals
 
 
 def _placings(system: System, fragment: Fragment) -> Iterator[tuple[list[int], list[int]]]:
-    """The places of both fragments' particles. With three identical particles, each choice has its own spin coupling."""
+    """The places of both fragments' particles. With three identical ones, each choice has its own spin coupling."""
     everyone = range(len(system))
     for chosen in itertools.combinations(everyone, len(fragment.particles)):
         if sorted(system.particles[i].name for i in chosen) == sorted(p.name for p in fragment.particles):

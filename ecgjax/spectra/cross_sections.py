@@ -162,10 +162,15 @@ class _Absorption:
         """The level's own basis was optimised without rotation, and needs more functions under it."""
         state = self.state
         basis = RotatedBasis(state.sector, self.angle, state.functions)
-        self._grow(basis, basis.size + self.size // 4, lambda _: [self._level(basis, self.angle)[1]], "rotated level")
+        self._grow(
+            basis,
+            basis.size + self.size // 4,
+            lambda _: [Probe(*self._level(basis, self.angle), self.threshold)],
+            "rotated level",
+        )
         return basis
 
-    def _level(self, basis: RotatedBasis, angle: float) -> tuple[complex, Probe]:
+    def _level(self, basis: RotatedBasis, angle: float) -> tuple[complex, Complexes]:
         return basis.pole(self.state.energy, 1e-4 * self.threshold, angle)
 
     def _into(self, sector: Sector, thresholds: list[Threshold], omega: Reals) -> Reals:
@@ -183,12 +188,13 @@ class _Absorption:
             return multipole_matrices(sector, functions, state.sector, self.initial.functions)
 
         def probes(rng: np.random.Generator) -> list[Probe]:
-            sources, found = dipoles(basis.functions) @ level.vector, []
+            sources, found = dipoles(basis.functions) @ level, []
             for gauge, frequency in enumerate(rng.choice(omega, _PROBES)):
-                factors = scipy.linalg.lu_factor(basis.shifted(energy.real + frequency))
-                vector = scipy.linalg.lu_solve(factors, sources[gauge])
-                source = functools.partial(lambda gauge, trials: dipoles(trials)[gauge] @ level.vector, gauge)
-                found.append(Probe(energy.real + frequency, vector, factors, abs(vector @ sources[gauge]), source))
+                total = energy.real + frequency
+                vector = scipy.linalg.lu_solve(scipy.linalg.lu_factor(basis.shifted(total)), sources[gauge])
+                distance = min(abs(total - x.energy) for x in thresholds if x.energy < total or x is thresholds[0])
+                source = functools.partial(lambda gauge, trials: dipoles(trials)[gauge] @ level, gauge)
+                found.append(Probe(total, vector, distance, abs(vector @ sources[gauge]), source))
             return found
 
         self._grow(basis, max(self.size, basis.size * 3 // 2), probes, f"continuum with {sector.label}")
@@ -203,7 +209,7 @@ class _Absorption:
 
     def _gauges(self, basis: RotatedBasis, matrices: Reals, omega: Reals, angle: float, size: int) -> Reals:
         energy, level = self._level(self.initial, angle)
-        length, momentum = _resolvent(basis, angle, size, matrices[:, :size] @ level.vector, energy.real + omega)
+        length, momentum = _resolvent(basis, angle, size, matrices[:, :size] @ level, energy.real + omega)
         turn, factor = np.exp(2j * angle), 4 * math.pi * units.FINE_STRUCTURE / (3 * (2 * self.state.L + 1))
         return factor * np.array([omega * (turn * length).imag, (momentum / turn).imag / omega])
 

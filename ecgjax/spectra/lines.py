@@ -13,33 +13,49 @@ import numpy as np
 
 from .. import units
 from ..core.errors import EcgError, EcgWarning, choice, flag, listed
-from ..core.tables import Json, Table, cell, csv_text, rounded
+from ..core.tables import Json, Table, csv_text, rounded
 from ..device.processes import on_leader
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..properties.corrections import Radii, difference
+from ..properties.sublevels import structure
 from ..states.alignment import aligned, particle_order
 from ..states.state import State, require_state, state_table
+from ..system.moments import Moments
+from .resolved_list import COMPONENT_COLUMNS, SUBLEVEL_COLUMNS, ResolvedList
 from .transitions import (
+    Ends,
     Transition,
     allowed_lines,
     checked_multipoles,
+    checked_resolution,
     corrections_of,
+    forbidding_rule,
     hint_at_multipoles,
     line_table,
+    multiplet_tables,
+    rate_error,
+    resolved,
     transitions_of,
 )
 
 _LEVEL_COLUMNS = (
     *("name", "L", "parity", "spins", "root", "size", "energy_hartree", "above_lowest_cm-1", "above_lowest_eV"),
     *("estimated_error_hartree", "virial", "degeneracy", "lifetime_s", "bound", "charge_parity"),
-    *("energies", "corrected_energy_hartree"),
+    *("energies", "corrected_energy_hartree", "lifetime_error_s", "label"),
 )
 _LINE_COLUMNS = (
     *("upper", "lower", "L_upper", "L_lower", "g_upper", "g_lower", "energy_hartree", "wavenumber_cm-1", "energy_eV"),
     *("wavelength_nm", "length_au", "velocity_au", "length_debye", "gauge_disagreement", "oscillator_strength"),
     *("einstein_a_per_s", "note", "multipole", "line_strength_au", "estimated_error_au", "energies"),
 )
+
+
+def _spin_lines(levels: Sequence[State], multipoles: Sequence[str]) -> list[Ends]:
+    """Those that only the spins allow."""
+    pairs = itertools.combinations(levels, 2)
+    changing = [(a, b, "E1") for a, b in pairs if "E1" in multipoles and forbidding_rule(a, b) == "spin"]
+    return changing + [(level, level, "M1") for level in levels if "M1" in multipoles]
 
 
 class LineList:
@@ -50,6 +66,9 @@ class LineList:
 
     With `corrected`, the positions of levels and lines include their `corrections`, for the charge `radii` in fm.
     `energies` says which they are: "non-relativistic" or "corrected".
+
+    With `resolve`, each line has its `multiplet`, as for `transition`. The list then also has the dipole lines that
+    change a spin, and with M1 those within each level.
     """
 
     def __init__(
@@ -59,7 +78,10 @@ class LineList:
         *,
         corrected: bool = False,
         radii: Radii = None,
+        resolve: str | None = None,
+        moments: Moments = None,
     ) -> None:
+        self.resolve = checked_resolution(resolve)
         states = sorted((require_state(s, "each state") for s in listed(states, "states")), key=lambda s: s.energy)
         if not states:
             raise EcgError("a line list needs at least one state")
@@ -78,8 +100,15 @@ class LineList:
         self.energies = "corrected" if corrected else "non-relativistic"
         self._corrections = {state: corrections_of(state, radii) for state in self.levels if corrected}
         self.levels.sort(key=self.energy)
-        lines = transitions_of(allowed_lines(self.levels[::-1], multipoles), corrected, radii)
-        self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
+        wanted = allowed_lines(self.levels[::-1], multipoles)
+        if self.resolve is not None:
+            wanted += _spin_lines(self.levels[::-1], multipoles)
+        lines = [resolved(line, self.resolve, moments) for line in transitions_of(wanted, corrected, radii)]
+        self.lines: list[Transition] = sorted(
+            (line for line in lines if line.multiplet != ()), key=lambda line: line.wavenumber
+        )
+        structures = {x: structure(x, self.resolve, moments) for x in self.levels} if self.resolve else {}
+        self._resolved = ResolvedList(structures, self.lines, self.energy)
 
     def energy(self, level: State) -> float:
         """The energy that this list uses for one of its states."""
@@ -127,6 +156,20 @@ class LineList:
         rate = math.fsum(line.einstein_a for line in self.lines if line.upper is level)
         return 1 / rate if rate else math.inf
 
+    def lifetime_error(self, level: State | str) -> float:
+        """An estimate in seconds, from the errors of those lines; 0 for an infinite lifetime."""
+        level, lifetime = self[level] if isinstance(level, str) else level, self.lifetime(level)
+        doubt = sum(line.einstein_a * rate_error(line) for line in self.lines if line.upper is level)
+        return doubt * lifetime**2 if doubt else 0.0
+
+    def sublevel_rows(self) -> list[dict[str, Json]]:
+        """A row for each sublevel of a resolved list, as in sublevels.csv."""
+        return self._resolved.sublevel_rows()
+
+    def component_rows(self) -> list[dict[str, Json]]:
+        """A row for each component of a resolved list, as in components.csv."""
+        return self._resolved.component_rows()
+
     def level_rows(self) -> list[dict[str, Json]]:
         """A row for each state, as in levels.csv; `pandas.DataFrame` takes it."""
         states = [*self.levels, *self.unbound]
@@ -141,6 +184,7 @@ class LineList:
                 None if state.bound is False else self.lifetime(state),
                 {True: "yes", False: "no", None: "not known"}[state.bound],
                 *(state.charge_parity, self.energies, self.energy(state) if state in self._corrections else None),
+                *(None if state.bound is False else self.lifetime_error(state), state.label),
             )
             rows.append(dict(zip(_LEVEL_COLUMNS, values, strict=True)))
         return rows
@@ -166,17 +210,18 @@ class LineList:
         return rows
 
     def save_csv(self, folder: PathLike) -> None:
-        """Write levels.csv and lines.csv."""
+        """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv."""
         self._warn_of_guessed_spins()
-        for name, rows, columns in (
-            ("levels", self.level_rows(), _LEVEL_COLUMNS),
-            ("lines", self.line_rows(), _LINE_COLUMNS),
-        ):
+        tables = {"levels": (self.level_rows(), list(_LEVEL_COLUMNS)), "lines": (self.line_rows(), list(_LINE_COLUMNS))}
+        if self.resolve is not None:
+            tables["sublevels"] = self.sublevel_rows(), list(SUBLEVEL_COLUMNS)
+            tables["components"] = self.component_rows(), list(COMPONENT_COLUMNS)
+        for name, (rows, columns) in tables.items():
             on_leader(functools.partial(write_atomically, as_path(folder) / f"{name}.csv", csv_text(rows, columns)))
 
     def save_exomol(self, folder: PathLike, dataset: str = "ecgjax") -> Path:
         """Write ExoMol's files into `folder` and into its tree MOLECULE/SLUG/DATASET, and return the path of the first
-        .def. J is L."""
+        .def. J is L, or in a resolved list J or F."""
         if not self.levels:
             raise EcgError("none of these states is bound, so there is nothing to write for ExoMol")
         self._warn_of_guessed_spins()
@@ -190,7 +235,9 @@ class LineList:
             )
         ids = {id(state): index for index, state in enumerate(self.levels, 1)}
         lines = [exomol.Line(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
-        content = self.system, levels, lines, self.highest_temperature, self.energies
+        if self.resolve is not None:
+            levels, lines = self._resolved.for_exomol(dict(zip(self.levels, levels)))
+        content = self.system, levels, lines, self.highest_temperature, self.energies, self.resolve == "hyperfine"
         return Path(os.fsdecode(on_leader(lambda: bytes(exomol.write(as_path(folder), dataset, *content)))))
 
     def _warn_of_guessed_spins(self) -> None:
@@ -212,7 +259,7 @@ class LineList:
             [
                 rounded(units.convert(self._above(x), "cm-1"), units.convert(self._error(x), "cm-1"), 4),
                 str(x.degeneracy),
-                cell(None if x.bound is False else self.lifetime(x), ".4g"),
+                "-" if x.bound is False else rounded(self.lifetime(x), self.lifetime_error(x), 4, "g"),
             ]
             for x in states
         ]
@@ -222,6 +269,7 @@ class LineList:
             line_table(self.lines)
             if self.lines
             else line_table([])._replace(notes=[self.hint or "no line is allowed"]),
+            *multiplet_tables(self.lines),
         ]
 
     def __repr__(self) -> str:

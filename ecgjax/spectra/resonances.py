@@ -28,13 +28,13 @@ from .channels import Threshold, channel_functions, require_supported, threshold
 from .rotation import Complexes, Probe, RotatedBasis, angle_for
 
 _ANGLE = 0.3
-_SIZES = {2: 60, 3: 900, 4: 1800}  # by the number of particles
+_SIZES = {2: 60, 3: 1100, 4: 1800}  # by the number of particles
 _RANDOM_START = 0.15  # the share of the size that is drawn before any pole is known
 _MOST_SEGMENTS, _MOST_PROBES = 4, 3
 _RYDBERG_MEMBERS = 2.3  # how far in n the search follows a series beyond its fragment's own n
 _NEAREST = 0.01  # how near to a threshold it goes, as a share of that threshold's energy
 # By θ a point of a continuum moves twice its distance from its threshold. A pole may move this share of that distance.
-_CANDIDATE, _STATIONARY = 0.5, 0.02
+_CANDIDATE, _UNSETTLED, _STATIONARY = 0.5, 0.2, 0.02
 _COLUMNS = ("energy", "width", "estimated_error", "width_error", "width_is_upper_bound", "lifetime")
 
 
@@ -57,10 +57,10 @@ class Resonance:
 
 @dataclass(frozen=True, repr=False)
 class Resonances(Sequence[Resonance]):
-    """A sequence of poles by rising energy. The search was complete from the lower end of its window up to `complete_to`.
+    """A sequence of poles by rising energy. The search was complete from the window's lower end up to `complete_to`.
 
-    `eigenvalues` are those of the rotated Hamiltonian around the window, at the `angle` θ. `thresholds` gives the energy
-    of each nearby one by its channel. `stopped` is None, "time" or "interrupted".
+    `eigenvalues` are those of the rotated Hamiltonian around the window, at the `angle` θ. `thresholds` gives the
+    energy of each nearby one by its channel. `stopped` is None, "time" or "interrupted".
     """
 
     name: str
@@ -122,8 +122,9 @@ class _Segment(NamedTuple):
     below: float
     above: float
 
-    def distance(self, energy: complex | Complexes) -> float:
-        return np.minimum(abs(energy - self.below), 4 * abs(energy - self.above))
+    def distance(self, energy: complex) -> float:
+        """From the thresholds. The poles under the upper one lie closer together than their distance from it."""
+        return min(abs(energy - self.below), 4 * abs(energy - self.above))
 
 
 def resonances(
@@ -192,7 +193,7 @@ def _searched(sector: Sector, thresholds: list[Threshold], low: float, high: flo
             if pole := _confirmed(basis, segment, candidate):
                 if segment.low <= pole.energy <= segment.high:
                     poles.append(pole)
-            elif segment.low <= candidate.real <= segment.high and abs(_slope(basis, segment, candidate)) < 0.1:
+            elif segment.low <= candidate.real <= segment.high and _slope(basis, segment, candidate) < _UNSETTLED:
                 notes.append(f"a point near {candidate.real:.4g} hartree may be a pole, but did not settle; raise size")
                 complete_to = min(complete_to, candidate.real - abs(candidate.imag))
         if stopped:
@@ -251,9 +252,9 @@ def _grow(basis: RotatedBasis, segment: _Segment, size: int, seed: int) -> None:
 
     def probes(rng: np.random.Generator) -> list[Probe]:
         candidates = rng.permutation(_candidates(basis, segment)[1])[:_MOST_PROBES]
-        found = [basis.pole(candidate, 1e-3 * segment.distance(candidate))[1] for candidate in candidates]
         # With no candidate, the eigenvalue at some place in the window keeps the basis growing there.
-        return found or [basis.pole(rng.uniform(segment.low, segment.high), 1e-3 * (segment.high - segment.low))[1]]
+        guesses = list(candidates) or [rng.uniform(segment.low, segment.high)]
+        return [Probe(*basis.pole(x, 1e-4 * segment.distance(x)), segment.distance(x)) for x in guesses]
 
     basis.grow(size, probes, f"resonances from {segment.low:.4g} to {segment.high:.4g}", ("poles", segment), seed)
 
@@ -271,7 +272,7 @@ def _candidates(basis: RotatedBasis, segment: _Segment) -> tuple[Complexes, list
         (segment.low - margin < values.real) & (values.real < segment.high + margin) & (values.real < segment.above)
     )
     uncovered = np.angle(values - segment.below) > -basis.angle  # well above the nearest rotated continuum
-    still = abs(slopes) < _CANDIDATE * segment.distance(values)
+    still = abs(slopes) < _CANDIDATE * np.array([segment.distance(value) for value in values])
     return values, sorted(values[inside & uncovered & still], key=np.real)
 
 
@@ -286,7 +287,7 @@ def _confirmed(basis: RotatedBasis, segment: _Segment, candidate: complex) -> Re
     distance = segment.distance(candidate)
     energy, _ = basis.pole(candidate, 1e-4 * distance)
     grown = basis.size - basis.start_size
-    others = [(0.8 * basis.angle, None), (1.2 * basis.angle, None)]
+    others: list[tuple[float | None, int | None]] = [(0.8 * basis.angle, None), (1.2 * basis.angle, None)]
     others += [(None, basis.size - max(math.ceil(share * grown), basis.size // 20)) for share in (0.2, 0.4)]
     error = max(abs(basis.pole(energy, 1e-4 * distance, *other)[0] - energy) for other in others)
     error, width = max(error, 1e-10 * abs(energy)), -2 * energy.imag

@@ -20,6 +20,7 @@ from ..device.processes import fetch
 from ..matrices.assembly import Tiling, symmetric
 from ..matrices.eigenproblem import hamiltonian
 from ..matrices.functions import Functions, layout_for, rows_of
+from ..matrices.rounding import energy_scale
 from ..optimize.proposals import Proposals
 from ..runs.auxiliary import supervision
 from ..runs.progress import Progress
@@ -28,18 +29,20 @@ from ..system.symmetry import Sector
 Complexes = NDArray[np.complex128]
 
 _INDEPENDENT = 1e-8  # the least squared norm of what a new function adds to the basis
+_RIDGE = 1e-13  # lifts the directions that are lost in rounding, whose eigenvalues would else lie anywhere
+_LIFT = 0.3
 _TRIALS = 5 * CHUNK
 _ROUNDS = 28  # a round adds this share of the final size
 
 
 class Probe(NamedTuple):
-    """What the basis should get right: a stationary value at `shift`, with its `vector` and the factors of
-    H − shift·S. `source` gives the driving term of trial functions, if there is one. Changes count over `scale`."""
+    """What the basis should get right: a value that is stationary in `vector`, at an `energy` that lies `distance` from
+    the nearest threshold. `source` gives the driving term of trial functions, if there is one."""
 
-    shift: complex
+    energy: complex
     vector: Complexes
-    factors: tuple[Complexes, NDArray[np.int32]]
-    scale: float
+    distance: float
+    scale: float = 1.0  # its changes count over this
     source: Callable[[Functions], Complexes] | None = None
 
 
@@ -67,11 +70,11 @@ class RotatedBasis:
 
     def pole(
         self, guess: complex, offset: float, angle: float | None = None, size: int | None = None
-    ) -> tuple[complex, Probe]:
-        """The eigenvalue nearest to `guess`, by inverse iteration from a shift that lies `offset` beside it."""
+    ) -> tuple[complex, Complexes]:
+        """The eigenvalue nearest to `guess` and its vector, by inverse iteration from a shift that lies `offset` beside it."""
         S, shift = self.matrices[0, :size, :size], guess + offset
-        matrix = self.shifted(shift, angle, size)
-        factors, vector, energy = scipy.linalg.lu_factor(matrix), np.random.default_rng(0).normal(size=len(S)), shift
+        factors = scipy.linalg.lu_factor(self.shifted(shift, angle, size))
+        vector, energy = np.random.default_rng(0).normal(size=len(S)).astype(complex), shift
         for _ in range(40):
             pushed = _real_times(S, vector)
             vector, before = scipy.linalg.lu_solve(factors, pushed, check_finite=False), energy
@@ -79,7 +82,7 @@ class RotatedBasis:
             energy, vector = shift + vector @ pushed / norm, vector / np.sqrt(norm)
             if abs(energy - before) < 1e-9 * offset:
                 break
-        return complex(energy), Probe(shift, vector, factors, 1.0)
+        return complex(energy), vector
 
     def eigenvalues_near(self, shift: complex, count: int) -> tuple[Complexes, Complexes]:
         """And their derivatives by θ, which vanish for an exact pole."""
@@ -112,9 +115,8 @@ class RotatedBasis:
                 progress.show(self.size, ())
                 rules.poll()
                 rng = np.random.default_rng([seed, self.size])
-                wanted = probes(rng)
-                added = self._best(wanted, rng, min(step, size - self.size)) if wanted else None
-                if added is None or not added.size:
+                added = self._best(probes(rng), rng, min(step, size - self.size))
+                if not added.size:
                     break
                 self._append(added)
                 rounds.append(added)
@@ -137,16 +139,22 @@ class RotatedBasis:
         projections = scipy.linalg.solve_triangular(self._cholesky, cross[0].T, lower=True)
         forms, residuals = [within[0] - projections.T @ projections], []
         for probe in probes:
-            coupling = _shifted(cross, self.angle, probe.shift)
-            absorbed = coupling @ scipy.linalg.lu_solve(probe.factors, coupling.T, check_finite=False)
-            forms.append(_shifted(within, self.angle, probe.shift) - absorbed)
-            residuals.append(coupling @ probe.vector - (0 if probe.source is None else probe.source(trials)))
+            # At the energy itself, the winners would be functions that only bring a stray eigenvalue near it. Above the
+            # real axis there are none.
+            shift = probe.energy.real + 1j * _LIFT * probe.distance
+            coupling, factors = _shifted(cross, self.angle, shift), scipy.linalg.lu_factor(self.shifted(shift))
+            absorbed = coupling @ scipy.linalg.lu_solve(factors, coupling.T, check_finite=False)
+            forms.append(_shifted(within, self.angle, shift) - absorbed)
+            pushed = _shifted(cross, self.angle, probe.energy) @ probe.vector
+            residuals.append(pushed - (0 if probe.source is None else probe.source(trials)))
         # Each form is eliminated as in Cholesky's method, and only its diagonal is kept up to date.
         diagonals, columns = [form.diagonal().copy() for form in forms], [np.zeros((trials.size, 0)) for _ in forms]
         chosen: list[int] = []
         while len(chosen) < count and (usable := diagonals[0] > _INDEPENDENT).any():
             with np.errstate(all="ignore"):
-                changes = sum(abs(r * r / d) / probe.scale for r, d, probe in zip(residuals, diagonals[1:], probes))
+                changes = np.sum(
+                    [abs(r * r / d) / x.scale for r, d, x in zip(residuals, diagonals[1:], probes)], axis=0
+                )
             chosen.append(best := int(np.argmax(np.where(usable, changes, -1))))
             for k, form in enumerate(forms):
                 column = form[:, best] - columns[k] @ columns[k][best]
@@ -174,7 +182,8 @@ class RotatedBasis:
 
     def _within(self, functions: Functions) -> Reals:
         rows, size = rows_of(self._layout, functions), functions.size
-        return fetch(self._assembler.matrices(rows, rows, symmetric(functions.span(self._layout))))[:, :size, :size]
+        S, T, V = fetch(self._assembler.matrices(rows, rows, symmetric(functions.span(self._layout))))[:, :size, :size]
+        return np.array([S, T + _RIDGE * np.diag(abs(T.diagonal()) + energy_scale(self.sector)), V])
 
     def _between(self, functions: Functions) -> Reals:
         sides = functions, self.functions

@@ -14,13 +14,14 @@ from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice, flag, listed
 from ..core.tables import Table, cell, printable, rounded
+from ..formats.job import RESOLUTIONS
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
+from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
 from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
-from ..properties.sublevels import RESOLUTIONS
-from ..properties.uncertainty import element_errors, line_error
 from ..runs.auxiliary import supervision
+from ..runs.uncertainty import element_errors, line_error
 from ..states.alignment import aligned, aligned_record, particle_order
 from ..states.state import State, require_state
 from ..system.moments import Moments
@@ -152,6 +153,19 @@ class Transition:
             )
             / self._gap
             for p, other in zip(initial.system.particles, others)
+        }
+
+    @property
+    def mass_sensitivity_errors(self) -> dict[str, float] | None:
+        """Estimates for those."""
+        if self._degenerate:
+            return None
+        of_gap, total = (self.delta_e_error or 0.0) / abs(self._gap), self.mass_sensitivities or {}
+        ends = self.initial, self.final.with_record(aligned_record(self.final, self.initial.system))
+        return {
+            name: sum(end.mass_sensitivity_errors[name] * abs(end.energy / self._gap) for end in ends)
+            + abs(value) * of_gap
+            for name, value in total.items()
         }
 
     @property
@@ -290,7 +304,7 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
 
     @functools.cache
     def errors() -> Reals:
-        return np.hypot(element_errors(initials, on_initials), element_errors(finals, on_finals))
+        return np.hypot(_errors_from(initials, on_initials), _errors_from(finals, on_finals))
 
     lines = []
     for k, (initial, final, source) in enumerate(zip(initials, finals, on_initials)):
@@ -300,6 +314,14 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
             length += rotating_ratio(initial.system) / 2 * math.sqrt(L * (L + 1) * (2 * L + 1))
         lines.append(Transition(initial, final, None, (length, momentum), multipole, lambda k=k: errors()[k]))  # type: ignore[misc]
     return lines
+
+
+def _errors_from(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
+    """Shape (states, gauges), for roots of one basis."""
+    spectrum = Eigenproblem(states[0].sector, states[0].functions).roots()
+    return np.array(
+        [element_errors(x.record, spectrum, x.error_or_guess, source) for x, source in zip(states, sources)]
+    )
 
 
 def checked_multipoles(given: object) -> list[str]:
@@ -360,6 +382,14 @@ def multiplet_tables(lines: Sequence[Transition]) -> list[Table]:
     ]
 
 
+def rate_error(line: Transition) -> float:
+    """Of A, as a share of it."""
+    power = 2 * RANKS[line.multipole] + 1
+    return 2 * line.estimated_error / (line.length or 1) + power * (line.delta_e_error or 0.0) / (
+        abs(line.delta_e) or 1
+    )
+
+
 def _row(line: Transition) -> list[str]:
     error, gap_error = line.estimated_error, line.delta_e_error or 0.0
     of_gap = gap_error / (abs(line.delta_e) or 1)
@@ -375,6 +405,6 @@ def _row(line: Transition) -> list[str]:
         rounded(line.velocity, error, 7, "g"),
         cell(line.gauge_disagreement, ".0e"),
         rounded(line.oscillator_strength, of_strength * line.oscillator_strength, 6, "e"),
-        rounded(line.einstein_a, of_strength * line.einstein_a, 5, "e"),
+        rounded(line.einstein_a, rate_error(line) * line.einstein_a, 5, "e"),
         line.multipole,
     ]

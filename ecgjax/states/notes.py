@@ -15,7 +15,7 @@ def binding_note(state: State, effort: str) -> str | None:
     note = (
         f"{state.name} is not bound: its energy {state.energy:.8f} lies above the breakup threshold "
         f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
-        "and root, or the basis is too small to find it"
+        "and root, or the basis is too small to find it. Above a threshold, resonances finds the levels that decay"
     )
     if not settings:
         return note

@@ -60,8 +60,8 @@ def solve(
 
     The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v` and
     `J`, or a `term` such as "2 3P" or "B", may stand for some of these. What is left out comes from `start`, which
-    is a state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and the
-    spins are those of the lowest level of that L.
+    is a state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and
+    the spins are those of the lowest level of that L.
 
     `partners` are levels, as states or as {"L": 1, "root": 0}, whose lines to this one the basis should serve too.
     The run ends early once the estimated error is below `tolerance` (hartree), or after `time_limit` seconds.

@@ -20,11 +20,12 @@ from ..device.resources import require_memory
 from ..formats import basis_file, ecgpack, library
 from ..formats.record import Milestone, Record
 from ..formats.text import PathLike, as_path, write_atomically
-from ..matrices.eigenproblem import Eigenproblem, kinetic_energies
+from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
 from ..matrices.functions import Functions, from_basis
 from ..runs.convergence import guessed_error, level_errors
 from ..runs.driver import Stop
 from ..runs.thresholds import Binding, Threshold, binding
+from ..runs.uncertainty import element_errors
 from ..system.basis import Basis, as_basis
 from ..system.labels import level_label
 from ..system.levels import Level, Sign, Spins, sector_for
@@ -106,8 +107,21 @@ class State:
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
         """d ln E / d ln m for each kind of particle, at a fixed hartree: −⟨T⟩/E of those particles. They sum to 1."""
-        kinetic = kinetic_energies(self.sector, self.functions, self.coefficients)
-        return {name: -part / self.energy + 0.0 for name, part in kinetic.items()}
+        return {name: -float(self.coefficients @ x) / self.energy + 0.0 for name, x in self._kinetic_sources.items()}
+
+    @functools.cached_property
+    def mass_sensitivity_errors(self) -> dict[str, float]:
+        """Estimates for those."""
+        spectrum, sources = Eigenproblem(self.sector, self.functions).roots(), self._kinetic_sources
+        errors = 2 * element_errors(self.record, spectrum, self.error_or_guess, np.array(list(sources.values())))
+        return {
+            name: (float(error) + abs(self.mass_sensitivities[name]) * self.error_or_guess) / abs(self.energy)
+            for name, error in zip(sources, errors)
+        }
+
+    @functools.cached_property
+    def _kinetic_sources(self) -> dict[str, np.ndarray]:
+        return kinetic_sources(self.sector, self.functions, self.coefficients)
 
     @property
     def degeneracy(self) -> int:

@@ -52,7 +52,8 @@ def known(value: float | None, particle: Particle, key: str) -> float:
         what = {"g": "magnetic moment", "Q": "quadrupole moment"}[key]
         raise EcgError(
             f"the {what} of {particle.name!r} is not known. Give it as "
-            f"moments={{{particle.name!r}: {{{key!r}: ...}}}} in Python, in moments of a job's [system], or with --{key}"
+            f"moments={{{particle.name!r}: {{{key!r}: ...}}}} in Python, "
+            f"in moments of a job's [system], or with --{key}"
         )
     return value
 

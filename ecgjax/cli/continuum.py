@@ -1,0 +1,109 @@
+"""ecgjax resonances and ecgjax cross-section, and the tables of a job that ask for the same."""
+
+import argparse
+import signal
+from pathlib import Path
+
+import numpy as np
+
+from .. import plot, units
+from ..core import limits
+from ..core.errors import EcgError, choice, integer, listed, number
+from ..core.tables import Json
+from ..formats.job import ContinuumEntry
+from ..formats.text import as_path
+from ..spectra.cross_sections import CrossSection, checked_photons
+from ..spectra.cross_sections import cross_section as compute_cross_section
+from ..spectra.resonances import Resonances, checked_window
+from ..spectra.resonances import resonances as find_resonances
+from ..states.state import State, load
+from ..system.system import System
+from .flags import level_of, system_of
+from .report import Report
+
+_LIMITS = ("size", "seed", "time_limit")
+
+
+def resonances(arguments: argparse.Namespace) -> Report:
+    table = system_of(arguments)
+    system = System(table.get("name") or table["particles"], table["masses"])
+    entry = level_of(arguments) | _given(arguments, ("between", "unit", *_LIMITS))
+    _check_targets(arguments)
+    found = searched(system, entry, _folder(arguments))
+    if arguments.plot is not None:
+        plot.poles(found, arguments.plot, unit=arguments.unit)
+    return _report("resonances", found, resonances_entry(found), arguments)
+
+
+def cross_section(arguments: argparse.Namespace) -> Report:
+    entry = _given(arguments, ("photon_energies", "range", "unit", *_LIMITS))
+    _check_targets(arguments)
+    checked_photons(_photons(entry), arguments.unit)
+    found = absorbed(load(arguments.file), entry, _folder(arguments))
+    if arguments.plot is not None:
+        plot.cross_section(found, arguments.plot, unit=arguments.unit)
+    return _report("cross_section", found, cross_section_entry(found), arguments)
+
+
+def check_entries(windows: list[ContinuumEntry], absorptions: list[ContinuumEntry]) -> None:
+    """So that a job is refused before its states are solved."""
+    for entry in windows:
+        checked_window(entry["between"], unit_of(entry))
+    for entry in absorptions:
+        checked_photons(_photons(entry), unit_of(entry))
+
+
+def unit_of(entry: ContinuumEntry) -> str:
+    return choice(entry.get("unit", "hartree"), (*units.ENERGIES, "nm"), "unit")
+
+
+def searched(system: System, entry: ContinuumEntry, folder: Path | None) -> Resonances:
+    return find_resonances(system, **entry, folder=folder)
+
+
+def absorbed(state: State, entry: ContinuumEntry, folder: Path | None) -> CrossSection:
+    options = {key: entry[key] for key in ("unit", *_LIMITS) if key in entry}
+    return compute_cross_section(state, _photons(entry), **options, folder=folder)
+
+
+def resonances_entry(found: Resonances) -> dict[str, Json]:
+    keys = ("name", "between", "complete_to", "angle", "thresholds", "notes", "stopped")
+    return {"poles": found.rows()} | {key: getattr(found, key) for key in keys}
+
+
+def cross_section_entry(found: CrossSection) -> dict[str, Json]:
+    arrays = {key: getattr(found, key).tolist() for key in ("photon_energies", "length", "velocity", "estimated_error")}
+    return {"name": found.name, "threshold": found.threshold, "stopped": found.stopped, **arrays}
+
+
+def _photons(entry: ContinuumEntry) -> list[float]:
+    if ("range" in entry) == ("photon_energies" in entry):
+        raise EcgError("give either the photon energies, or their range as the first, the last and their number")
+    if "photon_energies" in entry:
+        return [number(value, "a photon energy") for value in listed(entry["photon_energies"], "photon_energies")]
+    if len(ends := listed(entry["range"], "range")) != 3:
+        raise EcgError("range takes the first photon energy, the last and their number")
+    count = integer(ends[2], "the number of photon energies", 1, limits.PHOTONS)
+    return np.linspace(number(ends[0], "range"), number(ends[1], "range"), count).tolist()
+
+
+def _given(arguments: argparse.Namespace, keys: tuple[str, ...]) -> ContinuumEntry:
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+
+
+def _folder(arguments: argparse.Namespace) -> Path | None:
+    return None if arguments.out is None else as_path(arguments.out)
+
+
+def _check_targets(arguments: argparse.Namespace) -> None:
+    if arguments.plot is not None:
+        plot._format(arguments.plot)
+
+
+def _report(
+    key: str, found: Resonances | CrossSection, entry: dict[str, Json], arguments: argparse.Namespace
+) -> Report:
+    if arguments.csv is not None:
+        found.save_csv(arguments.csv)
+    status = 128 + signal.SIGINT if found.stopped == "interrupted" else 0
+    return Report({key: [entry]}, [found._table(unit_of(vars(arguments)))], status)

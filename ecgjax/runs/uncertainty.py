@@ -1,0 +1,34 @@
+"""How far a matrix element between two levels may be from its limit.
+
+An error δψ of one level changes ⟨ψ|O|ψ′⟩ by ⟨δψ|H − E|χ⟩, with (H − E)χ = Oψ′. That is at most the root of two errors:
+the energy's, and that of Hylleraas's functional for χ. The second is not known, but the two stand in about the same
+ratio as what each loses when one function is taken out of the basis.
+"""
+
+import numpy as np
+
+from ..core.arrays import Reals
+from ..formats.record import Record
+from ..matrices.eigenproblem import Roots
+from ..system.bonds import bonds
+from .convergence import coordinate_factor, removal_costs
+
+
+def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals) -> Reals:
+    """For each row ⟨φ|O|ψ′⟩ of `sources`, from the `error` of the record's level."""
+    root, system = record.root, record.sector.system
+    gaps = np.delete(spectrum.energies - spectrum.energies[root], root)
+    others = np.delete(spectrum.vectors, root, axis=1)
+    responses = sources @ others / np.where(abs(gaps) > 1e-12, gaps, 1e-12) @ others.T
+    own, *theirs = (removal_costs(spectrum, root, x) for x in (spectrum.vectors[:, root], *responses))
+    if not own.any():  # the highest root of a basis says nothing
+        return abs(sources @ spectrum.vectors[:, root])
+    # A molecule's response has ionic parts, for which a basis without partners holds no function at all.
+    blind = bool(bonds(system)) and not record.settings.get("partners")
+    factor = coordinate_factor(system) ** (2 if blind else 1)
+    return factor * error * np.sqrt(np.median(theirs, axis=1) / np.median(own[own > 0]))
+
+
+def line_error(length: float, velocity: float, disagreement: float) -> float:
+    """Of the length gauge, from those of both. It also takes twice its share of what the gauges disagree by."""
+    return float(np.hypot(length, 2 * disagreement * length / (np.hypot(length, velocity) or 1)))
