@@ -1,6 +1,7 @@
 """Estimated errors beside true ones, for levels and lines whose values are known. docs/validation.md has the sources.
 
-Every state is solved with the defaults. With --out the runs are kept, and the script resumes.
+The constants of the estimates were chosen on the FITTED cases, and never on those that are HELD_OUT. Every state is
+solved with the defaults. With --out the runs are kept, and the script resumes.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import functools
 import math
 import tempfile
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,7 +23,7 @@ HD_PLUS_LADDER = [
     *(-0.551935948957, -0.545685915293, -0.539820641546, -0.534337013561, -0.529233635566),
 ]
 SINGLET = {"spins": {"e": 0}}
-LEVELS = {  # the system, the arguments of solve, and the exact energy
+FITTED = {  # the system, the arguments of solve, and the exact energy
     "He 1S, 20": (HE, {"size": 20}, -2.903724377034),
     "He 1S, 100": (HE, {"size": 100}, -2.903724377034),
     "He 2S, 60": (HE, {"size": 60, "root": 1}, -2.145974046054),
@@ -73,6 +75,43 @@ LINES = [  # the two levels, the multipole, and a quantity that goes as the squa
     ("H2 v=0, 40", "H2 B L=1, 40", "E1", "line_strength", 0.078413**2),
     ("H2 v=0, 40", "H2 v=0 L=2, 40", "E2", "einstein_a", 2.943e-11),
 ]
+# Each end is a shipped state with a root, which is solved anew at this size, and whose own value is the reference.
+# The last entry says whether the two are each other's partners.
+HELD_OUT = [
+    (("HT+_v1_L0", 1), ("HT+_v0_L1", 0), "E1", 40, False),
+    (("HT+_v1_L0", 1), ("HT+_v0_L1", 0), "E1", 80, True),
+    (("HT+_v1_L1", 1), ("HT+_v0_L0", 0), "E1", 40, True),
+    (("HT+_v1_L1", 1), ("HT+_v0_L0", 0), "E1", 80, False),
+    (("HT+_v0_L1", 0), ("HT+_v0_L0", 0), "E1", 40, False),
+    (("HT+_v1_L1", 1), ("HT+_v1_L0", 1), "E1", 80, False),
+    (("HD+_v1_L1", 1), ("HD+_v0_L0", 0), "E1", 60, False),
+    (("HD+_v1_L1", 1), ("HD+_v0_L0", 0), "E1", 100, True),
+    (("He_2_3P", 0), ("He_2_3S", 0), "E1", 20, False),
+    (("He_2_3P", 0), ("He_2_3S", 0), "E1", 50, False),
+    (("He_2_3P", 0), ("He_2_3S", 0), "E1", 50, True),
+    (("H2_B_L0", 0), ("H2_X_L1", 0), "E1", 40, False),
+    (("H2_B_L0", 0), ("H2_X_L1", 0), "E1", 70, True),
+    (("H2_C_L1", 0), ("H2_X_L1", 0), "E1", 40, False),
+]
+
+
+def held_out(folder: Path, seed: int) -> Iterator[tuple[str, ecg.Transition, ecg.Transition]]:
+    """Each line from small bases, and from the shipped ones."""
+    load = functools.cache(lambda name, root: ecg.load(name).with_root(root))
+    for first, second, multipole, size, partnered in HELD_OUT:
+        exact, ends = [load(*first), load(*second)], []
+        for state, other in (exact, exact[::-1]):
+            level = {"L": state.L, "spins": state.spins, "parity": state.parity, "root": state.root}
+            name = f"{state.sector.label} {state.root} {size} {other.L if partnered else ''} {first[0][:3]}"
+            path = folder / f"{''.join(x if x.isalnum() else '_' for x in name)}.json"
+            partners = [other] if partnered else []
+            ends.append(
+                ecg.solve(
+                    state.system, **level, size=size, partners=partners, seed=seed, checkpoint=path, progress=False
+                )
+            )
+        label = f"{first[0]} – {second[0]}, {size}{', partners' if partnered else ''}"
+        yield label, ecg.transition(*ends, multipole), ecg.transition(*exact, multipole)
 
 
 def levels(folder: Path, seed: int) -> Iterator[tuple[str, ecg.State, float]]:
@@ -80,7 +119,7 @@ def levels(folder: Path, seed: int) -> Iterator[tuple[str, ecg.State, float]]:
         return folder / f"{''.join(x if x.isalnum() else '_' for x in name)}.json"
 
     quiet = {"seed": seed, "progress": False}
-    for name, (system, options, exact) in LEVELS.items():
+    for name, (system, options, exact) in FITTED.items():
         start = {"start": path(options["start"])} if "start" in options else {}
         yield name, ecg.solve(system, **options | start, checkpoint=path(name), **quiet), exact
     for name, (system, size, ladder) in LADDERS.items():
@@ -99,15 +138,20 @@ def main() -> None:
     parser.add_argument("--out", type=Path, metavar="DIR")
     parser.add_argument("--seed", type=int, default=0)
     arguments, states, exacts = parser.parse_args(), {}, {}
-    ratios: dict[str, list[float]] = {"levels": [], "lines": []}
+    ratios: dict[str, list[float]] = defaultdict(list)
     warnings.simplefilter("ignore", ecg.EcgWarning)  # some of these bases are meant to be poor
     ecg.cache_programs()
     print("| level or line, functions | error | estimate | estimate / error |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, state, exact in levels(arguments.out or Path(scratch), arguments.seed):
             states[name], exacts[name] = state, exact
-            row(ratios["levels"], name, state.energy - exact, state.estimated_error)
-    add = functools.partial(row, ratios["lines"])
+            row(ratios["fitted levels"], name, state.energy - exact, state.estimated_error)
+        for name, line, reference in held_out(arguments.out or Path(scratch), arguments.seed):
+            row(ratios["held-out lines"], name, line.length - reference.length, line.estimated_error)
+            for state, exact_state in ((line.initial, reference.initial), (line.final, reference.final)):
+                error = state.energy - exact_state.energy
+                row(ratios["held-out levels"], f"{name}: {state.label}", error, state.estimated_error)
+    add = functools.partial(row, ratios["fitted lines"])
     for a, b, multipole, key, exact in LINES:
         line = ecg.transition(states[a], states[b], multipole)
         # f and A hold a power of ΔE, whose error is not the moment's.

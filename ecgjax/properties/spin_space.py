@@ -5,7 +5,6 @@ O·Σ has the elements Σ_P ⟨φ|O|Pφ′⟩ sign(P) ⟨χ|ΣP|χ′⟩. By the
 multiples of one matrix, and those multiples are the weights of the spatial sum.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -62,9 +61,10 @@ class SpinSpace:
         ]
         # The product has its particles group by group.
         order = [place for places in system.groups.values() for place in places]
-        product = functools.reduce(lambda a, b: np.kron(a, b), blocks).reshape(
-            *np.take(_sizes(system), order), self.size
-        )
+        product: np.ndarray = np.ones((1, 1))
+        for block in blocks:
+            product = np.kron(product, block)
+        product = product.reshape(*np.take(_sizes(system), order), self.size)
         self.states: Reals = product.transpose(*np.argsort(order), len(order))  # an axis for each particle, and then M
 
     def total(self, name: str) -> Tensor:

@@ -191,7 +191,7 @@ def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing:
 
 def _first_order(state: State, level: Level, term: Term) -> _Part:
     block, c = level.block, level.coefficients
-    reduced = c @ spatial_source(term, block, block, c)
+    reduced = float(c @ spatial_source(term, block, block, c))
     matrix = angular_matrix(term, state.L, state.L)
     share = spin_errors.orders_left_out(state, term)
     if term.kind != "contact":

@@ -71,7 +71,7 @@ class RotatedBasis:
     def pole(
         self, guess: complex, offset: float, angle: float | None = None, size: int | None = None
     ) -> tuple[complex, Complexes]:
-        """The eigenvalue nearest to `guess` and its vector, by inverse iteration from a shift that lies `offset` beside it."""
+        """The eigenvalue nearest to `guess` and its vector, by inverse iteration from `offset` beside it."""
         S, shift = self.matrices[0, :size, :size], guess + offset
         factors = scipy.linalg.lu_factor(self.shifted(shift, angle, size))
         vector, energy = np.random.default_rng(0).normal(size=len(S)).astype(complex), shift

@@ -58,8 +58,8 @@ def solve(
 ) -> State:
     """Optimise a basis of `size` functions for one level, and return it as a state.
 
-    The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v` and
-    `J`, or a `term` such as "2 3P" or "B", may stand for some of these. What is left out comes from `start`, which
+    The level is `root`, counted from 0, of the symmetry `L`, `spins`, `parity` and `charge_parity`. A molecule's `v`
+    and `J`, or a `term` such as "2 3P" or "B", may stand for some of these. What is left out comes from `start`, which
     is a state, basis, file or shipped name to go on from. Without one, L and root are 0, the parity is (−1)^L, and
     the spins are those of the lowest level of that L.
 

@@ -158,3 +158,15 @@ def test_sensitivities_against_runs_at_two_masses():
         found = [ecg.transition(states[0], upper).mass_sensitivities[name] for upper in states[1:]]
         print(name, found, (high - low) / 2e-3 - found)
         assert found == pytest.approx((high - low) / 2e-3, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_second_derivative_at_a_high_K():
+    state = ecg.load("HT+_v0_L1")
+    basis = ecg.Basis(state.basis.A[::50][:8], state.basis.u[::50][:8], [40, 0, 7, 13, 22, 31, 36, 40])
+
+    def energy(scale):
+        return ecg.energy(state.system, basis.A * scale, basis.u, basis.K, L=1)
+
+    slopes = [jax.grad(energy)(1 + step) for step in (1e-5, -1e-5)]
+    assert jax.hessian(energy)(1.0) == pytest.approx((slopes[0] - slopes[1]) / 2e-5, rel=1e-6)

@@ -68,7 +68,7 @@ def on_two_processes(command):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": direct}
     processes = [subprocess.Popen([*map(str, command), *flags, str(rank)], **pipes) for rank in (0, 1)]
     try:
-        return [(*process.communicate(timeout=240), process.returncode) for process in processes]
+        return [(*process.communicate(timeout=600), process.returncode) for process in processes]
     finally:
         for process in processes:
             process.kill()

@@ -53,3 +53,14 @@ def test_scalar_and_tensor_parts_for_L_1(he_p):
     for M in (0, 1):
         shift = ecg.energy_in_field(he_p, 1e-5, M, response) - he_p.energy
         assert shift == pytest.approx(-(scalar + tensor * (3 * M * M - 2)) * 1e-10 / 2, rel=1e-4)
+
+
+def test_estimates_of_the_polarisability_sensitivities_and_lifetimes(he_s, he_p):
+    alpha = ecg.polarizability(he_s, progress=False)
+    assert alpha.estimated_error / 30 < abs(alpha.scalar - 1.383192174) < 2 * alpha.estimated_error
+    listing = ecg.LineList([he_s, he_p])
+    exact = ecg.LineList([ecg.load("He_1S"), ecg.load("He_2P")]).lifetime("He_2P")
+    assert abs(listing.lifetime("P") - exact) < 2 * listing.lifetime_error("P") < 0.1 * exact
+    rough, good = (ecg.solve("He", size=size, progress=False) for size in (12, 60))
+    miss = abs(rough.mass_sensitivities["alpha"] - good.mass_sensitivities["alpha"])
+    assert miss < 2 * rough.mass_sensitivity_errors["alpha"] < 0.2 * good.mass_sensitivities["alpha"]

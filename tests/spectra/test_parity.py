@@ -119,3 +119,9 @@ def test_carbon():
     """Below Hartree and Fock's −37.6886, and above the limit."""
     state = ecg.solve(ecg.System("C", {"C": "inf"}), term="3Pe", size=60, progress=False)
     assert -37.844906 < state.energy < -37.6886 and within("C", state.energy + 37.844906, 2 * state.estimated_error)
+
+
+@pytest.mark.slow
+def test_the_magnetic_dipole_line_of_h2_has_its_pi_admixture():
+    line = line_between(H2, {"L": 2}, {"L": 2, "v": 1}, "M1", size=400)
+    assert within("A", line.einstein_a / 2.141e-9 - 1, 0.04)

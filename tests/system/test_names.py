@@ -99,7 +99,10 @@ def test_one_line_and_the_template(tmp_path):
     assert job.system == ecg.System("HD+") and job.transitions
 
 
-@pytest.mark.parametrize("command", ["solve", "template", "run", "evaluate", "reproduce", "list", "export", "plot"])
+@pytest.mark.parametrize(
+    "command",
+    ["solve", "template", "run", "evaluate", "reproduce", "list", "export", "plot", "resonances", "cross-section"],
+)
 def test_each_help_has_an_example(command):
     with contextlib.redirect_stdout(io.StringIO()) as out, pytest.raises(SystemExit):
         ecg.cli.main.main([command, "--help"])

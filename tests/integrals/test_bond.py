@@ -1,0 +1,79 @@
+"""Functions on the bond take the fast integrals, which must equal the general ones that the quadratures confirm."""
+
+import numpy as np
+import pytest
+from support import random_basis
+
+import ecgjax as ecg
+from ecgjax.integrals import splitting
+from ecgjax.matrices.assembly import Cotangents, symmetric
+from ecgjax.matrices.coupling import Coupling
+from ecgjax.matrices.eigenproblem import hamiltonian
+from ecgjax.matrices.functions import Span, factorised, from_basis, layout_for, rows_of
+from ecgjax.system.symmetry import make_sector
+
+ION = ecg.System("HD+")
+
+
+def mostly_on_the_bond(size, highest_K, vectors):
+    """The first three keep a free u."""
+    free = from_basis(ION, random_basis(ION, size, highest_K))
+    u = np.random.default_rng(1).normal(size=(size, vectors, 2))
+    u[3:, 0, 0] = 0
+    return factorised(free.A, u, free.K).sorted()
+
+
+@pytest.mark.parametrize(
+    ("L", "parity", "backend"), [(1, -1, "cpu"), (2, -1, "cpu"), (1, -1, "accelerator")], ids=["Σ", "Π", "accelerator"]
+)
+def test_matrices_and_gradient(L, parity, backend, monkeypatch):
+    monkeypatch.setenv("ECGJAX_BACKEND", backend)
+    sector, size = make_sector(ION, L, parity=parity), 40
+    functions, layout = mostly_on_the_bond(size, 3, 1 + sector.unnatural), layout_for(sector, 3)
+    rows, assembler = rows_of(layout, functions), hamiltonian(sector, layout)
+    c = np.random.default_rng(0).normal(size=(len(rows), 1))
+    assert functions.span(layout) == (size, 3)
+    found = []
+    for tiling in (symmetric(functions.span(layout)), symmetric(Span(size, size))):
+        gradient = np.array(assembler.gradient(None, rows, rows, tiling, Cotangents(c, np.ones((3, 1)), c)))
+        gradient[3:, layout.triangle] = 0  # across the bond
+        found.append((np.array(assembler.matrices(rows, rows, tiling)), gradient))
+    for fast, general in zip(*found):
+        assert fast == pytest.approx(general, abs=1e-12 * abs(general).max())
+        assert not np.array_equal(fast, general)
+
+
+def test_the_dipole():
+    upper, lower, functions = make_sector(ION, 1), make_sector(ION, 0), mostly_on_the_bond(24, 3, 1)
+    coupling = Coupling(upper, 3, lower, functions)
+    rows = rows_of(coupling.layout, functions)
+    fast, general = (np.array(coupling.matrices(rows, Span(24, free))) for free in (3, 24))
+    assert fast == pytest.approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
+
+
+def test_a_default_run_stays_on_the_bond_but_for_its_pi_admixture(tmp_path):
+    def off_the_bond(state):
+        return int((state.basis.u[:, 2] != 0).sum())
+
+    rotating = ecg.solve(ION, 1, stages=[ecg.Sample(45), ecg.Refine(5)], progress=False)
+    rotating.save(tmp_path / "L1.json")
+    assert 2 <= off_the_bond(ecg.load(tmp_path / "L1.json")) == off_the_bond(rotating) <= 6
+    assert off_the_bond(ecg.solve(ION, stages=[ecg.Sample(12), ecg.Refine(5)], progress=False)) == 0
+    stored = ecg.solve(ION, start=ecg.load("HD+_v0_L0").basis[::20], stages=[ecg.Sample(22)], progress=False)
+    assert off_the_bond(stored) == 22
+
+
+def test_a_kernel_in_stages_equals_the_whole(monkeypatch):
+    from ecgjax.integrals.batching import batched
+    from ecgjax.integrals.hamiltonian import Hamiltonian
+
+    layout = layout_for(make_sector(ION, 1), 3)
+    rows = np.array(rows_of(layout, mostly_on_the_bond(16, 3, 1)))
+    arguments = list(rows[8:16].T), list(rows[15:7:-1].T), [1.0, 0.5, 0.2, -1.0, -1.0, 1.0]
+    element = Hamiltonian(layout, layout, on_bond=True).element
+    whole, counts, stages = batched(element, one_loop=False)(*arguments), [], splitting._stages
+    monkeypatch.setattr(splitting, "_LONGEST_WHOLE", 0)
+    monkeypatch.setattr(splitting, "_LONGEST", 220)
+    monkeypatch.setattr(splitting, "_stages", lambda program: counts.append(len(stages(program))) or stages(program))
+    assert np.array(batched(element, one_loop=True)(*arguments)) == pytest.approx(np.array(whole), rel=1e-12)
+    assert counts[0] > 2
