@@ -6,11 +6,10 @@ gpu_compiler.py names.
 
 import argparse
 import functools
-import inspect
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import jax
@@ -85,24 +84,17 @@ def a100() -> str:
     """Every program of an H₂ run to 500 functions is noted as it runs here, and then compiled for the card."""
     from gpu_compiler import report
 
-    jit, noted = jax.jit, {}
+    from ecgjax.device import programs
 
-    def noting(function: Callable[..., object], **options: object) -> Callable[..., object]:
-        compiled, static = jit(function, **options), options.get("static_argnames", ())
-        kernel = getattr(function, "__self__", None)
-        for_the_card = getattr(replace(kernel, one_loop=False), function.__name__) if kernel else function
+    compile_here, noted = programs._Program._compile, {}
 
-        def call(*arguments: object, **named: object) -> object:
-            given = inspect.signature(function).bind(*arguments, **named).arguments
-            fixed = {name: given.pop(name) for name in static}
-            blank = jax.tree.map(lambda x: np.zeros(np.shape(x), jax.numpy.result_type(x)), dict(given))
-            key = function, str(fixed), str(jax.tree.map(lambda x: (x.shape, x.dtype), blank))
-            noted[key] = (lambda rest: for_the_card(**fixed, **rest)), blank
-            return compiled(*arguments, **named)
+    def noting(program: programs._Program, key: object, fixed: dict[str, object], traced: dict[str, object]) -> object:
+        on_the_card = fixed | {"kernel": replace(fixed["kernel"], one_loop=False)} if "kernel" in fixed else fixed
+        blank = jax.tree.map(lambda x: np.zeros(np.shape(x), jax.numpy.result_type(x)), traced)
+        noted[program._function, key] = (lambda rest: program._function(**on_the_card, **rest)), blank
+        return compile_here(program, key, fixed, traced)
 
-        return call if "compiler_options" in options else compiled
-
-    jax.jit = noting
+    programs._Program._compile = noting
     next(label for label in runs() if label == "up to 500")
     found = [(key[0].__name__, report(*entry)) for key, entry in noted.items()]
     lines = [f"{len(found)} programs compile in {sum(x['compile_cpu_seconds'] for _, x in found):.0f} CPU seconds"]

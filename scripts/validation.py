@@ -1,6 +1,6 @@
 """Write docs/validation.md from the shipped states. Every figure of ours is computed here, from the bases.
 
-The corrections take about half an hour. With --keep they are saved, and the script resumes.
+The corrections take about ten minutes. With --keep they are saved, and the script resumes.
 """
 
 import argparse
@@ -67,6 +67,12 @@ The parts that have published values of their own are these. The atoms have clam
 
 {parts}
 
+## Fine and hyperfine structure
+
+These are in MHz, from the shipped bases with the true masses.
+
+{spins}
+
 ## Energies
 
 The time is wall time on one core of a shared AMD EPYC. It leaves out the time of the state that a job names as its
@@ -94,7 +100,7 @@ public repositories; we did not open the original tables.
 - Pachucki and Komasa, from the output of H2SPECTRE, which also gives the α² share of H₂'s dissociation energy. Its
   proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
 - The measured energies: Kandula et al., Phys. Rev. A 84, 062512 for helium; Bushaw et al., Phys. Rev. A 75, 052503 for
-  lithium; and H₂'s as quoted without a source. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80, 1541.
+  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80, 1541.
 - The corrections of helium are from ThreeBodyFC.jl, and those of lithium from arXiv:1212.3196.
 - Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
   that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
@@ -102,6 +108,12 @@ public repositories; we did not open the original tables.
 - Hard levels in [Benchmarks](benchmarks.md): Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
   H⁻; NIST for helium's E2 line; the CDMS rate for the dipole of HD. Helium's energies, and that of Ps⁻, are from
   ThreeBodyFC.jl, and beryllium's is quoted from a basis of 16 000 Gaussians.
+- The levels of HD⁺ follow from the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001, and they and
+  helium's first-order intervals are from memory. The rate of 2³P₁ → 1¹S is from Łach and Pachucki (2001). The measured
+  intervals are as quoted without a source.
+- The resonances in [Benchmarks](benchmarks.md) are from memory: Bürgers, Wintgen and Rost (1995) and Ho (1991) for helium,
+  Bürgers and Lindroth (2000) for H⁻, and Ho (1979) for Ps⁻. PsH is from Yan and Ho (1999), and antiprotonic helium from
+  Suzuki (2003) in FewBodyDB.jl. The cross sections are from Samson and Stolte (2002), from memory, and Wishart (1979).
 - Wang et al., Phys. Rev. A 83, 034503.
 - Olivares Pilón and Baye, Phys. Rev. A 88, 032502. The L labels of the line are inferred.
 - Drake's handbook, and Nasiri et al., At. Data Nucl. Data Tables 149, 101559, both from ECGPACK's samples.
@@ -146,7 +158,37 @@ def against_experiment(states: dict[str, ecg.State], folder: Path) -> tuple[str,
     return table(headings, measured), table(["", "ours", "reference", "difference"], rows)
 
 
+def splittings(states: dict[str, ecg.State]) -> str:
+    def moving(name: str) -> ecg.State:
+        return ecg.solve(name[:2], start=states[name], stages=[ecg.Refine(30), ecg.Rescale()])
+
+    def interval(found: object, upper: int, lower: int | None = None) -> tuple[float, float]:
+        ends = [found.sublevels[k] for k in (upper, lower) if k is not None]
+        return ends[0].shift - sum(x.shift for x in ends[1:]), sum(x.estimated_error for x in ends)
+
+    helium, ion = moving("He_2_3P"), [ecg.hyperfine_structure(states[f"HD+_v0_L{L}"]) for L in (0, 1)]
+    first, mixed = (ecg.fine_structure(helium, mixing=x) for x in (False, True))
+    rows = []
+    for label, found, reference, kind in [
+        ("H 1s", interval(ecg.hyperfine_structure(ecg.solve("H")), 1, 0), 1420.4058, "measured"),
+        ("⁴He 2³P₀ − 2³P₁, without the mixing", interval(first, 2, 1), 29618.4185, "first order"),
+        ("⁴He 2³P₁ − 2³P₂, without the mixing", interval(first, 1, 0), 2297.7178, "first order"),
+        ("⁴He 2³P₀ − 2³P₁", interval(mixed, 2, 1), 29616.9527, "measured"),
+        ("⁴He 2³P₁ − 2³P₂", interval(mixed, 1, 0), 2291.168, "measured"),
+        ("⁷Li 2²P", interval(ecg.fine_structure(moving("Li_2P")), 1, 0), 10053.154, "measured"),
+        ("⁷Li 2²S", interval(ecg.hyperfine_structure(moving("Li_2S")), 1, 0), 803.5041, "measured"),
+        ("HD⁺ (0,0), the lowest sublevel", interval(ion[0], 0), -705.779, "first order"),
+        ("HD⁺ (0,1), the highest sublevel", interval(ion[1], -1), 314.236, "first order"),
+    ]:
+        ours, error = (ecg.units.convert(x, "MHz") for x in found)
+        rows.append([label, f"{ours:.3f}", f"{reference:.3f}", kind, f"{ours - reference:+.3f}", f"{error:.1g}"])
+    (line,) = ecg.transition(states["He_2_3P"], states["He_1S"], resolve="fine").multiplet
+    rate = f"Helium's 2³P₁ → 1¹S has the rate {line.einstein_a:.1f} s⁻¹, and the published one is 177.58."
+    return table(["", "ours", "reference", "which is", "difference", "our error estimate"], rows) + f"\n\n{rate}"
+
+
 def main() -> None:
+    ecg.cache_programs()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="DIR")
     folder = parser.parse_args().keep
@@ -180,6 +222,7 @@ def main() -> None:
     page = PAGE.format(
         measured=measured,
         parts=parts,
+        spins=splittings(states),
         energies=table(["state", "ours", "reference", "difference", "virial", "size", "minutes", "source"], energies),
         strengths=table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], strengths),
         gauges=table(["line", NAMES["length"], NAMES["velocity"], "relative difference"], gauges),

@@ -35,6 +35,7 @@ _RYDBERG_MEMBERS = 2.3  # how far in n the search follows a series beyond its fr
 _NEAREST = 0.01  # how near to a threshold it goes, as a share of that threshold's energy
 # By θ a point of a continuum moves twice its distance from its threshold. A pole may move this share of that distance.
 _CANDIDATE, _UNSETTLED, _STATIONARY = 0.5, 0.2, 0.02
+_LEAST_ERROR = 1e-7  # of the energy; the ridge against rounding can shift a pole that far in all bases alike
 _COLUMNS = ("energy", "width", "estimated_error", "width_error", "width_is_upper_bound", "lifetime")
 
 
@@ -290,7 +291,7 @@ def _confirmed(basis: RotatedBasis, segment: _Segment, candidate: complex) -> Re
     others: list[tuple[float | None, int | None]] = [(0.8 * basis.angle, None), (1.2 * basis.angle, None)]
     others += [(None, basis.size - max(math.ceil(share * grown), basis.size // 20)) for share in (0.2, 0.4)]
     error = max(abs(basis.pole(energy, 1e-4 * distance, *other)[0] - energy) for other in others)
-    error, width = max(error, 1e-10 * abs(energy)), -2 * energy.imag
+    error, width = max(error, _LEAST_ERROR * abs(energy)), -2 * energy.imag
     if error > _STATIONARY * distance / 2 or _slope(basis, segment, energy) > _STATIONARY or width < -8 * error:
         return None
     is_bound = width < 2 * error

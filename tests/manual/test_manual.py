@@ -1,5 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import contextlib
+import io
 import os
 import re
 import runpy
@@ -34,6 +36,38 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
+
+
+def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path):
+    """Each block runs, and prints each bold number of the text that follows it, rounded as that is."""
+    parts = re.split(
+        r"```(sh|python)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), flags=re.DOTALL
+    )
+    environment, names, checked = (
+        os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"},
+        {},
+        0,
+    )
+    for language, code, text in zip(parts[1::3], parts[2::3], parts[3::3]):
+        if "pip install" in code:
+            continue
+        if language == "sh":
+            done = subprocess.run(
+                ["bash", "-e", "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0 and "warning" not in done.stderr, done.stderr[-2000:]
+            output = done.stdout
+        else:
+            with contextlib.redirect_stdout(io.StringIO()) as stream:
+                exec(code, names)
+            output = stream.getvalue()
+        assert "do not trust" not in output
+        printed = [float(number) for number in re.findall(r"-?\d+\.?\d*", output)]
+        for stated in re.findall(r"\*\*(-?[\d.]+)\*\*", text):
+            unit = 10.0 ** (-len(stated.split(".")[1]) if "." in stated else len(stated) - len(stated.rstrip("0")))
+            assert any(abs(number - float(stated)) <= 0.6 * unit for number in printed), (stated, output)
+            checked += 1
+    assert checked == 7
 
 
 def test_the_reference_is_up_to_date():

@@ -10,7 +10,17 @@ from support import ROOT
 SMALL = {"size": 10, "steps": 10, "highest_L": 1}
 
 
-@pytest.mark.parametrize("name", ["h2_lyman", "hd_plus_line_list", "own_optimiser", "h2_infrared"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "h2_lyman",
+        "hd_plus_line_list",
+        "own_optimiser",
+        "h2_infrared",
+        "hd_plus_hyperfine",
+        pytest.param("helium_fano", marks=pytest.mark.slow),
+    ],
+)
 def test_notebook(name, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
