@@ -72,6 +72,9 @@ LINES = [  # the two levels, the multipole, and a quantity that goes as the squa
     ("HD+ v=1, 40", "HD+ v=0 L=1, 40", "E1", "einstein_a", 18.3121),
     ("HD+ of 3 roots, 90: 1", "HD+ v=0 L=1, 40", "E1", "einstein_a", 18.3121),
     ("HD+ of 11 roots, 100: 1", "HD+ v=0 L=1, 40", "E1", "einstein_a", 18.3121),
+    ("HD+ v=0 from L=1, 40", "HD+ v=0 L=1, 40", "E1", "line_strength", 0.1175348),  # from the shipped states
+    ("HD+ of 3 roots, 90: 0", "HD+ v=0 L=1, 40", "E1", "line_strength", 0.1175348),
+    ("HD+ of 11 roots, 100: 0", "HD+ v=0 L=1, 40", "E1", "line_strength", 0.1175348),
     ("H2 v=0, 40", "H2 B L=1, 40", "E1", "line_strength", 0.078413**2),
     ("H2 v=0, 40", "H2 v=0 L=2, 40", "E2", "einstein_a", 2.943e-11),
 ]

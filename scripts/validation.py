@@ -100,7 +100,8 @@ public repositories; we did not open the original tables.
 - Pachucki and Komasa, from the output of H2SPECTRE, which also gives the α² share of H₂'s dissociation energy. Its
   proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
 - The measured energies: Kandula et al., Phys. Rev. A 84, 062512 for helium; Bushaw et al., Phys. Rev. A 75, 052503 for
-  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80, 1541.
+  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80,
+  1541.
 - The corrections of helium are from ThreeBodyFC.jl, and those of lithium from arXiv:1212.3196.
 - Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
   that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
@@ -108,12 +109,13 @@ public repositories; we did not open the original tables.
 - Hard levels in [Benchmarks](benchmarks.md): Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
   H⁻; NIST for helium's E2 line; the CDMS rate for the dipole of HD. Helium's energies, and that of Ps⁻, are from
   ThreeBodyFC.jl, and beryllium's is quoted from a basis of 16 000 Gaussians.
-- The levels of HD⁺ follow from the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001, and they and
+- The levels of HD⁺ follow from the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001. They and
   helium's first-order intervals are from memory. The rate of 2³P₁ → 1¹S is from Łach and Pachucki (2001). The measured
   intervals are as quoted without a source.
-- The resonances in [Benchmarks](benchmarks.md) are from memory: Bürgers, Wintgen and Rost (1995) and Ho (1991) for helium,
-  Bürgers and Lindroth (2000) for H⁻, and Ho (1979) for Ps⁻. PsH is from Yan and Ho (1999), and antiprotonic helium from
-  Suzuki (2003) in FewBodyDB.jl. The cross sections are from Samson and Stolte (2002), from memory, and Wishart (1979).
+- The resonances in [Benchmarks](benchmarks.md) are from memory: Bürgers, Wintgen and Rost (1995) and Ho (1991) for
+  helium, Bürgers and Lindroth (2000) for H⁻, and Ho (1979) for Ps⁻. PsH is from Yan and Ho (1999), and antiprotonic
+  helium from Suzuki (2003) in FewBodyDB.jl. The cross sections are from Samson and Stolte (2002), from memory, and
+  Wishart (1979).
 - Wang et al., Phys. Rev. A 83, 034503.
 - Olivares Pilón and Baye, Phys. Rev. A 88, 032502. The L labels of the line are inferred.
 - Drake's handbook, and Nasiri et al., At. Data Nucl. Data Tables 149, 101559, both from ECGPACK's samples.

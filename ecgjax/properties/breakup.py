@@ -10,6 +10,7 @@ from ..optimize.objective import Energy
 from ..optimize.proposals import default_highest_K
 from ..runs.auxiliary import auxiliary_run, supervised
 from ..runs.driver import Options
+from ..runs.planning import independent
 from ..runs.schedule import default_size, default_stages
 from ..runs.thresholds import Fragment, FragmentLevel, lowest_channel
 from ..states.state import State, require_state, states_of
@@ -82,7 +83,7 @@ def _corrected(level: FragmentLevel, size: int, radii: Mapping[str, float], prog
     objective = functools.partial(Energy, sector, highest_K, [root], size)
     stages = default_stages(sector, highest_K, 0, size, root, False, None)
     record = auxiliary_run(f"fragment {label}", "energy", sector, objective, stages, None, Options(highest_K), [root])
-    (state,) = states_of(record, [root], [label])
+    (state,) = states_of(independent(record), [root], [label])
     found = corrections(state, radii={name: radii[name] for name in system.groups if name in radii}, progress=progress)
     if len(system) > 2:
         return found

@@ -22,6 +22,7 @@ from ..states.state import State, require_state
 from ..system.bonds import bonds, light_groups
 from ..system.moments import Moment, Moments, moments_of
 from ..system.particles import annihilate
+from ..system.symmetry import equivalent_pairs
 from ..system.system import reduced_mass
 from . import spin_errors
 from .singular import WaveFunction
@@ -199,7 +200,9 @@ def _first_order(state: State, level: Level, term: Term) -> _Part:
     elif reduced:
         # Drachman's identity holds for each spin component of a level. It leaves about the square of what it mends.
         wave = WaveFunction(block.sector, block.functions, c, supervision().poll, term.weights)
-        inverse, _ = wave.residual_by_distance([term.pair], 0, wave.length_of(term.pair))
+        alike = equivalent_pairs(block.sector, *term.pair)  # an exchange brings their narrow functions to this pair
+        which = [set(pair) for pair in alike].index(set(term.pair))
+        inverse, _ = wave.residual_by_distance(alike, which, min(wave.length_of(pair) for pair in alike))
         mass = reduced_mass(*(state.system.particles[place] for place in term.pair))
         change = -mass / math.pi * inverse * math.sqrt(2 * state.L + 1)
         reduced, plain = reduced + change, reduced

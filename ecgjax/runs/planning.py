@@ -117,7 +117,7 @@ class Plan:
         )
         record = optimise(objective, self.stages, start, options)
         if record.stopped == "size" and len(record.sector.system) == 2 and request.size is request.stages is None:
-            return _independent(record)
+            return independent(record)
         if record.stopped != "lost":
             return record
         fresh = replace(
@@ -131,7 +131,7 @@ def _save(checkpoint: Path, record: Record, energies: tuple[float, ...]) -> None
     on_leader(lambda: write_atomically(checkpoint, basis_file.dumps(record, results)))
 
 
-def _independent(record: Record) -> Record:
+def independent(record: Record) -> Record:
     """Without the functions that rounding cannot tell from the others. A converged two-body basis always has some."""
     while (problem := Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))).dropped:
         record = replace(record, basis=record.basis[problem.kept])

@@ -10,8 +10,12 @@ import numpy as np
 from ..core.arrays import Reals
 from ..formats.record import Record
 from ..matrices.eigenproblem import Roots
-from ..system.bonds import bonds
+from ..system.bonds import bonds, has_one_light_particle
+from ..system.system import System
 from .convergence import coordinate_factor, removal_costs
+
+# It leaves 1.5 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
+_INFRARED_SHARE = 1 / 3
 
 
 def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals) -> Reals:
@@ -27,6 +31,14 @@ def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals
     blind = bool(bonds(system)) and not record.settings.get("partners")
     factor = coordinate_factor(system) ** (2 if blind else 1)
     return factor * error * np.sqrt(np.median(theirs, axis=1) / np.median(own[own > 0]))
+
+
+def infrared_share(system: System, multipole: str) -> float:
+    """The dipole of a bond like that of HD⁺ moves the nuclei, while the error of a level lies in its light particle."""
+    if multipole != "E1" or not has_one_light_particle(system):
+        return 1.0
+    first, second = (system.particles[place] for place in bonds(system)[0])
+    return 1.0 if first == second else _INFRARED_SHARE
 
 
 def line_error(length: float, velocity: float, disagreement: float) -> float:

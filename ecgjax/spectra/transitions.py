@@ -21,7 +21,7 @@ from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
 from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
 from ..runs.auxiliary import supervision
-from ..runs.uncertainty import element_errors, line_error
+from ..runs.uncertainty import element_errors, infrared_share, line_error
 from ..states.alignment import aligned, aligned_record, particle_order
 from ..states.state import State, require_state
 from ..system.moments import Moments
@@ -113,7 +113,8 @@ class Transition:
         length, momentum = self._errors()
         if self.gauge_disagreement is None:
             return float(length)
-        return line_error(length, momentum / abs(self._gap), self._signed("length") - self._signed("velocity"))
+        error = line_error(length, momentum / abs(self._gap), self._signed("length") - self._signed("velocity"))
+        return infrared_share(self.initial.system, self.multipole) * error
 
     @property
     def line_strength(self) -> float:

@@ -57,6 +57,11 @@ def has_stiff_bond(system: System) -> bool:
     return bonds(system) == [heaviest] and distances(system).bond_K.max() >= _STIFF_K
 
 
+def has_one_light_particle(system: System) -> bool:
+    """Whether it is a bond like that of HD⁺, whose nuclei move on a curve that few functions describe well."""
+    return len(system) == 3 and has_stiff_bond(system)
+
+
 def electrons(system: System) -> list[int]:
     """Their places. In an antiatom or antimolecule, the positrons stand for them."""
     heaviest = max(system.particles, key=lambda particle: particle.mass)
