@@ -16,6 +16,9 @@ from .convergence import coordinate_factor, removal_costs
 
 # It leaves 1.5 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
 _INFRARED_SHARE = 1 / 3
+# A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.3
+# times the error or more for the FITTED lines of H₂.
+_IONIC_FACTOR = 5
 
 
 def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals) -> Reals:
@@ -27,9 +30,9 @@ def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals
     own, *theirs = (removal_costs(spectrum, root, x) for x in (spectrum.vectors[:, root], *responses))
     if not own.any():  # the highest root of a basis says nothing
         return abs(sources @ spectrum.vectors[:, root])
-    # A molecule's response has ionic parts, for which a basis without partners holds no function at all.
-    blind = bool(bonds(system)) and not record.settings.get("partners")
-    factor = coordinate_factor(system) ** (2 if blind else 1)
+    factor = coordinate_factor(system)
+    if bonds(system) and len(system) > 3 and not record.settings.get("partners"):
+        factor *= _IONIC_FACTOR
     return factor * error * np.sqrt(np.median(theirs, axis=1) / np.median(own[own > 0]))
 
 
