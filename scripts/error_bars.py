@@ -42,6 +42,7 @@ FITTED = {  # the system, the arguments of solve, and the exact energy
     "HD+ v=1, 40": (HD_PLUS, {"size": 40, "v": 1}, HD_PLUS_LADDER[1]),
     "HD+ v=5, 70": (HD_PLUS, {"size": 70, "v": 5}, HD_PLUS_LADDER[5]),
     "HD+ v=10, 100": (HD_PLUS, {"size": 100, "v": 10}, HD_PLUS_LADDER[10]),
+    "HD+ v=10, 250": (HD_PLUS, {"size": 250, "v": 10}, HD_PLUS_LADDER[10]),
     "H2 v=0, 40": (H2, {"size": 40}, -1.164025030883),
     "H2 v=0 L=2, 40": (H2, {"size": 40, "L": 2}, -1.162410409131),
     "H2 v=1, 50": (H2, {"size": 50, "v": 1}, -1.145065372338),

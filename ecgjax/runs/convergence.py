@@ -28,7 +28,7 @@ _POLISH = 3  # how much the last stages, which a history takes for slow converge
 _MARGINAL_POWER = 1.2
 _MARGINAL_DIVISORS = {0.1: 6, 0.25: 30}  # by the quantile of the functions' worth
 _MARGINAL_FACTOR = 2
-_MARGINAL_FACTOR_ON_ONE_CURVE = 0.5  # for a bond with one light particle
+_MARGINAL_FACTOR_ON_ONE_CURVE, _POLISH_ON_ONE_CURVE = 0.5, 15  # for a bond with one light particle
 
 
 def estimated_error(growth: Growth) -> float | None:
@@ -109,8 +109,8 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
     from_history = _from_history(growths)
     if roots and record.settings.get("stages", ()) is None and record.stopped == "size":
         marginal = _marginal(record, problem, roots, floor)
-        factor = _MARGINAL_FACTOR_ON_ONE_CURVE if has_one_light_particle(record.sector.system) else _MARGINAL_FACTOR
-        return {k: _after_default_run(growths[k], from_history.get(k), marginal, factor) for k in roots}
+        one_curve = has_one_light_particle(record.sector.system)
+        return {k: _after_default_run(growths[k], from_history.get(k), marginal, one_curve) for k in roots}
     before = record.settings.get("start_energies")
     began = dict(zip(record.roots, before)) if isinstance(before, list) else {}
     if from_history or not roots or any(type(began.get(k)) is not float for k in roots):
@@ -132,12 +132,13 @@ def _marginal(record: Record, problem: Eigenproblem, roots: list[int], floor: fl
     return largest * min(len(roots), 2) * coordinate_factor(record.sector.system)
 
 
-def _after_default_run(growth: Growth, from_history: float | None, marginal: float, factor: float) -> float:
+def _after_default_run(growth: Growth, from_history: float | None, marginal: float, one_curve: bool) -> float:
     if from_history is None:
         # A run that still fell in its last refinement has at least as far to go. The last three entries are that
         # refinement, the scaling and the final energy.
         (_, before_refinement), *_, (_, final) = growth[-4:]
         return max(marginal, before_refinement - final)
+    factor, polish = (_MARGINAL_FACTOR_ON_ONE_CURVE, _POLISH_ON_ONE_CURVE) if one_curve else (_MARGINAL_FACTOR, _POLISH)
     # A short history still holds the end of a climb, and is only a cap.
-    least = from_history / _POLISH if _spaced(growth, _FAR) else _lost(growth)
+    least = from_history / polish if _spaced(growth, _FAR) else _lost(growth)
     return float(np.clip(factor * marginal, least, from_history))

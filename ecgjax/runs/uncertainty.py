@@ -14,7 +14,7 @@ from ..system.bonds import bonds, has_one_light_particle
 from ..system.system import System
 from .convergence import coordinate_factor, removal_costs
 
-# It leaves 1.5 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
+# It leaves 1.3 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
 _INFRARED_SHARE = 1 / 3
 # A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.3
 # times the error or more for the FITTED lines of H₂.
