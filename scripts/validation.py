@@ -75,8 +75,7 @@ These are in MHz, from the shipped bases with the true masses.
 
 ## Energies
 
-The time is wall time on one core of a shared AMD EPYC. It leaves out the time of the state that a job names as its
-`start`. Each `H2_IR` basis serves v = 0 and 1, and is listed with v = 1. The job
+Each `H2_IR` basis serves v = 0 and 1, and is listed with v = 1. The job
 [h2_infrared.toml](../examples/h2_infrared.toml) made them.
 
 {energies}
@@ -183,7 +182,8 @@ def splittings(states: dict[str, ecg.State]) -> str:
         ("HD⁺ (0,1), the highest sublevel", interval(ion[1], -1), 314.236, "first order"),
     ]:
         ours, error = (ecg.units.convert(x, "MHz") for x in found)
-        rows.append([label, f"{ours:.3f}", f"{reference:.3f}", kind, f"{ours - reference:+.3f}", f"{error:.1g}"])
+        estimate = float(f"{error:.0e}")  # one digit
+        rows.append([label, f"{ours:.3f}", f"{reference:.3f}", kind, f"{ours - reference:+.3f}", f"{estimate:g}"])
     (line,) = ecg.transition(states["He_2_3P"], states["He_1S"], resolve="fine").multiplet
     rate = f"Helium's 2³P₁ → 1¹S has the rate {line.einstein_a:.1f} s⁻¹, and the published one is 177.58."
     return table(["", "ours", "reference", "which is", "difference", "our error estimate"], rows) + f"\n\n{rate}"
@@ -200,7 +200,7 @@ def main() -> None:
         reference, source = ENERGIES.get(name, ("", "none found"))
         gap = state.energy - float(reference or "nan")
         difference = f"{gap:+.1e}, {'above' if gap > 0 else 'below'}" if reference else ""
-        figures = [f"{state.virial:.0e}", str(state.size), f"{state.seconds / 60:.0f}"]
+        figures = [f"{state.virial:.0e}", str(state.size)]
         energies.append([name, f"{state.energy:.11f}", reference, difference, *figures, source])
     for initial, final, key, reference, source in STRENGTHS:
         value = getattr(ecg.transition(states[initial], states[final]), key)
@@ -225,7 +225,7 @@ def main() -> None:
         measured=measured,
         parts=parts,
         spins=splittings(states),
-        energies=table(["state", "ours", "reference", "difference", "virial", "size", "minutes", "source"], energies),
+        energies=table(["state", "ours", "reference", "difference", "virial", "size", "source"], energies),
         strengths=table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], strengths),
         gauges=table(["line", NAMES["length"], NAMES["velocity"], "relative difference"], gauges),
     )
