@@ -229,10 +229,8 @@ def poles(
     right = max([high, *(factor * x for x in found.thresholds.values() if factor * x < 2 * high - low)])
     axes.axvspan(low, high, color="0.93", label="window")
     for k, (label, energy) in enumerate(found.thresholds.items()):
-        ray = factor * energy + np.array([0, 20 * abs(factor * energy - right) + right - left]) * np.exp(
-            -2j * found.angle
-        )
-        if factor * energy >= left:
+        if left <= factor * energy <= right:
+            ray = factor * energy + np.array([0, 20 * (right - left)]) * np.exp(-2j * found.angle)
             axes.plot(ray.real, ray.imag, linewidth=1, linestyle="--", color=f"C{k + 1}", label=_plain(label))
     axes.plot(values.real, values.imag, ".", color="0.4", markersize=4, label="eigenvalues")
     axes.plot(exact.real, exact.imag, "o", color="C0", fillstyle="none", markersize=9, label="resonances")
