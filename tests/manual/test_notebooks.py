@@ -16,8 +16,8 @@ SMALL = {"size": 10, "steps": 10, "highest_L": 1}
         "h2_lyman",
         "hd_plus_line_list",
         "own_optimiser",
-        "h2_infrared",
-        "hd_plus_hyperfine",
+        pytest.param("h2_infrared", marks=pytest.mark.slow),
+        pytest.param("hd_plus_hyperfine", marks=pytest.mark.slow),
         pytest.param("helium_fano", marks=pytest.mark.slow),
     ],
 )

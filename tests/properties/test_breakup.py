@@ -29,6 +29,7 @@ def test_a_tau_is_a_point():
     assert found.nuclear_size == 0 and not any("size" in term or "strong" in term for term in found.missing)
 
 
+@pytest.mark.slow
 def test_the_bound_triplet_of_the_hydride_ion():
     state = ecg.solve(ecg.System("H-", {"p": "inf"}), term="3Pe", size=30, **QUIET)
     found = ecg.ionization_energy(state, **QUIET)

@@ -43,6 +43,7 @@ def test_helium_in_a_weak_field(he_s):
     assert ecg.energy_in_field(he_s, 1e-3, blocks=response) - he_s.energy == pytest.approx(-alpha * 1e-6 / 2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_scalar_and_tensor_parts_for_L_1(he_p):
     he_p = ecg.solve(he_p.system, start=he_p, size=50, progress=False)
     response = ecg.response(he_p, size=70, progress=False)
@@ -55,6 +56,7 @@ def test_scalar_and_tensor_parts_for_L_1(he_p):
         assert shift == pytest.approx(-(scalar + tensor * (3 * M * M - 2)) * 1e-10 / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_estimates_of_the_polarisability_sensitivities_and_lifetimes(he_s, he_p):
     alpha = ecg.polarizability(he_s, progress=False)
     assert alpha.estimated_error / 30 < abs(alpha.scalar - 1.383192174) < 2 * alpha.estimated_error

@@ -81,6 +81,7 @@ def test_helium(triplet_p):
         assert abs(found - measured) < 2 * error < 100
 
 
+@pytest.mark.slow
 def test_lithium():
     s, p = (solved("Li", start=name, stages=[ecg.Refine(3), ecg.Rescale()]) for name in ("Li_2S", "Li_2P"))
     for (found, error), measured, limit in (
