@@ -105,7 +105,7 @@ public repositories; we did not open the original tables.
 - Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
   that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
 - Abgrall et al. (1994), who used adjusted potential curves. The Werner line's position was measured by Ubachs et al.
-- Hard levels in [Benchmarks](benchmarks.md): Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
+- Hard levels in the slow tests: Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
   H⁻; NIST for helium's E2 line; the CDMS rate for the dipole of HD. Helium's energies, and that of Ps⁻, are from
   ThreeBodyFC.jl, and beryllium's is quoted from a basis of 16 000 Gaussians.
 - The levels of HD⁺ follow from the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001. They and

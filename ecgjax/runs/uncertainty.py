@@ -16,7 +16,7 @@ from .convergence import coordinate_factor, removal_costs
 
 # It leaves 1.3 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
 _INFRARED_SHARE = 1 / 3
-# A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.3
+# A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.2
 # times the error or more for the FITTED lines of H₂.
 _IONIC_FACTOR = 5
 
