@@ -18,10 +18,9 @@ from numpy.typing import ArrayLike
 from .. import units
 from ..core import limits
 from ..core.arrays import Reals
-from ..core.errors import EcgError, EcgWarning, choice, integer, positive
+from ..core.errors import EcgError, EcgWarning, choice
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
-from ..device.resources import require_memory
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.coupling import dipole_vectors, forbidden_by, multipole_matrices
 from ..matrices.functions import Functions
@@ -34,7 +33,7 @@ from ..states.state import State, require_state
 from ..system.basis import real_array
 from ..system.symmetry import Sector
 from .channels import Threshold, channel_functions, require_supported, thresholds_of
-from .rotation import Complexes, Probe, RotatedBasis, angle_for
+from .rotation import Complexes, Probe, RotatedBasis, angle_for, checked_search
 
 _ANGLE = 0.35
 _SIZES = {2: 80, 3: 700, 4: 1500}  # by the number of particles
@@ -107,12 +106,7 @@ def cross_section(
     """
     system, omega = require_state(state, "state").system, checked_photons(photon_energies, unit)
     require_supported(system, "A cross section")
-    size = _SIZES[len(system)] if size is None else integer(size, "size", 20, limits.ROTATED_SIZE)
-    seed, limit = (
-        integer(seed, "seed", 0, 2**63 - 1),
-        None if time_limit is None else positive(time_limit, "time_limit"),
-    )
-    require_memory(size, "optimise")
+    size, seed, limit = checked_search(_SIZES[len(system)] if size is None else size, seed, time_limit)
     if state.sector.conjugates and state.sector.young:
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
     with deferred_signals(), supervised(progress, None if folder is None else as_path(folder), limit):

@@ -9,11 +9,9 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from .. import units
-from ..core import limits
-from ..core.errors import EcgError, EcgWarning, choice, integer, listed, number, positive
+from ..core.errors import EcgError, EcgWarning, choice, listed, number
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
-from ..device.resources import require_memory
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.functions import layout_for
 from ..optimize.proposals import Proposals
@@ -25,7 +23,7 @@ from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
 from .channels import Threshold, channel_functions, require_supported, thresholds_of
-from .rotation import Complexes, Probe, RotatedBasis, angle_for
+from .rotation import Complexes, Probe, RotatedBasis, angle_for, checked_search
 
 _ANGLE = 0.3
 _SIZES = {2: 60, 3: 1100, 4: 1800}  # by the number of particles
@@ -152,12 +150,7 @@ def resonances(
     """
     system, (low, high) = as_system(system), checked_window(between, unit)
     require_supported(system, "A search for resonances")
-    size = _SIZES[len(system)] if size is None else integer(size, "size", 20, limits.ROTATED_SIZE)
-    seed, limit = (
-        integer(seed, "seed", 0, 2**63 - 1),
-        None if time_limit is None else positive(time_limit, "time_limit"),
-    )
-    require_memory(size, "optimise")
+    size, seed, limit = checked_search(_SIZES[len(system)] if size is None else size, seed, time_limit)
     with deferred_signals(), supervised(progress, None if folder is None else as_path(folder), limit):
         sector, _ = chosen_level(system, Level(L, spins, None, parity, charge_parity, term), None)
         try:

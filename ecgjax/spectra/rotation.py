@@ -14,9 +14,12 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from ..core import limits
 from ..core.arrays import Reals
+from ..core.errors import integer, positive
 from ..device.backends import CHUNK
 from ..device.processes import fetch
+from ..device.resources import require_memory
 from ..matrices.assembly import Tiling, symmetric
 from ..matrices.eigenproblem import hamiltonian
 from ..matrices.functions import Functions, layout_for, rows_of
@@ -205,3 +208,11 @@ def _shifted(matrices: Reals, angle: float, shift: complex) -> Complexes:
 def _real_times(matrix: Reals, vectors: Complexes | Reals) -> Complexes:
     """NumPy would first copy the matrix into a complex one."""
     return matrix @ vectors.real + 1j * (matrix @ vectors.imag)
+
+
+def checked_search(size: int, seed: int, time_limit: float | None) -> tuple[int, int, float | None]:
+    """The arguments that every rotated basis is grown with. A size that the memory cannot hold is refused."""
+    size, seed = integer(size, "size", 20, limits.ROTATED_SIZE), integer(seed, "seed", 0, 2**63 - 1)
+    limit = None if time_limit is None else positive(time_limit, "time_limit")
+    require_memory(size, "optimise")
+    return size, seed, limit
