@@ -20,7 +20,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CHUNK = 128  # the smallest capacity, and the number of trial functions that are judged at once
-_CAPACITIES = {False: (CHUNK, 224, 320, 448, 640, 896, 1280, 1600, 2048, 2560), True: (CHUNK, 640, 1280, 2560)}
+_CAPACITIES = {  # without and with an accelerator
+    False: (CHUNK, 256, 320, 400, 512, 640, 800, 1024, 1280, 1600, 2048, 2560),
+    True: (CHUNK, 640, 1280, 2560),
+}
 
 _cores_left_to_others = 0
 

@@ -9,6 +9,7 @@ from ..core.arrays import Scalar
 
 Vector = Sequence[Scalar]
 Matrix = Sequence[Vector]
+Inverse = tuple[Matrix, Scalar]  # with its determinant
 
 
 def dot(constants_or_values: Vector, values: Vector) -> Scalar:
@@ -69,7 +70,8 @@ reciprocal.defjvps(lambda tangent, result, _: tangent * (-result * result))
 inverse_root.defjvps(lambda tangent, result, _: tangent * (-0.5 * result * result * result))
 
 
-def inverse(matrix: Matrix) -> tuple[list[list[Scalar]], Scalar]:
+@jax.custom_jvp
+def inverse(matrix: Matrix) -> Inverse:
     """The inverse of a positive definite matrix, and the determinant of that inverse, by symmetric sweeps."""
     n = len(matrix)
     entries = {(i, j): matrix[i][j] for i in range(n) for j in range(i + 1)}
@@ -86,3 +88,12 @@ def inverse(matrix: Matrix) -> tuple[list[list[Scalar]], Scalar]:
                     entries[i, j] = entries[i, j] - ratio * value
         entries[k, k] = -pivot
     return unpack([-value for value in entries.values()], n), determinant
+
+
+@inverse.defjvp
+def _inverse_jvp(at: tuple[Matrix], along: tuple[Matrix]) -> tuple[Inverse, Inverse]:
+    """dC = −C dB C needs only the result, where the sweeps' own derivative would keep every step of them."""
+    (C, determinant), n = inverse(at[0]), len(at[0])
+    pushed = [apply(along[0], row) for row in C]
+    change = unpack([-dot(C[j], pushed[i]) for i in range(n) for j in range(i + 1)], n)
+    return (C, determinant), (change, -determinant * dot([1.0] * n, [pushed[i][i] for i in range(n)]))

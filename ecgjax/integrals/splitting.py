@@ -41,8 +41,16 @@ def in_stages(
 
 
 def _stages(program: ClosedJaxpr) -> list[_Stage]:
-    """Each takes as many of the next equations as the limits allow."""
-    equations = _by_need(program)
+    """The order of need suits a function of moderate length, and the order as written a long gradient."""
+    by_need = _by_need(program)
+    needed = set(map(id, by_need))
+    as_written = [equation for equation in program.jaxpr.eqns if id(equation) in needed]
+    stages = _cut(program, by_need)
+    return stages if len(stages) <= 2 else min(stages, _cut(program, as_written), key=len)
+
+
+def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:
+    """Each stage takes as many of the next equations as the limits allow."""
     last_use = {name: k for k, equation in enumerate(equations) for name in _variables(equation.invars)}
     last_use |= dict.fromkeys(_variables(program.jaxpr.outvars), len(equations))
     longest = _LONGEST if sum(len(_operations(equation)) for equation in equations) > _LONGEST_WHOLE else math.inf
@@ -79,7 +87,7 @@ def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, in
 
 
 def _by_need(program: ClosedJaxpr) -> list[JaxprEqn]:
-    """The equations that the results need, each just before its first use. That leaves the least to be stored."""
+    """The equations that the results need, each just before its first use."""
     makers = {name: equation for equation in program.jaxpr.eqns for name in equation.outvars}
     ordered, waiting = [], _variables(program.jaxpr.outvars)[::-1]
     while waiting:

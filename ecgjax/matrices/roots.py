@@ -68,7 +68,7 @@ def shifted(matrices: Array, ridge: Values, shift: Scalar) -> Square:
 @program()
 def spectrum(matrices: Array, ridge: Values, sigma: Scalar) -> Spectrum:
     matrix = shifted(matrices, ridge, sigma)
-    factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
+    factor = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
     reduced = lax.linalg.triangular_solve(factor, matrices[0], left_side=True, lower=True)
     reduced = lax.linalg.triangular_solve(factor, reduced, lower=True, transpose_a=True)
     fault = jnp.where(jnp.isfinite(reduced.sum()), 0, FAULTS.index("failed_factorisation"))
@@ -104,16 +104,17 @@ def followed(is_lowest: bool, matrices: Array, ridge: Values, start: Columns, sh
     determinant tells whether the number of roots below the shift is odd or even, and so notices a root that passes.
     """
     solve, odd = factorisation(shifted(matrices, ridge, shift), is_lowest)
+    S = matrices[0]
 
     def iterate(state: tuple[Array, Columns, Columns, Array]) -> tuple[Array, Columns, Columns, Array]:
         count, vector, pushed, _ = state
         following = solve(pushed)
-        following_pushed = matrices[0] @ following
+        following_pushed = S @ following
         scale = jnp.sign(jnp.sum(following * pushed)) / jnp.sqrt(jnp.abs(jnp.sum(following * following_pushed)))
         change = jnp.abs(scale * following - vector).max() / jnp.abs(vector).max()
         return count + 1, scale * following, scale * following_pushed, change
 
-    first = (jnp.array(0), start[:, :1], matrices[0] @ start[:, :1], jnp.array(1.0))
+    first = (jnp.array(0), start[:, :1], S @ start[:, :1], jnp.array(1.0))
     _, vector, _, change = lax.while_loop(lambda state: (state[0] < 20) & (state[3] > 1e-8), iterate, first)
     found = _rayleigh(matrices, ridge, vector, jnp.array(0))
     right = (change <= 1e-8) & ((root + (found.shifts[0] < shift)) % 2 == odd)
@@ -122,6 +123,7 @@ def followed(is_lowest: bool, matrices: Array, ridge: Values, start: Columns, sh
 
 def factorisation(matrix: Square, definite: bool) -> tuple[Callable[[Array], Array], Count]:
     """A function that solves with the symmetric `matrix`, and whether it has an odd number of negative eigenvalues."""
+    matrix = matrix.T  # LAPACK reads by columns, so this spares a copy
     if definite:
         factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
         return lambda source: cho_solve((factor, True), source), 0

@@ -62,6 +62,7 @@ class Driving(NamedTuple):
     strengths: Reals
     lower_roots: Reals
     offset: float
+    below_spectrum: bool = False  # all shifts, which allows a cheaper factorisation
 
 
 class Objective:
@@ -174,9 +175,9 @@ class Objective:
     def _point(self, problem: Problem, found: Channels) -> Point:
         if self.driving is not None:
             sources = self.sources(problem.rows, problem.span)
-            one_shift = np.ptp(self.driving.shifts) == 0
+            one_shift, definite = bool(np.ptp(self.driving.shifts) == 0), self.driving.below_spectrum
             found = _with_fits(
-                bool(one_shift), found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving
+                one_shift, definite, found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving
             )
         summary = fetch(found.summary)
         if summary[1]:
@@ -184,9 +185,10 @@ class Objective:
         return Point(problem, found, float(summary[0]), summary[2:])
 
 
-@program(static=["one_shift"])
+@program(static=["one_shift", "definite"])
 def _with_fits(
     one_shift: bool,
+    definite: bool,
     levels: Channels,
     matrices: Array,
     ridge: Array,
@@ -198,7 +200,7 @@ def _with_fits(
 
     def fit(channel: tuple[Scalar, Array, Scalar]) -> tuple[Array, Array]:
         shift, source, lower_roots = channel
-        solve, odd = roots.factorisation(roots.shifted(matrices, ridge, shift), definite=False)
+        solve, odd = roots.factorisation(roots.shifted(matrices, ridge, shift), definite)
         below = (spectrum.gaps(shift) < 0).sum()
         return -solve(source), (below < lower_roots) | (below % 2 != odd)
 

@@ -25,7 +25,7 @@ from .preconditioner import ranked
 _SMALLEST = 20  # below this size a basis has no functions to spare
 _SHIFT = 0.005  # χ is taken this fraction below the lowest root, where the functional is a bound
 _FREE_SHARE_FOR_M1 = 1 / 9  # such a line comes from the Π admixture alone
-_WEIGHT = 0.025  # more costs the energy more than it gives the dipole
+_WEIGHT = 0.015  # more costs the energy more than it gives the dipole
 
 
 class Partner(NamedTuple):
@@ -82,7 +82,8 @@ class PartneredEnergy(Energy):
         if not np.isfinite(weights).all():
             return None
         # The offset keeps the value near the energy, as a guess for the next step's root.
-        return Driving(np.full(count, shift), np.diag(np.sqrt(weights)), np.zeros(count), float(weights @ totals))
+        offset = float(weights @ totals)
+        return Driving(np.full(count, shift), np.diag(np.sqrt(weights)), np.zeros(count), offset, below_spectrum=True)
 
 
 @program()

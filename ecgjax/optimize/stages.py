@@ -194,7 +194,6 @@ class Grow(Stage):
     `steps` is the number of gradient steps in all.
     """
 
-    _K_MOVES: ClassVar[int] = 2
     _CANDIDATES: ClassVar[int] = 512
     _SAMPLE: ClassVar[type[Sample]] = Sample
 
@@ -218,20 +217,31 @@ class Grow(Stage):
         return max(size, min(math.ceil(self.size * (1 + self.surplus)), limits.SIZE))
 
     def moves(self, size: int) -> list[Move]:
-        refine = Refine(math.ceil(self.steps / (1 + self._K_MOVES)), self.optimizer)
+        return self._moves(size, K_moves=2)
+
+    def _moves(self, size: int, K_moves: int) -> list[Move]:
+        refine = Refine(math.ceil(self.steps / (1 + K_moves)), self.optimizer)
         parts = [
             self._SAMPLE(self.largest(0), self._CANDIDATES),
             refine,
             Prune(self.size),
-            *[MoveK(), refine] * self._K_MOVES,
+            *[MoveK(), refine] * K_moves,
         ]
         return [move for moves in planned(parts, size) for move in moves]
 
 
+@dataclass(frozen=True)
 class BriefGrow(Grow):
-    """A Grow for the default schedule, whose stages follow so closely that each can do less."""
+    """A Grow for the default schedule, whose stages follow so closely that each can do less. After the pruning it moves
+    K and refines `K_moves` times."""
 
-    _K_MOVES, _CANDIDATES, _SAMPLE = 1, 256, BriefSample
+    _CANDIDATES = 256
+    _SAMPLE = BriefSample
+
+    K_moves: int = 1
+
+    def moves(self, size: int) -> list[Move]:
+        return self._moves(size, self.K_moves)
 
 
 class Adapt(BriefGrow):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Reals, Values
+from ..core.arrays import Reals
 from ..device.processes import fetch
 from ..matrices.coupling import Coupling
 from ..matrices.functions import Functions, from_basis
@@ -27,10 +27,12 @@ from ..states.state import State
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
+from .momentum_basis import count_for_each, spanning
 from .response_basis import RESPONSE_FREE_SHARE, Source, converted, dipole_sectors, partly_free
 from .singular import WaveFunction
 
 _MOST_BORROWED = 2300  # functions that the response takes over from the level's own basis
+_SOURCE_SIZE = 80  # enough of the level's functions to shape the optimised part of the response
 _TOPS = (3000, 1000, 300, 100, 30)  # where the fitted tail may begin, in Z²
 
 
@@ -52,13 +54,31 @@ def numerator(state: State, nuclei: Sequence[Nucleus]) -> list[float]:
 
 def _numerator(source: Source, nuclei: Sequence[Nucleus]) -> tuple[float, float]:
     unit = max(nucleus.charge**2 * nucleus.mass for nucleus in nuclei)
-    spectra = [_spectrum(sector, source, unit) for sector in dipole_sectors(source.sector)]
-    gaps, strengths = (np.concatenate(parts) for parts in zip(*spectra))
     level = WaveFunction(source.sector, source.functions, source.coefficients, supervision().poll)
-    missed = level.squared_momentum(_momentum(source.sector)) - strengths.sum()
+    squared_momentum = level.squared_momentum(_momentum(source.sector))
+    optimised = {sector: _optimised(sector, source, unit) for sector in dipole_sectors(source.sector)}
+
+    def borrowing_from(lender: Source) -> tuple[float, float]:
+        bases = {sector: own.join(_borrowed(sector, lender)) for sector, own in optimised.items()}
+        spectra = [_spectrum(sector, functions, source) for sector, functions in bases.items()]
+        gaps, strengths = (np.concatenate(parts) for parts in zip(*spectra))
+        return _from_spectrum(gaps, strengths, squared_momentum - strengths.sum(), nuclei, unit)
+
+    each = 1 if source.sector.unnatural else count_for_each(source.sector, source.functions)
+    lender = source.pruned(_MOST_BORROWED // each)
+    best, error = borrowing_from(lender)
+    # No sum rule tells how well the basis holds the response, so a smaller one is asked.
+    rougher, _ = borrowing_from(lender.pruned(lender.functions.size // 2))
+    return best, error + abs(best - rougher)
+
+
+def _from_spectrum(
+    gaps: Reals, strengths: Reals, missed: float, nuclei: Sequence[Nucleus], unit: float
+) -> tuple[float, float]:
+    """The numerator and the error of its tail. `missed` is what the strengths lack of ⟨J²⟩."""
 
     def with_tail_from(top: float) -> tuple[float, float]:
-        """A higher start makes the fit better, and what the basis misses of ⟨J²⟩ weigh more."""
+        """A higher start makes the fit better, and what the basis misses weigh more."""
         best, shorter = (_extrapolated(gaps, strengths, missed, nuclei, top, terms) for terms in (4, 3))
         return best, abs(best - shorter) + 0.2 * abs(best - _extrapolated(gaps, strengths, 0.0, nuclei, top, 4))
 
@@ -96,35 +116,43 @@ class _Photons(Objective):
 
     def __init__(self, sector: Sector, highest_K: int, source: Source, unit: float, start: Functions) -> None:
         super().__init__(sector, highest_K)
-        self.couplings, self.nodes = [_coupling(sector, highest_K, source.pruned())], 1
+        self.couplings, self.nodes = [_coupling(sector, highest_K, source.pruned(_SOURCE_SIZE))], 1
         self.free_share = RESPONSE_FREE_SHARE
         spectrum = fetch(self.problem(start).spectrum)
         lowest = max(0.0, source.energy - float(spectrum.sigma + 1 / spectrum.mu[0])) + 0.1 * unit
         k = np.geomspace(lowest, (300 if len(sector.system) == 2 else 100) * unit, 5)
-        self.driving = Driving(source.energy - k, np.hypot(k, unit)[None] / math.sqrt(unit), np.zeros(len(k)), 0.0)
+        strengths = np.hypot(k, unit)[None] / math.sqrt(unit)
+        self.driving = Driving(source.energy - k, strengths, np.zeros(len(k)), 0.0, below_spectrum=True)
 
 
-def _spectrum(sector: Sector, source: Source, unit: float) -> tuple[Reals, Reals]:
-    """Eₙ − E and |⟨n|J|ψ⟩|², averaged over M."""
+def _optimised(sector: Sector, source: Source, unit: float) -> Functions:
+    """What the borrowed functions leave to be added: little, unless the source has unnatural parity."""
     own, n = source.functions, len(sector.system) - 1
     highest_K = max(default_highest_K(sector.system), own.highest_K)
-
-    def strongest(count: int, direction: Values) -> Functions:
-        chosen = np.sort(np.argsort(-abs(source.coefficients))[:count])
-        vectors = np.broadcast_to(direction, (own.size, n))[chosen, None]
-        return converted(sector, source._replace(functions=own.take(chosen)), 0, vectors)
-
-    # J turns a function without a global vector into a sum of n with one, which leaves the optimiser little to add.
-    plain, pulled = source.sector.L + own.highest_K == 0, own.A @ _momentum(sector)
-    size = 30 if n == 1 else 60 if plain else min(120 * (n - 1), max(60, own.size))
-    start = partly_free(sector, strongest(size // 2, pulled), 0)
+    size = 30 if n == 1 else min(120 * (n - 1), max(60, own.size)) if source.sector.unnatural else 60
+    strongest = own.take(np.sort(np.argsort(-abs(source.coefficients))[: size // 2]))
+    start = partly_free(sector, _pulled(sector, source._replace(functions=strongest)), 0)
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]
     objective = functools.partial(_Photons, sector, highest_K, source, unit, start)
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))
     record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K))
-    borrowed = [strongest(_MOST_BORROWED // n, x) for x in np.eye(n)] if plain else [strongest(_MOST_BORROWED, pulled)]
-    functions = functools.reduce(Functions.join, borrowed, from_basis(sector.system, record.basis)).sorted()
-    problem = Objective(sector, highest_K).problem(functions)
+    return from_basis(sector.system, record.basis)
+
+
+def _pulled(sector: Sector, source: Source) -> Functions:
+    """One function for each of the source's. A new global vector is the one that J brings down from the exponent."""
+    return converted(sector, source, 0, (source.functions.A @ _momentum(sector))[:, None])
+
+
+def _borrowed(sector: Sector, lender: Source) -> Functions:
+    return _pulled(sector, lender) if lender.sector.unnatural else spanning(sector, lender.sector, lender.functions)
+
+
+def _spectrum(sector: Sector, functions: Functions, source: Source) -> tuple[Reals, Reals]:
+    """Eₙ − E and |⟨n|J|ψ⟩|², averaged over M."""
+    supervision().poll()
+    highest_K = max(default_highest_K(sector.system), functions.highest_K)
+    problem = Objective(sector, highest_K).problem(functions.sorted())
     sources = _coupling(sector, highest_K, source).sources(problem.rows, problem.span)
     mu, V, elements = fetch(problem.spectrum.mu), fetch(problem.spectrum.V), fetch(sources)
     used = mu > 1e-16 * mu[0]

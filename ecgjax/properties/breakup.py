@@ -81,7 +81,7 @@ def _corrected(level: FragmentLevel, size: int, radii: Mapping[str, float], prog
     size = default_size(system, [root]) if len(system) == 2 else min(max(size, smallest), largest)
     highest_K = default_highest_K(system, root)
     objective = functools.partial(Energy, sector, highest_K, [root], size)
-    stages = default_stages(sector, highest_K, 0, size, root, False, None)
+    stages = default_stages(sector, highest_K, 0, size, root)
     record = auxiliary_run(f"fragment {label}", "energy", sector, objective, stages, None, Options(highest_K), [root])
     (state,) = states_of(independent(record), [root], [label])
     found = corrections(state, radii={name: radii[name] for name in system.groups if name in radii}, progress=progress)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Reals
+from ..core.arrays import Reals, Values
 from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..matrices.coupling import Coupling, dipole_vectors
@@ -21,7 +21,6 @@ from ..runs.driver import Options
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
-_SOURCE_SIZE = 80
 RESPONSE_FREE_SHARE = 0.5  # a field across the bond reaches only functions that are off it
 
 
@@ -36,9 +35,9 @@ class Source(NamedTuple):
     energy: float
     dipole_squared: float
 
-    def pruned(self) -> "Source":
-        """With only its strongest functions. That is enough to shape a response basis, and far cheaper."""
-        size = max(_SOURCE_SIZE, 20 * self.root)
+    def pruned(self, size: int) -> "Source":
+        """With only its `size` strongest functions, or as many as its root needs."""
+        size = max(size, 20 * self.root, 1)
         if self.functions.size <= size:
             return self
         objective = Energy(self.sector, self.functions.highest_K, [self.root], size)
@@ -101,7 +100,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     )
 
 
-def converted(sector: Sector, source: Source, seed: int, d: Reals) -> Functions:
+def converted(sector: Sector, source: Source, seed: int, d: Values) -> Functions:
     """The source's own functions with this L. Where they had no global vector, that of the operator, `d`, is exact."""
     functions = source.functions
     plain = (functions.K + source.sector.L == 0)[:, None, None]

@@ -214,7 +214,10 @@ def _planned(request: Request, first: Record, settings: Settings) -> Plan:
         usual = start_size or default_size(request.sector.system, request.roots)
         size = request.size or (_open_ended_size() if open_ended else usual)
         settled, highest_K = bool(settings.get("settled")), highest_K_for(request)
-        stages = default_stages(request.sector, highest_K, start_size, size, root, settled, request.optimizer)
+        partnered = bool(request.partners)
+        stages = default_stages(
+            request.sector, highest_K, start_size, size, root, settled, partnered, request.optimizer
+        )
     planned(stages[:1], start_size)
     sizes = sizes_along(stages, start_size)
     if not root < sizes[-1] <= limits.SIZE:

@@ -10,7 +10,7 @@ from ..system.bonds import bonds, has_stiff_bond
 from ..system.symmetry import Sector
 from ..system.system import System
 
-SCHEDULE = 5  # raise it when a change to the moves makes older journals meaningless
+SCHEDULE = 6  # raise it when a change to the moves makes older journals meaningless
 _POLISHING_BUDGET = 7e6  # in the units of `_cost`; a step of that cost takes about ten milliseconds on one core
 
 
@@ -42,8 +42,9 @@ def default_stages(
     start: int,
     size: int,
     root: int,
-    settled: bool,
-    optimizer: optax.GradientTransformation | None,
+    settled: bool = False,
+    partnered: bool = False,
+    optimizer: optax.GradientTransformation | None = None,
 ) -> list[Stage]:
     """Sizes that rise by half and end on `size`. Small bases, which are soon outgrown, get fewer steps.
 
@@ -51,17 +52,26 @@ def default_stages(
     """
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
-    sizes = growth_sizes(start, size, root)
-    steps = min(80, 32 + 6 * root)
-    stages = [BriefGrow(n, steps, 0.2, optimizer) for n in sizes[:-1]]
-    # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets many rounds of it.
-    affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size))
-    rounds = max(2 + min(root // 5, 2), min(4 + root, size // 14, affordable))
-    stages += [BriefGrow(size, max(steps, 60), 0.1, optimizer)] * rounds
+    system, K_moves = sector.system, 1 if highest_K else 0
+    steps = min(80, 12 * (1 + K_moves) + 5 * root)
+    stages = [BriefGrow(n, steps, optimizer=optimizer, K_moves=K_moves) for n in growth_sizes(start, size, root)[:-1]]
+    # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets more rounds of it.
+    affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size) / (2 if partnered else 1))
+    rounds = max(2 + min(root // 5, 2), min(3 + root, size // 14, affordable))
+    # With many particles the error lies in the size of the basis, and steps gain little.
+    crowded = len(system) > 4
+    steps = (27 if crowded else 40) * (2 + K_moves)
+    stages += [BriefGrow(size, steps, optimizer=optimizer, K_moves=1 + K_moves)] * rounds
     if start and not settled:
-        stages[0] = Adapt(stages[0].size, stages[0].steps, stages[0].surplus, optimizer)
-    # Where steps are dear, the time of the last ones buys more as functions. On a bond they are cheap at any size.
-    last_steps = 400 if has_stiff_bond(sector.system) and not affordable else 300 if affordable else 220
+        stages[0] = Adapt(stages[0].size, max(stages[0].steps, 32), optimizer=optimizer)
+    if crowded:
+        last_steps = 100
+    elif partnered and affordable < 2:
+        last_steps = 150
+    elif has_stiff_bond(system) and not affordable:  # on a bond, steps are cheap at any size
+        last_steps = 300
+    else:
+        last_steps = 200
     return [*stages, LongRefine(last_steps, optimizer), Rescale()]
 
 

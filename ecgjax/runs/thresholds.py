@@ -77,8 +77,21 @@ class Fragment(NamedTuple):
         return [self.sector(0)] if symmetric else [self.sector(0), self.sector(1)]
 
     @property
+    def has_least_spins(self) -> bool:
+        kinds = {p.name: p for p in self.particles}
+        return all(spin == min(possible_spins(kinds[x], self.particles.count(kinds[x]))) for x, spin in self.spins)
+
+    @property
     def can_bind(self) -> bool:
         return any(a.charge * b.charge < 0 for a, b in itertools.combinations(self.particles, 2))
+
+
+class Reach(NamedTuple):
+    """Which fragments are optimised: those of up to `particles`. With `likeliest` only their levels of L = 0 and the
+    least spins, which are usually the lowest."""
+
+    particles: int
+    likeliest: bool = False
 
 
 class Binding(NamedTuple):
@@ -92,17 +105,17 @@ class Binding(NamedTuple):
 def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Binding:
     """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all".
 
-    The small fragments come first, since a level above one of their thresholds needs no other.
+    The small and likely fragments come first, since a level above one of their thresholds needs no other.
     """
-    for largest in range(2, len(sector.system) - 1) if effort == "needed" else []:
-        found = _binding(sector, root, energy, error, effort, largest)
+    largest = len(sector.system) - 1
+    for particles in range(2, largest) if effort == "needed" else []:
+        found = _binding(sector, root, energy, error, effort, Reach(particles, likeliest=True))
         if found.bound is False:
             return found
-    return _binding(sector, root, energy, error, effort, len(sector.system) - 1)
+    return _binding(sector, root, energy, error, effort, Reach(largest))
 
 
-def _binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, largest: int) -> Binding:
-    """Only fragments of up to `largest` particles are optimised."""
+def _binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, reach: Reach) -> Binding:
     whole, free = Fragment(sector.system.particles, sector.spins), Channel(0.0, "free particles")
     if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
         return Binding(free.threshold, False, False if energy >= 0 else None)
@@ -112,8 +125,8 @@ def _binding(sector: Sector, root: int, energy: float, error: float | None, effo
         # Opposite charges hold a Rydberg series, so every root lies below their threshold if it is converged at all.
         safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(sector.system))
         compute = effort == "all" or (effort == "needed" and not safe)
-        channels = _open_channels(sector, first, second, largest if compute else 2)
-        if size > 2 and not (channels and compute and size <= largest):
+        channels = _open_channels(sector, first, second, reach if compute else Reach(2))
+        if size > 2 and not (channels and compute and size <= reach.particles and not reach.likeliest):
             complete, sure = False, sure and safe and bool(channels)
         found += channels
     lowest = _lowest_of(found).threshold
@@ -127,22 +140,24 @@ def lowest_channel(sector: Sector, wanted: Callable[[Fragment, Fragment], bool])
     """Among the splits that are `wanted`, as far as the symmetry leaves them open. None if one is not known."""
     whole = Fragment(sector.system.particles, sector.spins)
     found = [
-        _open_channels(sector, *parts, len(sector.system)) for parts in splits(whole, loose=True) if wanted(*parts)
+        _open_channels(sector, *parts, Reach(len(sector.system)))
+        for parts in splits(whole, loose=True)
+        if wanted(*parts)
     ]
     return _lowest_of(itertools.chain(*found)) if found and all(found) else None
 
 
-def _open_channels(sector: Sector, first: Fragment, second: Fragment, largest: int) -> list[Channel]:
+def _open_channels(sector: Sector, first: Fragment, second: Fragment, reach: Reach) -> list[Channel]:
     """The candidates for the lowest one of this split; none if they are not worked out."""
     if not (first.can_bind or second.can_bind):
-        return [_channel(first, second, largest)]
+        return [_channel(first, second, reach)]
     if max(len(first.particles), len(second.particles)) <= 2:
         return [_hydrogenic(sector, first, second)]
     if _twins(first, second) or (sector.charge_parity and first.charge == 0):
         return []
     # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
     turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
-    return [_channel(first, second, largest, which) for which in turning]
+    return [_channel(first, second, reach, which) for which in turning]
 
 
 def _hydrogenic(sector: Sector, *parts: Fragment) -> Channel:
@@ -211,22 +226,25 @@ def _rydberg_binding(first: Fragment, second: Fragment, n: int) -> float:
     return min(p.mass for p in first.particles + second.particles) / 4 * (attraction / n) ** 2
 
 
-def _channel(first: Fragment, second: Fragment, largest: int, turning: tuple[bool, bool] = (False, False)) -> Channel:
-    return _together(_lowest(first, largest, turning[0]), _lowest(second, largest, turning[1]))
+def _channel(first: Fragment, second: Fragment, reach: Reach, turning: tuple[bool, bool] = (False, False)) -> Channel:
+    return _together(_lowest(first, reach, turning[0]), _lowest(second, reach, turning[1]))
 
 
 @functools.lru_cache(maxsize=256)
-def _lowest(fragment: Fragment, largest: int, turning: bool = False) -> Channel:
-    """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. With more than `largest`
-    particles it is an upper bound from its parts."""
+def _lowest(fragment: Fragment, reach: Reach, turning: bool = False) -> Channel:
+    """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. Beyond the `reach` it is
+    an upper bound from its parts."""
     if not fragment.can_bind:
         return _in_shell(fragment, 1, 0)._replace(energy=math.inf if turning else 0.0)
     if len(fragment.particles) == 2:
         return _in_shell(fragment, 2, 1) if turning else _in_shell(fragment, 1, 0)
-    parted = _lowest_of(_channel(first, second, largest) for first, second in splits(fragment))
-    if len(fragment.particles) > largest:
+    parted = _lowest_of(_channel(first, second, reach) for first, second in splits(fragment))
+    if len(fragment.particles) > reach.particles:
         return parted
-    sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
+    if reach.likeliest:
+        sectors = [fragment.sector(0)] if fragment.has_least_spins and not turning else []
+    else:
+        sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
     found = [parted, *(_optimised(sector, fragment.label) for sector in sectors)]
     best = _lowest_of(found)
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
