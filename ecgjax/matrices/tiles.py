@@ -155,7 +155,7 @@ def tiles_per_call(where: Backend, operator: Operator) -> int:
     """For one device. On an accelerator, their intermediates take up to an eighth of its memory."""
     if not where.accelerator:
         # A call costs as much as thirty tiles, and its empty places a little each.
-        return 64 if operator.has_slopes else 240
+        return 48 if operator.has_slopes else 180
     bytes_per_primitive = 4096 if operator.has_slopes else 1024
     fitting = where.memory / 8 / (_PERMUTATIONS_ON_AN_ACCELERATOR * where.tile**2 * bytes_per_primitive)
     return min(max(2 ** math.floor(math.log2(fitting)), 8), 256)

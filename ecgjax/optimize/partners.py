@@ -25,7 +25,7 @@ from .preconditioner import ranked
 _SMALLEST = 20  # below this size a basis has no functions to spare
 _SHIFT = 0.005  # χ is taken this fraction below the lowest root, where the functional is a bound
 _FREE_SHARE_FOR_M1 = 1 / 9  # such a line comes from the Π admixture alone
-_WEIGHT = 0.015  # more costs the energy more than it gives the dipole
+_WEIGHT = 0.025  # more costs the energy more than it gives the dipole
 
 
 class Partner(NamedTuple):

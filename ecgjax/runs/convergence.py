@@ -24,7 +24,7 @@ _ROUNDING = 1e3  # the least error, in units of an energy's last place
 # system's hartree, so that no error is above twice its estimate.
 _POWERS = np.arange(10, 36) / 10  # measured ones are 2 to 5; the cap keeps one lucky stage from promising too much
 _LOST_GROUND = 3  # the error of a run that ended above an earlier energy, over that difference
-_POLISH = 3  # how much the last stages, which a history takes for slow convergence, can inflate its estimate
+_POLISH = 5  # how much the last stages, which a history takes for slow convergence, can inflate its estimate
 _MARGINAL_POWER = 1.2
 _MARGINAL_DIVISORS = {0.1: 6, 0.25: 30}  # by the quantile of the functions' worth
 _MARGINAL_FACTOR = 2

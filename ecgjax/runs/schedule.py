@@ -11,6 +11,7 @@ from ..system.symmetry import Sector
 from ..system.system import System
 
 SCHEDULE = 6  # raise it when a change to the moves makes older journals meaningless
+_STEPS_IN_A_ROW = 40  # at the final size; L-BFGS needs about as many to make up for an empty memory
 _POLISHING_BUDGET = 7e6  # in the units of `_cost`; a step of that cost takes about ten milliseconds on one core
 
 
@@ -27,11 +28,12 @@ def default_size(system: System, roots: Sequence[int]) -> int:
 def growth_sizes(start: int, size: int, root: int) -> list[int]:
     """Sizes that rise by half and end on `size`. On the climb to a high root, none adds more than two roots."""
     sizes, climbed = [size], climbing_size(root, size)
+    too_few = 3 if root else min(max(3, size // 4), 10)
     while True:
         smaller = min(sizes[0] - 3, int(sizes[0] / 1.5))
         if smaller < climbed:
             smaller = max(smaller, min(sizes[0], climbed) - max(3, 2 * climbed // (root + 1)))
-        if smaller <= max(1.1 * start, 3):
+        if smaller <= max(1.1 * start, too_few):
             return sizes
         sizes.insert(0, smaller)
 
@@ -52,30 +54,30 @@ def default_stages(
     """
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
-    system, K_moves = sector.system, 1 if highest_K else 0
-    steps = min(80, 12 * (1 + K_moves) + 5 * root)
+    K_moves = 1 if highest_K else 0
+    steps = min(80, (32 if highest_K else 14) + 4 * root)
     stages = [BriefGrow(n, steps, optimizer=optimizer, K_moves=K_moves) for n in growth_sizes(start, size, root)[:-1]]
     # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets more rounds of it.
-    affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size) / (2 if partnered else 1))
-    rounds = max(2 + min(root // 5, 2), min(3 + root, size // 14, affordable))
-    # With many particles the error lies in the size of the basis, and steps gain little.
-    crowded = len(system) > 4
-    steps = (27 if crowded else 40) * (2 + K_moves)
-    stages += [BriefGrow(size, steps, optimizer=optimizer, K_moves=1 + K_moves)] * rounds
+    affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size, partnered))
+    rounds = max(2 + min(root // 3, 3), min(4 + root, size // 14, affordable))
+    stages += [BriefGrow(size, _STEPS_IN_A_ROW * (2 + K_moves), optimizer=optimizer, K_moves=1 + K_moves)] * rounds
     if start and not settled:
         stages[0] = Adapt(stages[0].size, max(stages[0].steps, 32), optimizer=optimizer)
-    if crowded:
-        last_steps = 100
-    elif partnered and affordable < 2:
-        last_steps = 150
-    elif has_stiff_bond(system) and not affordable:  # on a bond, steps are cheap at any size
-        last_steps = 300
-    else:
-        last_steps = 200
-    return [*stages, LongRefine(last_steps, optimizer), Rescale()]
+    return [*stages, LongRefine(_last_steps(sector.system, affordable, partnered), optimizer), Rescale()]
 
 
-def _cost(sector: Sector, highest_K: int, size: int) -> float:
+def _last_steps(system: System, affordable: int, partnered: bool) -> int:
+    """Where steps are dear, the time of the last ones buys more as functions."""
+    if len(system) > 4:
+        return 100
+    if affordable > 3:
+        return 300
+    if partnered:
+        return 150
+    return 300 if has_stiff_bond(system) and not affordable else 200  # on a bond they are cheap at any size
+
+
+def _cost(sector: Sector, highest_K: int, size: int, partnered: bool) -> float:
     """The operations of one step, up to a factor. A count and not a timing, so that a seed fixes the result."""
     terms = 1 + highest_K / (14 if has_stiff_bond(sector.system) else 2)
-    return size**2 * len(sector.weights) * (len(sector.system) - 1) ** 3 * terms
+    return size**2 * len(sector.weights) * (len(sector.system) - 1) ** 3 * terms * (2 if partnered else 1)
