@@ -26,7 +26,7 @@ def as_on_an_a100() -> None:
     from ecgjax.matrices import assembly, tiles
 
     card = replace(backends._backend("accelerator"), memory=30 * 2**30)
-    backends._backend = lambda _: card
+    backends._backend = lambda *_: card
     assembly.kernel_for = lambda where, operator: replace(tiles.kernel_for(where, operator), one_loop=True)
 
 

@@ -26,6 +26,7 @@ _CAPACITIES = {  # without and with an accelerator
 }
 
 _cores_left_to_others = 0
+_own_devices: range | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,14 @@ class Backend:
             return 1
         return max(1, self.cores - _cores_left_to_others)
 
+    @property
+    def most_runs(self) -> int:
+        """How many runs could compute side by side. Each needs a core, and a device of its own if there are several.
+        Several hosts take every decision together, so they share one run."""
+        if len(self.devices) == 1:
+            return self.workers
+        return min(len(self.devices), self.cores) if jax.process_count() == 1 else 1
+
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterable[Result]:
         """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
         if len(items) == 1 or self.workers == 1:
@@ -87,7 +96,7 @@ class Backend:
 
 def backend() -> Backend:
     require_double(jax.dtypes.canonicalize_dtype(float), "JAX's default type")
-    return _backend(os.environ.get("ECGJAX_BACKEND"))
+    return _backend(os.environ.get("ECGJAX_BACKEND"), _own_devices)
 
 
 @contextmanager
@@ -101,9 +110,22 @@ def leaving_cores(count: int) -> Iterator[None]:
         _cores_left_to_others -= count
 
 
+@contextmanager
+def on_devices(places: range | None) -> Iterator[None]:
+    """Inside, only the devices at these places compute. None stands for all."""
+    global _own_devices
+    before, _own_devices = _own_devices, places
+    try:
+        yield
+    finally:
+        _own_devices = before
+
+
 @functools.cache
-def _backend(setting: str | None) -> Backend:
+def _backend(setting: str | None, places: range | None = None) -> Backend:
     devices, first = tuple(jax.devices(_platform())), jax.local_devices(backend=_platform())[0]
+    if places is not None:
+        devices, first = tuple(devices[place] for place in places), devices[places[0]]
     with located("ECGJAX_BACKEND"):
         kind = choice(setting, ("cpu", "accelerator"), "backend") if setting else first.platform
     # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.

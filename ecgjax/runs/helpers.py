@@ -18,7 +18,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ..device.backends import backend, leaving_cores
+import jax
+
+from ..device.backends import backend, leaving_cores, on_devices
 from ..device.cache import cache_folder, cache_programs
 from ..device.resources import runs_that_fit
 from ..formats.record import Record
@@ -44,15 +46,23 @@ class Delivery(NamedTuple):
     seconds: float
 
 
+class Share(NamedTuple):
+    """What one run may use. With a single device, all runs use that."""
+
+    cores: int
+    devices: range | None
+
+
 class Helpers:
     def __init__(self, errands: Mapping[str, Errand], signals: list[int]) -> None:
         self._signals = signals
-        self._open: list[tuple[bytes, Future[Delivery | None]]] = []
+        self._open: queue.LifoQueue[tuple[bytes, Future[Delivery | None]]] = queue.LifoQueue()
         self._futures: dict[str, Future[Delivery | None]] = {}
         for name, errand in errands.items():
             with suppress(pickle.PicklingError, AttributeError, TypeError):  # a user's optimiser stays here
-                self._open.append((pickle.dumps(errand), Future()))
-                self._futures[name] = self._open[-1][1]
+                message = pickle.dumps(errand)
+                self._futures[name] = Future()
+                self._open.put((message, self._futures[name]))
 
     def delivery(self, name: str) -> Delivery | None:
         """Waits if a helper has begun this errand. With None, the caller has to do it."""
@@ -63,19 +73,19 @@ class Helpers:
         for future in self._futures.values():
             future.cancel()
 
-    def direct(self, process: subprocess.Popen[bytes], cores: int) -> None:
-        """Keep one helper at work, on that many cores, until no errand is left."""
+    def direct(self, process: subprocess.Popen[bytes], share: Share) -> None:
+        """Keep one helper at work until no errand is left."""
         assert process.stdin is not None and process.stdout is not None
-        with suppress(OSError, EOFError, IndexError, pickle.UnpicklingError):
-            _send(process.stdin, (cache_folder(), cores))
+        with suppress(OSError, EOFError, queue.Empty, pickle.UnpicklingError):
+            _send(process.stdin, (cache_folder(), share))
             pickle.load(process.stdout)  # it has started
             while not self._signals:
-                errand, future = self._open.pop()
+                errand, future = self._open.get_nowait()
                 if not future.set_running_or_notify_cancel():
                     return
                 delivery = None
                 try:
-                    with leaving_cores(cores):
+                    with leaving_cores(share.cores):
                         _send(process.stdin, errand)
                         delivery = self._followed(process.stdin, process.stdout)
                 finally:
@@ -93,23 +103,32 @@ class Helpers:
 
 @contextmanager
 def helping(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Helpers]:
-    """On the cores and in the memory that there are. Several devices or hosts share the tiles of each run instead."""
+    """On the cores and devices, and in the memory, that there are."""
     sizes = {name: errand.plan.largest_size for name, errand in errands.items()}
     long = [name for name, size in sizes.items() if size >= SMALLEST_SIZE]
-    cores = backend().workers
-    runs = min(cores, len(long), runs_that_fit(max(sizes.values(), default=1)))
-    helpers = Helpers({name: errands[name] for name in long[1:]} if runs > 1 else {}, signals)
-    with ExitStack() as stack:
+    runs = min(backend().most_runs, len(long), runs_that_fit(max(sizes.values(), default=1)))
+    if runs < 2:
+        yield Helpers({}, signals)
+        return
+    helpers, (own, *others) = Helpers({name: errands[name] for name in long[1:]}, signals), _shares(runs)
+    with on_devices(own.devices), ExitStack() as stack:
         threads = []
-        for _ in range(runs - 1):
+        for share in others:
             with suppress(OSError):
                 process = stack.enter_context(_started())
-                threads.append(threading.Thread(target=helpers.direct, args=(process, cores // runs), daemon=True))
+                threads.append(threading.Thread(target=helpers.direct, args=(process, share), daemon=True))
                 threads[-1].start()
         yield helpers
         helpers.cancel()
         for thread in threads if signals else []:  # they are saving their runs
             thread.join()
+
+
+def _shares(runs: int) -> list[Share]:
+    cores, count = backend().cores // runs, len(backend().devices)
+    if count == 1:
+        return [Share(cores, None)] * runs
+    return [Share(cores, range(k * count // runs, (k + 1) * count // runs)) for k in range(runs)]
 
 
 @contextmanager
@@ -130,7 +149,7 @@ def serve() -> None:
     reports = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler may send it to every process
-    folder, cores = pickle.load(sys.stdin.buffer)
+    folder, share = pickle.load(sys.stdin.buffer)
     if folder is not None:
         cache_programs(folder)
     progress.relay_to(lambda update: _send(reports, update))
@@ -147,7 +166,8 @@ def serve() -> None:
         finally:
             os._exit(1)
 
-    with deferred_signals() as signals, leaving_cores(backend().cores - cores):
+    with deferred_signals() as signals, on_devices(share.devices), leaving_cores(backend().cores - share.cores):
+        jax.config.update("jax_default_device", backend().local_device)
         threading.Thread(target=listen, args=(signals,), daemon=True).start()
         _send(reports, None)
         while True:

@@ -2,12 +2,14 @@
 
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
 
 import jax
+import psutil
 import pytest
 from support import COMMAND, HELIUM_JOB, cli_json, written
 
@@ -61,6 +63,28 @@ def test_a_signal_stops_and_saves_the_helper_too(one_after_another, tmp_path):
     assert process.returncode == 128 + signal.SIGTERM and "Traceback" not in err
     assert json.loads((tmp_path / "P.json").read_text())["stopped"] == "terminated"
     assert energies(cli_json("run", job, "--out", tmp_path)) == one_after_another
+
+
+@needs_two_cores
+@pytest.mark.slow
+def test_each_of_two_devices_takes_a_state(one_after_another, tmp_path):
+    command = [*COMMAND, "run", written(tmp_path / "job.toml", JOB), "--out", tmp_path, "--json"]
+    on_two = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    with subprocess.Popen(command, env=on_two, stdout=subprocess.PIPE) as process:
+        while not (tmp_path / "P.json").exists() and process.poll() is None:
+            time.sleep(0.01)
+        helping = len(psutil.Process(process.pid).children())
+        report = json.loads(process.communicate()[0])
+    assert helping == 1 and report["device"] == "2 × cpu"
+    assert energies(report) == one_after_another
+
+
+@pytest.mark.parametrize(("devices", "runs", "places"), [(1, 2, [None, None]), (5, 2, [range(2), range(2, 5)])])
+def test_runs_share_no_device_unless_there_is_only_one(devices, runs, places, monkeypatch):
+    where = backends.Backend(tuple(jax.devices()[:1]) * devices, False, 2**30, cores=4)
+    monkeypatch.setattr(helpers, "backend", lambda: where)
+    assert where.most_runs == 4
+    assert helpers._shares(runs) == [helpers.Share(2, own) for own in places]
 
 
 @pytest.mark.parametrize(
