@@ -15,6 +15,7 @@ import jax.experimental
 
 from ..core.errors import EcgWarning, choice, located, require_double
 from .host import host_cores, keep_freed_memory
+from .processes import is_alone, turn_off_jax_cache
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -68,7 +69,7 @@ class Backend:
         Several hosts take every decision together, so they share one run."""
         if len(self.devices) == 1:
             return self.workers
-        return min(len(self.devices), self.cores) if jax.process_count() == 1 else 1
+        return min(len(self.devices), self.cores) if is_alone() else 1
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterable[Result]:
         """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
@@ -131,6 +132,8 @@ def _backend(setting: str | None, places: range | None = None) -> Backend:
     # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.
     memory = (first.memory_stats() or {}).get("bytes_limit", 2**33 if kind == "cpu" else 2**31)
     keep_freed_memory()
+    if jax.process_count() > 1:
+        turn_off_jax_cache()
     return Backend(devices, kind != "cpu", int(memory), host_cores())
 
 

@@ -1,10 +1,12 @@
 """Runs on several processes. The first, the leader, decides and writes, and the others lend it their devices."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import TypeVar, overload
 
 import jax
 import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
 
 from ..core.arrays import Reals, Values
 from ..core.errors import EcgError
@@ -16,13 +18,28 @@ def is_leader() -> bool:
     return jax.process_index() == 0
 
 
+def is_alone() -> bool:
+    """Whether this is the only process. Ask before any exchange with the others."""
+    if jax.process_count() > 1:
+        turn_off_jax_cache()
+    return jax.process_count() == 1
+
+
+@functools.cache
+def turn_off_jax_cache() -> None:
+    """On JAX 0.12, an exchange that the leader takes from JAX's cache can wait for ever for one that another process
+    has just compiled. Nothing is lost: only the leader fills that cache, so the others compile in any case."""
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+
+
 @overload
 def fetch(arrays: Values) -> Reals: ...  # type: ignore[overload-overlap]
 @overload
 def fetch(arrays: Tree) -> Tree: ...
 def fetch(arrays: object) -> object:
     """The leader's arrays, on the host. Every decision rests on these, since GPUs need not round alike."""
-    if jax.process_count() == 1:
+    if is_alone():
         return jax.tree.map(np.asarray, arrays)
     from jax.experimental.multihost_utils import broadcast_one_to_all
 
@@ -32,7 +49,7 @@ def fetch(arrays: object) -> object:
 
 def on_leader(action: Callable[[], bytes | None]) -> bytes:
     """Run `action` on the leader alone. Every process gets its result, or its EcgError."""
-    if jax.process_count() == 1:
+    if is_alone():
         return action() or b""
     try:
         outcome = b"+" + (action() or b"") if is_leader() else b""
@@ -47,7 +64,7 @@ def on_leader(action: Callable[[], bytes | None]) -> bytes:
 
 def anywhere(flags: Iterable[bool]) -> list[bool]:
     """Each flag, set if any process sets it."""
-    if jax.process_count() == 1:
+    if is_alone():
         return list(flags)
     from jax.experimental.multihost_utils import process_allgather
 

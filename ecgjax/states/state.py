@@ -241,7 +241,8 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
         )
     for state in states:
         allowance = state.energy - state.coefficients @ (problem.T + problem.V) @ state.coefficients
-        if not problem.dropped and allowance > 1e-9 * max(1, abs(state.energy)):
+        negligible = max(1e-9 * max(1, abs(state.energy)), 1e-3 * (state.estimated_error or 0))
+        if not problem.dropped and allowance > negligible:
             warnings.warn(
                 f"{state.name}: the basis is so nearly dependent that its energy includes {allowance:.0e} hartree to "
                 "cover rounding, and is still an upper bound. Refining the basis cures this",

@@ -80,11 +80,14 @@ def test_three_virtual_devices():
     assert_same_as_one_device(json.loads(output))
 
 
-def test_two_processes(accelerator):
+def test_two_processes(accelerator, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     for out, err, status in on_two_processes(WORKER):
         assert status == 0, err
         assert json.loads(out)["devices"] == 2
         assert_same_as_one_device(json.loads(out))
+    assert not list(tmp_path.iterdir()), "a stored exchange can hang the next run"
 
 
 def test_two_virtual_devices_as_accelerators(rough_partner, accelerator, tmp_path):
