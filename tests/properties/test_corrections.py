@@ -172,6 +172,19 @@ def test_atoms(name, total, logarithm, measured, limits):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("level", "logarithm", "limit"),
+    [
+        (lambda: ecg.solve("H2", size=100), 3.0183049, 5e-4),  # Puchalski, Komasa and Pachucki, from memory
+        (lambda: ecg.load("He_2P"), 4.3700977, 5e-6),  # Korobov, from memory
+    ],
+    ids=["H2", "He 2P"],
+)
+def test_bethe_logarithms_of_levels_with_a_global_vector(level, logarithm, limit):
+    assert within("ln k0", ecg.corrections(level()).bethe_logarithm - logarithm, limit)
+
+
+@pytest.mark.slow
 def test_the_dissociation_energy_of_h2():
     found = ecg.dissociation_energy(ecg.load("H2_X_L0"))
     assert within("α²", found.alpha2 * WAVENUMBER + 0.531212, 1e-3)
