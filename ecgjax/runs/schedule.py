@@ -28,12 +28,11 @@ def default_size(system: System, roots: Sequence[int]) -> int:
 def growth_sizes(start: int, size: int, root: int) -> list[int]:
     """Sizes that rise by half and end on `size`. On the climb to a high root, none adds more than two roots."""
     sizes, climbed = [size], climbing_size(root, size)
-    too_few = 3 if root else min(max(3, size // 4), 10)
     while True:
         smaller = min(sizes[0] - 3, int(sizes[0] / 1.5))
         if smaller < climbed:
             smaller = max(smaller, min(sizes[0], climbed) - max(3, 2 * climbed // (root + 1)))
-        if smaller <= max(1.1 * start, too_few):
+        if smaller <= max(1.1 * start, 3):
             return sizes
         sizes.insert(0, smaller)
 

@@ -132,7 +132,7 @@ def test_start_for_another_isotope_order_and_L(he_s, he_p):
 
 
 def test_ctrl_c_leaves_the_best_state_at_hand(solve, monkeypatch):
-    monkeypatch.setattr(Progress, "show", lambda _, size, point: size >= 20 and signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(Progress, "show", lambda _, size, point: size == 9 and signal.raise_signal(signal.SIGINT))
     with pytest.warns(ecg.EcgWarning, match="best basis so far"):
         state = solve(size=50)
     assert state.stopped == "interrupted" and HELIUM_1S < state.energy < -2.89
