@@ -129,7 +129,9 @@ def _optimised(sector: Sector, source: Source, unit: float) -> Functions:
     """What the borrowed functions leave to be added: little, unless the source has unnatural parity."""
     own, n = source.functions, len(sector.system) - 1
     highest_K = max(default_highest_K(sector.system), own.highest_K)
-    size = 30 if n == 1 else min(120 * (n - 1), max(60, own.size)) if source.sector.unnatural else 60
+    size = 30 if n == 1 else 60
+    if source.sector.unnatural:
+        size = min(120 * (n - 1), max(size, own.size))
     strongest = own.take(np.sort(np.argsort(-abs(source.coefficients))[: size // 2]))
     start = partly_free(sector, _pulled(sector, source._replace(functions=strongest)), 0)
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]

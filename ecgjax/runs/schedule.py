@@ -66,7 +66,7 @@ def default_stages(
 
 
 def _last_steps(system: System, affordable: int, partnered: bool) -> int:
-    """Where steps are dear, the time of the last ones buys more as functions."""
+    """Where steps are dear, the time of the last ones buys more as functions. `affordable` counts rounds."""
     if len(system) > 4:
         return 100
     if affordable > 3:
