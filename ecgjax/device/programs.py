@@ -54,10 +54,17 @@ class _Program:
             function.__name__ = name
             donated = [place for place, argument in enumerate(traced) if argument in self._donate]
             with nullcontext() if device.platform == jax.default_backend() else jax.default_device(device):
-                lowered = jax.jit(function, donate_argnums=donated).lower(*traced.values())
+                lowered = jax.jit(function, donate_argnums=donated).lower(
+                    *jax.tree.map(_outline, list(traced.values()))
+                )
             return lowered.compile(compiler_options())
 
         return cache.program(self._function.__name__, repr((self._function.__module__, key)), device, compile_as)
+
+
+def _outline(leaf: object) -> object:
+    """On JAX 0.12 the result of a stored program has a type that equals no other, so it must not reach the tracing."""
+    return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) if isinstance(leaf, jax.Array) else leaf
 
 
 def program(

@@ -20,6 +20,7 @@ from support import COMMAND, HELIUM_1S, HELIUM_JOB, cli, cli_json, random_basis,
 
 import ecgjax as ecg
 from ecgjax.device import backends
+from ecgjax.device.programs import program
 from ecgjax.integrals.hamiltonian import Hamiltonian
 from ecgjax.integrals.multipole import Multipole
 from ecgjax.matrices.functions import from_basis, layout_for, permutation_maps
@@ -207,6 +208,18 @@ def test_the_cache_is_kept_and_never_fails_a_run(tmp_path, request):
     assert ecg.cache_programs(written(tmp_path / "file", "")) is None
     entries[0].parent.chmod(0o777)
     assert ecg.cache_programs(tmp_path / "ecgjax") is None
+
+
+def test_a_new_program_takes_the_result_of_a_stored_one():
+    def doubled(x):
+        return 2 * x
+
+    def looped(x):
+        return jax.lax.while_loop(lambda y: y[0, 0] < 10, lambda y: jax.numpy.ones((2, 2)) @ y, x)
+
+    program()(doubled)(np.ones((2, 1)))
+    from_the_cache = program()(doubled)(np.ones((2, 1)))
+    assert program()(looped)(from_the_cache).tolist() == [[16], [16]]
 
 
 def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):

@@ -42,7 +42,7 @@ def test_a_molecular_ion_gets_its_K_from_the_masses():
 
 
 def test_a_seed_fixes_the_result(solve):
-    first, again, other = (solve(size=6, seed=seed).energy for seed in (1, 1, 2))
+    first, again, other = (solve(size=14, seed=seed).energy for seed in (1, 1, 2))
     assert first == again != other
 
 
