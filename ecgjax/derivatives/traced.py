@@ -1,7 +1,7 @@
 """An operator's matrices as a JAX function that can be differentiated in either mode, to any order.
 
 The value and the first reverse derivative come from the same kernels as the optimiser's. All other derivatives are
-JAX's own, of the integrals batched by vmap, and are slower on a CPU.
+JAX's own, of integrals whose quadrature is a loop, and are slower.
 """
 
 import functools
@@ -67,7 +67,7 @@ class _Integrals:
         return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in lax.map(batch, (bra, ket, cotangents))]
 
     def plain(self, bra: Array, ket: Array) -> Array:
-        kernel = Kernel(replace(self.kernel.operator, rolled=True), one_loop=False)
+        kernel = Kernel(replace(self.kernel.operator, rolled=True), one_loop=True)
         return lax.map(jax.checkpoint(lambda tiles: self._call(kernel.values, *tiles)), (bra, ket))
 
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
@@ -90,7 +90,7 @@ def _reverse(integrals: _Integrals, bra: Array, ket: Array, cotangents: Array) -
 # custom_vjp would rule out forward mode. So the tangent is a linear primitive, whose transpose is the fast kernel.
 _tangent = Primitive("ecgjax_tangent")
 _values.defjvp(lambda of, at, along: (_values(of, *at), _tangent.bind(*at, *along, integrals=of)))
-_reverse.defjvp(lambda of, at, along: (_reverse(of, *at), jax.jvp(of.plain_reverse, at, along)[1]))
+_reverse.defjvp(lambda of, at, along: jax.jvp(of.plain_reverse, at, along))
 
 
 def _plain_tangent(*arrays: Array, integrals: _Integrals) -> Array:

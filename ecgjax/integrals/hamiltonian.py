@@ -148,7 +148,7 @@ class Hamiltonian(Operator):
         if not self.bra.vectors:
             return Parts(both.g, both.g * trace, strengths, [], [])
         s, t = [apply(right, a) for a in both.a], [apply(left, b) for b in both.b]
-        shared, orders = products(both), self._quadrature.orders()._replace(parallel=self.on_bond, rolled=self.rolled)
+        shared, orders = products(both), self._quadrature.orders()._replace(parallel=self.on_bond)
         f, slopes = polynomial.partials(orders, polynomial.series(orders, bra[-1], ket[-1]), *shared)
         change = dot(slopes, [-metric(s[0], s[0]), -metric(t[0], t[0]), metric(s[0], t[0])])
         gammas = [[[dot(w, x) * root for x in side] for side in (both.a, both.b)] for w, root in zip(distances, roots)]

@@ -44,7 +44,7 @@ class Multipole(Operator):
 
         @functools.cache
         def f(lowered: tuple[int, int], L: int) -> Scalar:
-            orders = Orders(min(highest), max(highest), L, L, self.on_bond, self.rolled)
+            orders = Orders(min(highest), max(highest), L, L, self.on_bond)
             K = [jnp.maximum(own - r, 0) if r else own for own, r in zip((both.bra.K, both.ket.K), lowered)]
             falling = [own - k for own, r in zip((both.bra.K, both.ket.K), lowered) for k in range(r)]
             return functools.reduce(

@@ -19,7 +19,7 @@ class Operator:
 
     The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
     With `on_bond` the first global vectors of both functions lie on the bond, which saves most of the work.
-    `rolled` code keeps long sums as loops. It is slower, but JAX can differentiate it to any order in little time.
+    `rolled` code keeps a quadrature as a loop. It is slower, but JAX can differentiate it to any order in little time.
     """
 
     outputs: ClassVar[int]

@@ -37,6 +37,7 @@ class Series(NamedTuple):
 
 
 def series(orders: Orders, K: Scalar, K_ket: Scalar) -> Series:
+    K, K_ket = lax.stop_gradient((K, K_ket))
     coefficients: list[Scalar] = [1.0]
     for m in range(0 if orders.rolled else orders.terms):
         coefficients.append(coefficients[-1] * _ratio(orders, K, K_ket, m))

@@ -103,7 +103,7 @@ class Kernel:
             parts, found = lax.map(lambda own: term(*own, *batch), by_group)
             return jax.tree.map(lambda part: part.sum(axis=0), parts), [slope.swapaxes(0, 1) for slope in found]
 
-        if not self.one_loop:
+        if not self.one_loop or self.operator.rolled:
             return summed(slopes, list(tiles))
         room = (_PER_TURN_WITH_SLOPES if self.operator.has_slopes else _PER_TURN) // total
         per_turn = max(count for count in range(1, max(room, 1) + 1) if len(live) % count == 0)

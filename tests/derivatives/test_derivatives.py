@@ -169,4 +169,4 @@ def test_a_second_derivative_at_a_high_K():
         return ecg.energy(state.system, basis.A * scale, basis.u, basis.K, L=1)
 
     slopes = [jax.grad(energy)(1 + step) for step in (1e-5, -1e-5)]
-    assert jax.hessian(energy)(1.0) == pytest.approx((slopes[0] - slopes[1]) / 2e-5, rel=1e-6)
+    assert float(jax.hessian(energy)(1.0)) == pytest.approx(float(slopes[0] - slopes[1]) / 2e-5, rel=1e-6)

@@ -1,0 +1,110 @@
+"""A scalar program over arrays, in a CPU's loops, as a JAX primitive.
+
+Its derivatives of any order are again scalar programs. They compile in a time that is linear in their length, where the
+derivatives of vmapped code become hundreds of loops that recompute what they share.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.core import ShapedArray
+from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
+from jax.interpreters import ad, batching, mlir
+
+from ..core.arrays import Array
+from .splitting import Flat, in_stages
+
+_EMPTY, _ARGUMENTS, _RESULTS = 0.0, 1.0, 2.0
+
+
+def elementwise(function: Callable[..., Any], *arguments: object) -> Any:
+    """`function` of scalars, over pytrees of arrays that broadcast together."""
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(*jax.tree.map(_scalar_like, arguments))
+    results = _elementwise.bind(*jnp.broadcast_arrays(*jax.tree.leaves(arguments)), program=program)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _scalar_like(array: Array) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct((), jnp.result_type(array), weak_type=False)
+
+
+def _evaluated(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
+    return in_stages(program, arrays, _in_one_loop)
+
+
+def _in_one_loop(function: Flat, arrays: list[Array]) -> list[Array]:
+    """Evaluate `function` as the combiner of a reduction.
+
+    XLA's CPU backend gives each output of a vmapped function its own loop and recomputes what they share. The combiner
+    of a reduction is the one place where it compiles scalar code with many outputs into one vectorised loop. So two
+    copies of the arguments are reduced, and a tag tells arguments from results and from the empty initial value. With
+    the tag the outcome is the same in any order of reduction; LLVM folds the tag and the second copy away.
+    """
+    function = jax.jit(function)  # as a call, or one of StableHLO's rewrites searches every path through it
+    kinds = [result.dtype for result in jax.eval_shape(function, *map(_scalar_like, arrays))]
+    shape = jnp.broadcast_shapes(*map(jnp.shape, arrays))
+    spare = [0.0] * max(0, len(kinds) - len(arrays))
+    operands = [jnp.broadcast_to(jnp.asarray(a, float), (2, *shape)) for a in (_ARGUMENTS, *arrays, *spare)]
+
+    def combine(left: list[Array], right: list[Array]) -> list[Array]:
+        results = [_RESULTS, *function(*(value.astype(like.dtype) for value, like in zip(right[1:], arrays)))]
+        results += [0.0] * (len(right) - len(results))
+        fresh, empty = right[0] == _ARGUMENTS, right[0] == _EMPTY
+        return [
+            lax.select(fresh, jnp.asarray(new, old.dtype), lax.select(empty, kept, old))
+            for new, kept, old in zip(results, left, right)
+        ]
+
+    reduced = lax.reduce(operands, [_EMPTY] * len(operands), combine, (0,))
+    return [result.astype(kind) for result, kind in zip(reduced[1:], kinds)]
+
+
+def _shapes(*arrays: ShapedArray, program: ClosedJaxpr) -> list[ShapedArray]:
+    return [ShapedArray(arrays[0].shape, result.dtype) for result in program.out_avals]
+
+
+def _varying(program: ClosedJaxpr, at: Sequence[Array]) -> Callable[[dict[int, Array]], list[Array]]:
+    """`program` as a function of some of its arguments, by their places. The others stay `at`."""
+    return lambda some: jaxpr_as_fun(program)(*(some.get(place, value) for place, value in enumerate(at)))
+
+
+def _differentiated(
+    at: Sequence[Array], along: Sequence[Array | ad.Zero], program: ClosedJaxpr
+) -> tuple[list[Array], list[Array]]:
+    def tangents(at: Sequence[Array], moves: dict[int, Array]) -> list[Array]:
+        return jax.jvp(_varying(program, at), [{place: at[place] for place in moves}], [moves])[1]
+
+    moves = {place: move for place, move in enumerate(along) if not isinstance(move, ad.Zero)}
+    return _elementwise.bind(*at, program=program), elementwise(tangents, at, moves)
+
+
+def _transposed(cotangents: Sequence[Array | ad.Zero], *arrays: Array, program: ClosedJaxpr) -> list[Array | None]:
+    linear = {place: 0.0 for place, array in enumerate(arrays) if ad.is_undefined_primal(array)}
+
+    def pulled_back(at: Sequence[Array], weights: list[Array]) -> dict[int, Array]:
+        return jax.vjp(_varying(program, at), linear)[1](weights)[0]
+
+    at = [linear.get(place, array) for place, array in enumerate(arrays)]
+    found = elementwise(pulled_back, at, list(map(ad.instantiate_zeros, cotangents)))
+    return [found.get(place) for place in range(len(arrays))]
+
+
+def _vmapped(
+    arrays: Sequence[Array], axes: Sequence[int | None], program: ClosedJaxpr
+) -> tuple[list[Array], list[int]]:
+    leading = [array if axis is None else jnp.moveaxis(array, axis, 0) for array, axis in zip(arrays, axes)]
+    results = _elementwise.bind(*jnp.broadcast_arrays(*leading), program=program)
+    return results, [0] * len(results)
+
+
+_elementwise = Primitive("ecgjax_elementwise")
+_elementwise.multiple_results = True
+_elementwise.def_impl(_evaluated)
+_elementwise.def_abstract_eval(_shapes)
+mlir.register_lowering(_elementwise, mlir.lower_fun(_evaluated))
+ad.primitive_jvps[_elementwise] = _differentiated
+ad.primitive_transposes[_elementwise] = _transposed
+batching.primitive_batchers[_elementwise] = _vmapped
