@@ -56,7 +56,8 @@ def _numerator(source: Source, nuclei: Sequence[Nucleus]) -> tuple[float, float]
     unit = max(nucleus.charge**2 * nucleus.mass for nucleus in nuclei)
     level = WaveFunction(source.sector, source.functions, source.coefficients, supervision().poll)
     squared_momentum = level.squared_momentum(_momentum(source.sector))
-    optimised = {sector: _optimised(sector, source, unit) for sector in dipole_sectors(source.sector)}
+    small = source.pruned(_SOURCE_SIZE)
+    optimised = {sector: _optimised(sector, source, small, unit) for sector in dipole_sectors(source.sector)}
 
     def borrowing_from(lender: Source) -> tuple[float, float]:
         bases = {sector: own.join(_borrowed(sector, lender)) for sector, own in optimised.items()}
@@ -64,8 +65,7 @@ def _numerator(source: Source, nuclei: Sequence[Nucleus]) -> tuple[float, float]
         gaps, strengths = (np.concatenate(parts) for parts in zip(*spectra))
         return _from_spectrum(gaps, strengths, squared_momentum - strengths.sum(), nuclei, unit)
 
-    each = 1 if source.sector.unnatural else count_for_each(source.sector, source.functions)
-    lender = source.pruned(_MOST_BORROWED // each)
+    lender = source.pruned(_MOST_BORROWED // _borrowed_for_each(source))
     best, error = borrowing_from(lender)
     # No sum rule tells how well the basis holds the response, so a smaller one is asked.
     rougher, _ = borrowing_from(lender.pruned(lender.functions.size // 2))
@@ -116,7 +116,7 @@ class _Photons(Objective):
 
     def __init__(self, sector: Sector, highest_K: int, source: Source, unit: float, start: Functions) -> None:
         super().__init__(sector, highest_K)
-        self.couplings, self.nodes = [_coupling(sector, highest_K, source.pruned(_SOURCE_SIZE))], 1
+        self.couplings, self.nodes = [_coupling(sector, highest_K, source)], 1
         self.free_share = RESPONSE_FREE_SHARE
         spectrum = fetch(self.problem(start).spectrum)
         lowest = max(0.0, source.energy - float(spectrum.sigma + 1 / spectrum.mu[0])) + 0.1 * unit
@@ -125,20 +125,25 @@ class _Photons(Objective):
         self.driving = Driving(source.energy - k, strengths, np.zeros(len(k)), 0.0, below_spectrum=True)
 
 
-def _optimised(sector: Sector, source: Source, unit: float) -> Functions:
-    """What the borrowed functions leave to be added: little, unless the source has unnatural parity."""
+def _optimised(sector: Sector, source: Source, small: Source, unit: float) -> Functions:
+    """What the borrowed functions leave to be added: little, unless the source has unnatural parity. The `small`
+    version of the source drives the optimisation."""
     own, n = source.functions, len(sector.system) - 1
-    highest_K = max(default_highest_K(sector.system), own.highest_K)
+    highest_K = _highest_K(sector, own)
     size = 30 if n == 1 else 60
     if source.sector.unnatural:
         size = min(120 * (n - 1), max(size, own.size))
     strongest = own.take(np.sort(np.argsort(-abs(source.coefficients))[: size // 2]))
     start = partly_free(sector, _pulled(sector, source._replace(functions=strongest)), 0)
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]
-    objective = functools.partial(_Photons, sector, highest_K, source, unit, start)
+    objective = functools.partial(_Photons, sector, highest_K, small, unit, start)
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))
     record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K))
     return from_basis(sector.system, record.basis)
+
+
+def _highest_K(sector: Sector, functions: Functions) -> int:
+    return max(default_highest_K(sector.system), functions.highest_K)
 
 
 def _pulled(sector: Sector, source: Source) -> Functions:
@@ -150,10 +155,14 @@ def _borrowed(sector: Sector, lender: Source) -> Functions:
     return _pulled(sector, lender) if lender.sector.unnatural else spanning(sector, lender.sector, lender.functions)
 
 
+def _borrowed_for_each(lender: Source) -> int:
+    return 1 if lender.sector.unnatural else count_for_each(lender.sector, lender.functions)
+
+
 def _spectrum(sector: Sector, functions: Functions, source: Source) -> tuple[Reals, Reals]:
     """Eₙ − E and |⟨n|J|ψ⟩|², averaged over M."""
     supervision().poll()
-    highest_K = max(default_highest_K(sector.system), functions.highest_K)
+    highest_K = _highest_K(sector, functions)
     problem = Objective(sector, highest_K).problem(functions.sorted())
     sources = _coupling(sector, highest_K, source).sources(problem.rows, problem.span)
     mu, V, elements = fetch(problem.spectrum.mu), fetch(problem.spectrum.V), fetch(sources)

@@ -22,13 +22,13 @@ _TILT = 1e-3
 def count_for_each(source: Sector, functions: Functions) -> int:
     """The most that `spanning` makes of one function."""
     n = len(source.system) - 1
-    return 2 * n if source.L or functions.K.any() else n
+    return 2 * n if _has_global_vector(source, functions) else n
 
 
 def spanning(sector: Sector, source: Sector, functions: Functions) -> Functions:
     """For `functions` of the `source`, which has natural parity."""
     G, K, n = functions.G, functions.K, len(source.system) - 1
-    if source.L == 0 and not K.any():  # there is no global vector yet, so w can be it
+    if not _has_global_vector(source, functions):  # then w can be it
         return _joined([Functions(G, np.tile(axis, (len(K), 1, 1)), K) for axis in np.eye(n)])
     along = functions.xi[:, 0] / np.linalg.norm(functions.xi[:, 0], axis=1, keepdims=True)
     if sector.unnatural:  # w is the second global vector
@@ -43,6 +43,10 @@ def spanning(sector: Sector, source: Sector, functions: Functions) -> Functions:
         sheared = factorised(lowered.A - _TILT * (product + product.swapaxes(1, 2)), lowered.vectors, lowered.K)
         parts += [tilted, sheared.take(K > 0)]
     return _joined(parts)
+
+
+def _has_global_vector(source: Sector, functions: Functions) -> bool:
+    return bool(source.L or functions.K.any())
 
 
 def _perpendicular(vectors: Reals) -> Reals:

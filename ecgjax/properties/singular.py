@@ -4,6 +4,7 @@ A Gaussian of one distance times a basis function is again one. So is a kinetic 
 by its A and u. The Hamiltonian's own kernels therefore give all of these.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -24,6 +25,8 @@ from ..system.symmetry import Sector
 # than 1e-3, and that integral is itself a small correction.
 _STEP = 0.65
 _TAIL = (1, 2, 3)  # past the narrowest function, the integrand is a series in these powers of 1/√t
+_STRIDE = 3  # steps between the probes for where the integrand begins
+_NEGLIGIBLE = 3e-3  # of the integrand's last value, which is about a tenth of the integral
 
 
 class WaveFunction:
@@ -87,13 +90,20 @@ class WaveFunction:
         vectors = np.array([self._frame.V[i] - self._frame.V[j] for i, j in pairs])
         narrowest = (np.linalg.solve(self.functions.G, vectors.T[None]) ** 2).sum(axis=1).min()
         last = math.log(min(4 / math.sqrt(narrowest), 1e7 / length)) + len(_TAIL) * _STEP
-        # A Gaussian that is wider than the level changes it so smoothly that the basis holds the product already.
         s = np.arange(math.log(0.5 / length), last, _STEP)
-        values, square = np.zeros(len(s)), np.outer(vectors[which], vectors[which])[np.tril_indices(self._layout.n)]
-        for k, exponent in enumerate(s):
+        square = np.outer(vectors[which], vectors[which])[np.tril_indices(self._layout.n)]
+
+        @functools.cache
+        def integrand(exponent: float) -> float:
             rows = self._rows.copy()
             rows[:, : self._layout.triangle] += 2 * math.exp(2 * exponent) * square
-            values[k] = math.exp(exponent) * self._residual @ self._means(self._hamiltonian, rows, self._c)
+            return math.exp(exponent) * self._residual @ self._means(self._hamiltonian, rows, self._c)
+
+        # A wide Gaussian changes the level so smoothly that the basis holds the product already, and the residual is
+        # orthogonal to it. How wide that is depends on the basis.
+        while len(s) > _STRIDE + len(_TAIL) and abs(integrand(s[_STRIDE])) < _NEGLIGIBLE * abs(integrand(s[-1])):
+            s = s[_STRIDE:]
+        values = np.array([integrand(exponent) for exponent in s])
         beyond = _STEP * np.arange(1 - len(_TAIL), 40)
         series, known = np.exp(-np.outer(beyond, _TAIL)), len(_TAIL)
         s = np.append(s, s[-1] + beyond[known:])
