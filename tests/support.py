@@ -3,6 +3,9 @@
 import contextlib
 import io
 import json
+import os
+import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -78,3 +81,28 @@ def line_between(system, lower, upper, multipole="E1", **options):
         partner = {key: value for key, value in other.items() if key != "spins"} | {"multipole": multipole}
         states.append(ecg.solve(system, **own, partners=[partner], progress=False, **options))
     return ecg.transition(*states, multipole)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def on_two_processes(command, meanwhile=lambda processes: None, folders=(None, None)):
+    """Output, errors and status of each. `folders` are their working folders."""
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("JAX's CPU collectives listen on the host's own address, and here that is not loopback")
+    flags = ["--coordinator", f"127.0.0.1:{free_port()}", "--processes", "2", "--process-id"]
+    direct = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": direct}
+    processes = [
+        subprocess.Popen([*map(str, command), *flags, str(rank)], cwd=folder, **pipes)
+        for rank, folder in enumerate(folders)
+    ]
+    try:
+        meanwhile(processes)
+        return [(*process.communicate(timeout=600), process.returncode) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()

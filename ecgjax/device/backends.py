@@ -15,7 +15,6 @@ import jax.experimental
 
 from ..core.errors import EcgWarning, choice, located, require_double
 from .host import host_cores, keep_freed_memory
-from .processes import is_alone, turn_off_jax_cache
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,9 +39,13 @@ class Backend:
     cores: int = 1
 
     @functools.cached_property
+    def local_devices(self) -> list[jax.Device]:
+        return [device for device in self.devices if device.process_index == jax.process_index()]
+
+    @property
     def local_device(self) -> jax.Device:
         """Where all but the kernels run."""
-        return next(device for device in self.devices if device.process_index == jax.process_index())
+        return self.local_devices[0]
 
     @property
     def tile(self) -> int:
@@ -65,11 +68,11 @@ class Backend:
 
     @property
     def most_runs(self) -> int:
-        """How many runs could compute side by side. Each needs a core, and a device of its own if there are several.
-        Several hosts take every decision together, so they share one run."""
-        if len(self.devices) == 1:
-            return self.workers
-        return min(len(self.devices), self.cores) if is_alone() else 1
+        """How many runs could compute side by side on this host. Each needs a core, and a device of its own unless
+        that is the only CPU device."""
+        if self.accelerator or len(self.local_devices) > 1:
+            return min(len(self.local_devices), self.cores)
+        return max(1, self.cores - _cores_left_to_others)
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterable[Result]:
         """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
@@ -132,8 +135,6 @@ def _backend(setting: str | None, places: range | None = None) -> Backend:
     # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.
     memory = (first.memory_stats() or {}).get("bytes_limit", 2**33 if kind == "cpu" else 2**31)
     keep_freed_memory()
-    if jax.process_count() > 1:
-        turn_off_jax_cache()
     return Backend(devices, kind != "cpu", int(memory), host_cores())
 
 

@@ -6,6 +6,7 @@ from typing import TypeVar, overload
 
 import jax
 import numpy as np
+from jax.experimental import multihost_utils
 from jax.experimental.compilation_cache import compilation_cache
 
 from ..core.arrays import Reals, Values
@@ -19,16 +20,13 @@ def is_leader() -> bool:
 
 
 def is_alone() -> bool:
-    """Whether this is the only process. Ask before any exchange with the others."""
-    if jax.process_count() > 1:
-        turn_off_jax_cache()
     return jax.process_count() == 1
 
 
 @functools.cache
 def turn_off_jax_cache() -> None:
-    """On JAX 0.12, an exchange that the leader takes from JAX's cache can wait for ever for one that another process
-    has just compiled. Nothing is lost: only the leader fills that cache, so the others compile in any case."""
+    """To be called before any exchange. On JAX 0.12, one that the leader takes from JAX's cache can wait for ever for
+    one that another process has just compiled. Nothing is lost: only the leader fills that cache."""
     jax.config.update("jax_enable_compilation_cache", False)
     compilation_cache.reset_cache()
 
@@ -41,10 +39,9 @@ def fetch(arrays: object) -> object:
     """The leader's arrays, on the host. Every decision rests on these, since GPUs need not round alike."""
     if is_alone():
         return jax.tree.map(np.asarray, arrays)
-    from jax.experimental.multihost_utils import broadcast_one_to_all
-
+    turn_off_jax_cache()
     own = jax.tree.map(np.asarray, arrays)
-    return jax.tree.map(lambda mine, sent: np.asarray(sent, mine.dtype), own, broadcast_one_to_all(own))
+    return jax.tree.map(lambda mine, sent: np.asarray(sent, mine.dtype), own, multihost_utils.broadcast_one_to_all(own))
 
 
 def on_leader(action: Callable[[], bytes | None]) -> bytes:
@@ -66,6 +63,17 @@ def anywhere(flags: Iterable[bool]) -> list[bool]:
     """Each flag, set if any process sets it."""
     if is_alone():
         return list(flags)
-    from jax.experimental.multihost_utils import process_allgather
+    return [bool(column.any()) for column in _stacked(np.array(list(flags), dtype=float)).T]
 
-    return process_allgather(np.array(list(flags), dtype=float)).any(axis=0).tolist()
+
+def from_everyone(message: bytes) -> list[bytes]:
+    """The `message` of each process, in their order."""
+    lengths = _stacked(np.array(len(message)))
+    room = max(2**12, 2 ** int(lengths.max()).bit_length())  # each length compiles an exchange of its own
+    padded = _stacked(np.frombuffer(message.ljust(room), np.uint8))
+    return [row[:length].tobytes() for row, length in zip(padded, lengths)]
+
+
+def _stacked(array: np.ndarray) -> np.ndarray:
+    turn_off_jax_cache()
+    return multihost_utils.process_allgather(array)

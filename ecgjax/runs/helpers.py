@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -47,7 +47,7 @@ class Delivery(NamedTuple):
 
 
 class Share(NamedTuple):
-    """What one run may use. With a single device, all runs use that."""
+    """What one run may use. None stands for all devices."""
 
     cores: int
     devices: range | None
@@ -56,6 +56,7 @@ class Share(NamedTuple):
 class Helpers:
     def __init__(self, errands: Mapping[str, Errand], signals: list[int]) -> None:
         self._signals = signals
+        self.threads: list[threading.Thread] = []
         self._open: queue.LifoQueue[tuple[bytes, Future[Delivery | None]]] = queue.LifoQueue()
         self._futures: dict[str, Future[Delivery | None]] = {}
         for name, errand in errands.items():
@@ -68,6 +69,16 @@ class Helpers:
         """Waits if a helper has begun this errand. With None, the caller has to do it."""
         future = self._futures.get(name)
         return None if future is None or future.cancel() else future.result()
+
+    @property
+    def idle(self) -> bool:
+        """Whether all helpers have finished, failed or stopped."""
+        return not any(thread.is_alive() for thread in self.threads)
+
+    def finished(self) -> dict[str, Delivery]:
+        """What has been delivered so far."""
+        ended = {name: future.result() for name, future in self._futures.items() if future.done()}
+        return {name: delivery for name, delivery in ended.items() if delivery is not None}
 
     def cancel(self) -> None:
         for future in self._futures.values():
@@ -102,33 +113,45 @@ class Helpers:
 
 
 @contextmanager
-def helping(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Helpers]:
-    """On the cores and devices, and in the memory, that there are."""
-    sizes = {name: errand.plan.largest_size for name, errand in errands.items()}
-    long = [name for name, size in sizes.items() if size >= SMALLEST_SIZE]
-    runs = min(backend().most_runs, len(long), runs_that_fit(max(sizes.values(), default=1)))
-    if runs < 2:
-        yield Helpers({}, signals)
-        return
-    helpers, (own, *others) = Helpers({name: errands[name] for name in long[1:]}, signals), _shares(runs)
-    with on_devices(own.devices), ExitStack() as stack:
-        threads = []
-        for share in others:
-            with suppress(OSError):
-                process = stack.enter_context(_started())
-                threads.append(threading.Thread(target=helpers.direct, args=(process, share), daemon=True))
-                threads[-1].start()
-        yield helpers
-        helpers.cancel()
-        for thread in threads if signals else []:  # they are saving their runs
-            thread.join()
+def helping(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Callable[[str], Delivery | None]]:
+    """On the cores and devices, and in the memory, that this host has. Gives `Helpers.delivery`."""
+    long = worth_a_helper(errands)
+    own, *others = shares_for(long)
+    with on_devices(own.devices), at_work(dict(list(long.items())[1:]), others, signals) as helpers:
+        yield helpers.delivery
+
+
+def worth_a_helper(errands: Mapping[str, Errand]) -> dict[str, Errand]:
+    return {name: errand for name, errand in errands.items() if errand.plan.largest_size >= SMALLEST_SIZE}
+
+
+def shares_for(errands: Mapping[str, Errand]) -> list[Share]:
+    """One for each run that can go at a time."""
+    largest = max((errand.plan.largest_size for errand in errands.values()), default=1)
+    return _shares(max(1, min(backend().most_runs, len(errands), runs_that_fit(largest))))
 
 
 def _shares(runs: int) -> list[Share]:
-    cores, count = backend().cores // runs, len(backend().devices)
-    if count == 1:
+    cores, count = backend().cores // runs, len(backend().local_devices)
+    if count == 1 or runs == 1:
         return [Share(cores, None)] * runs
     return [Share(cores, range(k * count // runs, (k + 1) * count // runs)) for k in range(runs)]
+
+
+@contextmanager
+def at_work(errands: Mapping[str, Errand], shares: Sequence[Share], signals: list[int]) -> Iterator[Helpers]:
+    """With one helper for each share."""
+    helpers = Helpers(errands if shares else {}, signals)
+    with ExitStack() as stack:
+        for share in shares:
+            with suppress(OSError):
+                process = stack.enter_context(_started())
+                helpers.threads.append(threading.Thread(target=helpers.direct, args=(process, share), daemon=True))
+                helpers.threads[-1].start()
+        yield helpers
+        helpers.cancel()
+        for thread in helpers.threads if signals else []:  # they are saving their runs
+            thread.join()
 
 
 @contextmanager

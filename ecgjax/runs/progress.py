@@ -22,8 +22,8 @@ class Update(NamedTuple):
 _relay: Callable[[Update], None] | None = None
 
 
-def relay_to(receiver: Callable[[Update], None]) -> None:
-    """From now on this process draws no bar, but tells `receiver` of it."""
+def relay_to(receiver: Callable[[Update], None] | None) -> None:
+    """From now on this process draws no bar, but tells `receiver` of it. None undoes that."""
     global _relay
     _relay = receiver
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..core import limits
 from ..core.errors import EcgError, EcgWarning, flag, integer
-from ..device.processes import anywhere, on_leader
+from ..device.processes import anywhere, is_alone, on_leader
 from ..formats import library
 from ..formats.job import Spectrum
 from ..formats.locking import locked
@@ -21,6 +21,7 @@ from ..optimize.stages import Stage
 from ..properties.corrections import Radii, charge_radii, require_complete
 from ..runs.auxiliary import supervised
 from ..runs.helpers import Errand, helping
+from ..runs.hosts import across_hosts
 from ..runs.planning import Request, outline
 from ..runs.signals import deferred_signals
 from ..states.requests import lowest_sector, partner_in, with_partners, with_search
@@ -70,10 +71,11 @@ def run_tasks(
         on_leader(lambda: _check_folder(folder, tasks, inputs))
     finished: dict[str, list[State]] = {}
     whole = True
-    with deferred_signals() as signals, helping(errands, signals) as helpers:
+    side_by_side = helping if is_alone() else across_hosts
+    with deferred_signals() as signals, side_by_side(errands, signals) as delivery:
         for task in tasks:
             start = finished[task.start][-1].record if isinstance(task.start, str) else task.start
-            record, spent = helpers.delivery(task.name) or (None, 0.0)
+            record, spent = delivery(task.name) or (None, 0.0)
             plan = plan_for(task.request, start, paths[task.name]) if record is None else errands[task.name].plan
             limit = task.request.time_limit
             with supervised(progress, folder, None if limit is None else limit - spent):

@@ -16,7 +16,7 @@ import jax.export
 import numpy as np
 import pytest
 import threadpoolctl
-from support import COMMAND, HELIUM_1S, HELIUM_JOB, cli, cli_json, random_basis, written
+from support import COMMAND, HELIUM_1S, HELIUM_JOB, cli, cli_json, free_port, on_two_processes, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.device import backends
@@ -53,26 +53,6 @@ def assert_same_as_one_device(found):
     assert found["energy"] == pytest.approx(expected["energy"], abs=1e-11)
     assert found["gradient"] == pytest.approx(expected["gradient"], abs=1e-11)
     assert np.abs(expected["gradient"]).max() > 1e-2
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def on_two_processes(command):
-    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
-        pytest.skip("JAX's CPU collectives listen on the host's own address, and here that is not loopback")
-    flags = ["--coordinator", f"127.0.0.1:{free_port()}", "--processes", "2", "--process-id"]
-    direct = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": direct}
-    processes = [subprocess.Popen([*map(str, command), *flags, str(rank)], **pipes) for rank in (0, 1)]
-    try:
-        return [(*process.communicate(timeout=600), process.returncode) for process in processes]
-    finally:
-        for process in processes:
-            process.kill()
 
 
 def test_three_virtual_devices():

@@ -11,7 +11,7 @@ import time
 import jax
 import psutil
 import pytest
-from support import COMMAND, HELIUM_JOB, cli_json, written
+from support import COMMAND, HELIUM_JOB, cli_json, on_two_processes, written
 
 import ecgjax as ecg
 from ecgjax.core import activity
@@ -77,6 +77,26 @@ def test_each_of_two_devices_takes_a_state(one_after_another, tmp_path):
         report = json.loads(process.communicate()[0])
     assert helping == 1 and report["device"] == "2 × cpu"
     assert energies(report) == one_after_another
+
+
+def test_each_of_two_hosts_takes_a_state_and_only_the_leader_writes(one_after_another, tmp_path):
+    command = [*COMMAND, "run", written(tmp_path / "job.toml", JOB), "--out", "out", "--json"]
+    leader, follower = folders = tmp_path / "leader", tmp_path / "follower"
+    for folder in folders:
+        folder.mkdir()
+
+    def stop_the_follower(processes):
+        while not (leader / "out/P.json").exists() and processes[0].poll() is None:
+            time.sleep(0.01)
+        assert len(psutil.Process(processes[1].pid).children()) == 1
+        processes[1].send_signal(signal.SIGTERM)
+
+    for _, err, status in on_two_processes(command, stop_the_follower, folders):
+        assert status == 128 + signal.SIGTERM and "Traceback" not in err, err
+    assert json.loads((leader / "out/P.json").read_text())["stopped"] == "terminated"
+    (report, bars, _), (_, silence, _) = on_two_processes(command, folders=folders)
+    assert energies(json.loads(report)) == one_after_another
+    assert "P: " in bars and "functions" not in silence and not list(follower.iterdir())
 
 
 @pytest.mark.parametrize(("devices", "runs", "places"), [(1, 2, [None, None]), (5, 2, [range(2), range(2, 5)])])
