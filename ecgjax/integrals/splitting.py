@@ -43,10 +43,12 @@ def in_stages(
 def _stages(program: ClosedJaxpr) -> list[_Stage]:
     """The order of need suits a function of moderate length, and the order as written a long gradient."""
     by_need = _by_need(program)
+    stages = _cut(program, by_need)
+    if len(stages) <= 2:
+        return stages
     needed = set(map(id, by_need))
     as_written = [equation for equation in program.jaxpr.eqns if id(equation) in needed]
-    stages = _cut(program, by_need)
-    return stages if len(stages) <= 2 else min(stages, _cut(program, as_written), key=len)
+    return min(stages, _cut(program, as_written), key=len)
 
 
 def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:

@@ -103,10 +103,8 @@ def _trial(
 
 @program(static=["layout"])
 def _pulled_back(layout: Layout, base: Functions, whitening: Whitening, y: Array, by_rows: Rows) -> Array:
-    def projected(x: Array) -> Array:
-        return jnp.sum(by_rows * normalised_rows(layout, moved(layout, base, x))[:, :-1])
-
-    by_x = jax.grad(projected)(whitening.apply(y))
+    _, backward = jax.vjp(lambda x: normalised_rows(layout, moved(layout, base, x))[:, :-1], whitening.apply(y))
+    (by_x,) = backward(by_rows)
     return whitening.apply(jnp.where(jnp.isfinite(by_x), by_x, 0)).ravel() / whitening.unit
 
 

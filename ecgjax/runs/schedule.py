@@ -10,7 +10,7 @@ from ..system.bonds import bonds, has_stiff_bond
 from ..system.symmetry import Sector
 from ..system.system import System
 
-SCHEDULE = 6  # raise it when a change to the moves makes older journals meaningless
+SCHEDULE = 7  # raise it when a change to the moves makes older journals meaningless
 _STEPS_IN_A_ROW = 40  # at the final size; L-BFGS needs about as many to make up for an empty memory
 _POLISHING_BUDGET = 7e6  # in the units of `_cost`; a step of that cost takes about ten milliseconds on one core
 
@@ -54,15 +54,28 @@ def default_stages(
     if settled and start <= size < 1.05 * start:
         return [Sample(size), Refine(150, optimizer), Rescale()]
     K_moves = 1 if highest_K else 0
-    steps = min(80, (32 if highest_K else 14) + 4 * root)
-    stages = [BriefGrow(n, steps, optimizer=optimizer, K_moves=K_moves) for n in growth_sizes(start, size, root)[:-1]]
-    # Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets more rounds of it.
     affordable = int(_POLISHING_BUDGET / _cost(sector, highest_K, size, partnered))
-    rounds = max(2 + min(root // 3, 3), min(4 + root, size // 14, affordable))
-    stages += [BriefGrow(size, _STEPS_IN_A_ROW * (2 + K_moves), optimizer=optimizer, K_moves=1 + K_moves)] * rounds
+    growing = [
+        BriefGrow(n, _growing_steps(highest_K, root), optimizer=optimizer, K_moves=K_moves)
+        for n in growth_sizes(start, size, root)[:-1]
+    ]
+    polishing = BriefGrow(size, _STEPS_IN_A_ROW * (2 + K_moves), optimizer=optimizer, K_moves=1 + K_moves)
+    stages = growing + [polishing] * _rounds(highest_K, size, root, affordable)
     if start and not settled:
         stages[0] = Adapt(stages[0].size, max(stages[0].steps, 32), optimizer=optimizer)
     return [*stages, LongRefine(_last_steps(sector.system, affordable, partnered), optimizer), Rescale()]
+
+
+def _growing_steps(highest_K: int, root: int) -> int:
+    """A move of K has to be followed by steps of its own, and a level with nodes settles slowly."""
+    return min(80, (32 if highest_K else 14) + 4 * root)
+
+
+def _rounds(highest_K: int, size: int, root: int, affordable: int) -> int:
+    """At the final size. Exchanging functions buys more than the same time in gradient steps, so a cheap problem gets
+    more rounds of it. Without K, a level needs about one round for each of its nodes."""
+    least = 2 + min(root // 3, 3) if highest_K else max(2, 1 + min(root, 9))
+    return max(least, min(4 + root, size // 14, affordable))
 
 
 def _last_steps(system: System, affordable: int, partnered: bool) -> int:
