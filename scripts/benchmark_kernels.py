@@ -32,7 +32,7 @@ def ours(size: int, on_bond: bool) -> list[float]:
     rows, assembler, vectors = start.problem.rows, objective.assembler, start.channels.vectors
 
     def with_gradient() -> jax.Array:
-        assembler.matrices(rows, rows, symmetric(start.problem.span), slopes := [])
+        assembler.matrices(rows, rows, symmetric(start.problem.span), slopes := {})
         cotangents = Cotangents(vectors, start.channels.factors, vectors)
         return assembler.gradient(None, rows, rows, symmetric(start.problem.span), cotangents, slopes=slopes)
 

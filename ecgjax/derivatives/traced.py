@@ -34,7 +34,8 @@ def matrices(
     where, sizes = backend(), (len(bra), len(ket))
     tile = min(where.tile, max(sizes))
     corners = Tiling(Span(len(bra), len(bra)), Span(len(ket), len(ket)), len(bra) if symmetric else None).corners(tile)
-    batch = min(len(corners), tiles_per_call(where, operator) if where.accelerator else _PAIRS_AT_ONCE // tile**2)
+    most = tiles_per_call(where, operator, len(corners), True) if where.accelerator else _PAIRS_AT_ONCE // tile**2
+    batch = min(len(corners), most)
     corners = corners[padding(len(corners), -(-len(corners) // batch) * batch)]
     # As a part of the bra's row, the constants get their derivatives with it.
     bra = jnp.hstack([bra[:, :-2], jnp.broadcast_to(constants, (len(bra), len(constants))), bra[:, -2:]])

@@ -65,7 +65,7 @@ class Hamiltonian(Operator):
     def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, list[Array]]:
         if not self.has_slopes:
             return super().linearised(bra, ket, constants, one_loop)
-        return self._in_stages(quadrature.slopes, bra, ket, constants, one_loop)
+        return self._in_stages(quadrature.moments, bra, ket, constants, one_loop)
 
     def gradients(
         self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: list[Array], one_loop: bool
@@ -92,22 +92,30 @@ class Hamiltonian(Operator):
     def _pulled_back(
         self, outputs: tuple[int, ...], bra: Vector, ket: Vector, constants: Vector, weights: Vector, known: Matrix
     ) -> Matrix:
-        """The gradient of some outputs. `known` has the value and the slopes of each distance's costly part."""
+        """The gradient of some outputs. `known` gives the value and the slopes of each distance's costly part."""
 
         def linearised(x: Vector, y: Vector, constants: Vector) -> list[Scalar]:
             if not known:
                 values = self.element(x, y, constants)
             else:
                 parts = self._parts(x, y, constants)
-                values = [parts.overlap, parts.kinetic, dot(self._tangents(parts, known), parts.strengths)]
+                values = [
+                    parts.overlap,
+                    parts.kinetic,
+                    dot(self._tangents(parts, known, x[-1], y[-1]), parts.strengths),
+                ]
             return [values[k] for k in outputs]
 
         return pull_back(linearised, bra, ket, constants, [weights[k] for k in outputs])
 
-    def _tangents(self, parts: Parts, known: Matrix) -> list[Scalar]:
-        """Each distance's integral, as a function with the `known` value and slopes."""
+    def _tangents(self, parts: Parts, known: Matrix, K: Scalar, K_ket: Scalar) -> list[Scalar]:
+        """Each distance's integral, as a function with the value and the slopes that `known` gives."""
         if not self.on_bond:
-            return [_tangent(value, slopes, [*parts.shared, *own]) for own, (value, *slopes) in zip(parts.own, known)]
+            degrees = [2 * K + self._quadrature.power, 2 * K_ket + self._quadrature.power]
+            return [
+                _tangent(sums[0], quadrature.slopes(degrees, parts.shared, own, sums), [*parts.shared, *own])
+                for own, sums in zip(parts.own, known)
+            ]
         count, shrinkages = self.bra.vectors, bond.shrinkages(parts.shared, parts.own)
         means = [[_tangent(own[k], [own[count + k]], [t]) for k in range(count)] for t, own in zip(shrinkages, known)]
         return self._on_bond(parts, means)

@@ -37,15 +37,28 @@ def value(orders: Orders, terms: Series, shared: Vector, own: Vector, y2: Scalar
     return [f * (shared[3] - y2 * own[2]) if len(own) == 3 else f]
 
 
-def slopes(orders: Orders, terms: Series, shared: Vector, own: Vector, y2: Scalar, weight: Scalar) -> list[Scalar]:
-    """One node's share of the integral, and of its derivatives by each of `shared` and of `own`."""
+def moments(orders: Orders, terms: Series, shared: Vector, own: Vector, y2: Scalar, weight: Scalar) -> list[Scalar]:
+    """One node's share of the integral, and of the sums from which `slopes` gets its derivatives."""
     factor = weight * (shared[3] - y2 * own[2]) if len(own) == 3 else weight
-    f, partials = polynomial.partials(orders, terms, *_shrunk(shared, own, y2))
-    by_p, by_p_ket, by_q = (factor * partial for partial in partials)
-    by_own = [-y2 * (2 * own[0] * by_p + own[1] * by_q), -y2 * (2 * own[1] * by_p_ket + own[0] * by_q)]
-    if len(own) == 3:
-        return [factor * f, by_p, by_p_ket, by_q, weight * f, *by_own, -y2 * weight * f]
-    return [factor * f, by_p, by_p_ket, by_q, *by_own]
+    f, (by_p, by_p_ket, by_q) = polynomial.partials(orders, terms, *_shrunk(shared, own, y2))
+    found = [factor * f, factor * by_q, (factor * y2) * by_p, (factor * y2) * by_p_ket, (factor * y2) * by_q]
+    return [*found, weight * f, (weight * y2) * f] if len(own) == 3 else found
+
+
+def slopes(degrees: Vector, shared: Vector, own: Vector, sums: Vector) -> list[Scalar]:
+    """The integral's derivatives by each of `shared` and of `own`, from the `sums` of its `moments`.
+
+    It is homogeneous in the bra's and in the ket's vector, with these `degrees`. So Euler's relation gives two of them.
+    """
+    integral, by_q, y2_by_p, y2_by_p_ket, y2_by_q, *of_area = sums
+    (p, p_ket, q, *_), (gamma, gamma_ket, *_) = shared, own
+    by_gamma = -2 * gamma * y2_by_p - gamma_ket * y2_by_q
+    by_gamma_ket = -2 * gamma_ket * y2_by_p_ket - gamma * y2_by_q
+    by_p = (degrees[0] * integral - q * by_q - gamma * by_gamma) * (0.5 / p)
+    by_p_ket = (degrees[1] * integral - q * by_q - gamma_ket * by_gamma_ket) * (0.5 / p_ket)
+    if of_area:
+        return [by_p, by_p_ket, by_q, of_area[0], by_gamma, by_gamma_ket, -of_area[1]]
+    return [by_p, by_p_ket, by_q, by_gamma, by_gamma_ket]
 
 
 def _shrunk(shared: Vector, own: Vector, y2: Scalar) -> list[Scalar]:

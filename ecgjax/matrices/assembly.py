@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,9 +17,10 @@ from ..integrals.operator import Operator
 from ..system import permutations as perm
 from ..system.system import System
 from .functions import Span, permutation_maps
-from .tiles import Kernel, Parameters, Slopes, kernel_for, tiles_per_call
+from .tiles import PER_TURN, Kernel, Parameters, Slopes, kernel_for, tiles_per_call
 
 Result = TypeVar("Result")
+KeptSlopes = dict[bytes, Slopes]  # by the tiles of their call, which change when a core comes free
 
 _WORTH_A_THREAD = 5e6  # operations; a thread takes longer to start than fewer would
 
@@ -57,7 +58,7 @@ class _Call(NamedTuple):
     """The tiles at `corners`, which are −1 where the call has room to spare, for one case of the operator."""
 
     operator: Operator
-    corners: Values
+    corners: Indices
 
 
 class _Calls(NamedTuple):
@@ -74,11 +75,11 @@ class Assembler:
         self.operator, self.backend = operator, backend()
         self.parameters = on_device(Parameters(constants, *permutation_maps(system, operator.ket, weights)))
 
-    def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: list[Slopes] | None = None) -> Array:
-        """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A list given as `slopes` is filled with what
+    def matrices(self, bra: Values, ket: Values, tiling: Tiling, slopes: KeptSlopes | None = None) -> Array:
+        """Shape (outputs, len(bra), len(ket)), and zero beyond the tiling. A dict given as `slopes` is filled with what
         speeds up the gradient, as far as memory allows."""
-        tile, dealt = self.backend.tile, self._dealt(tiling)
-        kept = self._affordable if slopes is not None and self.operator.has_slopes else 0
+        tile, dealt = self.backend.tile, self._dealt(tiling, slopes is not None)
+        kept = self._affordable // len(dealt.calls[0].corners) if slopes is not None else 0
 
         def work(k: int) -> tuple[Array, Slopes]:
             operator, corners = dealt.calls[k]
@@ -91,7 +92,7 @@ class Assembler:
         for call, (values, found) in zip(dealt.calls, self._each(work, dealt)):
             blocks = _placed(shape, blocks, call.corners, values)
             if slopes is not None and found:
-                slopes.append(found)
+                slopes[call.corners.tobytes()] = found
         assert blocks is not None
         return _joined(tiling.band is not None, blocks, dealt.sizes)
 
@@ -103,18 +104,18 @@ class Assembler:
         tiling: Tiling,
         cotangents: Cotangents,
         sides: tuple[int, ...] = (0, 1),
-        slopes: Sequence[Slopes] = (),
+        slopes: KeptSlopes | None = None,
     ) -> Rows:
         """`total` plus the derivative of Σ cotangents · matrices by the bra's rows (side 0), the ket's (1) or both.
 
         It has no column for K. For a vector on the bond, only the derivative along the bond is complete.
         """
-        dealt, mirrored = self._dealt(tiling), tiling.band is not None
+        dealt, mirrored = self._dealt(tiling, True), tiling.band is not None
 
         def work(k: int) -> list[Array]:
             operator, corners = dealt.calls[k]
             *tiles, weights = _with_cotangents(self.backend.tile, mirrored, corners, bra, ket, cotangents)
-            known = slopes[k] if k < len(slopes) else []
+            known = slopes.get(corners.tobytes(), []) if slopes else []
             if operator.has_slopes and not known:
                 known = self._run(operator, "linearised", *tiles)[1]
             return self._run(operator, "gradients", *tiles, weights, known)
@@ -130,16 +131,17 @@ class Assembler:
     def _each(self, work: Callable[[int], Result], dealt: _Calls) -> Iterable[Result]:
         return (self.backend.map if dealt.threaded else map)(work, range(len(dealt.calls)))
 
-    def _dealt(self, tiling: Tiling) -> _Calls:
-        return _dealt(self.backend, self.backend.workers, self.operator, len(self.parameters.weights), tiling)
+    def _dealt(self, tiling: Tiling, for_gradient: bool) -> _Calls:
+        where = self.backend
+        return _dealt(where, where.workers, self.operator, len(self.parameters.weights), tiling, for_gradient)
 
     @functools.cached_property
     def _affordable(self) -> int:
-        """How many calls' slopes fit in an eighth of the memory, which the runs on a CPU's cores may have to share."""
+        """How many tiles' slopes fit in an eighth of the memory, which the runs on a CPU's cores may have to share."""
         where, n = self.backend, self.operator.ket.n
-        primitives = len(self.parameters.weights) * where.tile**2 * tiles_per_call(where, self.operator)
+        primitives = len(self.parameters.weights) * where.tile**2
         memory = min(where.memory, host_memory() * min(1, 2 * where.workers / where.cores))
-        return int(max(0, memory) / 8 / (primitives * len(where.devices) * 32 * n * (n + 1)))
+        return int(max(0, memory) / 8 / (primitives * 28 * n * (n + 1)))
 
 
 @functools.cache
@@ -156,9 +158,11 @@ def _kernel(kernel: Kernel, method: str, arguments: tuple[object, ...]) -> objec
 
 
 @functools.lru_cache(maxsize=512)
-def _dealt(where: Backend, workers: int, operator: Operator, permutations: int, tiling: Tiling) -> _Calls:
-    """The general case comes first, and then the tiles that lie on the bond. The tiles keep their order, so that no
-    sum depends on the number of threads."""
+def _dealt(
+    where: Backend, workers: int, operator: Operator, permutations: int, tiling: Tiling, for_gradient: bool
+) -> _Calls:
+    """The general case comes first, and then the tiles that lie on the bond. The tiles keep their order, and
+    their turns, which share a quadrature rule. So no digit depends on the number of threads."""
     corners, devices = tiling.corners(where.tile), len(where.devices)
     on_bond = (corners * where.tile >= [tiling.rows.free, tiling.columns.free]).all(axis=1)
     calls, threaded = [], False
@@ -166,10 +170,13 @@ def _dealt(where: Backend, workers: int, operator: Operator, permutations: int, 
         if not len(own):
             continue
         operations = len(own) * where.tile**2 * permutations * case.operations
-        threads, per_device = int(np.clip(operations / _WORTH_A_THREAD, 1, workers)), tiles_per_call(where, case)
+        threads = int(np.clip(operations / _WORTH_A_THREAD, 1, workers))
+        per_device = tiles_per_call(where, case, len(own), for_gradient and case.has_slopes)
         count = math.ceil(len(own) / (per_device * devices * threads)) * threads
         shares = np.full((count * devices, per_device, 2), -1)
-        for share, tiles in zip(shares, np.array_split(own, len(shares))):
+        each = min(per_device, PER_TURN * math.ceil(len(own) / len(shares) / PER_TURN))
+        for k, share in enumerate(shares):
+            tiles = own[k * each : (k + 1) * each]
             share[: len(tiles)] = tiles
         calls += [_Call(case, share) for share in shares.reshape(count, -1, 2)]
         threaded |= threads > 1

@@ -23,7 +23,8 @@ Results = TypeVar("Results")
 
 # A CPU's loop takes this many tiles times permutations in a turn. Fewer would not pay for starting the turn, and more
 # would leave the processor's cache, which the quadrature's slopes fill sooner.
-_PER_TURN, _PER_TURN_WITH_SLOPES = 12, 4
+PER_TURN, _PER_TURN_WITH_SLOPES = 12, 4
+_PER_CALL, _FEW_PER_CALL = 180, 48
 _PERMUTATIONS_ON_A_CPU, _PERMUTATIONS_ON_AN_ACCELERATOR = 6, 24  # side by side
 
 
@@ -105,8 +106,9 @@ class Kernel:
 
         if not self.one_loop or self.operator.rolled:
             return summed(slopes, list(tiles))
-        room = (_PER_TURN_WITH_SLOPES if self.operator.has_slopes else _PER_TURN) // total
-        per_turn = max(count for count in range(1, max(room, 1) + 1) if len(live) % count == 0)
+        room = (_PER_TURN_WITH_SLOPES if self.operator.has_slopes else PER_TURN) // total
+        whole = math.gcd(PER_TURN, len(live))
+        per_turn = max(count for count in range(1, max(room, 1) + 1) if whole % count == 0)
         return _turn_by_turn(summed, per_turn, live.sum(), slopes, list(tiles))
 
     def _weighted(self, weights: Array, values: Vector) -> Array:
@@ -151,11 +153,11 @@ def kernel_for(where: Backend, operator: Operator) -> Kernel:
     return Kernel(operator, one_loop=not where.accelerator)
 
 
-def tiles_per_call(where: Backend, operator: Operator) -> int:
-    """For one device. On an accelerator, their intermediates take up to an eighth of its memory."""
+def tiles_per_call(where: Backend, operator: Operator, count: int, with_slopes: bool) -> int:
+    """For one device, out of `count`. On an accelerator, their intermediates take up to an eighth of its memory."""
     if not where.accelerator:
-        # A call costs as much as thirty tiles, and its empty places a little each.
-        return 48 if operator.has_slopes else 180
+        # A call costs as much as thirty tiles. Its empty places cost little, unless slopes have to be stored for them.
+        return _FEW_PER_CALL if with_slopes and count <= 3 * _FEW_PER_CALL else _PER_CALL
     bytes_per_primitive = 4096 if operator.has_slopes else 1024
     fitting = where.memory / 8 / (_PERMUTATIONS_ON_AN_ACCELERATOR * where.tile**2 * bytes_per_primitive)
     return min(max(2 ** math.floor(math.log2(fitting)), 8), 256)

@@ -12,13 +12,12 @@ from ..core.arrays import Array, Columns, Reals, Rows, Scalar, Values
 from ..device.processes import fetch
 from ..device.programs import on_device, program
 from ..matrices import roots
-from ..matrices.assembly import Cotangents, symmetric
+from ..matrices.assembly import Cotangents, KeptSlopes, symmetric
 from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import hamiltonian, rows_and_ridge
 from ..matrices.functions import Functions, Span, layout_for
 from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
 from ..matrices.rounding import energy_floor, energy_scale, sensitivity
-from ..matrices.tiles import Slopes
 from ..system.bonds import bonds
 from ..system.symmetry import Sector
 
@@ -36,7 +35,7 @@ class Problem(NamedTuple):
     ridge: Array
     matrices: Array
     spectrum: Spectrum
-    slopes: Sequence[Slopes] = ()
+    slopes: KeptSlopes | None = None
 
     @property
     def size(self) -> int:
@@ -123,7 +122,7 @@ class Objective:
 
     def step(self, rows: Rows, start: Point, below: float) -> Point:
         """The objective at `rows`, which lie near those of `start`. `below` is a little under the expected value."""
-        slopes: list[Slopes] = []
+        slopes: KeptSlopes = {}
         matrices = self.assembler.matrices(rows, rows, symmetric(start.problem.span), slopes)
         problem = start.problem._replace(rows=rows, matrices=matrices, slopes=slopes)
         if not self.own_roots:

@@ -148,7 +148,8 @@ def test_a_device_that_runs_out_of_memory(monkeypatch):
 
 def test_the_batch_follows_from_the_memory():
     operator = Hamiltonian(*[layout_for(make_sector(ecg.System("HD+")), 20)] * 2)
-    tiles = [tiles_per_call(backends.Backend(tuple(jax.devices()), True, 2**power), operator) for power in (30, 33, 36)]
+    cards = [backends.Backend(tuple(jax.devices()), True, 2**power) for power in (30, 33, 36)]
+    tiles = [tiles_per_call(card, operator, 1000, with_slopes=True) for card in cards]
     assert tiles == sorted(set(tiles))
 
 

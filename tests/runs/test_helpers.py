@@ -9,16 +9,20 @@ import sys
 import time
 
 import jax
+import numpy as np
 import psutil
 import pytest
-from support import COMMAND, HELIUM_JOB, cli_json, on_two_processes, written
+from support import COMMAND, HELIUM_JOB, cli_json, on_two_processes, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.core import activity
 from ecgjax.device import backends, cache, host
+from ecgjax.matrices.functions import from_basis
+from ecgjax.optimize.objective import Energy
 from ecgjax.runs import helpers
 from ecgjax.runs.planning import Plan
 from ecgjax.runs.progress import Progress
+from ecgjax.system.symmetry import make_sector
 
 JOB = HELIUM_JOB.replace("12", "60") + "[states.P]\nL = 1\nspins = { e = 0 }\nsize = 60\n"
 needs_two_cores = pytest.mark.skipif(host.host_cores() < 2, reason="a helper needs a core of its own")
@@ -125,6 +129,20 @@ def test_the_count_of_cores(files, slurm, cores, tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm or "")
     assert host.host_cores() == cores
+
+
+def test_a_core_that_comes_free_within_a_step_leaves_its_gradient_as_it_is(monkeypatch):
+    two_cores = backends.Backend(tuple(jax.devices()[:1]), False, 2**33, cores=2)
+    monkeypatch.setattr(backends, "_backend", lambda *_: two_cores)
+    system = ecg.System("HD+")
+    objective = Energy(make_sector(system), 14, [0], 128)
+    start = objective.evaluate(from_basis(system, random_basis(system, 128, 14)).sorted())
+    with backends.leaving_cores(1):
+        point = objective.step(start.problem.rows, start, start.value - 1e-3)
+        expected = np.array(objective.gradient(point))
+    assert point.problem.slopes and abs(expected).max() > 0
+    np.testing.assert_array_equal(objective.gradient(point), expected)
+    np.testing.assert_array_equal(objective.step(start.problem.rows, start, start.value - 1e-3).value, point.value)
 
 
 def test_threads_share_float64_that_is_on_for_the_caller_alone():
