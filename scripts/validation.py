@@ -99,8 +99,8 @@ public repositories; we did not open the original tables.
 - Pachucki and Komasa, from the output of H2SPECTRE, which also gives the α² share of H₂'s dissociation energy. Its
   proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
 - The measured energies: Kandula et al., Phys. Rev. A 84, 062512 for helium; Bushaw et al., Phys. Rev. A 75, 052503 for
-  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, by Moss, Mol. Phys. 80,
-  1541.
+  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, and is the one
+  that Liu et al. use.
 - The corrections of helium are from ThreeBodyFC.jl, and those of lithium from arXiv:1212.3196.
 - Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
   that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
@@ -139,7 +139,7 @@ def against_experiment(states: dict[str, ecg.State], folder: Path) -> tuple[str,
         ("H₂, dissociation", h2, 36118.06962),
         ("⁴He, ionisation", ecg.ionization_energy(he, folder=folder), 5945204212 / 29979.2458),
         ("⁷Li, ionisation", ecg.ionization_energy(li, folder=folder), 43487.15940),
-        ("H₂⁺, (0,0) → (0,1)", ecg.transition(*ions, corrected=True).corrections, 58.2337),
+        ("H₂⁺, (0,0) → (0,1)", ecg.transition(*ions, corrected=True).corrections, 58.2336751),
     ]:
         plain, ours, error = (x * WAVENUMBER for x in (found.energy, found.corrected_energy, found.corrected_error))
         measured.append(

@@ -17,14 +17,13 @@ from .algebra import Scalar, horner, reciprocal
 
 class Orders(NamedTuple):
     """What fixes the straight-line code: bounds on min(K, K′) and max(K, K′), L, the power of q, and whether
-    the two vectors are parallel, which makes z = q² / (p p′) one. A `rolled` series is a loop, and not written out."""
+    the two vectors are parallel, which makes z = q² / (p p′) one."""
 
     terms: int
     highest: int
     L: int
     power: int
     parallel: bool = False
-    rolled: bool = False
 
 
 class Series(NamedTuple):
@@ -39,7 +38,7 @@ class Series(NamedTuple):
 def series(orders: Orders, K: Scalar, K_ket: Scalar) -> Series:
     K, K_ket = lax.stop_gradient((K, K_ket))
     coefficients: list[Scalar] = [1.0]
-    for m in range(0 if orders.rolled else orders.terms):
+    for m in range(orders.terms):
         coefficients.append(coefficients[-1] * _ratio(orders, K, K_ket, m))
     whole, whole_ket = (jnp.asarray(k).astype(jnp.int64) for k in (K, K_ket))
     places = [1 << bit for bit in reversed(range(orders.highest.bit_length()))]
@@ -51,10 +50,8 @@ def _ratio(orders: Orders, K: Scalar, K_ket: Scalar, m: Scalar) -> Scalar:
     return (K - m) * (1 / ((m + 1) * (orders.L + 1.5 + m))) * (K_ket - m)
 
 
-def _powers(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
-    """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact, but with far longer derivatives."""
-    if orders.rolled:
-        return jnp.exp(terms.K * jnp.log(p) + terms.K_ket * jnp.log(p_ket))
+def _powers(terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
+    """p^K p′^K′ by squaring: far cheaper than exp and log, and as exact."""
     result: Scalar = 1.0
     for step, (bit, bit_ket) in enumerate(terms.bits):
         result = result * result * jnp.where(bit, p, 1.0) if step else jnp.where(bit, p, 1.0)
@@ -64,13 +61,6 @@ def _powers(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar) -> Scalar:
 
 def _hypergeometric(orders: Orders, terms: Series, z: Scalar) -> tuple[Scalar, Scalar]:
     """₂F₁ and its derivative."""
-    if orders.rolled:
-
-        def nested(inner: tuple[Array, Array], m: Array) -> tuple[tuple[Array, Array], None]:
-            (total, slope), ratio = inner, _ratio(orders, terms.K, terms.K_ket, m)
-            return (1 + ratio * z * total, ratio * (total + z * slope)), None
-
-        return lax.scan(nested, (jnp.ones_like(z), jnp.zeros_like(z)), jnp.arange(orders.terms - 1.0, -1, -1))[0]
     if not orders.parallel:
         return horner(terms.coefficients, z)
     total = sum(terms.coefficients)
@@ -82,7 +72,18 @@ def plain_value(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scal
         return q**orders.power
     z = 1.0 if orders.parallel else q * q / (p * p_ket)
     total, _ = _hypergeometric(orders, terms, z)
-    return total * _powers(orders, terms, p, p_ket) * q**orders.power
+    return total * _powers(terms, p, p_ket) * q**orders.power
+
+
+def rolled_value(orders: Orders, K: Scalar, K_ket: Scalar, p: Scalar, p_ket: Scalar, q: Scalar) -> Scalar:
+    """f with its series as a loop. That is slower, but as short at any K, and so are JAX's derivatives of it."""
+    (K, K_ket), z = lax.stop_gradient((K, K_ket)), q * q / (p * p_ket)
+
+    def nested(inner: Array, m: Array) -> tuple[Array, None]:
+        return 1 + _ratio(orders, K, K_ket, m) * z * inner, None
+
+    total, _ = lax.scan(nested, jnp.ones_like(z), jnp.arange(orders.terms - 1.0, -1, -1))
+    return total * jnp.exp(K * jnp.log(p) + K_ket * jnp.log(p_ket)) * q**orders.power
 
 
 def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar) -> tuple[Scalar, list[Scalar]]:
@@ -95,7 +96,7 @@ def partials(orders: Orders, terms: Series, p: Scalar, p_ket: Scalar, q: Scalar)
     ratio = q * inverse
     z = 1.0 if orders.parallel else q * ratio
     total, slope = _hypergeometric(orders, terms, z)
-    radial = _powers(orders, terms, p, p_ket)
+    radial = _powers(terms, p, p_ket)
     f, by_z = total * radial * angular, slope * radial * angular
     by_q = by_z * (ratio + ratio)
     if orders.power:

@@ -94,14 +94,12 @@ class Quadrature(NamedTuple):
         return _node_by_node(value, self.orders(), _rule(self.most_nodes).tolist(), K, K_ket, shared, own)[0]
 
     def rolled_integrals(self, K: Scalar, K_ket: Scalar, shared: Vector, own: Matrix) -> Array:
-        """For a batch of pairs, with all distances along a new first axis. Nodes and terms are loops, so the code is
-        as short at any K, and so are JAX's derivatives of it."""
-        orders, stacked = self.orders()._replace(rolled=True), [jnp.stack(entries) for entries in zip(*own)]
-        terms = polynomial.series(orders, K, K_ket)
+        """For a batch of pairs, with all distances along a new first axis. The nodes are a loop."""
+        stacked = [jnp.stack(entries) for entries in zip(*own)]
 
         @jax.checkpoint
         def share(node: Array) -> Scalar:
-            f = node[1] * polynomial.plain_value(orders, terms, *_shrunk(shared, stacked, node[0]))
+            f = node[1] * polynomial.rolled_value(self.orders(), K, K_ket, *_shrunk(shared, stacked, node[0]))
             return f * (shared[3] - node[0] * stacked[2]) if len(stacked) == 3 else f
 
         return lax.map(share, rule_for(2 * self.highest_K + self.L)).sum(axis=0)

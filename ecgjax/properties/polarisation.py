@@ -21,7 +21,7 @@ from ..system.symmetry import Sector
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
 
-_OF_SUM_RULES, _OF_ENERGY = 2, 50  # chosen on helium with 20 to 100 functions
+_OF_SUM_RULES, _OF_ENERGY = 1, 50  # chosen on helium with 10 to 100 functions
 
 
 class _Parts(NamedTuple):

@@ -194,4 +194,4 @@ def test_the_dissociation_energy_of_h2():
 @pytest.mark.slow
 def test_the_rotational_interval_of_h2_plus():
     line = ecg.transition(*(ecg.solve("H2+", L, size=200) for L in (1, 0)), corrected=True)
-    assert against("H2+", line.corrections, 58.2337, 2e-4)
+    assert against("H2+", line.corrections, 58.2336751, 2e-4)
