@@ -15,6 +15,7 @@ import jax.experimental
 
 from ..core.errors import EcgWarning, choice, located, require_double
 from .host import host_cores, keep_freed_memory
+from .processes import is_alone, turn_off_jax_cache
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -135,6 +136,8 @@ def _backend(setting: str | None, places: range | None = None) -> Backend:
     # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.
     memory = (first.memory_stats() or {}).get("bytes_limit", 2**33 if kind == "cpu" else 2**31)
     keep_freed_memory()
+    if not is_alone():
+        turn_off_jax_cache()
     return Backend(devices, kind != "cpu", int(memory), host_cores())
 
 

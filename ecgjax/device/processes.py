@@ -25,8 +25,8 @@ def is_alone() -> bool:
 
 @functools.cache
 def turn_off_jax_cache() -> None:
-    """To be called before any exchange. On JAX 0.12, one that the leader takes from JAX's cache can wait for ever for
-    one that another process has just compiled. Nothing is lost: only the leader fills that cache."""
+    """Call this before the first program or exchange. On JAX 0.12, an exchange that the leader takes from that cache
+    can wait for ever for one that another process has just compiled. Only the leader fills it, so nothing is lost."""
     jax.config.update("jax_enable_compilation_cache", False)
     compilation_cache.reset_cache()
 

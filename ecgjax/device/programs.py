@@ -16,7 +16,6 @@ from ..core.activity import activity
 from ..core.arrays import Array
 from . import cache
 from .backends import Backend, backend
-from .processes import is_alone, turn_off_jax_cache
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -99,8 +98,6 @@ def zeros(shape: tuple[int, ...]) -> Array:
 
 def on_all_devices(where: Backend, function: Callable[..., Result]) -> Callable[..., Result]:
     """`function`, with its arguments after the first dealt out to the devices along their first axis."""
-    if not is_alone():
-        turn_off_jax_cache()
     mesh = Mesh(np.array(where.devices), "tiles")
     whole, split = PartitionSpec(), PartitionSpec("tiles")
 
