@@ -66,11 +66,17 @@ class PartneredEnergy(Energy):
         if functions is None or min(functions.size, goal) < smallest or not self._others:
             return
         self.couplings = self.couplings or [
-            Coupling(self.sector, self._highest_K, other, *self._rough_levels(other, roots), multipole)
-            for (other, multipole), roots in self._others.items()
+            self._coupling(other, roots, multipole) for (other, multipole), roots in self._others.items()
         ]
         with suppress(NumericalFault):  # this move then lowers the energy alone
             self.driving = self._weighed(self.evaluate(functions))
+
+    def _coupling(self, other: Sector, roots: Sequence[int], multipole: str) -> Coupling:
+        """The length gauge of a bond's quadrupole is good in any basis. Its velocity gauge needs the way in which the
+        light particles follow the nuclei, which is worth little energy."""
+        gauge = int(multipole == "E2" and self.layout.bond)
+        functions, coefficients = self._rough_levels(other, roots)
+        return Coupling(self.sector, self._highest_K, other, functions, coefficients, multipole, gauge=gauge)
 
     def _weighed(self, point: Point) -> Driving | None:
         problem, count = point.problem, sum(coupling.count for coupling in self.couplings)
