@@ -6,23 +6,23 @@ The names in `__all__` are the public interface. Modules below this one, but for
 import jax
 
 from . import plot, units
+from .continuum.cross_sections import cross_section
+from .continuum.resonances import resonances
 from .core.errors import EcgError, EcgWarning
 from .derivatives.differentiable import dipole_matrices, energy, energy_matrices, transition_dipole
 from .device.cache import cache_programs
+from .energy_corrections.breakup import dissociation_energy, ionization_energy
+from .energy_corrections.corrections import Corrections, corrections
+from .energy_corrections.relativistic import relativistic
 from .formats.library import shipped
+from .jobs.batch import line_list
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
-from .properties.breakup import dissociation_energy, ionization_energy
-from .properties.corrections import Corrections, corrections
 from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
-from .properties.relativistic import relativistic
-from .properties.sublevels import annihilation_rate, fine_structure, hyperfine_structure
-from .spectra.batch import line_list
-from .spectra.cross_sections import cross_section
 from .spectra.lines import LineList
-from .spectra.resonances import resonances
 from .spectra.transitions import Transition, transition
+from .spins.sublevels import annihilation_rate, fine_structure, hyperfine_structure
 from .states.solving import solve, solve_roots
 from .states.state import State, evaluate, load
 from .system.basis import Basis

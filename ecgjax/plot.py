@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from . import units
+from .continuum.cross_sections import CrossSection
+from .continuum.resonances import Resonances
 from .core.errors import EcgError, choice, listed, positive, shown
 from .formats.text import PathLike, as_path, write_atomically
 from .properties.expectation import distinct_pairs, pair_distribution, pair_values
-from .spectra.cross_sections import CrossSection
 from .spectra.lines import LineList
-from .spectra.resonances import Resonances
 from .spectra.transitions import Transition, forbidding_rule
 from .states.state import State, require_state
 from .system.bonds import bonds

@@ -39,6 +39,21 @@ size = 12
 """
 
 
+def approx(expected, rel=None, abs=None):
+    """`pytest.approx` without its absolute tolerance of 1e-12, which any small quantity meets by being zero.
+
+    A stated tolerance that is as wide as the value is refused too.
+    """
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    tolerant = pytest.approx(expected, rel=rel, abs=abs)  # noqa: TID251
+    values = np.array(list(expected.values()) if isinstance(expected, dict) else expected)
+    if values.dtype.kind in "fic" and values.any():
+        zeros = np.zeros_like(values)
+        assert zeros != pytest.approx(values, rel=rel, abs=abs), "zero would pass this comparison"  # noqa: TID251
+    return tolerant
+
+
 def random_basis(system, size, highest_K=0, seed=0):
     rng, n = np.random.default_rng(seed), len(system) - 1
     root = rng.normal(size=(size, n, n)) * 0.4 + np.eye(n) * np.exp(rng.normal(size=(size, n, 1)) * 0.5)

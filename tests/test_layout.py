@@ -4,10 +4,10 @@ import ast
 
 from support import ROOT
 
-FLOORS = [
-    *("core", "units", "system", "integrals", "device", "matrices", "optimize", "formats", "runs", "states"),
-    *("properties", "spectra", "derivatives", "plot", "cli"),
-]
+FLOORS = """
+    core units system integrals device matrices optimize formats estimates runs thresholds plans states
+    properties spins energy_corrections spectra continuum jobs derivatives plot cli
+""".split()  # noqa: SIM905
 
 
 def imported_floors(path):

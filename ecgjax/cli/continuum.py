@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from .. import plot, units
+from ..continuum.cross_sections import CrossSection, checked_photons
+from ..continuum.cross_sections import cross_section as compute_cross_section
+from ..continuum.resonances import Resonances, checked_window
+from ..continuum.resonances import resonances as find_resonances
 from ..core import limits
 from ..core.errors import EcgError, choice, integer, listed, number
 from ..core.tables import Json
-from ..formats.job import ContinuumEntry
 from ..formats.text import as_path
-from ..spectra.cross_sections import CrossSection, checked_photons
-from ..spectra.cross_sections import cross_section as compute_cross_section
-from ..spectra.resonances import Resonances, checked_window
-from ..spectra.resonances import resonances as find_resonances
+from ..jobs.job_file import ContinuumEntry
 from ..states.state import State, load
 from ..system.system import System
 from .flags import level_of, system_of

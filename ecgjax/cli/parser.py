@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 
 from .. import __version__
 from ..core.errors import EcgError, choice
-from ..formats.job import PROPERTIES, RESOLUTIONS, american
 from ..integrals.multipole import RANKS
+from ..jobs.job_file import PROPERTIES, american
+from ..spins.sublevels import RESOLUTIONS
 from . import continuum, hosts, stored
 from .report import Report
 from .reproduce import reproduce

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from ..core.errors import EcgError, EcgWarning, integer
 from ..core.tables import Json, Table, cell, rounded
-from ..properties.breakup import dissociation_energy, ionization_energy
-from ..properties.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections
+from ..energy_corrections.breakup import dissociation_energy, ionization_energy
+from ..energy_corrections.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections
+from ..energy_corrections.relativistic import Terms, relativistic
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import polarizability
-from ..properties.relativistic import Terms, relativistic
-from ..properties.sublevels import Structure, annihilation_rate, fine_structure, hyperfine_structure
 from ..runs.driver import Stop
+from ..spins.sublevels import Structure, annihilation_rate, fine_structure, hyperfine_structure
 from ..states.state import State
 from ..system.moments import Moments
 

@@ -9,22 +9,22 @@ import warnings
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
+from ..continuum.cross_sections import CrossSection
+from ..continuum.resonances import Resonances
 from ..core.errors import EcgError, EcgWarning, choice, listed, located
 from ..core.tables import Json
+from ..energy_corrections.corrections import charge_radii, corrections, require_complete
 from ..formats import library
-from ..formats.job import ContinuumEntry, Job, job_of, read_job
 from ..formats.locking import locked
 from ..formats.record import Record
 from ..formats.text import as_path
-from ..properties.corrections import charge_radii, corrections, require_complete
+from ..jobs.batch import LOCK, Task, run_tasks, spectrum_tasks
+from ..jobs.job_file import ContinuumEntry, Job, job_of, read_job
+from ..plans.planning import Request, make_plan, outline
 from ..runs.auxiliary import supervised
 from ..runs.driver import Stop
-from ..runs.planning import Request, make_plan, outline
 from ..runs.signals import deferred_signals
-from ..spectra.batch import LOCK, Task, run_tasks, spectrum_tasks
-from ..spectra.cross_sections import CrossSection
 from ..spectra.lines import LineList
-from ..spectra.resonances import Resonances
 from ..spectra.transitions import allowed_lines, hint_at_multipoles, resolved, transitions_of
 from ..states.requests import chosen_level, partner_in, with_partners, with_search
 from ..states.state import State

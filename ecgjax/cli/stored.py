@@ -12,9 +12,9 @@ from .. import plot
 from ..core.errors import EcgError, EcgWarning, located
 from ..core.tables import Json, Table
 from ..device.resources import require_memory
+from ..energy_corrections.corrections import charge_radii
 from ..formats import library
 from ..formats.text import as_path
-from ..properties.corrections import charge_radii
 from ..runs.auxiliary import supervised
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of

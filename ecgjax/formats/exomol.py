@@ -22,7 +22,7 @@ _ELEMENTS = ("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "
 _TEMPERATURES = np.arange(1.0, 10_001)
 
 
-class Level(NamedTuple):
+class StateRecord(NamedTuple):
     """`wavenumber` is above the lowest level. `spins` holds one total spin for each group of identical particles."""
 
     wavenumber: float
@@ -34,7 +34,7 @@ class Level(NamedTuple):
     spins: Sequence[float]
 
 
-class Line(NamedTuple):
+class TransitionRecord(NamedTuple):
     """`upper` and `lower` count the levels from 1."""
 
     upper: int
@@ -54,8 +54,8 @@ def write(
     folder: Path,
     dataset: str,
     system: System,
-    levels: Sequence[Level],
-    lines: Sequence[Line],
+    levels: Sequence[StateRecord],
+    lines: Sequence[TransitionRecord],
     temperature: float,
     kind: str,
     hyperfine: bool = False,

@@ -22,7 +22,7 @@ _SPHERICAL = np.array([[1, -1j, 0], [0, 0, math.sqrt(2)], [-1, -1j, 0]]) / math.
 Contractions = tuple[tuple[int, int], ...]
 
 
-class Term(NamedTuple):
+class WickTerm(NamedTuple):
     """The product of `contractions` times f at this `L`, with each K lowered by its entry of `lowered`.
 
     A contraction names a factor, and then the factor or the function that it meets.
@@ -50,7 +50,7 @@ def clebsch_gordan(a: int, alpha: int, b: int, beta: int, c: int, gamma: int) ->
 
 
 @functools.cache
-def terms(bra: tuple[int, bool], ket: tuple[int, bool], factors: int, rank: int) -> dict[Term, float]:
+def terms(bra: tuple[int, bool], ket: tuple[int, bool], factors: int, rank: int) -> dict[WickTerm, float]:
     """The reduced element of one vector, or of two coupled to `rank`, between functions of (L, unnatural parity).
 
     Its square is the sum over all M, M′ and components.
@@ -61,7 +61,7 @@ def terms(bra: tuple[int, bool], ket: tuple[int, bool], factors: int, rank: int)
     scale = math.sqrt(2 * L + 1) / clebsch_gordan(L_ket, L_ket, rank, L - L_ket, L, L)
     names = [BRA_SECOND] * bra[1] + [KET_SECOND] * ket[1] + [FIRST, SECOND][:factors]
     left, right = (_coupled(size, size, size) if second else np.eye(2 * size + 1)[-1] for size, second in (bra, ket))
-    found: dict[Term, float] = defaultdict(float)
+    found: dict[WickTerm, float] = defaultdict(float)
     for contractions in _matchings(names):
         gradients = [[name for name, other in contractions if other == side] for side in (BRA, KET)]
         for steps in itertools.product(*(itertools.product((1, -1), repeat=len(own)) for own in gradients)):
@@ -76,7 +76,7 @@ def terms(bra: tuple[int, bool], ket: tuple[int, bool], factors: int, rank: int)
                 chain = _gradients(first, steps[side])
                 operands += [chain if side else chain.conj(), [8, *gradients[side], 6 + side]]
             lowered = steps[0].count(1), steps[1].count(1)
-            found[Term(contractions, lowered, ends[0])] += scale * np.einsum(*operands, [], optimize="greedy").real
+            found[WickTerm(contractions, lowered, ends[0])] += scale * np.einsum(*operands, [], optimize="greedy").real
     return {term: float(weight) for term, weight in found.items() if abs(weight) > 1e-11}
 
 

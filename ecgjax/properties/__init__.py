@@ -1,1 +1,1 @@
-"""What follows from one level: expectation values, the response to a field, and corrections."""
+"""What follows from one level: expectation values, and the response to an electric field."""

@@ -11,7 +11,7 @@ from ..core.errors import EcgError, EcgWarning, integer, listed, number
 from ..matrices.coupling import component, forbidden_by, multipole_matrices
 from ..states.alignment import aligned
 from ..states.state import State, require_state
-from .polarisation import Block, Response, block_of, response
+from .polarisation import Response, SolvedBasis, block_of, response
 
 _FIELD_STEPS = 8
 
@@ -41,12 +41,12 @@ def energy_in_field(state: State, field: float, M: int = 0, blocks: Response | S
     return float(state.energy + vector @ (excitations * vector - field * dipole @ vector))
 
 
-def _blocks(state: State, others: Response | Sequence[State]) -> list[Block]:
+def _blocks(state: State, others: Response | Sequence[State]) -> list[SolvedBasis]:
     if isinstance(others, Response):
         if others.state is not state:
             raise EcgError(f"this response belongs to another state, {others.state.name!r}; use response(state)")
         return [block_of(others._source.sector, others._source.functions), *others._blocks]
-    bases: dict[str, Block] = {}
+    bases: dict[str, SolvedBasis] = {}
     for other in [state, *listed(others, "blocks")]:
         found = aligned(require_state(other, "each of blocks"), state.system)
         if found is None or found[0].spins != state.sector.spins:
@@ -71,7 +71,7 @@ def _followed(excitations: np.ndarray, coupling: np.ndarray, start: int) -> np.n
     return vector
 
 
-def _check_truncation(state: State, blocks: list[Block], shares: list[float]) -> None:
+def _check_truncation(state: State, blocks: list[SolvedBasis], shares: list[float]) -> None:
     share, top = max(zip(shares, blocks), key=lambda entry: entry[1].sector.L)
     if top.sector.L <= state.L or share > 1e-3:
         warnings.warn(

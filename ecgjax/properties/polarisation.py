@@ -14,10 +14,10 @@ from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
 from ..runs.auxiliary import supervised
-from ..runs.thresholds import binding
 from ..states.notes import binding_note
 from ..states.state import State, require_state
 from ..system.symmetry import Sector
+from ..thresholds.binding import binding
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
 
@@ -51,7 +51,7 @@ class SumRules(NamedTuple):
     dipole_squared: float
 
 
-class Block(NamedTuple):
+class SolvedBasis(NamedTuple):
     """All roots of one basis."""
 
     sector: Sector
@@ -60,14 +60,14 @@ class Block(NamedTuple):
     vectors: np.ndarray
 
 
-def block_of(sector: Sector, functions: Functions) -> Block:
-    return Block(sector, functions, *Eigenproblem(sector, functions).roots())
+def block_of(sector: Sector, functions: Functions) -> SolvedBasis:
+    return SolvedBasis(sector, functions, *Eigenproblem(sector, functions).roots())
 
 
 class Response:
     """Bases for the sectors that the dipole reaches from `state`: L + 1, L − 1, and L with the other parity."""
 
-    def __init__(self, state: State, source: Source, blocks: list[Block], frequency: float) -> None:
+    def __init__(self, state: State, source: Source, blocks: list[SolvedBasis], frequency: float) -> None:
         self.state, self.frequency = state, frequency
         self._source, self._blocks = source, blocks
         self._channels = []

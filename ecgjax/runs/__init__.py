@@ -1,1 +1,1 @@
-"""The control of a run: its plan, its one driver, progress, stops and checkpoints."""
+"""Long work: its deadline, progress, stops and checkpoints, and the one driver of optimisations."""

@@ -18,6 +18,7 @@ import numpy as np
 from ..core.errors import EcgError
 from ..device.processes import anywhere
 from ..device.resources import quiet_blas
+from ..estimates.convergence import history_errors
 from ..formats.record import Milestone, Record, ResumePoint
 from ..matrices.functions import Functions, from_basis, to_basis
 from ..matrices.roots import NumericalFault
@@ -27,7 +28,6 @@ from ..optimize.selection import without_weakest
 from ..optimize.stages import Move, MoveContext, Rescale, Stage, planned, sizes_along
 from ..system.basis import Basis
 from ..system.symmetry import Sector
-from .convergence import history_errors
 from .progress import Progress
 from .signals import deferred_signals
 

@@ -15,10 +15,10 @@ from .. import units
 from ..core.errors import EcgError, EcgWarning, choice, flag, listed
 from ..core.tables import Json, Table, csv_text, rounded
 from ..device.processes import on_leader
+from ..energy_corrections.corrections import Radii, difference
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
-from ..properties.corrections import Radii, difference
-from ..properties.sublevels import structure
+from ..spins.sublevels import structure
 from ..states.alignment import aligned, particle_order
 from ..states.state import State, require_state, state_table
 from ..system.moments import Moments
@@ -231,10 +231,12 @@ class LineList:
             above = units.convert(self._above(state), "cm-1")
             spins = [spin for _, spin in sector.spins]
             levels.append(
-                exomol.Level(above, state.degeneracy, state.L, self.lifetime(state), state.parity, state.root, spins)
+                exomol.StateRecord(
+                    above, state.degeneracy, state.L, self.lifetime(state), state.parity, state.root, spins
+                )
             )
         ids = {id(state): index for index, state in enumerate(self.levels, 1)}
-        lines = [exomol.Line(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
+        lines = [exomol.TransitionRecord(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
         if self.resolve is not None:
             levels, lines = self._resolved.for_exomol(dict(zip(self.levels, levels)))
         content = self.system, levels, lines, self.highest_temperature, self.energies, self.resolve == "hyperfine"

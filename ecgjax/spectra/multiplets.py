@@ -13,10 +13,10 @@ from ..core.arrays import Reals
 from ..core.tables import Table, rounded
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by, multipole_matrices
-from ..properties.spin_mixing import Level, admixtures
-from ..properties.spin_space import Tensor
-from ..properties.spin_terms import unit_tensor
-from ..properties.sublevels import Sublevel, spin_level, structure
+from ..spins.mixing import SpinLevel, admixtures
+from ..spins.space import Tensor
+from ..spins.sublevels import Sublevel, spin_level, structure
+from ..spins.terms import unit_tensor
 from ..states.state import State
 from ..system.moments import Moment, Moments, known, moments_of
 from .rates import einstein_a, oscillator_strength
@@ -93,7 +93,7 @@ def components(line: Unresolved, resolution: str, moments: Moments) -> tuple[Com
 
 
 def _operator(
-    line: Unresolved, initial: Level, final: Level, moments: Sequence[Moment], one_level: bool
+    line: Unresolved, initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], one_level: bool
 ) -> tuple[Tensor, Tensor]:
     """The multipole between the states |M, spins⟩ of both ends, and its error."""
     rank, (L, L_final) = RANKS[line.multipole], (line.initial.L, line.final.L)
@@ -117,7 +117,7 @@ def _operator(
     return operator, error
 
 
-def _intercombination(initial: Level, final: Level, moments: Sequence[Moment], share: float) -> Tensor:
+def _intercombination(initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], share: float) -> Tensor:
     """The dipole through the admixture of each end that has the other end's spins."""
     from_final = _through_admixtures(initial, final, moments, share)
     from_initial = _through_admixtures(final, initial, moments, share)
@@ -125,7 +125,7 @@ def _intercombination(initial: Level, final: Level, moments: Sequence[Moment], s
     return from_final + np.array([-1, 1, -1])[:, None, None] * from_initial[::-1].swapaxes(1, 2)
 
 
-def _through_admixtures(bra: Level, ket: Level, moments: Sequence[Moment], share: float) -> Tensor:
+def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment], share: float) -> Tensor:
     """⟨bra|μ|δket⟩."""
     own, other = bra.block, ket.block
     total = np.zeros((3, (2 * own.sector.L + 1) * own.spins.size, (2 * other.sector.L + 1) * other.spins.size))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .. import units
 from ..core.tables import Json
 from ..formats import exomol
-from ..properties.sublevels import Structure, Sublevel
+from ..spins.sublevels import Structure, Sublevel
 from ..states.state import State
 from .multiplets import Component
 from .transitions import Transition
@@ -24,7 +24,7 @@ COMPONENT_COLUMNS = (
 Key = tuple[State, float, float]  # a level, and the F and shift of its sublevel
 
 
-class _Line(NamedTuple):
+class _Emission(NamedTuple):
     upper: State
     lower: State
     part: Component
@@ -44,7 +44,7 @@ class ResolvedList:
         for line in lines:
             for part in line.multiplet or ():
                 ends = (line.initial, line.final) if part.delta_e > 0 else (line.final, line.initial)
-                self._lines.append(_Line(*ends, part, line.multipole))
+                self._lines.append(_Emission(*ends, part, line.multipole))
         self._lines.sort(key=lambda line: abs(line.part.delta_e))
         self._rates: dict[Key, float] = defaultdict(float)
         for upper, _, part, _ in self._lines:
@@ -72,7 +72,9 @@ class ResolvedList:
             rows.append(dict(zip(COMPONENT_COLUMNS, values, strict=True)))
         return rows
 
-    def for_exomol(self, unresolved: dict[State, exomol.Level]) -> tuple[list[exomol.Level], list[exomol.Line]]:
+    def for_exomol(
+        self, unresolved: dict[State, exomol.StateRecord]
+    ) -> tuple[list[exomol.StateRecord], list[exomol.TransitionRecord]]:
         """A degeneracy also counts the spins that are not coupled."""
         levels = []
         for state, sublevel in self.sublevels:
@@ -87,7 +89,7 @@ class ResolvedList:
             )
         ids = {_key(*entry): index for index, entry in enumerate(self.sublevels, 1)}
         return levels, [
-            exomol.Line(ids[_key(upper, part.upper)], ids[_key(lower, part.lower)], part.einstein_a)
+            exomol.TransitionRecord(ids[_key(upper, part.upper)], ids[_key(lower, part.lower)], part.einstein_a)
             for upper, lower, part, _ in self._lines
         ]
 

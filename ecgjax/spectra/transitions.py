@@ -14,14 +14,14 @@ from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice, flag, listed
 from ..core.tables import Table, cell, printable, rounded
-from ..formats.job import RESOLUTIONS
+from ..energy_corrections.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
+from ..estimates.uncertainty import element_errors, infrared_share, line_error
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
-from ..properties.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
 from ..runs.auxiliary import supervision
-from ..runs.uncertainty import element_errors, infrared_share, line_error
+from ..spins.sublevels import RESOLUTIONS
 from ..states.alignment import aligned, aligned_record, particle_order
 from ..states.state import State, require_state
 from ..system.moments import Moments

@@ -10,14 +10,14 @@ from ..formats.record import Record
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by
 from ..optimize.partners import Partner
+from ..plans.planning import Request
 from ..runs.auxiliary import rough_run
 from ..runs.driver import Stop
-from ..runs.planning import Request
-from ..runs.thresholds import binding
 from ..system.bonds import is_atom
 from ..system.levels import Level, candidate_sectors, in_numbers, sector_for
 from ..system.symmetry import Sector, conjugation
 from ..system.system import System
+from ..thresholds.binding import binding
 from .state import State
 
 Search = Mapping[str, object]

@@ -17,8 +17,8 @@ from ..formats.locking import locked
 from ..formats.record import Record
 from ..formats.text import PathLike, as_path, decoded, read_bytes
 from ..optimize.stages import Stage
+from ..plans.planning import Plan, Request, make_plan
 from ..runs.auxiliary import supervised, supervision
-from ..runs.planning import Plan, Request, make_plan
 from ..runs.signals import deferred_signals
 from ..system.basis import Basis, as_basis
 from ..system.bonds import bonds

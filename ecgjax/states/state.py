@@ -17,20 +17,20 @@ from ..core.errors import EcgError, EcgWarning, integer, located, shown
 from ..core.tables import Table, cell, printable, rounded
 from ..device.processes import on_leader
 from ..device.resources import require_memory
+from ..estimates.convergence import guessed_error, level_errors
+from ..estimates.uncertainty import element_errors
 from ..formats import basis_file, ecgpack, library
 from ..formats.record import Milestone, Record
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
 from ..matrices.functions import Functions, from_basis
-from ..runs.convergence import guessed_error, level_errors
 from ..runs.driver import Stop
-from ..runs.thresholds import Binding, Threshold, binding
-from ..runs.uncertainty import element_errors
 from ..system.basis import Basis, as_basis
 from ..system.labels import level_label
 from ..system.levels import Level, Sign, Spins, sector_for
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
+from ..thresholds.binding import Binding, Threshold, binding
 
 _GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
 

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from support import HELIUM_JOB, cli, cli_json, written
+from support import HELIUM_JOB, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.core.tables import rounded
@@ -43,9 +43,9 @@ def test_report_and_properties(tmp_path):
     job = written(tmp_path / "job.toml", HELIUM_JOB.replace("size = 12", "size = 24") + more)
     report = cli_json("run", job, "--out", tmp_path / "out")
     (line,), S = report["transitions"], report["states"]["S"]
-    assert line["delta_e"] == pytest.approx(-0.78, abs=2e-3)
-    assert (line["oscillator_strength"], line["einstein_a"]) == pytest.approx((0.276, 1.8e9), rel=0.1)
-    assert (S["polarizability"], S["dipole_squared"]) == pytest.approx((1.383, 2.257), rel=0.05)
+    assert line["delta_e"] == approx(-0.78, abs=2e-3)
+    assert (line["oscillator_strength"], line["einstein_a"]) == approx((0.276, 1.8e9), rel=0.1)
+    assert (S["polarizability"], S["dipole_squared"]) == approx((1.383, 2.257), rel=0.05)
     assert set(S["contact_densities"]) == {"alpha e", "e e"}
     status, out, _ = cli("run", job, "--out", tmp_path / "out")
     assert status == 0 and rounded(S["energy"], S["estimated_error"], 10) in out and "polarizability" in out
@@ -129,7 +129,7 @@ def test_more_roots_optimise_the_stored_basis_again_and_fewer_keep_it(helium, tm
     energies(2)
     three = energies(3)
     assert three[2] < -2.05  # 3¹S, which a basis for two roots does not bind
-    assert energies(2) == pytest.approx(three[:2], abs=1e-12)
+    assert energies(2) == approx(three[:2], abs=1e-12)
 
 
 @pytest.mark.parametrize(

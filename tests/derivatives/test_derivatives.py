@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from support import HELIUM_1S, ION, cli_json, random_basis
+from support import HELIUM_1S, ION, approx, cli_json, random_basis
 
 import ecgjax as ecg
 
@@ -60,10 +60,10 @@ class Family:
 def test_first_derivatives_in_both_modes(case):
     family, t = Family(*CASES[case]), np.zeros(5)
     reverse = np.asarray(jax.jit(jax.jacrev(family.traced))(t))
-    assert reverse == pytest.approx(slopes(family.plain, t).T, rel=1e-6, abs=1e-12)
+    assert reverse == approx(slopes(family.plain, t).T, rel=1e-6, abs=1e-12)
     values, forward = np.array(jax.jit(lambda t: jax.jvp(family.traced, (t,), (np.arange(1.0, 6),)))(t))
-    assert values == pytest.approx(family.plain(t), rel=1e-9)
-    assert forward == pytest.approx(reverse @ np.arange(1.0, 6), rel=1e-9)
+    assert values == approx(family.plain(t), rel=1e-9)
+    assert forward == approx(reverse @ np.arange(1.0, 6), rel=1e-9)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -71,9 +71,9 @@ def test_first_derivatives_in_both_modes(case):
 def test_hessians(case):
     family, t = Family(*CASES[case]), np.zeros(5)
     hessians = np.asarray(jax.jit(jax.hessian(family.traced))(t))
-    assert hessians == pytest.approx(hessians.swapaxes(1, 2), rel=1e-8, abs=1e-12)
+    assert hessians == approx(hessians.swapaxes(1, 2), rel=1e-8, abs=1e-12)
     expected = slopes(lambda t: slopes(family.plain, t), t).transpose(2, 0, 1)
-    assert hessians == pytest.approx(expected, rel=1e-6, abs=1e-7)
+    assert hessians == approx(expected, rel=1e-6, abs=1e-7)
 
 
 def test_hydrogen_has_its_exact_derivatives_by_the_protons_mass():
@@ -89,16 +89,16 @@ def test_hydrogen_has_its_exact_derivatives_by_the_protons_mass():
         return ecg.energy("H", s.basis.A, s.basis.u, s.basis.K, masses={"p": m})
 
     masses = np.array([m, 1836.0])
-    assert np.array(jax.vmap(jax.grad(energy))(masses)) == pytest.approx(-0.5 / (1 + masses) ** 2, rel=1e-7)
-    assert float(jax.grad(jax.grad(energy))(m)) == pytest.approx(1 / (1 + m) ** 3, rel=1e-6)
+    assert np.array(jax.vmap(jax.grad(energy))(masses)) == approx(-0.5 / (1 + masses) ** 2, rel=1e-7)
+    assert float(jax.grad(jax.grad(energy))(m)) == approx(1 / (1 + m) ** 3, rel=1e-6)
     dipole = 128 * 6**0.5 / 243  # for a clamped proton; it grows as 1 + 1/m
     found = jax.jacrev(lambda m: ecg.transition_dipole(s, p, masses={"p": m}))(m)
-    assert np.array(found) == pytest.approx(-dipole / m**2, rel=1e-6)
+    assert np.array(found) == approx(-dipole / m**2, rel=1e-6)
     share = 1 / (1 + s.system.masses[0])
     for sensitivities in (s.mass_sensitivities, ecg.transition(s, p).mass_sensitivities):
-        assert sensitivities == pytest.approx({"p": share, "e": 1 - share}, rel=1e-7)
+        assert sensitivities == approx({"p": share, "e": 1 - share}, rel=1e-7)
     length, _ = ecg.dipole_matrices(s, p)
-    assert abs(s.coefficients @ length @ p.coefficients) == pytest.approx(dipole / (1 - share), rel=1e-7)
+    assert abs(s.coefficients @ length @ p.coefficients) == approx(dipole / (1 - share), rel=1e-7)
 
 
 def test_the_response_of_a_vector_is_finite_beside_degenerate_roots():
@@ -106,7 +106,7 @@ def test_the_response_of_a_vector_is_finite_beside_degenerate_roots():
 
     H, change = np.diag([0.0, 2, 2]), np.array([[0.0, 1, 3], [1, 0, 0], [3, 0, 0]])
     slope = jax.jacrev(lambda t: _eigenpair(np.eye(3), H + t * change, np.eye(3)[0])[1])(0.0)
-    assert np.array(slope) == pytest.approx(np.array([0, -0.5, -1.5]))
+    assert np.array(slope) == approx(np.array([0, -0.5, -1.5]))
 
 
 def test_an_optax_loop_over_a_basis(helium):
@@ -124,7 +124,7 @@ def test_an_optax_loop_over_a_basis(helium):
     for _ in range(30):
         basis, memory = step(basis, memory)
     assert HELIUM_1S < loss(basis) < loss(start) - 1e-2
-    assert ecg.evaluate(helium, basis, spins={"e": 0}).energy == pytest.approx(float(loss(basis)), abs=1e-10)
+    assert ecg.evaluate(helium, basis, spins={"e": 0}).energy == approx(float(loss(basis)), abs=1e-10)
 
 
 def test_what_cannot_be_traced_says_what_can(helium):
@@ -139,10 +139,10 @@ def test_what_cannot_be_traced_says_what_can(helium):
 
 def test_sensitivities_in_the_json():
     report = cli_json("evaluate", "HD+_v0_L0", "HD+_v0_L1", "--property", "mass_sensitivities")
-    assert sum(report["states"]["HD+_v0_L0"]["mass_sensitivities"].values()) == pytest.approx(1, abs=1e-9)
+    assert sum(report["states"]["HD+_v0_L0"]["mass_sensitivities"].values()) == approx(1, abs=1e-9)
     found = report["transitions"][0]["mass_sensitivities"]
     # A rigid rotor's line goes as 1/m_p + 1/m_d.
-    assert (found["p"], found["d"]) == pytest.approx((-2 / 3, -1 / 3), rel=0.02)
+    assert (found["p"], found["d"]) == approx((-2 / 3, -1 / 3), rel=0.02)
 
 
 @pytest.mark.slow
@@ -157,7 +157,7 @@ def test_sensitivities_against_runs_at_two_masses():
         low, high = np.log(energies[:, 1:] - energies[:, :1])
         found = [ecg.transition(states[0], upper).mass_sensitivities[name] for upper in states[1:]]
         print(name, found, (high - low) / 2e-3 - found)
-        assert found == pytest.approx((high - low) / 2e-3, rel=1e-4)
+        assert found == approx((high - low) / 2e-3, rel=1e-4)
 
 
 @pytest.mark.slow
@@ -169,4 +169,4 @@ def test_a_second_derivative_at_a_high_K():
         return ecg.energy(state.system, basis.A * scale, basis.u, basis.K, L=1)
 
     slopes = [jax.grad(energy)(1 + step) for step in (1e-5, -1e-5)]
-    assert float(jax.hessian(energy)(1.0)) == pytest.approx(float(slopes[0] - slopes[1]) / 2e-5, rel=1e-6)
+    assert float(jax.hessian(energy)(1.0)) == approx(float(slopes[0] - slopes[1]) / 2e-5, rel=1e-6)

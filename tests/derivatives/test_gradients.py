@@ -5,7 +5,7 @@ import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import ION, random_basis
+from support import ION, approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.integrals import algebra, polynomial
@@ -26,10 +26,8 @@ def test_energy_under_jit_and_grad(helium):
     def along(t):
         return ecg.evaluate(helium, ecg.Basis(basis.A + t * other.A, basis.u + t * other.u, basis.K), **symmetry).energy
 
-    assert energy == pytest.approx(along(0), abs=1e-10)
-    assert np.sum(by_A * other.A) + np.sum(by_u * other.u) == pytest.approx(
-        (along(1e-6) - along(-1e-6)) / 2e-6, rel=1e-6
-    )
+    assert energy == approx(along(0), abs=1e-10)
+    assert np.sum(by_A * other.A) + np.sum(by_u * other.u) == approx((along(1e-6) - along(-1e-6)) / 2e-6, rel=1e-6)
 
 
 def test_matrices_with_cotangents_that_are_not_symmetric():
@@ -39,7 +37,7 @@ def test_matrices_with_cotangents_that_are_not_symmetric():
     def total(t):
         return jnp.sum(weights * jnp.stack(ecg.energy_matrices(ION, basis.A + t * other.A, 0 * basis.u, basis.K)))
 
-    assert jax.grad(total)(0.0) == pytest.approx(float(total(1e-6) - total(-1e-6)) / 2e-6, rel=1e-7)
+    assert jax.grad(total)(0.0) == approx(float(total(1e-6) - total(-1e-6)) / 2e-6, rel=1e-7)
 
 
 def test_the_optimisers_gradient_for_two_roots():
@@ -48,7 +46,7 @@ def test_the_optimisers_gradient_for_two_roots():
     direction = np.random.default_rng(0).normal(size=len(function.origin))
     difference = (function.value(0.01001 * direction) - function.value(0.00999 * direction)) / 2e-5
     function.value(0.01 * direction)
-    assert function.gradient() @ direction == pytest.approx(difference, rel=1e-5)
+    assert function.gradient() @ direction == approx(difference, rel=1e-5)
 
 
 def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
@@ -69,7 +67,7 @@ def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
         bra, ket
     )
     for mine, theirs in zip(staged, plain):
-        assert np.ravel(mine) == pytest.approx(np.array(theirs[:-1]), rel=1e-10)
+        assert np.ravel(mine) == approx(np.array(theirs[:-1]), rel=1e-10)
 
 
 def test_float32_and_traced_K_are_refused():

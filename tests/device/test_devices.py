@@ -16,7 +16,18 @@ import jax.export
 import numpy as np
 import pytest
 import threadpoolctl
-from support import COMMAND, HELIUM_1S, HELIUM_JOB, cli, cli_json, free_port, on_two_processes, random_basis, written
+from support import (
+    COMMAND,
+    HELIUM_1S,
+    HELIUM_JOB,
+    approx,
+    cli,
+    cli_json,
+    free_port,
+    on_two_processes,
+    random_basis,
+    written,
+)
 
 import ecgjax as ecg
 from ecgjax.device import backends
@@ -50,8 +61,8 @@ def assert_same_as_one_device(found):
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("ECGJAX_BACKEND", raising=False)
         expected = device_worker.energy_and_gradient()
-    assert found["energy"] == pytest.approx(expected["energy"], abs=1e-11)
-    assert found["gradient"] == pytest.approx(expected["gradient"], abs=1e-11)
+    assert found["energy"] == approx(expected["energy"], abs=1e-11)
+    assert found["gradient"] == approx(expected["gradient"], abs=1e-11)
     assert np.abs(expected["gradient"]).max() > 1e-2
 
 
@@ -88,8 +99,8 @@ def test_a_job_on_two_processes_has_one_writer(rough_partner, accelerator, tmp_p
     assert (leader[2], follower[2]) == (0, 0), leader[1] + follower[1]
     assert follower[0] == "" and "functions" in leader[1] and "functions" not in follower[1]
     energy = json.loads(leader[0])["states"]["S"]["energy"]
-    assert energy == pytest.approx(cli_json("run", job, "--out", one)["states"]["S"]["energy"], abs=1e-11)
-    assert ecg.load(two / "S.json").energy == pytest.approx(energy, abs=1e-12)
+    assert energy == approx(cli_json("run", job, "--out", one)["states"]["S"]["energy"], abs=1e-11)
+    assert ecg.load(two / "S.json").energy == approx(energy, abs=1e-12)
 
 
 def test_a_taken_port_and_a_host_that_never_joins(tmp_path):
@@ -119,7 +130,7 @@ def test_both_ways_of_batching_agree_for_a_molecule(monkeypatch):
         point = objective.evaluate(functions)
         assert isinstance(point.problem.matrices, jax.Array) and isinstance(point.channels.vectors, jax.Array)
         found.append(np.append(objective.gradient(point) * point.problem.rows[:, :-1], point.value))
-    assert found[0] == pytest.approx(found[1], abs=1e-11)
+    assert found[0] == approx(found[1], abs=1e-11)
 
 
 def test_an_unknown_backend_is_refused(monkeypatch):
@@ -133,7 +144,7 @@ def test_a_device_without_float64_leaves_the_work_to_the_cpu(monkeypatch):
     for name in ("_platform", "_backend"):
         monkeypatch.setattr(backends, name, functools.cache(getattr(backends, name).__wrapped__))
     with pytest.warns(ecg.EcgWarning, match="no float64"):
-        assert ecg.load("He_1S").energy == pytest.approx(HELIUM_1S, abs=1e-11)
+        assert ecg.load("He_1S").energy == approx(HELIUM_1S, abs=1e-11)
     assert backends.backend().description == "cpu"
 
 

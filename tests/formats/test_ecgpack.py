@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import DATA, FAILING, PEER, cli, cli_json, needs_peer_files, random_basis, written
+from support import DATA, FAILING, PEER, approx, cli, cli_json, needs_peer_files, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.formats import ecgpack
@@ -18,7 +18,7 @@ LITHIUM = (DATA / "li_inout.txt").read_text()
 @pytest.mark.parametrize("name", ["he_S", "he_P", "he_D", "li_S", "li_P", "be_3P", "be_3Pe", "li_3P_wf", "hd_PG"])
 def test_stored_energies_come_back_also_from_our_format(name, tmp_path):
     state = ecg.load(PEER / f"{name}.txt")
-    assert state.energy == pytest.approx(
+    assert state.energy == approx(
         float(re.search(r"CURRENT_ENERGY(.*)", (PEER / f"{name}.txt").read_text())[1]), abs=1e-9
     )
     state.save(tmp_path / "ours.json")
@@ -31,8 +31,8 @@ def test_stored_energies_come_back_also_from_our_format(name, tmp_path):
 )
 def test_dipoles(atom, z, momentum):
     (line,) = cli_json("evaluate", PEER / f"{atom}_S.txt", PEER / f"{atom}_P.txt")["transitions"]
-    assert line["length"] / np.sqrt(3) == pytest.approx(z, abs=1e-8)
-    assert line["velocity"] * abs(line["delta_e"]) / np.sqrt(3) == pytest.approx(momentum, abs=1e-8)
+    assert line["length"] / np.sqrt(3) == approx(z, abs=1e-8)
+    assert line["velocity"] * abs(line["delta_e"]) / np.sqrt(3) == approx(momentum, abs=1e-8)
 
 
 @needs_peer_files
@@ -45,7 +45,7 @@ def test_a_start_keeps_its_spin_coupling_and_joins_a_state_of_ours():
         < p.energy
     )
     ours = ecg.solve(lithium, 1, {"e": "1/2"}, stages=[ecg.Grow(n, 60) for n in (5, 10, 20, 30)], progress=False)
-    assert ecg.transition(s, ours).length == pytest.approx(ecg.transition(s, p).length, rel=2e-2)
+    assert ecg.transition(s, ours).length == approx(ecg.transition(s, p).length, rel=2e-2)
 
 
 def test_export_and_import(tmp_path):
@@ -53,7 +53,7 @@ def test_export_and_import(tmp_path):
     state = ecg.evaluate(system, random_basis(system, 6), spins={"e": 0.5})
     state.save(tmp_path / "li.json")
     assert cli("export", tmp_path / "li.json", "--ecgpack", tmp_path / "inout.txt")[0] == 0
-    assert ecg.load(tmp_path / "inout.txt").energy == pytest.approx(state.energy, abs=1e-11)
+    assert ecg.load(tmp_path / "inout.txt").energy == approx(state.energy, abs=1e-11)
     assert "exists" in cli("export", tmp_path / "li.json", "--ecgpack", tmp_path / "inout.txt")[2]
 
 
@@ -72,7 +72,7 @@ def test_export_and_import(tmp_path):
 def test_the_exported_young_operator_is_our_spin_coupling(particles, spins):
     sector = make_sector(ecg.System(particles), 0, spins)
     back, *_ = ecgpack.loads(ecgpack.dumps(Record(sector, random_basis(sector.system, 1)), -1.0))
-    assert back.sector.weights == pytest.approx(sector.weights)
+    assert back.sector.weights == approx(sector.weights)
 
 
 def test_only_plain_gaussians_export(he_p, tmp_path):

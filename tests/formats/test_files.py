@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CASES, DATA, cli, cli_json, written
+from support import CASES, DATA, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.formats import basis_file, library
-from ecgjax.formats.job import parse_job
+from ecgjax.jobs.job_file import parse_job
 
 BASIS = json.dumps(json.loads((CASES / "li_L1.json").read_text()), indent=1)
 ECGPACK = (DATA / "li_inout.txt").read_text()
@@ -171,7 +171,7 @@ def test_mutated_files_load_or_raise_our_own_error(read, text, data):
 def test_files_of_each_format_version_open_whole(path, tmp_path):
     stored, state = json.loads(path.read_text()), ecg.load(path)
     assert stored["version"] == int(path.parent.name[1:])
-    assert state.energy == pytest.approx(stored["energy"], abs=1e-10)
+    assert state.energy == approx(stored["energy"], abs=1e-10)
     state.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     for key in stored.keys() - {"energy", "virial", "coefficients"}:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import random_basis
+from support import approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.integrals import splitting
@@ -39,7 +39,7 @@ def test_matrices_and_gradient(L, parity, backend, monkeypatch):
         gradient[3:, layout.triangle] = 0  # across the bond
         found.append((np.array(assembler.matrices(rows, rows, tiling)), gradient))
     for fast, general in zip(*found):
-        assert fast == pytest.approx(general, abs=1e-12 * abs(general).max())
+        assert fast == approx(general, abs=1e-12 * abs(general).max())
         assert not np.array_equal(fast, general)
 
 
@@ -48,7 +48,7 @@ def test_the_dipole():
     coupling = Coupling(upper, 3, lower, functions)
     rows = rows_of(coupling.layout, functions)
     fast, general = (np.array(coupling.matrices(rows, Span(24, free))) for free in (3, 24))
-    assert fast == pytest.approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
+    assert fast == approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
 
 
 def test_a_default_run_stays_on_the_bond_but_for_its_pi_admixture(tmp_path):
@@ -75,5 +75,5 @@ def test_a_kernel_in_stages_equals_the_whole(monkeypatch):
     monkeypatch.setattr(splitting, "_LONGEST_WHOLE", 0)
     monkeypatch.setattr(splitting, "_LONGEST", 220)
     monkeypatch.setattr(splitting, "_stages", lambda program: counts.append(len(stages(program))) or stages(program))
-    assert np.array(batched(element, one_loop=True)(*arguments)) == pytest.approx(np.array(whole), rel=1e-12)
+    assert np.array(batched(element, one_loop=True)(*arguments)) == approx(np.array(whole), rel=1e-12)
     assert counts[0] > 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CASES, ION, random_basis
+from support import CASES, ION, approx, random_basis
 
 import ecgjax as ecg
 
@@ -10,7 +10,7 @@ import ecgjax as ecg
 def figures(system, lower, upper, spins=None):
     s, p = ecg.evaluate(system, lower, L=0, spins=spins), ecg.evaluate(system, upper, L=1, spins=spins)
     line = ecg.transition(s, p)
-    return pytest.approx([s.energy, p.energy, line.length, line.velocity], rel=1e-10)
+    return approx([s.energy, p.energy, line.length, line.velocity], rel=1e-10)
 
 
 BASES = random_basis(ION, 5, 2, seed=1), random_basis(ION, 5, 2, seed=2)
@@ -29,8 +29,8 @@ def test_coordinates():
         back = [ecg.Basis.from_coordinates(ION, U, *b.to_coordinates(ION, U), b.K) for b in BASES]
         assert figures(ION, *back).expected == figures(ION, *BASES)
     r, (A, u) = np.array([0.3, -1.1, 0.7]), BASES[0].to_coordinates(ION, skew)
-    assert A @ (skew @ r) @ (skew @ r) == pytest.approx(BASES[0].A @ r @ r)
-    assert u @ (skew @ r) == pytest.approx(BASES[0].u @ r)
+    assert A @ (skew @ r) @ (skew @ r) == approx(BASES[0].A @ r @ r)
+    assert u @ (skew @ r) == approx(BASES[0].u @ r)
 
 
 def test_length_of_u():
@@ -47,11 +47,9 @@ def reordered(state, order):
 def test_order_of_the_particles():
     s, p = ecg.load(CASES / "li_L0.json"), ecg.load(CASES / "li_L1.json")
     other_s, other_p, line = reordered(s, [1, 2, 0, 3]), reordered(p, [1, 2, 0, 3]), ecg.transition(s, p)
-    assert (other_s.energy, other_p.energy) == pytest.approx((s.energy, p.energy), abs=1e-11)
+    assert (other_s.energy, other_p.energy) == approx((s.energy, p.energy), abs=1e-11)
     for pair in ((other_s, other_p), (s, other_p)):
-        assert (ecg.transition(*pair).length, ecg.transition(*pair).velocity) == pytest.approx(
-            (line.length, line.velocity)
-        )
+        assert (ecg.transition(*pair).length, ecg.transition(*pair).velocity) == approx((line.length, line.velocity))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from explicit import (
     with_K,
 )
 from scipy import integrate, special
-from support import ION, random_basis
+from support import ION, approx, random_basis
 
 import ecgjax as ecg
 
@@ -42,7 +42,7 @@ def test_overlap_kinetic_and_coulomb(L, K, unnatural):
     )
     matrices = ecg.energy_matrices(ION, basis.A, basis.u, basis.K, L=L, parity=(-1) ** (L + unnatural))
     expected = np.array([overlap, kinetic, potential]) / norm(a, L) / norm(b, L)
-    assert np.array(matrices)[:, 0, 1] == pytest.approx(expected, rel=1e-10)
+    assert np.array(matrices)[:, 0, 1] == approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize(("L", "K"), [(0, (1, 2)), (1, (1, 1))])
@@ -60,14 +60,14 @@ def test_every_component_of_the_dipole_with_its_phase(L, K):
         for M in range(-L - 1, L + 2):
             bra = w * value(a, L + 1, M, r).conj()
             x, y, z = length = bra @ times_dipole
-            assert line.components()[M, M_ket] == pytest.approx(length, abs=1e-12)
-            assert line.components("+-z")[M, M_ket] == pytest.approx([x + 1j * y, x - 1j * y, z], abs=1e-12)
-            assert reverse.components()[M_ket, M] == pytest.approx(length.conj(), abs=1e-12)
+            assert line.components()[M, M_ket] == approx(length, abs=1e-12)
+            assert line.components("+-z")[M, M_ket] == approx([x + 1j * y, x - 1j * y, z], abs=1e-12)
+            assert reverse.components()[M_ket, M] == approx(length.conj(), abs=1e-12)
             velocity = -(bra @ current) / (upper.energy - lower.energy)
-            assert line.components(gauge="velocity")[M, M_ket] == pytest.approx(velocity, abs=1e-8)
-            assert reverse.components(gauge="velocity")[M_ket, M] == pytest.approx(velocity.conj(), abs=1e-8)
+            assert line.components(gauge="velocity")[M, M_ket] == approx(velocity, abs=1e-8)
+            assert reverse.components(gauge="velocity")[M_ket, M] == approx(velocity.conj(), abs=1e-8)
             total += np.sum(np.abs(length) ** 2)
-    assert line.length == pytest.approx(np.sqrt(total), rel=1e-11)
+    assert line.length == approx(np.sqrt(total), rel=1e-11)
     assert total > 0
 
 
@@ -77,14 +77,14 @@ def test_moments_contact_density_and_distribution():
     density = shell(function, function, L, 0, 2, np.append(x, 0.0)) / norm(function, L) ** 2
     distribution = 4 * np.pi * x**2 * density[:-1]
     values = ecg.pair_values(state, "a", "c")
-    assert values.moments == pytest.approx({n: dx @ (distribution * x**n) for n in range(-2, 5)}, rel=1e-9)
-    assert values.contact_density == pytest.approx(density[-1], rel=1e-9)
-    assert ecg.pair_distribution(state, 0, 2, x) == pytest.approx(distribution, abs=1e-11)
+    assert values.moments == approx({n: dx @ (distribution * x**n) for n in range(-2, 5)}, rel=1e-9)
+    assert values.contact_density == approx(density[-1], rel=1e-9)
+    assert ecg.pair_distribution(state, 0, 2, x) == approx(distribution, abs=1e-11)
     r, w = grid(function, function, 8)
     weights = w * np.abs(value(function, L, 1, r) / norm(function, L)) ** 2
-    assert ecg.dipole_squared(state) == pytest.approx(weights @ (np.einsum("p,npx->nx", CHARGES, r) ** 2).sum(axis=1))
+    assert ecg.dipole_squared(state) == approx(weights @ (np.einsum("p,npx->nx", CHARGES, r) ** 2).sum(axis=1))
     spread = dx @ (4 * np.pi * x**4 * ecg.particle_density(state, "b", x))
-    assert spread == pytest.approx(weights @ (r[:, 1] ** 2).sum(axis=1), rel=1e-9)
+    assert spread == approx(weights @ (r[:, 1] ** 2).sum(axis=1), rel=1e-9)
 
 
 def joint_integral(a, b, L, extra=0.0):
@@ -127,17 +127,15 @@ def test_K_40_and_L_6():
 
     def coulomb(i, j):
         w, constant = np.outer(*[np.eye(3)[i] - np.eye(3)[j]] * 2), joint_integral(a, b, L) / closed_form(0)
-        assert constant * closed_form(0.3 * w) == pytest.approx(joint_integral(a, b, L, 0.3 * w), rel=1e-8)
+        assert constant * closed_form(0.3 * w) == approx(joint_integral(a, b, L, 0.3 * w), rel=1e-8)
         gaussians, _ = integrate.quad(lambda t: closed_form(2 * t * t * w) / closed_form(0), 0, np.inf, epsabs=1e-10)
         return CHARGES[i] * CHARGES[j] * 2 / np.sqrt(np.pi) * gaussians * joint_integral(a, b, L)
 
     S, _, V = ecg.energy_matrices(ION, basis.A, basis.u, basis.K, L=L)
     scale = own_norm(a) * own_norm(b)
     assert S[0, 1] > 0.1
-    assert S[0, 1] == pytest.approx(joint_integral(a, b, L) / scale, rel=1e-8)
-    assert V[0, 1] == pytest.approx(
-        sum(coulomb(*pair) for pair in itertools.combinations(range(3), 2)) / scale, rel=1e-7
-    )
+    assert S[0, 1] == approx(joint_integral(a, b, L) / scale, rel=1e-8)
+    assert V[0, 1] == approx(sum(coulomb(*pair) for pair in itertools.combinations(range(3), 2)) / scale, rel=1e-7)
 
 
 def spherical(vectors):
@@ -195,10 +193,10 @@ def test_multipoles_between_either_parity_with_their_phases(multipole, bra, ket)
     line, size = ecg.transition(*ends, multipole), 0
     for M in range(-L, L + 1):
         left = w * value(a, L, M, r).conj()
-        assert line.components("spherical")[M, M_ket] == pytest.approx(length @ left, abs=1e-10)
+        assert line.components("spherical")[M, M_ket] == approx(length @ left, abs=1e-10)
         if commutator is not None:
             found = line.components("spherical", "velocity")[M, M_ket] * line.delta_e
-            assert found == pytest.approx(commutator @ left, abs=1e-10)
+            assert found == approx(commutator @ left, abs=1e-10)
         size = max(size, np.abs(length @ left).max())
     assert size > 1e-3
 
@@ -209,7 +207,7 @@ def test_the_plain_operators_of_the_corrections(L, K, unnatural):
     found, scale = ecg.relativistic(state_of(f, L)), ecg.units.FINE_STRUCTURE**2 / norm(f, L) ** 2
     r, w = grid(f, f, 2 * K + L + unnatural + 3)
     fourth = [w @ np.abs(sum(curvature(f, L, 1, r, step) for step in row)) ** 2 for row in steps]
-    assert found.plain.mass_velocity == pytest.approx(-scale / 8 * (fourth / MASSES**3).sum(), rel=1e-8)
+    assert found.plain.mass_velocity == approx(-scale / 8 * (fourth / MASSES**3).sum(), rel=1e-8)
     x, dx = radial_rule()
     orbit = 0
     for i, j in itertools.combinations(range(3), 2):
@@ -222,8 +220,8 @@ def test_the_plain_operators_of_the_corrections(L, K, unnatural):
 
         strength = -CHARGES[i] * CHARGES[j] / (2 * MASSES[i] * MASSES[j])
         orbit += strength * (4 * np.pi * x * dx) @ shell(f, f, L, i, j, x, product, degree=2)
-    assert found.plain.orbit_orbit == pytest.approx(scale * orbit, rel=1e-8)
+    assert found.plain.orbit_orbit == approx(scale * orbit, rel=1e-8)
     near, step = radial_rule(1)
     (zero, *inner), outer = (shell(f, f, L, 0, 2, d) / norm(f, L) ** 2 for d in (np.append(0, near), 1 + x))
     cubes = 4 * np.pi * (step @ ((inner - zero) / near) + dx @ (outer / (1 + x)) + np.euler_gamma * zero)
-    assert found.contacts["a", "c"][2:] == pytest.approx((zero, cubes), rel=1e-8, abs=1e-14)
+    assert found.contacts["a", "c"][2:] == approx((zero, cubes), rel=1e-8, abs=1e-14)

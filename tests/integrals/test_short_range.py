@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from explicit import norm, one_function, radial_rule, shell, slope, value
-from support import ION
+from support import ION, approx
 
 from ecgjax.matrices.coupling import component
 from ecgjax.matrices.functions import from_basis
-from ecgjax.properties.spin_terms import Block, Term, spatial_source
+from ecgjax.spins.terms import SpinBlock, SpinTerm, spatial_source
 from ecgjax.system.coordinates import internal_coordinates
 from ecgjax.system.symmetry import make_sector
 
@@ -16,8 +16,8 @@ PAIR, MOVED = (2, 1), 1  # r = r₂ − r₁, and the momentum is that of partic
 
 def ours(kind, a, b, L, L_ket, momentum=None):
     sectors = [make_sector(ION, own, parity=(-1) ** (own + x.u.ndim)) for x, own in ((a, L), (b, L_ket))]
-    bra, ket = (Block(sector, from_basis(ION, x), None) for sector, x in zip(sectors, (a, b)))
-    (reduced,) = spatial_source(Term(kind, PAIR, 1.0, sectors[0].weights, None, momentum), bra, ket, np.ones(1))
+    bra, ket = (SpinBlock(sector, from_basis(ION, x), None) for sector, x in zip(sectors, (a, b)))
+    (reduced,) = spatial_source(SpinTerm(kind, PAIR, 1.0, sectors[0].weights, None, momentum), bra, ket, np.ones(1))
     return reduced * norm(a, L) * norm(b, L_ket)
 
 
@@ -25,7 +25,7 @@ def ours(kind, a, b, L, L_ket, momentum=None):
 def test_contact(L, K, unnatural):
     a, b = (one_function(k, unnatural, seed) for seed, k in enumerate(K))
     (expected,) = shell(a, b, L, *PAIR, np.zeros(1))
-    assert ours("contact", a, b, L, L) == pytest.approx(np.sqrt(2 * L + 1) * expected, rel=1e-9, abs=1e-13)
+    assert ours("contact", a, b, L, L) == approx(np.sqrt(2 * L + 1) * expected, rel=1e-9, abs=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -55,5 +55,5 @@ def test_terms_in_the_inverse_cube(kind, bra, ket):
     x, dx = radial_rule()
     expected = (4 * np.pi * x * x * dx) @ shell(a, b, L, *PAIR, x, product, degree=4)
     momentum = internal_coordinates(ION).U[:, MOVED] if kind == "spin-orbit" else None
-    assert ours(kind, a, b, L, L_ket, momentum) == pytest.approx(expected, rel=1e-9)
+    assert ours(kind, a, b, L, L_ket, momentum) == approx(expected, rel=1e-9)
     assert abs(expected) > 1e-4

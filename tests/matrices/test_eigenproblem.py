@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import HELIUM_1S, random_basis
+from support import HELIUM_1S, approx, random_basis
 
 import ecgjax as ecg
 
@@ -18,8 +18,8 @@ def test_duplicates_are_dropped_and_reported(helium, he_s):
     with pytest.warns(ecg.EcgWarning, match="dropped 5 of 35"):
         state = ecg.evaluate(helium, doubled, **SINGLET)
     assert state.dropped == 5
-    assert state.energy == pytest.approx(he_s.energy, abs=1e-10)
-    assert ecg.energy(helium, doubled.A, doubled.u, doubled.K, **SINGLET) == pytest.approx(he_s.energy, abs=1e-10)
+    assert state.energy == approx(he_s.energy, abs=1e-10)
+    assert ecg.energy(helium, doubled.A, doubled.u, doubled.K, **SINGLET) == approx(he_s.energy, abs=1e-10)
 
 
 @pytest.mark.parametrize("distance", [1e-4, 1e-6, 1e-7, 1e-8, 1e-10, 1e-13])
@@ -51,7 +51,7 @@ def test_a_function_that_the_symmetry_annihilates(helium):
     others = random_basis(helium, 4)
     with pytest.warns(ecg.EcgWarning, match="1 of them annihilated"):
         state = ecg.evaluate(helium, others + symmetric, spins={"e": 1})
-    assert state.energy == pytest.approx(ecg.evaluate(helium, others, spins={"e": 1}).energy, abs=1e-10)
+    assert state.energy == approx(ecg.evaluate(helium, others, spins={"e": 1}).energy, abs=1e-10)
     with pytest.raises(ecg.EcgError, match="annihilates"):
         ecg.evaluate(helium, symmetric, spins={"e": 1})
 
@@ -89,7 +89,7 @@ def test_random_systems_and_bases(tmp_path_factory, problem):
     assert np.linalg.eigvalsh(S)[0] > 0 and np.linalg.eigvalsh(T)[0] > 0
     states = [ecg.evaluate(system, basis[:size], **symmetry) for size in range(1, 6)]
     assert (np.diff([state.energy for state in states]) <= 1e-11).all()
-    assert ecg.evaluate(system, basis[::-1], **symmetry).energy == pytest.approx(states[-1].energy, rel=1e-9)
+    assert ecg.evaluate(system, basis[::-1], **symmetry).energy == approx(states[-1].energy, rel=1e-9)
     states[-1].save(path := tmp_path_factory.mktemp("saved") / "state.json")
     loaded = ecg.load(path)
     assert (loaded.energy, loaded.system, loaded.L, loaded.spins) == (

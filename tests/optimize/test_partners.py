@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, cli, cli_json, written
+from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.optimize import partners
@@ -32,7 +32,7 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     direction = np.random.default_rng(0).normal(size=len(function.origin))
     difference = (function.value(0.01001 * direction) - function.value(0.00999 * direction)) / 2e-5
     function.value(0.01 * direction)
-    assert function.gradient() @ direction == pytest.approx(difference, rel=1e-3)
+    assert function.gradient() @ direction == approx(difference, rel=1e-3)
     with_partner, alone = (x.gradient(x.evaluate(functions)) for x in (tuned, Energy(sector, 0, [0], 30)))
     assert np.linalg.norm(with_partner) > 3 * np.linalg.norm(alone)
 

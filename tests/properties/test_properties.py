@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CASES
+from support import CASES, approx
 
 import ecgjax as ecg
 
@@ -15,14 +15,14 @@ DR = 0.04 * R
 def test_distributions_give_back_the_moments(case, pair):
     state = ecg.load(CASES / f"{case}.json")
     distribution, moments = ecg.pair_distribution(state, *pair, R), ecg.pair_values(state, *pair).moments
-    assert moments[0] == pytest.approx(1, abs=1e-10)
-    assert {n: DR @ (distribution * R**n) for n in range(-2, 5)} == pytest.approx(moments, rel=1e-8)
-    assert DR @ (4 * np.pi * R**2 * ecg.particle_density(state, pair[0], R)) == pytest.approx(1, abs=1e-8)
+    assert moments[0] == approx(1, abs=1e-10)
+    assert {n: DR @ (distribution * R**n) for n in range(-2, 5)} == approx(moments, rel=1e-8)
+    assert DR @ (4 * np.pi * R**2 * ecg.particle_density(state, pair[0], R)) == approx(1, abs=1e-8)
 
 
 def test_inverse_distances_add_up_to_the_potential(he_p):
     inverse = [ecg.pair_values(he_p, "e", other).moments[-1] for other in ("e", "alpha")]
-    assert inverse[0] - 4 * inverse[1] == pytest.approx(2 * he_p.energy, abs=1e-8)
+    assert inverse[0] - 4 * inverse[1] == approx(2 * he_p.energy, abs=1e-8)
 
 
 def test_bad_arguments(he_s):
@@ -38,9 +38,9 @@ def test_helium_in_a_weak_field(he_s):
     he_s = ecg.solve(he_s.system, start=he_s, size=60, progress=False)
     response = ecg.response(he_s, progress=False)
     alpha, rules = response.polarizability().scalar, response.sum_rules()
-    assert alpha == pytest.approx(1.383192174, rel=2e-3)
-    assert (rules.oscillator_strengths, rules.squared_dipoles) == pytest.approx((2, rules.dipole_squared), rel=2e-3)
-    assert ecg.energy_in_field(he_s, 1e-3, blocks=response) - he_s.energy == pytest.approx(-alpha * 1e-6 / 2, rel=1e-5)
+    assert alpha == approx(1.383192174, rel=2e-3)
+    assert (rules.oscillator_strengths, rules.squared_dipoles) == approx((2, rules.dipole_squared), rel=2e-3)
+    assert ecg.energy_in_field(he_s, 1e-3, blocks=response) - he_s.energy == approx(-alpha * 1e-6 / 2, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -49,11 +49,11 @@ def test_scalar_and_tensor_parts_for_L_1(he_p):
     response = ecg.response(he_p, size=70, progress=False)
     (scalar, tensor), rules = response.polarizability(), response.sum_rules()
     # Without the channel of unnatural parity, both sums would fall well short.
-    assert (rules.oscillator_strengths, rules.squared_dipoles) == pytest.approx((2, rules.dipole_squared), rel=1e-2)
+    assert (rules.oscillator_strengths, rules.squared_dipoles) == approx((2, rules.dipole_squared), rel=1e-2)
     assert scalar < 0 < tensor  # 2¹S lies just below
     for M in (0, 1):
         shift = ecg.energy_in_field(he_p, 1e-5, M, response) - he_p.energy
-        assert shift == pytest.approx(-(scalar + tensor * (3 * M * M - 2)) * 1e-10 / 2, rel=1e-4)
+        assert shift == approx(-(scalar + tensor * (3 * M * M - 2)) * 1e-10 / 2, rel=1e-4)
 
 
 @pytest.mark.slow

@@ -5,16 +5,17 @@ import signal
 
 import numpy as np
 import pytest
-from support import FAILING, HELIUM_1S, HELIUM_2S, cli, cli_json, line_between, random_basis, within, written
+from support import FAILING, HELIUM_1S, HELIUM_2S, approx, cli, cli_json, line_between, random_basis, within, written
 
 import ecgjax as ecg
 from ecgjax.core.tables import rounded
+from ecgjax.estimates.convergence import estimated_error
 from ecgjax.matrices.functions import from_basis
 from ecgjax.optimize.objective import Energy
-from ecgjax.runs import auxiliary, thresholds
-from ecgjax.runs.convergence import estimated_error
+from ecgjax.runs import auxiliary
 from ecgjax.runs.progress import Progress
 from ecgjax.system.symmetry import make_sector
+from ecgjax.thresholds import binding as thresholds
 
 HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
 HYDROGEN = ecg.System("H", {"p": "inf"})
@@ -33,7 +34,7 @@ def test_a_neglected_root_is_kept_from_mixing_with_the_level():
 
 def test_a_rydberg_level_is_climbed_to(helium):
     state = ecg.solve(helium, term="4 1S", size=32, progress=False)
-    assert state.bound and 4 - (-2 * (state.energy + 2)) ** -0.5 == pytest.approx(0.142, abs=0.01)
+    assert state.bound and 4 - (-2 * (state.energy + 2)) ** -0.5 == approx(0.142, abs=0.01)
 
 
 def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
@@ -44,7 +45,7 @@ def test_estimates_hold_for_many_roots_and_from_a_stored_start(helium, he_s):
 
 def test_a_history_that_a_climb_cut_short_gives_an_estimate():
     growth = [(size, -1 + size**-3.0) for size in (54, 74, 100)]
-    assert estimated_error(growth) == pytest.approx(1e-6, rel=0.15) and estimated_error(growth[1:]) is None
+    assert estimated_error(growth) == approx(1e-6, rel=0.15) and estimated_error(growth[1:]) is None
 
 
 def test_a_run_that_lost_ground_owns_up_to_it():
@@ -93,7 +94,7 @@ def test_thresholds_show_progress_stop_and_are_kept(tmp_path, monkeypatch):
         if "threshold" in progress._bar.desc:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("ecgjax.runs.thresholds._rydberg_binding", lambda *_: 0.0)
+    monkeypatch.setattr("ecgjax.thresholds.binding._rydberg_binding", lambda *_: 0.0)
     with monkeypatch.context() as patch, pytest.warns(ecg.EcgWarning, match="interrupted"):
         patch.setattr(Progress, "show", interrupt)
         stopped = solve()

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA, cli, cli_json, line_between, random_basis, within, written
+from support import DATA, approx, cli, cli_json, line_between, random_basis, within, written
 
 import ecgjax as ecg
-from ecgjax.runs.thresholds import binding
 from ecgjax.system.symmetry import make_sector
+from ecgjax.thresholds.binding import binding
 
 HYDROGEN, PS2 = ecg.System("H", {"p": "inf"}), ecg.System("Ps2")
 H_MINUS_3PE = -0.125355451243
@@ -34,11 +34,11 @@ def test_a_doubly_excited_level_is_bound_below_its_own_threshold(he_3pe):
 def test_it_has_lines_properties_and_derivatives(helium, he_3pe, he_p):
     odd = ecg.solve(helium, term="2 3P", size=12, progress=False)
     line = ecg.transition(he_3pe, odd)
-    assert line.wavelength == pytest.approx(32.03, abs=0.02) and line.gauge_disagreement < 0.02
+    assert line.wavelength == approx(32.03, abs=0.02) and line.gauge_disagreement < 0.02
     assert ecg.transition(he_3pe, he_p).forbidden == "spin"
     values = ecg.pair_values(he_3pe, "alpha", "e"), ecg.pair_values(he_3pe, "e", "e")
-    assert -4 * values[0].moments[-1] + values[1].moments[-1] == pytest.approx(2 * he_3pe.energy, rel=1e-8)
-    assert np.array(ecg.transition_dipole(he_3pe, odd)) == pytest.approx([line.length, line.velocity], rel=1e-8)
+    assert -4 * values[0].moments[-1] + values[1].moments[-1] == approx(2 * he_3pe.energy, rel=1e-8)
+    assert np.array(ecg.transition_dipole(he_3pe, odd)) == approx([line.length, line.velocity], rel=1e-8)
     assert "parity $+1$" in [x.get_text() for x in ecg.plot.levels([he_3pe, odd]).axes[0].get_xticklabels()][1]
 
 
@@ -61,7 +61,7 @@ def test_the_two_charge_parities_span_the_problem_without_one():
     even, odd = (ecg.evaluate(PS2, basis, spins=spins, charge_parity=sign) for sign in (1, -1))
     whole = ecg.evaluate(PS2, doubled, spins=spins)
     split = sorted(state.with_root(k).energy for state in (even, odd) for k in range(3))
-    assert [whole.with_root(k).energy for k in range(6)] == pytest.approx(split, rel=1e-9)
+    assert [whole.with_root(k).energy for k in range(6)] == approx(split, rel=1e-9)
     lines = [ecg.transition(even, ecg.evaluate(PS2, basis, L=1, spins=spins, charge_parity=x)) for x in (1, -1)]
     assert lines[0].forbidden == "charge_parity" and lines[1].length > 1e-3
     assert binding(make_sector(PS2, 0, spins, charge_parity=-1), 0, -0.4, None, "none").lowest.energy == -0.3125
@@ -72,10 +72,10 @@ def test_the_two_charge_parities_span_the_problem_without_one():
 def test_hydrogens_quadrupole_line():
     s, d = hydrogen(0), hydrogen(2)
     line = ecg.transition(d, s, "E2")
-    assert line.einstein_a == pytest.approx(594.0856, rel=1e-5) and line.gauge_disagreement < 1e-5
+    assert line.einstein_a == approx(594.0856, rel=1e-5) and line.gauge_disagreement < 1e-5
     assert 'allowed as E2, which multipole = "E2"' in ecg.transition(d, s).note
     assert "only E2 lines" in ecg.LineList([s, d]).hint
-    assert ecg.LineList([s, d], ["E1", "E2"]).lifetime(d) == pytest.approx(1 / 594.0856, rel=1e-5)
+    assert ecg.LineList([s, d], ["E1", "E2"]).lifetime(d) == approx(1 / 594.0856, rel=1e-5)
 
 
 def test_the_command_line_says_how_to_ask_for_forbidden_lines(tmp_path):

@@ -8,12 +8,12 @@ import pytest
 from exomole.read_data import states_chunks, trans_chunks
 from exomole.read_def import DefParser
 from matplotlib.figure import Figure
-from support import CASES, cli, cli_json, random_basis, written
+from support import CASES, approx, cli, cli_json, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.formats import exomol
-from ecgjax.runs.thresholds import binding
 from ecgjax.system.symmetry import make_sector
+from ecgjax.thresholds.binding import binding
 
 SPECTRUM = (
     '[system]\nname = "He"\nmasses = { alpha = inf }\n[spectrum]\nL = "0..1"\nroots = 2\nsize = 20\npartners = false\n'
@@ -47,12 +47,12 @@ def test_strengths_do_not_depend_on_which_state_is_initial():
     he_s, he_p = ecg.load("He_1S"), ecg.load("He_2P")
     up, down = ecg.transition(he_s, he_p), ecg.transition(he_p, he_s)
     assert up.delta_e == -down.delta_e < 0
-    assert (up.oscillator_strength, up.einstein_a) == pytest.approx((down.oscillator_strength, down.einstein_a))
-    assert up.oscillator_strength == pytest.approx(0.2761647, rel=1e-2) and 0 < up.gauge_disagreement < 1e-2
+    assert (up.oscillator_strength, up.einstein_a) == approx((down.oscillator_strength, down.einstein_a))
+    assert up.oscillator_strength == approx(0.2761647, rel=1e-2) and 0 < up.gauge_disagreement < 1e-2
 
 
 def test_units():
-    assert [ecg.units.convert(1.0, unit) for unit in ("cm-1", "EV", "nm", "debye")] == pytest.approx(
+    assert [ecg.units.convert(1.0, unit) for unit in ("cm-1", "EV", "nm", "debye")] == approx(
         [219474.63, 27.211386, 45.563353, 2.5417465]
     )
 
@@ -73,7 +73,7 @@ def test_units():
 )
 def test_the_threshold_open_to_a_symmetry(system, L, spins, threshold):
     sector = make_sector(ecg.System(system), L, spins)
-    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none").lowest.energy == pytest.approx(threshold, abs=1e-5)
+    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none").lowest.energy == approx(threshold, abs=1e-5)
     assert [binding(sector, 0, threshold + step, 1e-9, "none").bound for step in (-1e-3, 1e-3)] == [True, False]
 
 
@@ -81,15 +81,15 @@ def test_a_large_fragment_is_optimised_or_said_to_be_unknown(helium):
     anion = make_sector(ecg.System([helium.particles[0], "e", "e", "e"]), 0, {"e": 1.5})
     assert binding(anion, 0, -2.17, None, "none").bound is None
     found = binding(anion, 0, -2.17, None, "all")
-    assert found.bound is False and found.lowest.energy == pytest.approx(-2.1752294, abs=1e-5)
+    assert found.bound is False and found.lowest.energy == approx(-2.1752294, abs=1e-5)
 
 
 def test_levels_lines_and_lifetimes(lines):
     assert len(lines.levels) == 8 and len(lines.lines) == 8
     assert all(line.upper.spins == line.lower.spins for line in lines.lines)
     assert [lines[name].degeneracy for name in ("L0_e0_v0", "L1_e1_v0")] == [1, 9]
-    assert lines.lifetime("L1_e0_v0") == pytest.approx(0.555e-9, rel=0.05)
-    assert lines.lifetime("L1_e1_v0") == pytest.approx(97.9e-9, rel=0.05)
+    assert lines.lifetime("L1_e0_v0") == approx(0.555e-9, rel=0.05)
+    assert lines.lifetime("L1_e1_v0") == approx(97.9e-9, rel=0.05)
     assert lines.lifetime("L0_e1_v0") == np.inf
     assert ecg.load(CASES / "d2_L1.json").degeneracy % 9 == 0
 
@@ -111,8 +111,8 @@ def test_exomol_files_read_back(folder, lines):
     (trans,) = trans_chunks([folder / "4He__ecgjax.trans.bz2"])
     assert (definition.num_states, definition.num_transitions) == (len(states), len(trans)) == (8, 8)
     energies = states["E"].astype(float)
-    assert energies[trans["i"]].to_numpy() - energies[trans["f"]].to_numpy() == pytest.approx(trans["v_if"], abs=2e-6)
-    assert trans["A_if"].tolist() == pytest.approx([line.einstein_a for line in lines.lines], rel=1e-4)
+    assert energies[trans["i"]].to_numpy() - energies[trans["f"]].to_numpy() == approx(trans["v_if"], abs=2e-6)
+    assert trans["A_if"].tolist() == approx([line.einstein_a for line in lines.lines], rel=1e-4)
     assert states["g_tot"].astype(int).tolist() == [level.degeneracy for level in lines.levels]
 
 
@@ -124,7 +124,7 @@ def test_names_stay_text(he_s, he_p, tmp_path):
     assert cli("export", *files, "--csv", tmp_path)[0] == 0
     (row,) = csv.DictReader((tmp_path / "lines.csv").read_text().splitlines())
     assert (row["lower"], row["upper"]) == ("'" + names[0], names[1])
-    assert float(row["length_debye"]) == pytest.approx(2.5417465 * ecg.transition(he_s, he_p).length)
+    assert float(row["length_debye"]) == approx(2.5417465 * ecg.transition(he_s, he_p).length)
     listing = ecg.LineList([ecg.load(file) for file in files])
     assert all("<b>" not in shown._repr_html_() for shown in (listing, listing.levels[1], listing.lines[0]))
     assert ecg.plot.levels(listing)._repr_png_().startswith(b"\x89PNG")
@@ -136,7 +136,7 @@ def test_pictures_show_the_data(lines, he_s):
     assert sorted(heights) == sorted(line.oscillator_strength for line in lines.lines)
     assert ecg.plot.convergence(he_s).axes[0].lines[0].get_xdata()[-1] == 30
     for curve in ecg.plot.distributions(he_s).axes[0].lines:
-        assert np.trapezoid(curve.get_ydata(), curve.get_xdata()) == pytest.approx(1, abs=3e-3)
+        assert np.trapezoid(curve.get_ydata(), curve.get_xdata()) == approx(1, abs=3e-3)
 
 
 @pytest.mark.parametrize("picture", ["levels", "sticks", "convergence", "distributions"])
@@ -152,7 +152,7 @@ def test_exomols_tree_partition_function_and_columns(folder, lines, tmp_path):
         assert (tree / f"4He__ecgjax.{suffix}").read_bytes() == (folder / f"4He__ecgjax.{suffix}").read_bytes()
     T, Q = np.loadtxt(tree / "4He__ecgjax.pf")[-1]
     above = np.array([x.energy - lines.levels[0].energy for x in lines.levels])
-    assert pytest.approx(np.exp(-above * 315775.02 / T) @ [x.degeneracy for x in lines.levels], abs=1e-8) == Q
+    assert approx(np.exp(-above * 315775.02 / T) @ [x.degeneracy for x in lines.levels], abs=1e-8) == Q
     assert {len(row.split()) for row in (tree / "4He__ecgjax.states").read_text().splitlines()} == {8}
     assert 2e4 < lines.highest_temperature < 5e4
     ecg.LineList([ecg.load("Li_2S")]).save_exomol(tmp_path)

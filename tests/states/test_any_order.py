@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import FAILING, cli_json
+from support import FAILING, approx, cli_json
 
 import ecgjax as ecg
 from ecgjax.system.basis import reordered
@@ -52,8 +52,8 @@ def test_stored_bases(data):
     states = [ecg.solve(usual, L, spins, 10, **QUIET) for L in (0, 1)]
     expected = [ecg.evaluate(usual, x.basis, L=x.L, spins=spins) for x in states]
     moved = [ecg.evaluate(shuffled, reordered(x.basis, order), L=x.L, spins=spins) for x in states]
-    assert list(outcomes(*moved)) == pytest.approx(list(outcomes(*expected)), rel=1e-6, abs=1e-14, nan_ok=True)
-    assert ecg.transition(moved[0], expected[1]).length == pytest.approx(ecg.transition(*expected).length, rel=1e-8)
+    assert list(outcomes(*moved)) == approx(list(outcomes(*expected)), rel=1e-6, abs=1e-14, nan_ok=True)
+    assert ecg.transition(moved[0], expected[1]).length == approx(ecg.transition(*expected).length, rel=1e-8)
 
 
 @pytest.mark.parametrize("clamped", ["p", pytest.param("e", marks=pytest.mark.slow)])
@@ -70,9 +70,9 @@ def test_what_optimises(clamped):
             float(ecg.energy(state.system, state.basis.A, state.basis.u, state.basis.K)),
         ]
 
-    assert results(["e", "p"]) == pytest.approx(results(["p", "e"]), rel=1e-4)
+    assert results(["e", "p"]) == approx(results(["p", "e"]), rel=1e-4)
 
 
 def test_a_job_with_its_clamped_nucleus_last(tmp_path):
     (state,) = cli_json("run", FAILING / "clamped_nucleus_last.toml", "--out", tmp_path)["states"].values()
-    assert state["energy"] == pytest.approx(-2.9037, abs=2e-4) and np.isfinite(state["estimated_error"])
+    assert state["energy"] == approx(-2.9037, abs=2e-4) and np.isfinite(state["estimated_error"])

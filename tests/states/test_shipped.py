@@ -1,11 +1,11 @@
 """The shipped states against published values; docs/validation.md names the sources."""
 
 import pytest
-from support import ROOT, cli, cli_json
+from support import ROOT, approx, cli, cli_json
 
 import ecgjax as ecg
 from ecgjax.formats import library
-from ecgjax.formats.job import read_job
+from ecgjax.jobs.job_file import read_job
 
 
 def test_reproduce():
@@ -16,7 +16,7 @@ def test_reproduce():
         assert -5e-9 < state["energy"] - published <= 0
         assert state["virial"] < 1e-8 and state["size"] <= (1200 if "X" in name else 1500)
     dipoles = [line[gauge] for line in report["transitions"] for gauge in ("length", "velocity")]
-    assert dipoles == pytest.approx([0.078414, 0.078415, 0.079801, 0.079802], abs=5e-6)
+    assert dipoles == approx([0.078414, 0.078415, 0.079801, 0.079802], abs=5e-6)
 
 
 def test_hd_plus():
@@ -27,14 +27,14 @@ def test_hd_plus():
         "v1_L1": -0.588991111992,
     }
     states = {level: ecg.load(f"HD+_{level}") for level in references}
-    assert {level: state.energy for level, state in states.items()} == pytest.approx(references, abs=3e-10)
-    assert ecg.transition(states["v1_L0"], states["v0_L1"]).einstein_a == pytest.approx(18.3121, rel=1e-4)
+    assert {level: state.energy for level, state in states.items()} == approx(references, abs=3e-10)
+    assert ecg.transition(states["v1_L0"], states["v0_L1"]).einstein_a == approx(18.3121, rel=1e-4)
 
 
 def test_the_gauges_agree_for_ht_plus():
     lines = cli_json("evaluate", *(name for name in ecg.shipped() if name.startswith("HT+")))["transitions"]
     assert len(lines) == 4
-    assert [line["velocity"] for line in lines] == pytest.approx([line["length"] for line in lines], rel=1e-4)
+    assert [line["velocity"] for line in lines] == approx([line["length"] for line in lines], rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_the_gauges_agree_for_ht_plus():
 def test_atoms(names, energies, within, f, f_within):
     states = [ecg.load(name) for name in names]
     assert all(0 < state.energy - energy < within for state, energy in zip(states, energies))
-    assert ecg.transition(*states).oscillator_strength == pytest.approx(f, rel=f_within)
+    assert ecg.transition(*states).oscillator_strength == approx(f, rel=f_within)
 
 
 def test_each_is_listed_and_has_its_job():
@@ -66,13 +66,13 @@ def test_each_is_listed_and_has_its_job():
 
 def test_going_on_for_another_isotope():
     state = ecg.solve("He", start="he_1s", stages=[ecg.Refine(3)], progress=False)
-    assert state.energy == pytest.approx(-2.9033045577, abs=1e-9)
+    assert state.energy == approx(-2.9033045577, abs=1e-9)
 
 
 def test_the_werner_line():
     line = ecg.transition(ecg.load("H2_C_L1"), ecg.load("H2_X_L1"))
-    assert line.wavenumber == pytest.approx(1e7 / 100.9770899, abs=1.5)
-    assert line.oscillator_strength == pytest.approx(2.380e-2, rel=0.03)
+    assert line.wavenumber == approx(1e7 / 100.9770899, abs=1.5)
+    assert line.oscillator_strength == approx(2.380e-2, rel=0.03)
 
 
 def test_the_infrared_lines():
@@ -84,4 +84,4 @@ def test_the_infrared_lines():
         ((1, 2), (0, 2), "M1", 2.141e-9, 0.1),
     ]:
         line = ecg.transition(*(bases[L].with_root(v) for v, L in (upper, lower)), multipole)
-        assert line.einstein_a == pytest.approx(rate, rel=limit)
+        assert line.einstein_a == approx(rate, rel=limit)

@@ -1,7 +1,7 @@
 """Names that could mean two systems, spectroscopists' names, labels, and the table of nuclei."""
 
 import pytest
-from support import FAILING, cli, cli_json, written
+from support import FAILING, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.states.requests import chosen_level
@@ -47,8 +47,8 @@ def test_a_name_with_two_readings_says_so():
 
 def test_muonic_ions(tmp_path):
     (state,) = cli_json("run", FAILING / "muonic_helium_ion.toml", "--out", tmp_path)["states"].values()
-    assert state["energy"] == pytest.approx(-402.137, abs=1e-3)
-    assert ecg.solve("μH", progress=False).energy == pytest.approx(-92.920, abs=1e-3)
+    assert state["energy"] == approx(-402.137, abs=1e-3)
+    assert ecg.solve("μH", progress=False).energy == approx(-92.920, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -106,13 +106,13 @@ def test_the_nuclei_against_mendeleev():
     for ours in ELEMENTS:
         theirs = mendeleev.element(ours.symbol)
         isotopes = {isotope.mass_number: isotope for isotope in theirs.isotopes}
-        assert ours.binding == pytest.approx(sum(theirs.ionenergies.values()), abs=0.1)
-        assert ours.weight == pytest.approx(theirs.atomic_weight, rel=1e-3)
+        assert ours.binding == approx(sum(theirs.ionenergies.values()), abs=0.1)
+        assert ours.weight == approx(theirs.atomic_weight, rel=1e-3)
         for nucleons, (mass, spin) in ours.isotopes.items():
-            assert mass == pytest.approx(isotopes[nucleons].mass, abs=2e-7)
+            assert mass == approx(isotopes[nucleons].mass, abs=2e-7)
             assert spin == ecg.Particle("x", 1e5, 1, isotopes[nucleons].spin).spin
         for nucleons, (g, Q) in NUCLEAR_MOMENTS[ours.charge].items():
             unsigned = (ours.symbol, nucleons) in (("N", 13), ("Li", 11))
             listed = [isotopes[nucleons].g_factor, 100 * (isotopes[nucleons].quadrupole_moment or 0)]
-            assert ([abs(g), abs(Q)] if unsigned else [g, Q or 0]) == pytest.approx(listed, rel=3e-4)
-            assert abs(g) == pytest.approx(abs(listed[0]), rel=2e-6)
+            assert ([abs(g), abs(Q)] if unsigned else [g, Q or 0]) == approx(listed, rel=3e-4)
+            assert abs(g) == approx(abs(listed[0]), rel=2e-6)

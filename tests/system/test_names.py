@@ -9,12 +9,12 @@ import subprocess
 import sys
 
 import pytest
-from support import FAILING, cli, cli_json, written
+from support import FAILING, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.device import resources
 from ecgjax.formats import locking
-from ecgjax.formats.job import read_job
+from ecgjax.jobs.job_file import read_job
 from ecgjax.states.requests import chosen_level
 from ecgjax.system.levels import Level
 
@@ -43,8 +43,8 @@ def test_formulas(formula, names):
 
 def test_masses_are_those_of_nuclei():
     """As ECGPACK's samples have them. The atoms are 3 and 4 electron masses heavier."""
-    assert ecg.System("6Li").masses[0] == pytest.approx(10961.898, abs=2e-3)
-    assert ecg.System("Be").masses[0] == pytest.approx(16424.2055, abs=2e-3)
+    assert ecg.System("6Li").masses[0] == approx(10961.898, abs=2e-3)
+    assert ecg.System("Be").masses[0] == approx(16424.2055, abs=2e-3)
 
 
 @pytest.mark.parametrize("formula", ["Na", "Ar", "Fe", "K"])
@@ -94,7 +94,7 @@ def test_levels_that_cannot_be_meant(system, words, message):
 def test_one_line_and_the_template(tmp_path):
     (state,) = cli_json("solve", "He", "--size", 8, "--out", tmp_path)["states"].values()
     assert state["spins"] == {"e": 0} and -2.9034 < state["energy"] < -2.89
-    assert ecg.load(tmp_path / "He.json").energy == pytest.approx(state["energy"], abs=1e-12)
+    assert ecg.load(tmp_path / "He.json").energy == approx(state["energy"], abs=1e-12)
     job = read_job(written(tmp_path / "job.toml", cli("template", "HD+")[1]))
     assert job.system == ecg.System("HD+") and job.transitions
 
@@ -110,7 +110,7 @@ def test_each_help_has_an_example(command):
 
 
 def test_three_nuclei_are_announced_at_the_start(monkeypatch):
-    monkeypatch.setattr("ecgjax.runs.planning.Plan.run", lambda *_: pytest.fail("the run began without a word"))
+    monkeypatch.setattr("ecgjax.plans.planning.Plan.run", lambda *_: pytest.fail("the run began without a word"))
     with pytest.raises(ecg.EcgWarning, match="three heavy particles"):
         ecg.solve("H3+", spins={"p": 0.5, "e": 0}, size=2)
 
@@ -126,11 +126,9 @@ def test_masses_with_a_unit_and_frequencies(helium, he_s):
         ecg.System("H", {"p": 938.272})
     assert ecg.System("H", {"e": 1.005}).masses[1] == 1.005  # no warning, though that is near 1H in u
     for text in ("4.001506179 u", "3727.379411 MeV"):
-        assert ecg.System("He", {"alpha": text}).masses[0] == pytest.approx(7294.29954, abs=1e-4)
+        assert ecg.System("He", {"alpha": text}).masses[0] == approx(7294.29954, abs=1e-4)
     assert "m=inf" in repr(he_s) and "m=inf" in he_s._repr_html_() and "m=7294.2" in repr(ecg.System("He"))
-    assert [ecg.units.convert(1.0, x) for x in ("Hz", "MHz", "GHz")] == pytest.approx(
-        [6.579684e15, 6.579684e9, 6579684]
-    )
+    assert [ecg.units.convert(1.0, x) for x in ("Hz", "MHz", "GHz")] == approx([6.579684e15, 6.579684e9, 6579684])
 
 
 def test_a_line_prints_on_a_windows_stream(he_s, he_p):
@@ -141,7 +139,7 @@ def test_a_line_prints_on_a_windows_stream(he_s, he_p):
 
 def test_the_size_that_a_memory_refusal_names_is_accepted(monkeypatch):
     monkeypatch.setattr(resources, "host_memory", lambda: 2**31)
-    monkeypatch.setattr("ecgjax.runs.planning.Plan.run", lambda *_: sys.exit("accepted"))
+    monkeypatch.setattr("ecgjax.plans.planning.Plan.run", lambda *_: sys.exit("accepted"))
     with pytest.raises(ecg.EcgError, match="GiB") as error:
         ecg.solve("He", size=19_000)
     with pytest.raises(SystemExit, match="accepted"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import random_basis
+from support import approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.system import permutations as perm
@@ -54,7 +54,7 @@ def test_impossible_spins(system, spins, message):
 def test_weights_project_on_one_spin_coupling(count, spin, couplings):
     weights = make_sector(ecg.System(["alpha"] + ["e"] * count), 0, {"e": spin}).weights
     order = np.prod(range(1, count + 1))
-    assert perm.multiply(weights, weights) == pytest.approx(perm.scaled(weights, order / couplings))
+    assert perm.multiply(weights, weights) == approx(perm.scaled(weights, order / couplings))
 
 
 def test_bosons_and_pairs_of_spin_one():
@@ -67,4 +67,4 @@ def test_both_symmetries_of_a_pair_together_span_the_unsymmetrised_problem(heliu
     basis, swap = random_basis(helium, 4, 2), [0, 2, 1]
     doubled = basis + ecg.Basis(basis.A[:, swap][:, :, swap], basis.u[:, swap], basis.K)
     split = sorted(ecg.evaluate(helium, basis, L=1, spins={"e": S}, root=k).energy for S in (0, 1) for k in range(4))
-    assert [ecg.evaluate(apart, doubled, L=1, root=k).energy for k in range(8)] == pytest.approx(split, rel=1e-9)
+    assert [ecg.evaluate(apart, doubled, L=1, root=k).energy for k in range(8)] == approx(split, rel=1e-9)

@@ -1,0 +1,1 @@
+"""Above the threshold: resonances and cross sections, by complex rotation."""

@@ -1,0 +1,1 @@
+"""The relativistic, radiative and nuclear-size corrections to a level, and the energies of its breakup."""

@@ -1,0 +1,1 @@
+"""How far an energy or a matrix element may be from its limit."""

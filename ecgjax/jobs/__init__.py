@@ -1,0 +1,1 @@
+"""Several optimisations that share a folder: the job file, and the order in which its states are solved."""

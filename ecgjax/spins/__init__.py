@@ -1,0 +1,1 @@
+"""The spin structure of a level: fine and hyperfine sublevels."""

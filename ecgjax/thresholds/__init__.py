@@ -1,0 +1,1 @@
+"""The energies at which a system breaks up, and whether a level lies below them."""
