@@ -16,6 +16,8 @@ _ASCII = str.maketrans(
     | {"²": "^2", "³": "^3", "⁴": "^4", "ᵉ": "e", "ᵒ": "o", "Σ": "Sigma", "Π": "Pi"}
     | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
 )
+_SPARE_DIGITS = 2
+_STARTS_OF_A_FORMULA = tuple("=+-@＝＋－＠")
 
 
 class Table(NamedTuple):
@@ -28,16 +30,20 @@ class Table(NamedTuple):
 
     def text(self, plain: bool = False) -> str:
         """`plain` text is `printable`."""
-        lines = [[printable(cell) if plain else cell for cell in line] for line in (self.headings, *self.rows)]
+        lines = [self.headings, *self.rows]
+        notes = self.notes
+        if plain:
+            lines = [[printable(cell) for cell in line] for line in lines]
+            notes = [printable(note) for note in notes]
         widths = [max(len(line[k]) for line in lines) for k in range(len(self.headings))]
-        aligned = [
-            "  ".join(
-                cell.ljust(width) if k < self.left else cell.rjust(width)
-                for k, (cell, width) in enumerate(zip(line, widths))
-            )
-            for line in lines
-        ]
-        return "\n".join([*(line.rstrip() for line in aligned), *(map(printable, self.notes) if plain else self.notes)])
+        aligned = [self._aligned(line, widths) for line in lines]
+        return "\n".join([*aligned, *notes])
+
+    def _aligned(self, line: Sequence[str], widths: Sequence[int]) -> str:
+        padded = []
+        for k, (cell, width) in enumerate(zip(line, widths)):
+            padded.append(cell.ljust(width) if k < self.left else cell.rjust(width))
+        return "  ".join(padded).rstrip()
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -59,12 +65,17 @@ def cell(value: float | None, pattern: str) -> str:
 
 def rounded(value: float | None, error: float | None, most: int, style: str = "f") -> str:
     """With the digits that `error` supports and two more, but no more than `most` in the given format `style`."""
-    if value is None or not error or not value or not math.isfinite(error * value):
+    if not value or not error or not math.isfinite(error * value):
         return cell(value, f".{most}{style}")
-    digits = math.floor(-math.log10(error)) + 2
+    precision = math.floor(-math.log10(error)) + _SPARE_DIGITS
+    fewest = 0
     if style != "f":
-        digits += math.floor(math.log10(abs(value))) + (style == "g")
-    return cell(value, f".{min(most, max(digits, int(style == 'g')))}{style}")
+        precision += math.floor(math.log10(abs(value)))
+    if style == "g":  # it counts the digit before the point too
+        precision += 1
+        fewest = 1
+    precision = min(most, max(precision, fewest))
+    return cell(value, f".{precision}{style}")
 
 
 def printable(text: str) -> str:
@@ -78,11 +89,14 @@ def csv_text(rows: Sequence[Mapping[str, Json]], columns: Sequence[str]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers keep all their digits."""
 
     def safe(value: Json) -> Json:
-        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@＝＋－＠")) else value
+        if isinstance(value, str) and value.lstrip().startswith(_STARTS_OF_A_FORMULA):
+            return f"'{value}"
+        return value
 
     buffer = io.StringIO()
     # All text is quoted, so that a semicolon in a name starts no new cell in any locale
     writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
-    writer.writerows([safe(row[column]) for column in columns] for row in rows)
+    for row in rows:
+        writer.writerow([safe(row[column]) for column in columns])
     return buffer.getvalue()

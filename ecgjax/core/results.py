@@ -1,0 +1,96 @@
+"""How a result says each of its facts once, for its table, its rows and its JSON.
+
+    facts = Facts[Resonance](
+        Fact("width", column="width_hartree", heading="width", text=lambda pole: f"{pole.width:.5e}"),
+        Fact("width_eV", lambda pole: convert(pole.width, "eV"), in_json=False, column="width_eV"),
+    )
+
+Where a heading or a text depends on more than the item, such as on a unit, a function of that builds the facts.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Generic, TypeVar
+
+from .tables import Json, Table, csv_text
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Fact(Generic[Item]):
+    """One thing that is known of an item. `get` gives its value, which by default is the attribute `name`.
+
+    `name` is also its key in JSON. It stands in rows and CSV if it has a `column`, and in tables if it has a
+    `heading`. There `text` prints it, by default as `str` does.
+    """
+
+    name: str
+    get: Callable[[Item], Json] | None = None
+    _: KW_ONLY
+    in_json: bool = True
+    column: str | None = None
+    heading: str | None = None
+    text: Callable[[Item], str] | None = None
+
+    def value_of(self, item: Item) -> Json:
+        return getattr(item, self.name) if self.get is None else self.get(item)
+
+    def text_of(self, item: Item) -> str:
+        return str(self.value_of(item)) if self.text is None else self.text(item)
+
+
+class Facts(Generic[Item]):
+    """All that is shown of one kind of item, in the order given. Rows or tables that have another order name it."""
+
+    def __init__(self, *facts: Fact[Item], column_order: Sequence[str] = (), table_order: Sequence[str] = ()) -> None:
+        self._by_name = {fact.name: fact for fact in facts}
+        self._in_json = [fact for fact in facts if fact.in_json]
+        self._in_rows = _ordered([fact for fact in facts if fact.column is not None], column_order)
+        self._in_tables = _ordered([fact for fact in facts if fact.heading is not None], table_order)
+
+    def __getitem__(self, name: str) -> Fact[Item]:
+        return self._by_name[name]
+
+    def json_entry(self, item: Item) -> dict[str, Json]:
+        return {fact.name: fact.value_of(item) for fact in self._in_json}
+
+    def rows(self, items: Iterable[Item]) -> list[dict[str, Json]]:
+        return [{str(fact.column): fact.value_of(item) for fact in self._in_rows} for item in items]
+
+    def csv(self, items: Iterable[Item]) -> str:
+        return csv_text(self.rows(items), [str(fact.column) for fact in self._in_rows])
+
+    def table(self, items: Iterable[Item], notes: Sequence[str] = (), left: int = 1) -> Table:
+        headings = [str(fact.heading) for fact in self._in_tables]
+        rows = [[fact.text_of(item) for fact in self._in_tables] for item in items]
+        return Table(headings, rows, notes, left)
+
+
+def _ordered(facts: list[Fact[Item]], names: Sequence[str]) -> list[Fact[Item]]:
+    if not names:
+        return facts
+    by_name = {fact.name: fact for fact in facts}
+    if odd := set(names) ^ set(by_name):
+        raise TypeError(f"an order names each of its facts and no other, which fails for {sorted(odd)}")
+    return [by_name[name] for name in names]
+
+
+class Result(ABC):
+    """Shows itself by its tables, in a terminal and in a notebook.
+
+    Subclasses give these methods no docstring, which would list them in the reference as public.
+    """
+
+    @abstractmethod
+    def tables(self) -> list[Table]: ...
+
+    @abstractmethod
+    def json_entry(self) -> dict[str, Json]: ...
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text(plain=True) for table in self.tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self.tables())
