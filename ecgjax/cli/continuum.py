@@ -2,21 +2,19 @@
 
 import argparse
 import signal
-from pathlib import Path
 
 import numpy as np
 
 from .. import plot, units
-from ..continuum.cross_sections import CrossSection, checked_photons
-from ..continuum.cross_sections import cross_section as compute_cross_section
-from ..continuum.resonances import Resonances, checked_window
-from ..continuum.resonances import resonances as find_resonances
+from ..continuum.cross_sections import CrossSection, checked_photons, cross_section_of
+from ..continuum.resonances import Resonances, checked_window, resonances_of
 from ..core import limits
 from ..core.errors import EcgError, choice, integer, listed, number
 from ..core.tables import Json
-from ..formats.text import as_path
 from ..jobs.job_file import ContinuumEntry
+from ..runs.run import Run, started_run
 from ..states.state import State, load
+from ..system.levels import Level
 from ..system.system import System
 from .flags import level_of, system_of
 from .report import Report
@@ -29,7 +27,8 @@ def resonances(arguments: argparse.Namespace) -> Report:
     system = System(table.get("name") or table["particles"], table["masses"])
     entry = level_of(arguments) | _given(arguments, ("between", "unit", *_LIMITS))
     _check_targets(arguments)
-    found = searched(system, entry, _folder(arguments))
+    with started_run(folder=arguments.out) as run:
+        found = searched(system, entry, run)
     if arguments.plot is not None:
         plot.poles(found, arguments.plot, unit=arguments.unit)
     return _report("resonances", found, resonances_entry(found), arguments)
@@ -39,7 +38,8 @@ def cross_section(arguments: argparse.Namespace) -> Report:
     entry = _given(arguments, ("photon_energies", "range", "unit", *_LIMITS))
     _check_targets(arguments)
     checked_photons(_photons(entry), arguments.unit)
-    found = absorbed(load(arguments.file), entry, _folder(arguments))
+    with started_run(folder=arguments.out) as run:
+        found = absorbed(load(arguments.file), entry, run)
     if arguments.plot is not None:
         plot.cross_section(found, arguments.plot, unit=arguments.unit)
     return _report("cross_section", found, cross_section_entry(found), arguments)
@@ -57,13 +57,15 @@ def unit_of(entry: ContinuumEntry) -> str:
     return choice(entry.get("unit", "hartree"), (*units.ENERGIES, "nm"), "unit")
 
 
-def searched(system: System, entry: ContinuumEntry, folder: Path | None) -> Resonances:
-    return find_resonances(system, **entry, folder=folder)
+def searched(system: System, entry: ContinuumEntry, run: Run) -> Resonances:
+    level = Level(**{key: entry[key] for key in Level._fields if key in entry})
+    options = {key: entry[key] for key in ("between", "unit", *_LIMITS) if key in entry}
+    return resonances_of(system, level, run, **options)
 
 
-def absorbed(state: State, entry: ContinuumEntry, folder: Path | None) -> CrossSection:
+def absorbed(state: State, entry: ContinuumEntry, run: Run) -> CrossSection:
     options = {key: entry[key] for key in ("unit", *_LIMITS) if key in entry}
-    return compute_cross_section(state, _photons(entry), **options, folder=folder)
+    return cross_section_of(state, _photons(entry), run, **options)
 
 
 def resonances_entry(found: Resonances) -> dict[str, Json]:
@@ -89,10 +91,6 @@ def _photons(entry: ContinuumEntry) -> list[float]:
 
 def _given(arguments: argparse.Namespace, keys: tuple[str, ...]) -> ContinuumEntry:
     return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
-
-
-def _folder(arguments: argparse.Namespace) -> Path | None:
-    return None if arguments.out is None else as_path(arguments.out)
 
 
 def _check_targets(arguments: argparse.Namespace) -> None:

@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 from ..core.errors import EcgError, EcgWarning, integer
 from ..core.tables import Json, Table, cell, rounded
-from ..energy_corrections.breakup import dissociation_energy, ionization_energy
-from ..energy_corrections.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections
-from ..energy_corrections.relativistic import Terms, relativistic
+from ..energy_corrections.breakup import dissociation_energy_of, ionization_energy_of
+from ..energy_corrections.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections_of
+from ..energy_corrections.relativistic import Terms, relativistic_of
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
-from ..properties.polarisation import polarizability
-from ..runs.driver import Stop
-from ..spins.sublevels import Structure, annihilation_rate, fine_structure, hyperfine_structure
+from ..properties.polarisation import response_of
+from ..runs.run import Run
+from ..runs.signals import timeout_as_error
+from ..spins.sublevels import Structure, annihilation_rate_of, structure
 from ..states.state import State
 from ..system.moments import Moments
 
 # An expectation value's relative error is about the energy's to these powers, as in helium from 20 to 500 functions.
 _SMOOTH, _AT_A_CUSP = 0.7, 0.3
-_BREAKUPS = {"ionization_energy": ionization_energy, "dissociation_energy": dissociation_energy}
+_BREAKUPS = {"ionization_energy": ionization_energy_of, "dissociation_energy": dissociation_energy_of}
 
 
 class Properties(NamedTuple):
@@ -43,7 +44,9 @@ class Properties(NamedTuple):
         return entry
 
 
-def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radii, moments: Moments) -> Properties:
+def properties_of(
+    state: State, wanted: Sequence[str], seed: object, radii: Radii, moments: Moments, run: Run
+) -> Properties:
     values: dict[str, Json] = {}
     errors: dict[str, Json] = {}
     if "dipole_squared" in wanted:
@@ -59,37 +62,37 @@ def properties_of(state: State, wanted: Sequence[str], seed: object, radii: Radi
     if "polarizability" in wanted:
         values["polarizability"] = values["polarizability_tensor"] = None
         with _optional("polarizability", state):
-            both = polarizability(state, seed=integer(seed, "seed", 0, 2**63 - 1))
+            both = response_of(state, 0.0, None, integer(seed, "seed", 0, 2**63 - 1), run).polarizability()
             values["polarizability"], values["polarizability_tensor"] = both
             errors["polarizability"] = errors["polarizability_tensor"] = both.estimated_error
     if "annihilation_rate" in wanted:
         values["annihilation_rate"] = None
         with _optional("annihilation rate", state):
-            values["annihilation_rate"] = annihilation_rate(state)
+            values["annihilation_rate"] = annihilation_rate_of(state, run)
     if "relativistic" in wanted:
         values["relativistic"] = None
         with _optional("relativistic terms", state):
-            terms = relativistic(state)
+            terms = relativistic_of(state, run)
             contacts = {" ".join(pair): contact._asdict() for pair, contact in terms.contacts.items()}
             regular = {key: getattr(terms, key) for key in Terms._fields}
             values["relativistic"] = regular | {"plain": terms.plain._asdict(), "contacts": contacts}
     structures: dict[str, Structure | None] = {}
-    for key, resolve in {"fine_structure": fine_structure, "hyperfine_structure": hyperfine_structure}.items():
+    for key, resolution in {"fine_structure": "fine", "hyperfine_structure": "hyperfine"}.items():
         if key in wanted:
             structures[key] = None
             with _optional(key, state):
-                structures[key] = resolve(state, moments=moments)
+                structures[key] = structure(state, resolution, moments, run)
     share = None if state.estimated_error is None else state.estimated_error / abs(state.energy)
-    return Properties(values, _by_order(state, wanted, radii), errors, structures, share)
+    return Properties(values, _by_order(state, wanted, radii, run), errors, structures, share)
 
 
-def _by_order(state: State, wanted: Sequence[str], radii: Radii) -> dict[str, Corrections | None]:
+def _by_order(state: State, wanted: Sequence[str], radii: Radii, run: Run) -> dict[str, Corrections | None]:
     by_order: dict[str, Corrections | None] = {}
-    for key, compute in ({"corrections": corrections} | _BREAKUPS).items():
+    for key, compute in ({"corrections": corrections_of} | _BREAKUPS).items():
         if key in wanted:
             by_order[key] = None
             with _optional(key, state):
-                by_order[key] = found = compute(state, radii=radii)
+                by_order[key] = found = compute(state, radii, run)
                 if found.total is None:
                     message = f"{found.name} has no corrected energy, for lack of {'; '.join(found.missing)}"
                     warnings.warn(message, EcgWarning, stacklevel=2)
@@ -100,9 +103,9 @@ def _by_order(state: State, wanted: Sequence[str], radii: Radii) -> dict[str, Co
 def _optional(what: str, state: State) -> Iterator[None]:
     """A property that cannot be had leaves a warning, since the rest of the report still holds."""
     try:
-        yield
-    except (EcgError, Stop) as error:
-        cause = "time_limit is up; run the same command to go on" if isinstance(error, Stop) else error
+        with timeout_as_error("time_limit is up; run the same command to go on"):
+            yield
+    except EcgError as cause:
         warnings.warn(f"no {what} for {state.name}: {cause}", EcgWarning, stacklevel=2)
 
 

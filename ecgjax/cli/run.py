@@ -6,14 +6,14 @@ import re
 import signal
 import sys
 import warnings
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 
 from ..continuum.cross_sections import CrossSection
 from ..continuum.resonances import Resonances
 from ..core.errors import EcgError, EcgWarning, choice, listed, located
 from ..core.tables import Json
-from ..energy_corrections.corrections import charge_radii, corrections, require_complete
+from ..energy_corrections.corrections import charge_radii, corrections_of, require_complete
 from ..formats import library
 from ..formats.locking import locked
 from ..formats.record import Record
@@ -21,9 +21,8 @@ from ..formats.text import as_path
 from ..jobs.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..jobs.job_file import ContinuumEntry, Job, job_of, read_job
 from ..plans.planning import Request, make_plan, outline
-from ..runs.auxiliary import supervised
-from ..runs.driver import Stop
-from ..runs.signals import deferred_signals
+from ..runs.run import Run, started_run
+from ..runs.signals import suppress_timeout
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, hint_at_multipoles, resolved, transitions_of
 from ..states.requests import chosen_level, partner_in, with_partners, with_search
@@ -68,40 +67,42 @@ def _run(job: Job, folder: Path | None, place: str) -> Report:
 
     corrected: set[State] = set()
 
-    def measure(state: State) -> None:
+    def measure(state: State, run: Run) -> None:
         if entry := job.states.get(state.name):
             properties[state.name] = properties_of(
-                state, entry.properties, entry.search["seed"], job.radii, job.moments
+                state, entry.properties, entry.search["seed"], job.radii, job.moments, run
             )
-        if job.corrected and state.bound is not False:
-            with suppress(Stop):
-                corrections(state, radii=job.radii)
+        if job.corrected and not state.is_unbound(run):
+            with suppress_timeout():
+                corrections_of(state, job.radii, run)
                 corrected.add(state)
 
-    with supervised(True, folder):
+    with started_run(folder=folder) as run:
         with located(place):
             charge_radii(job.system, job.radii)
             if job.corrected:
                 require_complete(job.system)
             continuum.check_entries(job.resonances, job.cross_sections)
-            tasks, inputs = _tasks(job, folder or Path())
+            tasks, inputs = _tasks(job, folder or Path(), run)
         with nullcontext() if folder is None else locked(folder / LOCK, folder):
-            with deferred_signals() as signals:
-                states, whole = run_tasks(tasks, folder, True, inputs, measure)
-                terminated = signal.SIGTERM in signals or any(state.stopped == "terminated" for state in states)
-                signals.clear()  # dealt with here
-            if whole and job.corrected and any(x.bound is not False and x not in corrected for x in states):
+            with run.signals.deferred():
+                states, whole = run_tasks(tasks, run, inputs, measure)
+                terminated = signal.SIGTERM in run.signals.received or any(
+                    state.stopped == "terminated" for state in states
+                )
+                run.signals.received.clear()  # dealt with here
+            if whole and job.corrected and any(not x.is_unbound(run) and x not in corrected for x in states):
                 late = "time_limit is up, so the lines are not corrected; run the same command to go on"
                 warnings.warn(late, EcgWarning, stacklevel=2)
                 job = job._replace(corrected=False)
             if whole:
-                return _finished(job, tasks, states, properties, folder)
+                return _finished(job, tasks, states, properties, run)
     saved = f"and saved in {folder}; run the same command to go on" if folder else "and not saved; --out keeps a run"
     print(f"ecgjax: stopped {saved}", file=sys.stderr)
     return report_of(states, [], "none")._replace(status=128 + (signal.SIGTERM if terminated else signal.SIGINT))
 
 
-def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
+def _tasks(job: Job, folder: Path, run: Run) -> tuple[list[Task], list[Path]]:
     """The tasks, each checked, and the files that they start from."""
     tasks: dict[str, Task] = {}
     inputs = []
@@ -113,14 +114,14 @@ def _tasks(job: Job, folder: Path) -> tuple[list[Task], list[Path]]:
                 start, path = _start(entry.start, job, folder, list(tasks), name)
                 inputs += [path] if path else []
                 defaults = outline(tasks[start].request) if isinstance(start, str) else start
-            sector, root = chosen_level(job.system, entry.level, defaults)
+            sector, root = chosen_level(job.system, entry.level, defaults, run)
             request = with_search(Request(sector, (root,)), entry.search)
             make_plan(request, defaults)
             tasks[name] = Task(name, [name], request, start)
     tasks = {name: _partnered(task, job, tasks) for name, task in tasks.items()}
     if job.spectrum is not None:
         with located("[spectrum]"):
-            for task in spectrum_tasks(job.system, job.spectrum):
+            for task in spectrum_tasks(job.system, job.spectrum, run):
                 if taken := {task.name, *task.levels} & set(job.states):
                     raise EcgError(f"it needs the name {taken.pop()!r}; rename that state")
                 make_plan(task.request)
@@ -157,9 +158,8 @@ def _start(text: str, job: Job, folder: Path, earlier: list[str], name: str) -> 
     return library.read(path).record, path
 
 
-def _finished(
-    job: Job, tasks: list[Task], states: list[State], properties: dict[str, Properties], folder: Path | None
-) -> Report:
+def _finished(job: Job, tasks: list[Task], states: list[State], properties: dict[str, Properties], run: Run) -> Report:
+    folder = run.folder
     named = {state.name: state for state in states}
     for task in tasks:
         if task.request.size is not None and named[task.levels[0]].size > task.request.size:
@@ -167,7 +167,8 @@ def _finished(
             warnings.warn(message, EcgWarning, stacklevel=2)
     own, listing, notes = states[: len(job.states)], None, []
     if job.spectrum is not None and folder is not None:
-        listing = LineList(
+        listing = LineList.within(
+            run,
             states[len(own) :],
             job.spectrum.multipoles,
             corrected=job.corrected,
@@ -180,11 +181,11 @@ def _finished(
             listing.save_exomol(folder)
             notes.append(exomol_note(listing))
     if job.transitions is None:
-        lines = transitions_of(allowed_lines(own), job.corrected, job.radii)
+        lines = transitions_of(allowed_lines(own), job.corrected, job.radii, run)
     else:
         wanted = [(named[x.initial], named[x.final], x.multipole) for x in job.transitions]
-        lines = transitions_of(wanted, job.corrected, job.radii)
-        lines = [resolved(line, entry.resolve, job.moments) for line, entry in zip(lines, job.transitions)]
+        lines = transitions_of(wanted, job.corrected, job.radii, run)
+        lines = [resolved(line, entry.resolve, job.moments, run) for line, entry in zip(lines, job.transitions)]
     lines += [] if listing is None else listing.lines
     if listing is not None and listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
@@ -192,10 +193,10 @@ def _finished(
         notes.append(
             'these states have only E2 or M1 lines; list one in [[transitions]], with multipole = "E2" or "M1"'
         )
-    return _with_continuum(report_of(states, lines, "needed", properties, listing, notes), job, named, folder)
+    return _with_continuum(report_of(states, lines, "needed", properties, listing, notes), job, named, run)
 
 
-def _with_continuum(report: Report, job: Job, states: dict[str, State], folder: Path | None) -> Report:
+def _with_continuum(report: Report, job: Job, states: dict[str, State], run: Run) -> Report:
     """Each result is also written as CSV, numbered by its place in the job."""
     content, tables = dict(report.content), report.tables if states else []
     work: list[tuple[str, ContinuumEntry]] = [("resonances", entry) for entry in job.resonances]
@@ -205,14 +206,14 @@ def _with_continuum(report: Report, job: Job, states: dict[str, State], folder: 
     for key, entry in work:
         with located(f"[{key}]"):
             if key == "resonances":
-                found = continuum.searched(job.system, entry, folder)
+                found = continuum.searched(job.system, entry, run)
                 entries.setdefault(key, []).append(continuum.resonances_entry(found))
             else:
-                found = continuum.absorbed(states[entry["state"]], entry, folder)
+                found = continuum.absorbed(states[entry["state"]], entry, run)
                 entries.setdefault(key, []).append(continuum.cross_section_entry(found))
         tables.append(found._table(continuum.unit_of(entry)))
-        if folder is not None:
-            found.save_csv(folder / f"{key}_{len(entries[key])}.csv")
+        if run.folder is not None:
+            found.save_csv(run.folder / f"{key}_{len(entries[key])}.csv")
         if found.stopped == "interrupted":
             return Report(content | entries, tables, 128 + signal.SIGINT)
     return Report(content | entries, tables)

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from fractions import Fraction
 
 from .. import plot
@@ -15,7 +14,7 @@ from ..device.resources import require_memory
 from ..energy_corrections.corrections import charge_radii
 from ..formats import library
 from ..formats.text import as_path
-from ..runs.auxiliary import supervised
+from ..runs.run import Run, started_run
 from ..spectra.lines import LineList
 from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
 from ..states.alignment import particle_order
@@ -38,12 +37,14 @@ def evaluate(arguments: argparse.Namespace) -> Report:
     for state in states:
         charge_radii(state.system, radii)
         moments_of(state.system, moments)
-    with _kept(arguments):
-        properties = {state.name: properties_of(state, arguments.properties, 0, radii, moments) for state in states}
+    with started_run(folder=arguments.keep) as run:
+        properties = {
+            state.name: properties_of(state, arguments.properties, 0, radii, moments, run) for state in states
+        }
         if arguments.resolve is None:
-            lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii)
+            lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii, run)
         else:
-            lines = _line_list(states, arguments).lines
+            lines = _line_list(states, arguments, run).lines
     hint = None if lines else hint_at_multipoles(states)
     return report_of(states, lines, "none", properties, notes=[hint] if hint else [])
 
@@ -87,7 +88,8 @@ def export(arguments: argparse.Namespace) -> Report:
         states[0].save(arguments.basis)
     written, notes = list(single), []
     if arguments.csv is not None or arguments.exomol is not None:
-        listing = _line_list(states, arguments)
+        with started_run(folder=arguments.keep) as run:
+            listing = _line_list(states, arguments, run)
         if listing.hint:
             warnings.warn(listing.hint, EcgWarning, stacklevel=2)
         for state in listing.unbound:
@@ -113,7 +115,9 @@ def draw(arguments: argparse.Namespace) -> Report:
     options = {key: value for key in ("unit", "size") if (value := getattr(arguments, key))}
     if arguments.picture in ("levels", "sticks"):
         options |= {"relative": True} if arguments.relative and arguments.picture == "levels" else {}
-        getattr(plot, arguments.picture)(_line_list(states, arguments), arguments.out, **options)
+        with started_run(folder=arguments.keep) as run:
+            listing = _line_list(states, arguments, run)
+        getattr(plot, arguments.picture)(listing, arguments.out, **options)
     elif arguments.picture == "convergence":
         plot.convergence(states, arguments.out, **options)
     else:
@@ -121,20 +125,16 @@ def draw(arguments: argparse.Namespace) -> Report:
     return _written([arguments.out])
 
 
-def _kept(arguments: argparse.Namespace) -> AbstractContextManager[None]:
-    return supervised(True, None if arguments.keep is None else as_path(arguments.keep))
-
-
-def _line_list(states: Sequence[State], arguments: argparse.Namespace) -> LineList:
-    with _kept(arguments):
-        return LineList(
-            states,
-            _multipoles(arguments),
-            corrected=arguments.corrected,
-            radii=radii_of(arguments.radius),
-            resolve=arguments.resolve,
-            moments=moments_from(arguments),
-        )
+def _line_list(states: Sequence[State], arguments: argparse.Namespace, run: Run) -> LineList:
+    return LineList.within(
+        run,
+        states,
+        _multipoles(arguments),
+        corrected=arguments.corrected,
+        radii=radii_of(arguments.radius),
+        resolve=arguments.resolve,
+        moments=moments_from(arguments),
+    )
 
 
 def _multipoles(arguments: argparse.Namespace) -> list[str]:

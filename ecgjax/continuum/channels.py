@@ -15,6 +15,7 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..matrices.functions import Functions, factorised
 from ..runs.auxiliary import rough_run
+from ..runs.run import Run
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
@@ -62,23 +63,23 @@ def require_supported(system: System, what: str) -> None:
         raise EcgError(f"{what} is limited to {_MOST_PARTICLES} particles, and {system} has {len(system)}")
 
 
-def thresholds_of(sector: Sector) -> list[FragmentThreshold]:
+def thresholds_of(sector: Sector, run: Run) -> list[FragmentThreshold]:
     """By rising energy, from the lowest that the symmetry leaves open."""
     system = sector.system
     found = [FragmentThreshold(0.0, *_apart(system))] if len(system) == 2 else []
     for parts in splits(Fragment(system.particles, sector.spins)) if len(system) > 2 else []:
-        for levels in itertools.product(*(enumerate(_energies(part), 1) for part in parts)):
+        for levels in itertools.product(*(enumerate(_energies(part, run), 1) for part in parts)):
             numbers, energies = zip(*levels)
             found.append(FragmentThreshold(sum(energies), parts, numbers))
     if not found:
         raise EcgError(f"nothing in {system} attracts, so it has no thresholds")
-    floor = binding(sector, 0, -math.inf, None, "all").lowest
+    floor = binding(sector, 0, -math.inf, None, "all", run).lowest
     slack = 1e-9 * abs(floor.energy) + floor.uncertainty
     return sorted((x for x in found if x.energy >= floor.energy - slack), key=lambda x: x.energy)
 
 
 def channel_functions(
-    sector: Sector, thresholds: list[FragmentThreshold], low: float, high: float, angle: float
+    sector: Sector, thresholds: list[FragmentThreshold], low: float, high: float, angle: float, run: Run
 ) -> Functions:
     """For the channels that are open between the energies `low` and `high`, and the next closed one of each split."""
     families = []
@@ -101,12 +102,14 @@ def channel_functions(
             slowest = math.sqrt(2 * mass * min(heights))
             reach, fastest = _DECAYS / (slowest * math.sin(angle)), math.sqrt(2 * mass * (high - built[0].energy))
             outer = _even_tempered(4 / reach**2, max(core, 6 * fastest**2), 1.5 if len(sector.system) == 2 else 2.0)
-            families += _families(sector, fragments, np.max([x.numbers for x in built], axis=0), outer, is_open=True)
+            families += _families(
+                sector, fragments, np.max([x.numbers for x in built], axis=0), outer, is_open=True, run=run
+            )
         if closed:
             depth = max(closed[0].energy - high, 1e-3 * abs(closed[0].energy))
             reach = closed[0].attraction / depth + _DECAYS / 2 / math.sqrt(2 * mass * depth)
             outer = _even_tempered(4 / reach**2, core / (2 if opened else 1), 3.0)
-            families += _families(sector, fragments, np.array(closed[0].numbers), outer, is_open=False)
+            families += _families(sector, fragments, np.array(closed[0].numbers), outer, is_open=False, run=run)
     if not families:
         raise EcgError(f"the fragments' levels here are too high for {sector.label}; choose a lower energy")
     return functools.reduce(Functions.join, families)
@@ -117,7 +120,7 @@ def _apart(system: System) -> tuple[tuple[Fragment, Fragment], tuple[int, ...]]:
     return (Fragment((first,), ()), Fragment((second,), ())), (1, 1)
 
 
-def _energies(fragment: Fragment) -> list[float]:
+def _energies(fragment: Fragment, run: Run) -> list[float]:
     """Of three particles, only the lowest levels are worked out."""
     if len(fragment.particles) == 1:
         return [0.0]
@@ -126,8 +129,10 @@ def _energies(fragment: Fragment) -> list[float]:
     found = []
     for L in (0, 1):
         sector = fragment.sector(L)
-        energy = rough_run(f"threshold {fragment.label} with {sector.label}", sector, [0], 60).history[-1].energies[0]
-        if binding(sector, 0, energy, None, "none").bound:
+        energy = (
+            rough_run(f"threshold {fragment.label} with {sector.label}", sector, [0], 60, run).history[-1].energies[0]
+        )
+        if binding(sector, 0, energy, None, "none", run).bound:
             found.append(energy)
     return sorted(found)
 
@@ -143,7 +148,7 @@ def _even_tempered(lowest: float, highest: float, ratio: float) -> Reals:
 
 
 def _families(
-    sector: Sector, fragments: tuple[Fragment, Fragment], numbers: Reals, outer: Reals, is_open: bool
+    sector: Sector, fragments: tuple[Fragment, Fragment], numbers: Reals, outer: Reals, is_open: bool, run: Run
 ) -> list[Functions]:
     """L is carried by the motion apart, or in a closed channel also by a two-body fragment."""
     system, L, families = sector.system, sector.L, []
@@ -154,7 +159,7 @@ def _families(
         carriers: list[int | None] = [k for k in pairs if L and (sector.unnatural or numbers[k] > L or not is_open)]
         for carrier in [None, *carriers] if max(numbers) <= _HIGHEST_BUILT_N else carriers:
             own = [
-                _internal(system, fragments[k], places[k], int(numbers[k]), L if k == carrier else 0, is_open)
+                _internal(system, fragments[k], places[k], int(numbers[k]), L if k == carrier else 0, is_open, run)
                 for k in (0, 1)
             ]
             exponents = outer * (1 + L / 2) if carrier is None else outer
@@ -210,14 +215,16 @@ def _centre(system: System, places: list[int]) -> Reals:
     return weights
 
 
-def _internal(system: System, fragment: Fragment, places: list[int], n: int, L: int, is_open: bool) -> Reals:
+def _internal(system: System, fragment: Fragment, places: list[int], n: int, L: int, is_open: bool, run: Run) -> Reals:
     """The lab-fixed A of Gaussians for the fragment's levels up to n, with the angular momentum L."""
     embedding = np.eye(len(system))[places]
     if len(places) == 1:
         return np.zeros((1, len(system), len(system)))
     if len(places) == 3:
         sector = fragment.sector(0)
-        return embedding.T @ rough_run(f"fragment {fragment.label}", sector, [0], _FRAGMENT_SIZE).basis.A @ embedding
+        return (
+            embedding.T @ rough_run(f"fragment {fragment.label}", sector, [0], _FRAGMENT_SIZE, run).basis.A @ embedding
+        )
     a, b = fragment.particles
     w, unit = embedding[0] - embedding[1], (reduced_mass(a, b) * a.charge * b.charge) ** 2
     if L:

@@ -25,9 +25,8 @@ from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.coupling import dipole_vectors, forbidden_by, multipole_matrices
 from ..matrices.functions import Functions
 from ..properties.response_basis import Source, converted, dipole_sectors
-from ..runs.auxiliary import digest, supervised
-from ..runs.driver import Stop
-from ..runs.signals import deferred_signals
+from ..runs.run import Run, digest, started_run
+from ..runs.signals import timeout_as_error
 from ..states.notes import binding_note
 from ..states.state import State, require_state
 from ..system.basis import real_array
@@ -104,22 +103,35 @@ def cross_section(
     `photon_energies` are in `unit`, which may be "nm". It is averaged over M and summed over all open channels. Each
     sector that the dipole reaches gets `size` functions. The other arguments are those of `resonances`.
     """
+    with started_run(progress, folder) as run:
+        return cross_section_of(state, photon_energies, run, unit=unit, size=size, seed=seed, time_limit=time_limit)
+
+
+def cross_section_of(
+    state: State,
+    photon_energies: ArrayLike,
+    run: Run,
+    *,
+    unit: str = "hartree",
+    size: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> CrossSection:
     system, omega = require_state(state, "state").system, checked_photons(photon_energies, unit)
     require_supported(system, "A cross section")
     size, seed, limit = checked_search(_SIZES[len(system)] if size is None else size, seed, time_limit)
     if state.sector.conjugates and state.sector.young:
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
-    with deferred_signals(), supervised(progress, None if folder is None else as_path(folder), limit):
-        if state.bound is False:
+    run = run.limited_to(limit)
+    with run.signals.deferred():
+        if state.is_unbound(run):
             raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a cross section")
-        try:
-            found = _Absorption(state, omega.ravel(), size, seed).result(omega.shape)
-        except Stop:
-            raise EcgError("time_limit ended the work on the thresholds; give more time") from None
+        with timeout_as_error("time_limit ended the work on the thresholds; give more time"):
+            found = _Absorption(state, omega.ravel(), size, seed, run).result(omega.shape)
     doubtful = found.estimated_error > _DOUBTFUL * max(found.length.max(), 1e-300)
     if found.stopped or doubtful.any():
         cause = f"it stopped early ({found.stopped})" if found.stopped else "a threshold is near, or size is too small"
-        warnings.warn(f"{found.name}: see its estimated_error, since {cause}", EcgWarning, stacklevel=2)
+        warnings.warn(f"{found.name}: see its estimated_error, since {cause}", EcgWarning, stacklevel=3)
     return found
 
 
@@ -132,12 +144,13 @@ def checked_photons(photon_energies: ArrayLike, unit: str) -> Reals:
 
 
 class _Absorption:
-    def __init__(self, state: State, omega: Reals, size: int, seed: int) -> None:
+    def __init__(self, state: State, omega: Reals, size: int, seed: int, run: Run) -> None:
+        self.run = run
         self.state, self.omega, self.size, self.seed = state, omega, size, seed
         self.stopped: str | None = None
         self.key = digest(*state.functions, omega), state.root
         reached = [x for x in dipole_sectors(state.sector) if not forbidden_by(x, state.sector, "E1")]
-        self.thresholds = {sector: thresholds_of(sector) for sector in reached}
+        self.thresholds = {sector: thresholds_of(sector, run) for sector in reached}
         self.angle = angle_for(max(reached, key=lambda sector: sector.L), _ANGLE)
         self.threshold = min(found[0].energy for found in self.thresholds.values()) - state.energy
 
@@ -171,7 +184,7 @@ class _Absorption:
         """Both gauges and the error, for one final sector."""
         state, (energy, level) = self.state, self._level(self.initial, self.angle)
         low = max(energy.real + omega.min(), thresholds[0].energy + _NEAREST * self.threshold)
-        built = channel_functions(sector, thresholds, low, max(energy.real + omega.max(), low), self.angle)
+        built = channel_functions(sector, thresholds, low, max(energy.real + omega.max(), low), self.angle, self.run)
         strongest = np.argsort(-abs(state.coefficients))[: math.ceil(_BORROWED * self.size)]
         own = Source(
             state.name, state.sector, state.functions.take(strongest), state.coefficients, 0, state.energy, 0.0
@@ -210,10 +223,8 @@ class _Absorption:
     def _grow(
         self, basis: RotatedBasis, size: int, probes: Callable[[np.random.Generator], list[Probe]], label: str
     ) -> None:
-        try:
-            basis.grow(size, probes, label, (label, self.key), self.seed)
-        except (Stop, KeyboardInterrupt) as stop:
-            self.stopped = "time" if isinstance(stop, Stop) else "interrupted"
+        stopped = basis.grow(size, probes, label, (label, self.key), self.seed, self.run)
+        self.stopped = stopped or self.stopped
 
 
 def _resolvent(basis: RotatedBasis, angle: float, size: int, sources: Complexes, energies: Reals) -> Complexes:

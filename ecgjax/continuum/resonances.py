@@ -15,9 +15,8 @@ from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.functions import layout_for
 from ..optimize.proposals import Proposals
-from ..runs.auxiliary import supervised
-from ..runs.driver import Stop
-from ..runs.signals import deferred_signals
+from ..runs.run import Run, started_run
+from ..runs.signals import timeout_as_error
 from ..states.requests import chosen_level
 from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector
@@ -148,16 +147,33 @@ def resonances(
     With a `folder` the work is saved there, and resumes. After `time_limit` seconds or Ctrl-C, the result rests on the
     functions so far, with larger errors.
     """
+    level = Level(L, spins, None, parity, charge_parity, term)
+    with started_run(progress, folder) as run:
+        return resonances_of(
+            system, level, run, between=between, unit=unit, size=size, seed=seed, time_limit=time_limit
+        )
+
+
+def resonances_of(
+    system: System | str,
+    level: Level,
+    run: Run,
+    *,
+    between: Sequence[float],
+    unit: str = "hartree",
+    size: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Resonances:
     system, (low, high) = as_system(system), checked_window(between, unit)
     require_supported(system, "A search for resonances")
     size, seed, limit = checked_search(_SIZES[len(system)] if size is None else size, seed, time_limit)
-    with deferred_signals(), supervised(progress, None if folder is None else as_path(folder), limit):
-        sector, _ = chosen_level(system, Level(L, spins, None, parity, charge_parity, term), None)
-        try:
-            thresholds = thresholds_of(sector)
-        except Stop:
-            raise EcgError("time_limit ended the work on the thresholds; give more time") from None
-        return _searched(sector, thresholds, low, high, size, seed)
+    run = run.limited_to(limit)
+    with run.signals.deferred():
+        sector, _ = chosen_level(system, level, None, run)
+        with timeout_as_error("time_limit ended the work on the thresholds; give more time"):
+            thresholds = thresholds_of(sector, run)
+        return _searched(sector, thresholds, low, high, size, seed, run)
 
 
 def checked_window(between: object, unit: str) -> tuple[float, float]:
@@ -172,16 +188,15 @@ def checked_window(between: object, unit: str) -> tuple[float, float]:
 
 
 def _searched(
-    sector: Sector, thresholds: list[FragmentThreshold], low: float, high: float, size: int, seed: int
+    sector: Sector, thresholds: list[FragmentThreshold], low: float, high: float, size: int, seed: int, run: Run
 ) -> Resonances:
     segments, complete_to, notes = _segments(sector, thresholds, low, high)
     angle, poles, eigenvalues, stopped = angle_for(sector, _ANGLE), [], [], None
     for segment in segments:
-        basis = _start(sector, thresholds, segment, angle, size, seed)
-        try:
-            _grow(basis, segment, max(size, basis.size * 3 // 2), seed)
-        except (Stop, KeyboardInterrupt) as stop:
-            stopped, complete_to = "time" if isinstance(stop, Stop) else "interrupted", min(complete_to, segment.low)
+        basis = _start(sector, thresholds, segment, angle, size, seed, run)
+        stopped = _grow(basis, segment, max(size, basis.size * 3 // 2), seed, run)
+        if stopped:
+            complete_to = min(complete_to, segment.low)
             notes.append(f"stopped early ({stopped}) at {basis.size} functions, so poles may be missing")
         values, candidates = _candidates(basis, segment)
         eigenvalues += list(values)
@@ -197,7 +212,7 @@ def _searched(
     name = f"resonances of {sector.system.description} with {sector.label}"
     if complete_to < high:
         notes.append(f"the list is complete only up to {complete_to:.6g} hartree")
-        warnings.warn(f"{name}: {'; '.join(notes)}", EcgWarning, stacklevel=3)
+        warnings.warn(f"{name}: {'; '.join(notes)}", EcgWarning, stacklevel=4)
     span = [segment.below for segment in segments[:1]] + [segment.above for segment in segments[-1:]]
     near = {x.label: x.energy for x in thresholds if span and span[0] <= x.energy <= span[1]}
     poles.sort(key=lambda pole: pole.energy)
@@ -235,15 +250,15 @@ def _segments(
 
 
 def _start(
-    sector: Sector, thresholds: list[FragmentThreshold], segment: _Segment, angle: float, size: int, seed: int
+    sector: Sector, thresholds: list[FragmentThreshold], segment: _Segment, angle: float, size: int, seed: int, run: Run
 ) -> RotatedBasis:
     proposals = Proposals(sector, layout_for(sector, 0), 0, np.random.default_rng(seed), nodes=1)
-    built = channel_functions(sector, thresholds, segment.low, segment.high, angle)
+    built = channel_functions(sector, thresholds, segment.low, segment.high, angle, run)
     count = math.ceil(_RANDOM_START * size)
     return RotatedBasis(sector, angle, built.join(proposals.draw(None, count // 3)).join(proposals.draw(built, count)))
 
 
-def _grow(basis: RotatedBasis, segment: _Segment, size: int, seed: int) -> None:
+def _grow(basis: RotatedBasis, segment: _Segment, size: int, seed: int, run: Run) -> str | None:
     """Each round looks for candidates anew, since a better basis can uncover more."""
 
     def probes(rng: np.random.Generator) -> list[Probe]:
@@ -252,7 +267,9 @@ def _grow(basis: RotatedBasis, segment: _Segment, size: int, seed: int) -> None:
         guesses = list(candidates) or [rng.uniform(segment.low, segment.high)]
         return [Probe(*basis.pole(x, 1e-4 * segment.distance(x)), segment.distance(x)) for x in guesses]
 
-    basis.grow(size, probes, f"resonances from {segment.low:.4g} to {segment.high:.4g}", ("poles", segment), seed)
+    return basis.grow(
+        size, probes, f"resonances from {segment.low:.4g} to {segment.high:.4g}", ("poles", segment), seed, run
+    )
 
 
 def _candidates(basis: RotatedBasis, segment: _Segment) -> tuple[Complexes, list[complex]]:

@@ -25,8 +25,8 @@ from ..matrices.eigenproblem import hamiltonian
 from ..matrices.functions import Functions, layout_for, rows_of
 from ..matrices.rounding import energy_scale
 from ..optimize.proposals import Proposals
-from ..runs.auxiliary import supervision
-from ..runs.progress import Progress
+from ..runs.run import Run
+from ..runs.signals import INTERRUPTED, Stop
 from ..system.symmetry import Sector
 
 Complexes = NDArray[np.complex128]
@@ -104,30 +104,40 @@ class RotatedBasis:
         return shift + 1 / inverses, -1j * (2 * turn**2 * kinetic + turn * potential) / norms
 
     def grow(
-        self, size: int, probes: Callable[[np.random.Generator], Sequence[Probe]], label: str, key: object, seed: int
-    ) -> None:
-        """Up to `size` functions, or until none is independent. The rounds are saved under `key`, and resume."""
-        rules, step = supervision(), math.ceil(size / _ROUNDS)
+        self,
+        size: int,
+        probes: Callable[[np.random.Generator], Sequence[Probe]],
+        label: str,
+        key: object,
+        seed: int,
+        run: Run,
+    ) -> str | None:
+        """Up to `size` functions, or until none is independent. The rounds are saved under `key`, and resume.
+
+        If it stops early, it returns why: "time" or "interrupted".
+        """
+        step = math.ceil(size / _ROUNDS)
         key = key, self.sector.system.particles, self.sector.label, self.angle, self.size, seed, size
-        rounds = self._stored_rounds(rules.read(key))
-        progress = Progress(rules.label(label), size)
         try:
-            for added in rounds:
-                self._append(added)
-            while self.size < size:
-                progress.show(self.size, ())
-                rules.poll()
-                rng = np.random.default_rng([seed, self.size])
-                added = self._best(probes(rng), rng, min(step, size - self.size))
-                if not added.size:
-                    break
-                self._append(added)
-                rounds.append(added)
-                if rules.folder is not None:
-                    rules.write(key, json.dumps([[part.tolist() for part in functions] for functions in rounds]))
-            progress.show(self.size, ())
-        finally:
-            progress.close()
+            rounds = self._stored_rounds(run.read(key))
+            with run.bar(label, size) as bar:
+                for added in rounds:
+                    self._append(added)
+                while self.size < size:
+                    bar.show(self.size, ())
+                    run.poll()
+                    rng = np.random.default_rng([seed, self.size])
+                    added = self._best(probes(rng), rng, min(step, size - self.size))
+                    if not added.size:
+                        break
+                    self._append(added)
+                    rounds.append(added)
+                    if run.folder is not None:
+                        run.write(key, json.dumps([[part.tolist() for part in functions] for functions in rounds]))
+                bar.show(self.size, ())
+        except Stop as stop:
+            return INTERRUPTED if stop.by_signal else stop.reason
+        return None
 
     @staticmethod
     def _stored_rounds(text: str | None) -> list[Functions]:

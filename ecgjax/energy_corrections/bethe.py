@@ -23,8 +23,9 @@ from ..optimize.proposals import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine
 from ..properties.response_basis import RESPONSE_FREE_SHARE, Source, converted, dipole_sectors, partly_free
 from ..properties.singular import WaveFunction
-from ..runs.auxiliary import auxiliary_run, digest, supervision
+from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
+from ..runs.run import Run, digest
 from ..states.state import State
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
@@ -44,24 +45,24 @@ class Nucleus(NamedTuple):
     share: float
 
 
-def numerator(state: State, nuclei: Sequence[Nucleus]) -> list[float]:
+def numerator(state: State, nuclei: Sequence[Nucleus], run: Run) -> list[float]:
     """⟨J (H − E) ln|2(H − E)| J⟩ in atomic units, and an estimate of its error."""
     sector, functions = state.sector, state.functions
     source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, 0.0)
     key = "bethe", state.system.particles, sector.label, state.root, digest(*functions)
-    return supervision().kept(key, lambda: _numerator(source, nuclei))
+    return run.kept(key, lambda: _numerator(source, nuclei, run))
 
 
-def _numerator(source: Source, nuclei: Sequence[Nucleus]) -> tuple[float, float]:
+def _numerator(source: Source, nuclei: Sequence[Nucleus], run: Run) -> tuple[float, float]:
     unit = max(nucleus.charge**2 * nucleus.mass for nucleus in nuclei)
-    level = WaveFunction(source.sector, source.functions, source.coefficients, supervision().poll)
+    level = WaveFunction(source.sector, source.functions, source.coefficients, run.poll)
     squared_momentum = level.squared_momentum(_momentum(source.sector))
     small = source.pruned(_SOURCE_SIZE)
-    optimised = {sector: _optimised(sector, source, small, unit) for sector in dipole_sectors(source.sector)}
+    optimised = {sector: _optimised(sector, source, small, unit, run) for sector in dipole_sectors(source.sector)}
 
     def borrowing_from(lender: Source) -> tuple[float, float]:
         bases = {sector: own.join(_borrowed(sector, lender)) for sector, own in optimised.items()}
-        spectra = [_spectrum(sector, functions, source) for sector, functions in bases.items()]
+        spectra = [_spectrum(sector, functions, source, run) for sector, functions in bases.items()]
         gaps, strengths = (np.concatenate(parts) for parts in zip(*spectra))
         return _from_spectrum(gaps, strengths, squared_momentum - strengths.sum(), nuclei, unit)
 
@@ -125,7 +126,7 @@ class _Photons(Objective):
         self.driving = Driving(source.energy - k, strengths, np.zeros(len(k)), 0.0, below_spectrum=True)
 
 
-def _optimised(sector: Sector, source: Source, small: Source, unit: float) -> Functions:
+def _optimised(sector: Sector, source: Source, small: Source, unit: float, run: Run) -> Functions:
     """What the borrowed functions leave to be added: little, unless the source has unnatural parity. The `small`
     version of the source drives the optimisation."""
     own, n = source.functions, len(sector.system) - 1
@@ -138,7 +139,7 @@ def _optimised(sector: Sector, source: Source, small: Source, unit: float) -> Fu
     stages = [*(BriefGrow(goal, 80) for goal in (size * 3 // 4, size, size)), LongRefine(100)]
     objective = functools.partial(_Photons, sector, highest_K, small, unit, start)
     label, key = f"Bethe logarithm of {source.name} in {sector.label}", ("bethe", round(source.energy, 9), digest(*own))
-    record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K))
+    record = auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K), run)
     return from_basis(sector.system, record.basis)
 
 
@@ -159,9 +160,9 @@ def _borrowed_for_each(lender: Source) -> int:
     return 1 if lender.sector.unnatural else count_for_each(lender.sector, lender.functions)
 
 
-def _spectrum(sector: Sector, functions: Functions, source: Source) -> tuple[Reals, Reals]:
+def _spectrum(sector: Sector, functions: Functions, source: Source, run: Run) -> tuple[Reals, Reals]:
     """Eₙ − E and |⟨n|J|ψ⟩|², averaged over M."""
-    supervision().poll()
+    run.poll()
     highest_K = _highest_K(sector, functions)
     problem = Objective(sector, highest_K).problem(functions.sorted())
     sources = _coupling(sector, highest_K, source).sources(problem.rows, problem.span)

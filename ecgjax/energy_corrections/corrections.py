@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from ..core.errors import EcgError, number
 from ..core.tables import Table, cell, rounded
-from ..formats.text import PathLike, as_path
-from ..runs.auxiliary import supervised
+from ..formats.text import PathLike
+from ..runs.run import Run, started_run
 from ..spins.sublevels import mean_mixing_shift
 from ..states.notes import binding_note
 from ..states.state import State, require_state
@@ -19,7 +19,7 @@ from ..units import FEMTOMETRE, WAVENUMBER
 from ..units import FINE_STRUCTURE as ALPHA
 from .bethe import Nucleus, numerator
 from .budget import Budget, left_out, nuclear_structure
-from .relativistic import Contact, Relativistic, relativistic
+from .relativistic import Contact, Relativistic, relativistic_of
 
 Radii = Mapping[str, float] | None
 
@@ -104,11 +104,15 @@ def corrections(
     `radii` replaces charge radii, in fm by particle name. The work takes seconds for a small atom and minutes for a
     molecule. With a `folder` it is saved there, and resumes.
     """
-    sizes = charge_radii(require_state(state, "state").system, radii)
-    with supervised(progress, None if folder is None else as_path(folder)):
-        if state.bound is False:
-            raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has corrections")
-        return _corrections(state, sizes)
+    with started_run(progress, folder) as run:
+        return corrections_of(require_state(state, "state"), radii, run)
+
+
+def corrections_of(state: State, radii: Radii, run: Run) -> Corrections:
+    sizes = charge_radii(state.system, radii)
+    if state.is_unbound(run):
+        raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has corrections")
+    return _corrections(state, sizes, run)
 
 
 def charge_radii(system: System, radii: Radii) -> dict[str, float | None]:
@@ -172,8 +176,8 @@ def difference(name: str, upper: Sequence[Corrections], lower: Sequence[Correcti
     )
 
 
-def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections:
-    system, second = state.system, relativistic(state)
+def _corrections(state: State, radii: Mapping[str, float | None], run: Run) -> Corrections:
+    system, second = state.system, relativistic_of(state, run)
     size = _size_term(system, second, {name: radius or 0.0 for name, radius in radii.items()})
     unknown = [name for name, radius in radii.items() if radius is None]
     no_size = tuple(f"the size of {name}, whose charge radius is not known; give it in radii" for name in unknown)
@@ -191,7 +195,7 @@ def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections
         for p in system.particles
         if p.charge * light[0].charge < 0
     ]
-    weighted, weighted_error = state.remembered("bethe", lambda: numerator(state, nuclei))
+    weighted, weighted_error = state.remembered("bethe", lambda: numerator(state, nuclei, run))
     scale = 2 / (3 * math.pi) * ALPHA**3
     self_energy = scale * ((19 / 30 - 2 * math.log(ALPHA)) * sum(x.share for x in nuclei) - weighted)
     pairs = [_contact(second, *pair) for pair in itertools.combinations(light, 2)]
@@ -204,7 +208,7 @@ def _corrections(state: State, radii: Mapping[str, float | None]) -> Corrections
     unknown_sizes = _size_term(system, second, {name: _UNKNOWN_RADIUS if name in unknown else 0.0 for name in radii})
     budget = left_out(nuclei, pair_density, second.total, fourth, self_energy)._replace(
         nuclear_structure=nuclear_structure(size, nuclei) + unknown_sizes,
-        spin_mixing=state.remembered("mixing", lambda: _OF_MIXING * mean_mixing_shift(state)),
+        spin_mixing=state.remembered("mixing", lambda: _OF_MIXING * mean_mixing_shift(state, run)),
     )
     logarithm = _bethe_logarithm(state, nuclei, weighted)
     return Corrections(

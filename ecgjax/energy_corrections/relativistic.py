@@ -17,8 +17,7 @@ import numpy as np
 from ..device.resources import quiet_blas
 from ..properties.distances import POWERS, mean_moments
 from ..properties.singular import WaveFunction
-from ..runs.auxiliary import digest, supervision
-from ..runs.progress import Progress
+from ..runs.run import Run, digest, started_run
 from ..states.state import State, require_state
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
@@ -64,18 +63,22 @@ class Relativistic(NamedTuple):
 
 def relativistic(state: State) -> Relativistic:
     """The corrections of order α² to a level, which stays averaged over fine and hyperfine structure."""
-    return require_state(state, "state").remembered("relativistic", lambda: _relativistic(state))
+    with started_run() as run:
+        return relativistic_of(require_state(state, "state"), run)
 
 
-def _relativistic(state: State) -> Relativistic:
-    sector, rules, functions = state.sector, supervision(), state.functions
+def relativistic_of(state: State, run: Run) -> Relativistic:
+    return state.remembered("relativistic", lambda: _relativistic(state, run))
+
+
+def _relativistic(state: State, run: Run) -> Relativistic:
+    sector, functions = state.sector, state.functions
     particles, classes, done = state.system.particles, _classes(sector), 0
     count = 2 + 2 * len(classes) + math.comb(len(particles), 2) - len(bonds(state.system))
-    progress = Progress(rules.label(f"relativistic terms of {state.name}"), count, "parts")
 
     def tick() -> None:
-        progress.show(done, ())
-        rules.poll()
+        bar.show(done, ())
+        run.poll()
 
     @functools.cache
     def level() -> WaveFunction:
@@ -83,8 +86,8 @@ def _relativistic(state: State) -> Relativistic:
 
     def kept(part: object, compute: Callable[[], Sequence[float]]) -> list[float]:
         nonlocal done
-        found, done = rules.kept((part, particles, sector.label, state.root, digest(*functions)), compute), done + 1
-        progress.show(done, ())
+        found, done = run.kept((part, particles, sector.label, state.root, digest(*functions)), compute), done + 1
+        bar.show(done, ())
         return found
 
     def at_cusp(pairs: Pairs) -> list[float]:
@@ -100,16 +103,13 @@ def _relativistic(state: State) -> Relativistic:
         parts = [kept(("cusp", pairs, k), functools.partial(residual, k)) for k in range(len(pairs))]
         return [density, cubes, *np.mean(parts, axis=0)]
 
-    try:
-        with quiet_blas(0):
-            moving = [(i, p.mass) for i, p in enumerate(particles) if math.isfinite(p.mass)]
-            (velocity,) = kept("p4", lambda: [-sum(level().fourth_power(i) / mass**3 for i, mass in moving) / 8])
-            everything = [pair for pairs in classes for pair in pairs]
-            momenta = dict(zip(everything, kept("momenta", lambda: level().residual_by_momenta(everything))))
-            cusps = [at_cusp(pairs) for pairs in classes]
-            orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, level, pairs))[0] for pairs in classes)
-    finally:
-        progress.close()
+    with run.bar(f"relativistic terms of {state.name}", count, "parts") as bar, quiet_blas(0):
+        moving = [(i, p.mass) for i, p in enumerate(particles) if math.isfinite(p.mass)]
+        (velocity,) = kept("p4", lambda: [-sum(level().fourth_power(i) / mass**3 for i, mass in moving) / 8])
+        everything = [pair for pairs in classes for pair in pairs]
+        momenta = dict(zip(everything, kept("momenta", lambda: level().residual_by_momenta(everything))))
+        cusps = [at_cusp(pairs) for pairs in classes]
+        orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, level, pairs))[0] for pairs in classes)
     regular, plain, contacts = np.array([velocity, 0, orbit, 0]), np.array([velocity, 0, orbit, 0]), {}
     for pairs, (density, cubes, inverse, logarithmic) in zip(classes, cusps):
         a, b = (particles[place] for place in pairs[0])

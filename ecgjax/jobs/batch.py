@@ -21,8 +21,7 @@ from ..optimize.stages import Stage
 from ..plans.helpers import Errand, helping
 from ..plans.hosts import across_hosts
 from ..plans.planning import Request, outline
-from ..runs.auxiliary import supervised
-from ..runs.signals import deferred_signals
+from ..runs.run import Run, started_run
 from ..spectra.lines import LineList
 from ..spectra.transitions import checked_multipoles, checked_resolution
 from ..states.requests import lowest_sector, partner_in, with_partners, with_search
@@ -48,16 +47,16 @@ class Task(NamedTuple):
 
 def run_tasks(
     tasks: Sequence[Task],
-    folder: Path | None,
-    progress: bool,
+    run: Run,
     inputs: Sequence[Path] = (),
-    afterwards: Callable[[State], None] = lambda _: None,
+    afterwards: Callable[[State, Run], None] | None = None,
 ) -> tuple[list[State], bool]:
     """The states so far, and whether no signal cut the work short. The caller holds the folder's lock.
 
     Everything that can be refused is refused before the first task runs. `inputs` may hold another system. What
     `afterwards` does with each state counts toward its time limit.
     """
+    folder = run.folder
     paths = {task.name: None if folder is None else folder / f"{task.name}.json" for task in tasks}
     requests = {task.name: task.request for task in tasks}
     errands = {}
@@ -66,27 +65,24 @@ def run_tasks(
             plan_for(task.request, outline(requests[task.start]), paths[task.name])
         else:
             plan = plan_for(task.request, task.start, paths[task.name])
-            errands[task.name] = Errand(plan, task.name if progress else None, paths[task.name], folder)
+            errands[task.name] = Errand(plan, task.name, paths[task.name], run.progress, folder)
     if folder is not None and tasks:
         on_leader(lambda: _check_folder(folder, tasks, inputs))
     finished: dict[str, list[State]] = {}
     whole = True
     side_by_side = helping if is_alone() else across_hosts
-    with deferred_signals() as signals, side_by_side(errands, signals) as delivery:
+    with run.signals.deferred(), side_by_side(errands, run) as delivery:
         for task in tasks:
             start = finished[task.start][-1].record if isinstance(task.start, str) else task.start
             record, spent = delivery(task.name) or (None, 0.0)
             plan = plan_for(task.request, start, paths[task.name]) if record is None else errands[task.name].plan
             limit = task.request.time_limit
-            with supervised(progress, folder, None if limit is None else limit - spent):
-                states = finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name, record)
-                whole = states[0].stopped not in ("interrupted", "terminated") and checked(states)
-                try:
-                    for state in states if whole else []:
-                        afterwards(state)
-                except KeyboardInterrupt:
-                    whole = False
-            whole = not anywhere([bool(signals) or not whole])[0]
+            limited = run.limited_to(None if limit is None else limit - spent)
+            states = finished[task.name] = carry_out(plan, paths[task.name], task.levels, task.name, limited, record)
+            whole = states[0].stopped not in ("interrupted", "terminated")
+            if whole:
+                whole = checked(states, limited, afterwards)
+            whole = not anywhere([bool(run.signals.received) or not whole])[0]
             if not whole:
                 break
     return [state for states in finished.values() for state in states], whole
@@ -107,7 +103,7 @@ def _check_folder(folder: Path, tasks: Sequence[Task], inputs: Sequence[Path]) -
     remove_leftovers(folder)
 
 
-def spectrum_tasks(system: System, wanted: SpectrumRequest) -> list[Task]:
+def spectrum_tasks(system: System, wanted: SpectrumRequest, run: Run) -> list[Task]:
     """One task for each L, each parity, and each combination of the total spins that are left open. Its partners are
     all levels of the list that it has a line to."""
     count, multipoles = integer(wanted.roots, "roots", 1, limits.ROOT + 1), checked_multipoles(wanted.multipoles)
@@ -119,7 +115,7 @@ def spectrum_tasks(system: System, wanted: SpectrumRequest) -> list[Task]:
         for sign in _signs(wanted.charge_parity, "charge_parity")
         if not (parity == -((-1) ** L) and (L == 0 or len(system) == 2))
     ]
-    sectors = dict.fromkeys(lowest_sector(system, in_numbers(system, level)) for level in levels)
+    sectors = dict.fromkeys(lowest_sector(system, in_numbers(system, level), run) for level in levels)
     if not sectors:
         raise EcgError("no level has this L with this parity; leave out parity")
     flag(wanted.partners, "partners of a list")
@@ -215,14 +211,15 @@ def line_list(
     resolve = checked_resolution(resolve)
     if flag(corrected, "corrected"):
         require_complete(system)
-    with locked(place / LOCK, place) if place else nullcontext(), supervised(progress, place):
-        states, whole = run_tasks(spectrum_tasks(system, wanted), place, progress)
+    with locked(place / LOCK, place) if place else nullcontext(), started_run(progress, place) as run:
+        states, whole = run_tasks(spectrum_tasks(system, wanted, run), run)
         if not whole:
             so_far = f"{len(states)} levels so far" + (", without corrections" if corrected else "")
             warnings.warn(f"interrupted: the list has only the {so_far}", EcgWarning, stacklevel=2)
             for state in states:
                 state.leave_thresholds()
-        listing = LineList(
+        listing = LineList.within(
+            run,
             states,
             multipoles,
             corrected=corrected and whole,

@@ -25,19 +25,20 @@ from ..device.cache import cache_folder, cache_programs
 from ..device.resources import runs_that_fit
 from ..formats.record import Record
 from ..runs import progress
-from ..runs.auxiliary import supervised
-from ..runs.signals import deferred_signals
+from ..runs.run import Run
+from ..runs.signals import Signals
 from .planning import Plan
 
 SMALLEST_SIZE = 60  # a smaller run is over before a helper has started
 
 
 class Errand(NamedTuple):
-    """A plan, with the arguments of its `run` and of `supervised`."""
+    """A plan, with the arguments of its `run`. Of the caller's Run it has what another process can use."""
 
     plan: Plan
-    label: str | None
+    label: str
     checkpoint: Path | None
+    progress: bool
     folder: Path | None
 
 
@@ -54,8 +55,8 @@ class Share(NamedTuple):
 
 
 class Helpers:
-    def __init__(self, errands: Mapping[str, Errand], signals: list[int]) -> None:
-        self._signals = signals
+    def __init__(self, errands: Mapping[str, Errand], run: Run) -> None:
+        self._signals = run.signals.received
         self.threads: list[threading.Thread] = []
         self._open: queue.LifoQueue[tuple[bytes, Future[Delivery | None]]] = queue.LifoQueue()
         self._futures: dict[str, Future[Delivery | None]] = {}
@@ -113,11 +114,11 @@ class Helpers:
 
 
 @contextmanager
-def helping(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Callable[[str], Delivery | None]]:
+def helping(errands: Mapping[str, Errand], run: Run) -> Iterator[Callable[[str], Delivery | None]]:
     """On the cores and devices, and in the memory, that this host has. Gives `Helpers.delivery`."""
     long = worth_a_helper(errands)
     own, *others = shares_for(long)
-    with on_devices(own.devices), at_work(dict(list(long.items())[1:]), others, signals) as helpers:
+    with on_devices(own.devices), at_work(dict(list(long.items())[1:]), others, run) as helpers:
         yield helpers.delivery
 
 
@@ -139,9 +140,9 @@ def _shares(runs: int) -> list[Share]:
 
 
 @contextmanager
-def at_work(errands: Mapping[str, Errand], shares: Sequence[Share], signals: list[int]) -> Iterator[Helpers]:
+def at_work(errands: Mapping[str, Errand], shares: Sequence[Share], run: Run) -> Iterator[Helpers]:
     """With one helper for each share."""
-    helpers = Helpers(errands if shares else {}, signals)
+    helpers = Helpers(errands if shares else {}, run)
     with ExitStack() as stack:
         for share in shares:
             with suppress(OSError):
@@ -150,7 +151,7 @@ def at_work(errands: Mapping[str, Errand], shares: Sequence[Share], signals: lis
                 helpers.threads[-1].start()
         yield helpers
         helpers.cancel()
-        for thread in helpers.threads if signals else []:  # they are saving their runs
+        for thread in helpers.threads if run.signals.received else []:  # they are saving their runs
             thread.join()
 
 
@@ -189,15 +190,16 @@ def serve() -> None:
         finally:
             os._exit(1)
 
-    with deferred_signals() as signals, on_devices(share.devices), leaving_cores(backend().cores - share.cores):
+    signals = Signals()
+    with signals.deferred(), on_devices(share.devices), leaving_cores(backend().cores - share.cores):
         jax.config.update("jax_default_device", backend().local_device)
-        threading.Thread(target=listen, args=(signals,), daemon=True).start()
+        threading.Thread(target=listen, args=(signals.received,), daemon=True).start()
         _send(reports, None)
         while True:
-            plan, label, checkpoint, folder = errands.get()
+            errand = errands.get()
             began = time.monotonic()
-            with supervised(label is not None, folder, plan.request.time_limit):
-                record = plan.run(label, checkpoint)
+            run = Run(errand.progress, errand.folder, signals=signals).limited_to(errand.plan.request.time_limit)
+            record = errand.plan.run(errand.label, errand.checkpoint, run)
             _send(reports, Delivery(record, time.monotonic() - began))
 
 

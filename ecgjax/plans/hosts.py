@@ -18,6 +18,7 @@ from ..device.processes import from_everyone, is_leader, on_leader
 from ..formats import basis_file
 from ..formats.text import write_atomically
 from ..runs import progress
+from ..runs.run import Run
 from .helpers import Delivery, Errand, Helpers, at_work, shares_for, worth_a_helper
 
 _INTERVAL = 0.5  # seconds
@@ -34,16 +35,17 @@ class _News(NamedTuple):
 
 
 @contextmanager
-def across_hosts(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[Callable[[str], Delivery | None]]:
+def across_hosts(errands: Mapping[str, Errand], run: Run) -> Iterator[Callable[[str], Delivery | None]]:
     """Like `helping`, but the helpers are through when it begins. With fewer plans than hosts nothing is dealt out,
     since all hosts can then share the tiles of each plan."""
     long = worth_a_helper(errands)
-    yield (_delivered(long, signals) if len(long) >= jax.process_count() else {}).get
+    yield (_delivered(long, run) if len(long) >= jax.process_count() else {}).get
 
 
-def _delivered(errands: Mapping[str, Errand], signals: list[int]) -> dict[str, Delivery]:
+def _delivered(errands: Mapping[str, Errand], run: Run) -> dict[str, Delivery]:
     deliveries: dict[str, Delivery] = {}
-    with _own_share(errands, signals) as host, closing(progress.Mirror()) as bars:
+    signals = run.signals.received
+    with _own_share(errands, run) as host, closing(progress.Mirror()) as bars:
         while True:
             time.sleep(_INTERVAL)
             everyone = [_News(*json.loads(text)) for text in from_everyone(json.dumps(host.news()).encode())]
@@ -90,7 +92,7 @@ class _Host:
 
 
 @contextmanager
-def _own_share(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[_Host]:
+def _own_share(errands: Mapping[str, Errand], run: Run) -> Iterator[_Host]:
     own = dict(list(errands.items())[jax.process_index() :: jax.process_count()])
     bars: list[progress.Update] = []
     with ExitStack() as stack:
@@ -99,4 +101,4 @@ def _own_share(errands: Mapping[str, Errand], signals: list[int]) -> Iterator[_H
             own = {name: x._replace(checkpoint=outbox / f"{name}.json", folder=None) for name, x in own.items()}
             progress.relay_to(bars.append)
             stack.callback(progress.relay_to, None)
-        yield _Host(stack.enter_context(at_work(own, shares_for(own), signals)), outbox, bars, signals)
+        yield _Host(stack.enter_context(at_work(own, shares_for(own), run)), outbox, bars, run.signals.received)

@@ -25,8 +25,9 @@ from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner, PartneredEnergy
 from ..optimize.proposals import default_highest_K, with_power
 from ..optimize.stages import Refine, Stage, planned, sizes_along
-from ..runs.auxiliary import rough_levels, supervision
+from ..runs.auxiliary import rough_levels
 from ..runs.driver import Options, optimise, placeholder
+from ..runs.run import Run
 from ..runs.schedule import SCHEDULE, default_size, default_stages
 from ..system.basis import Basis, check_basis, reordered
 from ..system.symmetry import Sector, make_sector
@@ -94,7 +95,7 @@ class Plan:
         sizes = sizes_along(self.stages, _start_size(self.start))
         return max((stage.largest(size) for stage, size in zip(self.stages, sizes)), default=0)
 
-    def run(self, label: str | None = None, checkpoint: Path | None = None) -> Record:
+    def run(self, label: str, checkpoint: Path | None, run: Run) -> Record:
         """A default run from nothing that has slid to a threshold starts again, from a more deeply bound problem."""
         request, start = self.request, self.start
         if not self.stages:
@@ -102,20 +103,21 @@ class Plan:
         highest_K, deepened = highest_K_for(request), _DEEPER if start.settings.get("deepened") else 0.0
         size = sizes_along(self.stages, _start_size(start))[-1]
         problem = start.sector, max(highest_K, int(start.basis.K.max())), request.roots, size, deepened
-        objective = PartneredEnergy(*problem, request.partners, rough_levels) if request.partners else Energy(*problem)
+        levels = functools.partial(rough_levels, run=run)
+        objective = PartneredEnergy(*problem, request.partners, levels) if request.partners else Energy(*problem)
         may_retry = request.stages is None and not _start_size(start) and not deepened
         scouted = min(size, max(60, 2 * climbing_size(request.roots[-1], size)))
 
         def is_lost(record: Record) -> bool:
             if not record.history or record.history[-1].size < scouted:
                 return False
-            return binding(record.sector, record.root, record.history[-1].energies[-1], None, "none").bound is False
+            return (
+                binding(record.sector, record.root, record.history[-1].energies[-1], None, "none", run).bound is False
+            )
 
-        deadline, save = supervision().deadline, None if checkpoint is None else functools.partial(_save, checkpoint)
-        options = Options(
-            highest_K, request.seed, request.tolerance, deadline, label, save, is_lost if may_retry else None
-        )
-        record = optimise(objective, self.stages, start, options)
+        save = None if checkpoint is None else functools.partial(_save, checkpoint)
+        options = Options(highest_K, request.seed, request.tolerance, label, save, is_lost if may_retry else None)
+        record = optimise(objective, self.stages, start, options, run)
         if record.stopped == "size" and len(record.sector.system) == 2 and request.size is request.stages is None:
             return independent(record)
         if record.stopped != "lost":
@@ -123,7 +125,7 @@ class Plan:
         fresh = replace(
             record, basis=placeholder(record.sector), history=(), settings=record.settings | {"deepened": True}
         )
-        return replace(self, start=fresh).run(label, checkpoint)
+        return replace(self, start=fresh).run(label, checkpoint, run)
 
 
 def _save(checkpoint: Path, record: Record, energies: tuple[float, ...]) -> None:

@@ -13,7 +13,7 @@ from ..device.resources import require_memory
 from ..matrices.coupling import component, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
-from ..runs.auxiliary import supervised
+from ..runs.run import Run, started_run
 from ..states.notes import binding_note
 from ..states.state import State, require_state
 from ..system.symmetry import Sector
@@ -134,16 +134,21 @@ def response(
     state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
 ) -> Response:
     """Optimise the response bases, of `size` functions each, for a field of angular `frequency` in hartree."""
+    with started_run(progress) as run:
+        return response_of(state, frequency, size, seed, run)
+
+
+def response_of(state: State, frequency: float, size: int | None, seed: int, run: Run) -> Response:
     sector, omega = require_state(state, "state").sector, abs(number(frequency, "frequency"))
     size = max(30, state.size) if size is None else integer(size, "size", 8, limits.SIZE)
     require_memory(state.size + 2 * size, "optimise")
-    if state.bound is False:
+    if state.is_unbound(run):
         raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
     if sector.conjugates and sector.young:
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
     reached = dipole_sectors(sector)
     for other in reached:
-        found = binding(other, state.root, state.energy + omega, None, "needed" if omega else "none")
+        found = binding(other, state.root, state.energy + omega, None, "needed" if omega else "none", run)
         if found.bound is False:
             raise EcgError(
                 f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
@@ -153,8 +158,7 @@ def response(
     source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, dipole_squared(state))
     blocks = []
     for other in reached if source.dipole_squared else []:
-        with supervised(progress):
-            functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1))
+        functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), run)
         blocks.append(block_of(other, functions))
     return Response(state, source, blocks, omega)
 

@@ -16,8 +16,9 @@ from ..optimize.objective import Driving, Energy, Objective
 from ..optimize.proposals import default_highest_K, with_power, within_range
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
-from ..runs.auxiliary import auxiliary_run, digest
+from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
+from ..runs.run import Run, digest
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
@@ -77,7 +78,7 @@ def dipole_sectors(sector: Sector) -> list[Sector]:
     return [other for other in possible if L or other.L]
 
 
-def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int) -> Functions:
+def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
     highest_K, energy = max(default_highest_K(sector.system), source.functions.highest_K), source.energy
     label = f"response of {source.name} in {sector.label}"
     start, below = _with_lower_roots(
@@ -87,6 +88,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
         partly_free(sector, converted(sector, source, seed, dipole_vectors(sector.system)[0]), seed),
         energy + frequency,
         seed,
+        run,
     )
     # The last shift is far below, where the sum leans on high excitations: those the sum rules need.
     shifts = [*sorted({energy + frequency, energy - frequency}), energy - frequency - abs(energy)]
@@ -96,7 +98,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     )
     objective = functools.partial(Hylleraas, sector, highest_K, source, shifts, start)
     return from_basis(
-        sector.system, auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K, seed)).basis
+        sector.system, auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K, seed), run).basis
     )
 
 
@@ -127,7 +129,7 @@ def partly_free(sector: Sector, functions: Functions, seed: int) -> Functions:
 
 
 def _with_lower_roots(
-    label: str, sector: Sector, highest_K: int, start: Functions, top: float, seed: int
+    label: str, sector: Sector, highest_K: int, start: Functions, top: float, seed: int, run: Run
 ) -> tuple[Functions, int]:
     """`start`, with functions for all levels below `top` and for the next one; and how many lie below."""
     count, found = 1, None
@@ -143,6 +145,7 @@ def _with_lower_roots(
             [Grow(n, 60) for n in sizes],
             found,
             Options(highest_K, seed),
+            run,
             range(count),
         )
         found = from_basis(sector.system, record.basis)

@@ -5,7 +5,6 @@ place in the plan. On a CPU, a run that is resumed therefore repeats an unbroken
 """
 
 import math
-import signal
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -28,8 +27,8 @@ from ..optimize.selection import without_weakest
 from ..optimize.stages import Move, MoveContext, Rescale, Stage, planned, sizes_along
 from ..system.basis import Basis
 from ..system.symmetry import Sector
-from .progress import Progress
-from .signals import deferred_signals
+from .run import Run
+from .signals import Stop
 
 SAVE_INTERVAL = 20.0
 _LARGEST_JOURNAL = 48 * 2**20
@@ -40,20 +39,15 @@ _ATTEMPTS = 3
 class Options:
     """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them.
 
-    The `deadline` is on the clock of `time.monotonic`. A run ends as "lost" after a stage whose record `is_lost`.
+    A run ends as "lost" after a stage whose record `is_lost`.
     """
 
     highest_K: int
     seed: int = 0
     tolerance: float | None = None
-    deadline: float | None = None
     label: str | None = None
     save: Callable[[Record, tuple[float, ...]], None] | None = None
     is_lost: Callable[[Record], bool] | None = None
-
-
-class Stop(Exception):
-    """The argument is the reason, as in `Record.stopped`."""
 
 
 def placeholder(sector: Sector) -> Basis:
@@ -62,17 +56,17 @@ def placeholder(sector: Sector) -> Basis:
     return Basis(np.zeros((1, count, count)), np.zeros((1, count)), np.zeros(1))
 
 
-def optimise(objective: Objective, stages: Sequence[Stage], start: Record, options: Options) -> Record:
+def optimise(objective: Objective, stages: Sequence[Stage], start: Record, options: Options, run: Run) -> Record:
     """Run `stages` from `start`, or from its resume point. A run that is stopped early keeps such a point."""
-    with deferred_signals() as signals, np.errstate(all="ignore"):
-        return _Run(objective, stages, start, options, signals).finish()
+    with run.signals.deferred(), np.errstate(all="ignore"):
+        return _Driver(objective, stages, start, options, run).finish()
 
 
-class _Run:
+class _Driver:
     def __init__(
-        self, objective: Objective, stages: Sequence[Stage], start: Record, options: Options, signals: list[int]
+        self, objective: Objective, stages: Sequence[Stage], start: Record, options: Options, run: Run
     ) -> None:
-        self.objective, self.options, self.signals = objective, options, signals
+        self.objective, self.options, self.run = objective, options, run
         self.system, self.record = objective.sector.system, replace(start, stopped=None)
         self.place = start.resume or ResumePoint(len(start.basis) if start.basis.A.any() else 0, 0, start.basis, [])
         self.plan = planned(stages, self.place.start_size)
@@ -82,20 +76,18 @@ class _Run:
         objective.faults = Counter(start.faults)
         self.functions = from_basis(self.system, self.place.basis).sorted() if self.place.basis.A.any() else None
         self.best = None if self.functions is None else Best(self.functions, self.functions.size)
-        self.progress = Progress(options.label, self.final_size)
 
     def finish(self) -> Record:
-        try:
-            reason = self._through_plan()
-            return replace(self.record, basis=self.place.basis, resume=None, stopped=reason, seconds=self._seconds())
-        except Stop as stop:
-            return self._checkpoint(stop.args[0])
-        except KeyboardInterrupt:
-            if not self._has_state():
-                raise
-            return self._checkpoint("interrupted")
-        finally:
-            self.progress.close()
+        with self.run.bar(self.options.label, self.final_size) as self.bar:
+            try:
+                reason = self._through_plan()
+                return replace(
+                    self.record, basis=self.place.basis, resume=None, stopped=reason, seconds=self._seconds()
+                )
+            except Stop as stop:
+                if stop.by_signal and not self._has_state():
+                    raise
+                return self._checkpoint(stop.reason)
 
     def _through_plan(self) -> str:
         end = 0
@@ -137,7 +129,7 @@ class _Run:
             functions,
             Best(functions, functions.size, energies),
         )
-        self.progress.show(functions.size, energies)
+        self.bar.show(functions.size, energies)
 
     def _attempt(self, move: Move, attempt: int) -> tuple[Basis, Functions, tuple[float, ...]] | None:
         objective, place = self.objective, self.place
@@ -160,19 +152,17 @@ class _Run:
 
     def _report(self, best: Best) -> None:
         self.best = best
-        self.progress.show(best.size, best.energies)
+        self.bar.show(best.size, best.energies)
         self._poll()
 
     def _poll(self, save: bool = False) -> None:
-        deadline, now = self.options.deadline, time.monotonic()
-        flags = [signal.SIGTERM in self.signals, bool(self.signals), deadline is not None and now > deadline]
-        *stops, due = anywhere([*flags, now - self.saved > SAVE_INTERVAL])
-        if not self._has_state():
+        if not self._has_state():  # nothing could be returned or saved yet
             return
-        for reason, stop in zip(("terminated", "interrupted", "time"), stops):
-            if stop:
-                raise Stop(reason)
-        if (save or due) and self.options.save is not None:
+        self.run.poll()
+        if self.options.save is None:
+            return
+        (due,) = anywhere([time.monotonic() - self.saved > SAVE_INTERVAL])
+        if save or due:
             self._checkpoint(None)
 
     def _energies(self, functions: Functions) -> tuple[float, ...]:

@@ -1,37 +1,84 @@
-"""Ctrl-C and SIGTERM as requests to stop at the next step."""
+"""Why long work stops early, and Ctrl-C and SIGTERM as requests to stop at the next step."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_open: list[list[int]] = []
+from ..core.errors import EcgError
+
+# The reasons, in the words of `Record.stopped`.
+TERMINATED = "terminated"
+INTERRUPTED = "interrupted"
+TIME = "time"
+
+
+class Stop(BaseException):
+    """Ends long work. Like KeyboardInterrupt, it can arise anywhere, so no `except Exception` may swallow it."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    @property
+    def by_signal(self) -> bool:
+        return self.reason != TIME
 
 
 @contextmanager
-def deferred_signals() -> Iterator[list[int]]:
-    """Collect the signals instead of acting on them. A second Ctrl-C interrupts at once.
-
-    An inner use shares the outer one's list. After the outermost, a SIGTERM goes to its usual handler.
-    """
-    if _open or threading.current_thread() is not threading.main_thread():
-        yield _open[0] if _open else []
-        return
-    received: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        received.append(number)
-        if received.count(signal.SIGINT) > 1:
-            raise KeyboardInterrupt
-
-    wanted = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) not in (None, signal.SIG_IGN)]
-    before = {number: signal.signal(number, note) for number in wanted}
-    _open.append(received)
+def suppress_timeout() -> Iterator[None]:
+    """For work that the caller can do without. A signal still stops the caller too."""
     try:
-        yield received
-    finally:
-        _open.pop()
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        if signal.SIGTERM in received:
-            signal.raise_signal(signal.SIGTERM)
+        yield
+    except Stop as stop:
+        if stop.by_signal:
+            raise
+
+
+@contextmanager
+def timeout_as_error(message: str) -> Iterator[None]:
+    """For work without which there is no result at all."""
+    try:
+        yield
+    except Stop as stop:
+        if stop.by_signal:
+            raise
+        raise EcgError(message) from None
+
+
+class Signals:
+    """The numbers of the signals that were `received` while they were deferred."""
+
+    def __init__(self) -> None:
+        self.received: list[int] = []
+        self._are_deferred = False
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Collect the signals instead of acting on them. A second Ctrl-C stops at once.
+
+        Uses may nest. After the outermost, a SIGTERM goes to its usual handler.
+        """
+        if self._are_deferred or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        usual_handlers = {}
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                usual_handlers[number] = signal.signal(number, self._note)
+        self._are_deferred = True
+        try:
+            yield
+        finally:
+            self._are_deferred = False
+            for number, handler in usual_handlers.items():
+                signal.signal(number, handler)
+            terminated = signal.SIGTERM in self.received
+            self.received.clear()
+            if terminated:
+                signal.raise_signal(signal.SIGTERM)
+
+    def _note(self, number: int, _frame: object) -> None:
+        self.received.append(number)
+        if self.received.count(signal.SIGINT) > 1:
+            raise Stop(INTERRUPTED)

@@ -18,6 +18,7 @@ from ..device.processes import on_leader
 from ..energy_corrections.corrections import Radii, difference
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
+from ..runs.run import Run, started_run
 from ..spins.sublevels import structure
 from ..states.alignment import aligned, particle_order
 from ..states.state import State, require_state, state_table
@@ -29,7 +30,7 @@ from .transitions import (
     allowed_lines,
     checked_multipoles,
     checked_resolution,
-    corrections_of,
+    complete_corrections,
     forbidding_rule,
     hint_at_multipoles,
     line_table,
@@ -81,6 +82,37 @@ class LineList:
         resolve: str | None = None,
         moments: Moments = None,
     ) -> None:
+        with started_run() as run:
+            self._fill(run, states, multipoles, corrected=corrected, radii=radii, resolve=resolve, moments=moments)
+
+    @classmethod
+    def within(
+        cls,
+        run: Run,
+        states: Sequence[State],
+        multipoles: Sequence[str],
+        *,
+        corrected: bool,
+        radii: Radii,
+        resolve: str | None,
+        moments: Moments,
+    ) -> "LineList":
+        # For the other parts of the package: the constructor, as a part of longer work.
+        listing = cls.__new__(cls)
+        listing._fill(run, states, multipoles, corrected=corrected, radii=radii, resolve=resolve, moments=moments)
+        return listing
+
+    def _fill(
+        self,
+        run: Run,
+        states: Sequence[State],
+        multipoles: Sequence[str],
+        *,
+        corrected: bool,
+        radii: Radii,
+        resolve: str | None,
+        moments: Moments,
+    ) -> None:
         self.resolve = checked_resolution(resolve)
         states = sorted((require_state(s, "each state") for s in listed(states, "states")), key=lambda s: s.energy)
         if not states:
@@ -94,20 +126,20 @@ class LineList:
         for a, b in itertools.combinations(states, 2):
             if (a.L, a.parity, a.charge_parity, a.spins, a.root) == (b.L, b.parity, b.charge_parity, b.spins, b.root):
                 raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
-        self.levels: list[State] = [state for state in states if state.bound is not False]
-        self.unbound: list[State] = [state for state in states if state.bound is False]
+        self.levels: list[State] = [state for state in states if not state.is_unbound(run)]
+        self.unbound: list[State] = [state for state in states if state.is_unbound(run)]
         multipoles, corrected = checked_multipoles(multipoles), flag(corrected, "corrected")
         self.energies = "corrected" if corrected else "non-relativistic"
-        self._corrections = {state: corrections_of(state, radii) for state in self.levels if corrected}
+        self._corrections = {state: complete_corrections(state, radii, run) for state in self.levels if corrected}
         self.levels.sort(key=self.energy)
         wanted = allowed_lines(self.levels[::-1], multipoles)
         if self.resolve is not None:
             wanted += _spin_lines(self.levels[::-1], multipoles)
-        lines = [resolved(line, self.resolve, moments) for line in transitions_of(wanted, corrected, radii)]
+        lines = [resolved(line, self.resolve, moments, run) for line in transitions_of(wanted, corrected, radii, run)]
         self.lines: list[Transition] = sorted(
             (line for line in lines if line.multiplet != ()), key=lambda line: line.wavenumber
         )
-        structures = {x: structure(x, self.resolve, moments) for x in self.levels} if self.resolve else {}
+        structures = {x: structure(x, self.resolve, moments, run) for x in self.levels} if self.resolve else {}
         self._resolved = ResolvedList(structures, self.lines, self.energy)
 
     def energy(self, level: State) -> float:

@@ -13,6 +13,7 @@ from ..core.arrays import Reals
 from ..core.tables import Table, rounded
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by, multipole_matrices
+from ..runs.run import Run
 from ..spins.mixing import SpinLevel, admixtures
 from ..spins.space import Tensor
 from ..spins.sublevels import Sublevel, spin_level, structure
@@ -70,15 +71,17 @@ class Unresolved(NamedTuple):
     error: float
 
 
-def components(line: Unresolved, resolution: str, moments: Moments) -> tuple[Component, ...]:
+def components(line: Unresolved, resolution: str, moments: Moments, run: Run) -> tuple[Component, ...]:
     """By rising frequency. `final` has the particles of `initial`, in their order."""
     initial, final, multipole = line[:3]
     ends = [spin_level(state, resolution) for state in (initial, final)]
     one_level = (initial.sector.label, initial.root) == (final.sector.label, final.root)
-    operator, error = _operator(line, ends[0], ends[1], moments_of(initial.system, moments), one_level)
+    operator, error = _operator(line, ends[0], ends[1], moments_of(initial.system, moments), one_level, run)
     spin_states = ends[1 if line.delta_e >= 0 else 0].block.spins.size
     found = []
-    for a, b in itertools.product(*(structure(state, resolution, moments).sublevels for state in (initial, final))):
+    for a, b in itertools.product(
+        *(structure(state, resolution, moments, run).sublevels for state in (initial, final))
+    ):
         delta_e = (0.0 if one_level else line.delta_e) + a.shift - b.shift
         if one_level and (a.F, a.label) == (b.F, b.label) or one_level and delta_e <= 0:
             continue
@@ -93,12 +96,12 @@ def components(line: Unresolved, resolution: str, moments: Moments) -> tuple[Com
 
 
 def _operator(
-    line: Unresolved, initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], one_level: bool
+    line: Unresolved, initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], one_level: bool, run: Run
 ) -> tuple[Tensor, Tensor]:
     """The multipole between the states |M, spins⟩ of both ends, and its error."""
     rank, (L, L_final) = RANKS[line.multipole], (line.initial.L, line.final.L)
     if line.forbidden == "spin" and line.multipole == "E1":
-        whole, thinned = (_intercombination(initial, final, moments, share) for share in (1.0, _THINNED))
+        whole, thinned = (_intercombination(initial, final, moments, share, run) for share in (1.0, _THINNED))
         relativistic = (abs(line.initial.system.charges).max() * units.FINE_STRUCTURE) ** 2
         return whole, whole * (0.01 + relativistic + np.linalg.norm(whole - thinned) / (np.linalg.norm(whole) or 1))
     same_spins = np.eye(initial.block.spins.size, final.block.spins.size)
@@ -117,15 +120,17 @@ def _operator(
     return operator, error
 
 
-def _intercombination(initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], share: float) -> Tensor:
+def _intercombination(
+    initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], share: float, run: Run
+) -> Tensor:
     """The dipole through the admixture of each end that has the other end's spins."""
-    from_final = _through_admixtures(initial, final, moments, share)
-    from_initial = _through_admixtures(final, initial, moments, share)
+    from_final = _through_admixtures(initial, final, moments, share, run)
+    from_initial = _through_admixtures(final, initial, moments, share, run)
     # The adjoint of a component q is (−1)^q times the component −q.
     return from_final + np.array([-1, 1, -1])[:, None, None] * from_initial[::-1].swapaxes(1, 2)
 
 
-def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment], share: float) -> Tensor:
+def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment], share: float, run: Run) -> Tensor:
     """⟨bra|μ|δket⟩."""
     own, other = bra.block, ket.block
     total = np.zeros((3, (2 * own.sector.L + 1) * own.spins.size, (2 * other.sector.L + 1) * other.spins.size))
@@ -133,7 +138,7 @@ def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment
         sector = replace(own.sector, L=L, unnatural=other.sector.parity != (-1) ** L)
         if (sector.unnatural and not L) or forbidden_by(own.sector, sector, "E1"):
             continue
-        if found := admixtures(ket, sector, moments, share):
+        if found := admixtures(ket, sector, moments, run, share):
             matrix = multipole_matrices(own.sector, own.functions, sector, found.block.functions)[0]
             admixed: Reals = np.tensordot(bra.coefficients @ matrix @ found.vectors / found.gaps, found.elements, 1)
             total += [np.kron(part, np.eye(own.spins.size)) @ admixed for part in unit_tensor(own.sector.L, L, 1)]

@@ -14,13 +14,13 @@ from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice, flag, listed
 from ..core.tables import Table, cell, printable, rounded
-from ..energy_corrections.corrections import AVERAGED, Corrections, Radii, corrections, difference, require_complete
+from ..energy_corrections.corrections import AVERAGED, Corrections, Radii, corrections_of, difference, require_complete
 from ..estimates.uncertainty import element_errors, infrared_share, line_error
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import component, forbidden_by, multipole_matrices, rotating_ratio
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions
-from ..runs.auxiliary import supervision
+from ..runs.run import Run, started_run
 from ..spins.sublevels import RESOLUTIONS
 from ..states.alignment import aligned, aligned_record, particle_order
 from ..states.state import State, require_state
@@ -252,15 +252,16 @@ def transition(
     """
     states = require_state(initial, "initial"), require_state(final, "final")
     resolve = checked_resolution(resolve)
-    (line,) = transitions_of([(*states, choice(multipole, RANKS, "multipole"))], corrected, radii)
-    return resolved(line, resolve, moments)
+    with started_run() as run:
+        (line,) = transitions_of([(*states, choice(multipole, RANKS, "multipole"))], corrected, radii, run)
+        return resolved(line, resolve, moments, run)
 
 
 def checked_resolution(resolve: object) -> str | None:
     return None if resolve is None else choice(resolve, RESOLUTIONS, "value of resolve")
 
 
-def resolved(line: Transition, resolution: str | None, moments: Moments) -> Transition:
+def resolved(line: Transition, resolution: str | None, moments: Moments, run: Run) -> Transition:
     if resolution is None:
         return line
     final = line.final
@@ -269,18 +270,21 @@ def resolved(line: Transition, resolution: str | None, moments: Moments) -> Tran
     plain = Unresolved(
         line.initial, final, line.multipole, line.forbidden, line.delta_e, line._reduced[0], line.estimated_error
     )
-    return replace(line, multiplet=components(plain, resolution, moments))
+    return replace(line, multiplet=components(plain, resolution, moments, run))
 
 
-def corrections_of(state: State, radii: Radii) -> Corrections:
+def complete_corrections(state: State, radii: Radii, run: Run) -> Corrections:
     """With a corrected energy, or else an error."""
     require_complete(state.system)
-    return corrections(state, radii=radii, progress=supervision().progress)
+    return corrections_of(state, radii, run)
 
 
 @activity("computing lines")
-def transitions_of(wanted: Sequence[Ends], corrected: bool = False, radii: Radii = None) -> list[Transition]:
-    """Roots that share a basis share its matrices."""
+def transitions_of(
+    wanted: Sequence[Ends], corrected: bool = False, radii: Radii = None, run: Run | None = None
+) -> list[Transition]:
+    """Roots that share a basis share its matrices. Only `corrected` lines take long enough to need a `run`."""
+    run = run or Run()
     lines: dict[int, Transition] = {}
     groups: dict[object, list[int]] = {}
     for index, (initial, final, multipole) in enumerate(wanted):
@@ -291,7 +295,7 @@ def transitions_of(wanted: Sequence[Ends], corrected: bool = False, radii: Radii
     for members in groups.values():
         lines |= dict(zip(members, _between_two_bases([wanted[index] for index in members])))
     for index, (initial, final, _) in enumerate(wanted if flag(corrected, "corrected") else []):
-        ends = [corrections_of(initial, radii)], [corrections_of(final, radii)]
+        ends = [complete_corrections(initial, radii, run)], [complete_corrections(final, radii, run)]
         lines[index] = replace(lines[index], corrections=difference(f"{initial.name} → {final.name}", *ends))
     return [lines[index] for index in range(len(wanted))]
 

@@ -15,6 +15,7 @@ from ..core.errors import EcgError
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.functions import Functions, factorised
 from ..optimize.proposals import with_power
+from ..runs.run import Run
 from ..system.coordinates import internal_coordinates
 from ..system.moments import Moment
 from ..system.symmetry import Sector, conjugation, possible_spins
@@ -60,7 +61,9 @@ def neighbouring_spins(level: SpinLevel) -> list[Sector]:
     return found
 
 
-def admixtures(level: SpinLevel, sector: Sector, moments: Sequence[Moment], share: float = 1.0) -> Admixtures | None:
+def admixtures(
+    level: SpinLevel, sector: Sector, moments: Sequence[Moment], run: Run, share: float = 1.0
+) -> Admixtures | None:
     """From that `share` of the level's functions. None if no term joins the two."""
     own = level.block
     functions = _converted(own, sector)
@@ -72,7 +75,7 @@ def admixtures(level: SpinLevel, sector: Sector, moments: Sequence[Moment], shar
     if not joining or not (problem := Eigenproblem(sector, block.functions)).rank:
         return None
     energies, vectors = problem.roots()
-    sources = np.array([spatial_source(term, block, own, level.coefficients) for term in joining]) @ vectors
+    sources = np.array([spatial_source(term, block, own, level.coefficients, run) for term in joining]) @ vectors
     matrices = np.array([angular_matrix(term, sector.L, own.sector.L) for term in joining])
     return Admixtures(block, level.energy - energies, vectors, np.einsum("tn,tab->nab", sources, matrices))
 

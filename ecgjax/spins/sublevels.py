@@ -17,8 +17,7 @@ from ..core.errors import EcgError, EcgWarning, flag
 from ..core.tables import Table, cell, rounded
 from ..device.resources import quiet_blas
 from ..properties.singular import WaveFunction
-from ..runs.auxiliary import supervised, supervision
-from ..runs.progress import Progress
+from ..runs.run import Run, started_run
 from ..states.state import State, require_state
 from ..system.bonds import bonds, light_groups
 from ..system.moments import Moment, Moments, moments_of
@@ -92,16 +91,16 @@ def fine_structure(state: State, *, mixing: bool = True, moments: Moments = None
     Without `mixing`, the result is of first order, and leaves out the push from the nearest level of each other total
     spin. `moments` gives or replaces g factors and quadrupole moments, as in {"Li": {"g": 2.17, "Q": -4.0}}.
     """
-    with supervised(progress):
-        return structure(require_state(state, "state"), "fine", moments, flag(mixing, "mixing"))
+    with started_run(progress) as run:
+        return structure(require_state(state, "state"), "fine", moments, run, flag(mixing, "mixing"))
 
 
 def hyperfine_structure(
     state: State, *, mixing: bool = True, moments: Moments = None, progress: bool = True
 ) -> Structure:
     """The sublevels that all spins make. Otherwise like `fine_structure`."""
-    with supervised(progress):
-        return structure(require_state(state, "state"), "hyperfine", moments, flag(mixing, "mixing"))
+    with started_run(progress) as run:
+        return structure(require_state(state, "state"), "hyperfine", moments, run, flag(mixing, "mixing"))
 
 
 def annihilation_rate(state: State, *, progress: bool = True) -> float:
@@ -109,23 +108,25 @@ def annihilation_rate(state: State, *, progress: bool = True) -> float:
 
     Where it depends on how the spins couple, it is that of the lowest sublevel, which for positronium is para.
     """
-    system = require_state(state, "state").system
+    with started_run(progress) as run:
+        return annihilation_rate_of(require_state(state, "state"), run)
+
+
+def annihilation_rate_of(state: State, run: Run) -> float:
+    system = state.system
     pairs = [
         (i, j) for j, b in enumerate(system.particles) for i, a in enumerate(system.particles[:j]) if annihilate(a, b)
     ]
     if not pairs:
         raise EcgError(f"{system} has no electron with a positron, so nothing annihilates")
-    with supervised(progress):
-        level = spin_level(state, "fine")
-        lowest = structure(state, "fine", None, mixing=False).sublevels[0]._states[:, 0]
-        rate = 0.0
-        for i, j in pairs:
-            product = scalar_product(spin_of(system, i), spin_of(system, j))
-            if found := factorised(level.block.spins, (np.eye(len(product)) / 4 - product)[None], level.block.spins):
-                term = SpinTerm(
-                    "contact", (i, j), 4 * math.pi * units.FINE_STRUCTURE**3 / system.masses[i] ** 2, *found
-                )
-                rate += float(lowest @ _first_order(state, level, term).matrix @ lowest)
+    level = spin_level(state, "fine")
+    lowest = structure(state, "fine", None, run, mixing=False).sublevels[0]._states[:, 0]
+    rate = 0.0
+    for i, j in pairs:
+        product = scalar_product(spin_of(system, i), spin_of(system, j))
+        if found := factorised(level.block.spins, (np.eye(len(product)) / 4 - product)[None], level.block.spins):
+            term = SpinTerm("contact", (i, j), 4 * math.pi * units.FINE_STRUCTURE**3 / system.masses[i] ** 2, *found)
+            rate += float(lowest @ _first_order(state, level, term, run).matrix @ lowest)
     return max(0.0, float(rate)) / units.SECOND
 
 
@@ -139,41 +140,36 @@ def spin_level(state: State, resolution: str) -> SpinLevel:
     return level_of(state.sector, state.functions, state.coefficients, state.energy, coupled)
 
 
-def structure(state: State, resolution: str, moments: Moments, mixing: bool = True) -> Structure:
+def structure(state: State, resolution: str, moments: Moments, run: Run, mixing: bool = True) -> Structure:
     """Each is computed once for a state."""
     known = moments_of(state.system, moments)
-    compute = functools.partial(_structure, state, resolution, known, mixing)
+    compute = functools.partial(_structure, state, resolution, known, mixing, run)
     return state.remembered(("structure", resolution, known, mixing), compute)
 
 
-def mean_mixing_shift(state: State) -> float:
+def mean_mixing_shift(state: State, run: Run) -> float:
     """Over the fine structure. It is of order α⁴, but large where a level of another spin is near."""
     level = spin_level(state, "fine")
-    parts, _ = _second_order(state, level, moments_of(state.system))
+    parts, _ = _second_order(state, level, moments_of(state.system), run)
     return float(sum(np.trace(part.matrix) / len(part.matrix) for part in parts))
 
 
-def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing: bool) -> Structure:
+def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing: bool, run: Run) -> Structure:
     level = spin_level(state, resolution)
     block, own = level.block, list(terms(level.block, level.block, moments))
-    progress = Progress(
-        supervision().label(f"{resolution} structure of {state.name}") if own else None, len(own), "terms"
-    )
-    try:
-        with quiet_blas(0):
-            # The terms of equivalent pairs cancel in part, and so do their errors.
-            by_kind: dict[object, list[_Part]] = defaultdict(list)
-            for count, term in enumerate(own, 1):
-                pair = tuple(state.system.particles[place].name for place in term.pair)
-                by_kind[term.kind, pair].append(_first_order(state, level, term))
-                progress.show(count, ())
-            first = [
-                _Part(np.sum([x.matrix for x in parts], axis=0), max(part.share for part in parts))
-                for parts in by_kind.values()
-            ]
-            second, notes = _second_order(state, level, moments) if mixing else ([], [])
-    finally:
-        progress.close()
+    label = f"{resolution} structure of {state.name}" if own else None
+    with run.bar(label, len(own), "terms") as bar, quiet_blas(0):
+        # The terms of equivalent pairs cancel in part, and so do their errors.
+        by_kind: dict[object, list[_Part]] = defaultdict(list)
+        for count, term in enumerate(own, 1):
+            pair = tuple(state.system.particles[place].name for place in term.pair)
+            by_kind[term.kind, pair].append(_first_order(state, level, term, run))
+            bar.show(count, ())
+        first = [
+            _Part(np.sum([x.matrix for x in parts], axis=0), max(part.share for part in parts))
+            for parts in by_kind.values()
+        ]
+        second, notes = _second_order(state, level, moments, run) if mixing else ([], [])
 
     sizes = [2 * state.L + 1, block.spins.size]
     L = on_one(angular_momentum(state.L), 0, sizes)
@@ -194,16 +190,16 @@ def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing:
     return Structure(name, tuple(sublevels), constants, (*notes, *_degenerate_notes(state, level)))
 
 
-def _first_order(state: State, level: SpinLevel, term: SpinTerm) -> _Part:
+def _first_order(state: State, level: SpinLevel, term: SpinTerm, run: Run) -> _Part:
     block, c = level.block, level.coefficients
-    reduced = float(c @ spatial_source(term, block, block, c))
+    reduced = float(c @ spatial_source(term, block, block, c, run))
     matrix = angular_matrix(term, state.L, state.L)
     share = spin_errors.orders_left_out(state, term)
     if term.kind != "contact":
         share += spin_errors.basis_error(state, term)
     elif reduced:
         # Drachman's identity holds for each spin component of a level. It leaves about the square of what it mends.
-        wave = WaveFunction(block.sector, block.functions, c, supervision().poll, term.weights)
+        wave = WaveFunction(block.sector, block.functions, c, run.poll, term.weights)
         alike = equivalent_pairs(block.sector, *term.pair)  # an exchange brings their narrow functions to this pair
         which = [set(pair) for pair in alike].index(set(term.pair))
         inverse, _ = wave.residual_by_distance(alike, which, min(wave.length_of(pair) for pair in alike))
@@ -214,12 +210,12 @@ def _first_order(state: State, level: SpinLevel, term: SpinTerm) -> _Part:
     return _Part(reduced * (matrix + matrix.T) / 2, share)
 
 
-def _second_order(state: State, level: SpinLevel, moments: Sequence[Moment]) -> tuple[list[_Part], list[str]]:
+def _second_order(state: State, level: SpinLevel, moments: Sequence[Moment], run: Run) -> tuple[list[_Part], list[str]]:
     """From the nearest level of each other spin, since the sum over all of them diverges for a contact term. A
     molecule's other spins are too far away to count."""
     parts, notes = [], []
     for sector in [] if bonds(state.system) else neighbouring_spins(level):
-        found = admixtures(level, sector, moments)
+        found = admixtures(level, sector, moments, run)
         if found is None:
             continue
         nearest = np.argmin(abs(found.gaps))

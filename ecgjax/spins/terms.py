@@ -23,7 +23,7 @@ from ..integrals.short_range import Contact, ShortRange
 from ..matrices.assembly import Assembler, Tiling, symmetric
 from ..matrices.coupling import component
 from ..matrices.functions import Functions, layout_for, rows_of
-from ..runs.auxiliary import supervision
+from ..runs.run import Run
 from ..system import permutations as perm
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
@@ -91,7 +91,7 @@ def terms(bra: SpinBlock, ket: SpinBlock, moments: Sequence[Moment]) -> Iterator
             yield SpinTerm("contact", (i, j), ALPHA**2 * (annihilation - 8 * math.pi / 3 * gamma(i) * gamma(j)), *found)
 
 
-def spatial_source(term: SpinTerm, bra: SpinBlock, ket: SpinBlock, c: Reals) -> Reals:
+def spatial_source(term: SpinTerm, bra: SpinBlock, ket: SpinBlock, c: Reals, run: Run | None = None) -> Reals:
     """The reduced element of the spatial operator, from the level `c` of `ket` to each function of `bra`.
 
     Within one block only half of the pairs are computed. That is right for the Hermitian part of the sum of all terms.
@@ -103,7 +103,8 @@ def spatial_source(term: SpinTerm, bra: SpinBlock, ket: SpinBlock, c: Reals) -> 
     tiling = symmetric(spans[0]) if bra is ket else Tiling(spans[0], spans[1])
 
     def applied(operator: Operator, constants: Reals) -> Reals:
-        supervision().poll()
+        if run is not None:
+            run.poll()
         matrix = fetch(Assembler(system, operator, constants, term.weights).matrices(rows[0], rows[1], tiling))[0]
         return matrix[: bra.functions.size, : len(c)] @ c
 

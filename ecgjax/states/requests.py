@@ -12,7 +12,8 @@ from ..matrices.coupling import forbidden_by
 from ..optimize.partners import Partner
 from ..plans.planning import Request
 from ..runs.auxiliary import rough_run
-from ..runs.driver import Stop
+from ..runs.run import Run
+from ..runs.signals import timeout_as_error
 from ..system.bonds import is_atom
 from ..system.levels import Level, candidate_sectors, in_numbers, sector_for
 from ..system.symmetry import Sector, conjugation
@@ -29,7 +30,7 @@ def with_search(request: Request, search: Search) -> Request:
     return replace(request, **search).checked()  # type: ignore[arg-type]
 
 
-def chosen_level(system: System, level: Level, start: Record | None) -> tuple[Sector, int]:
+def chosen_level(system: System, level: Level, start: Record | None, run: Run | None = None) -> tuple[Sector, int]:
     """The sector and the root. What is left out comes from `start`, as far as it applies to this system."""
     level = in_numbers(system, level)
     if start is not None:
@@ -47,23 +48,19 @@ def chosen_level(system: System, level: Level, start: Record | None) -> tuple[Se
             "with two p electrons the lowest P level is even, but a parity that is left out is (-1)^L; give parity"
         )
         warnings.warn(message, EcgWarning, stacklevel=4)
-    return lowest_sector(system, level), level.root or 0
+    return lowest_sector(system, level, run or Run()), level.root or 0
 
 
-def lowest_sector(system: System, level: Level) -> Sector:
+def lowest_sector(system: System, level: Level, run: Run) -> Sector:
     """With the spins of the lowest bound level. Where no rule tells them, a rough run of each choice does."""
 
     def rank(sector: Sector) -> tuple[bool, float]:
-        energy = rough_run(f"spins: trying {sector.label}", sector, [0], 24).history[-1].energies[0]
-        return binding(sector, 0, energy, None, "none").bound is False, energy
+        energy = rough_run(f"spins: trying {sector.label}", sector, [0], 24, run).history[-1].energies[0]
+        return binding(sector, 0, energy, None, "none", run).bound is False, energy
 
     sectors = candidate_sectors(system, level)
-    try:
+    with timeout_as_error("time_limit ended the search for the spins of the lowest level; give spins, or more time"):
         return sectors[0] if len(sectors) == 1 else min(sectors, key=rank)
-    except Stop:
-        raise EcgError(
-            "time_limit ended the search for the spins of the lowest level; give spins, or more time"
-        ) from None
 
 
 def with_partners(request: Request, partners: object) -> Request:

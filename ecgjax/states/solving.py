@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -18,8 +18,8 @@ from ..formats.record import Record
 from ..formats.text import PathLike, as_path, decoded, read_bytes
 from ..optimize.stages import Stage
 from ..plans.planning import Plan, Request, make_plan
-from ..runs.auxiliary import supervised, supervision
-from ..runs.signals import deferred_signals
+from ..runs.run import Run, started_run
+from ..runs.signals import Stop
 from ..system.basis import Basis, as_basis
 from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
@@ -118,16 +118,17 @@ def _solved(
     first = None if start is None or isinstance(start, Basis) else _stored(start)
     wishes = with_search(Request(Sector(system, 0, ())), {**search, "time_limit": time_limit})
     with (
-        deferred_signals(),
+        started_run(progress, path and path.parent) as run,
+        run.signals.deferred(),
         nullcontext() if path is None else locked(path.with_name(f".{path.name}.lock"), path),
-        supervised(progress, path and path.parent, wishes.time_limit),
     ):
-        sector, root = chosen_level(system, level, first)
+        run = run.limited_to(wishes.time_limit)
+        sector, root = chosen_level(system, level, first, run)
         request = replace(wishes, sector=sector, roots=(root,) if roots is None else tuple(roots))
         first = Record(sector, as_basis(start, sector)) if isinstance(start, Basis) else first
         label = (names[0] if names else None) or sector.label
-        states = carry_out(plan_for(with_partners(request.checked(), partners), first, path), path, names, label)
-        if states[0].stopped in ("interrupted", "terminated") or not checked(states):
+        states = carry_out(plan_for(with_partners(request.checked(), partners), first, path), path, names, label, run)
+        if states[0].stopped in ("interrupted", "terminated") or not checked(states, run):
             message = f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions"
             warnings.warn(message, EcgWarning, stacklevel=3)
     return states
@@ -155,7 +156,12 @@ def plan_for(request: Request, start: Record | None, checkpoint: Path | None) ->
 
 
 def carry_out(
-    plan: Plan, checkpoint: Path | None, names: Sequence[str | None] | None, label: str, record: Record | None = None
+    plan: Plan,
+    checkpoint: Path | None,
+    names: Sequence[str | None] | None,
+    label: str,
+    run: Run,
+    record: Record | None = None,
 ) -> list[State]:
     """`record` is the result of the plan, if a helper has run it."""
     system = plan.request.sector.system
@@ -166,7 +172,7 @@ def carry_out(
             EcgWarning,
             stacklevel=4,
         )
-    record = record or plan.run(supervision().label(label), checkpoint)
+    record = record or plan.run(label, checkpoint, run)
     states = states_of(record, plan.request.roots, names)
     if checkpoint is not None and plan.stages and record.resume is None:
         states[-1].save(checkpoint)
@@ -180,13 +186,17 @@ def carry_out(
     return states
 
 
-def checked(states: Sequence[State]) -> bool:
-    """Warn of levels that are unbound or plainly unconverged. False if Ctrl-C cut short the work on the thresholds."""
+def checked(states: Sequence[State], run: Run, afterwards: Callable[[State, Run], None] | None = None) -> bool:
+    """Warn of levels that are unbound or plainly unconverged, and give each to `afterwards`. False if a signal cut
+    short that work, or the work on the thresholds."""
     try:
         for state in states:
-            if note := binding_note(state, "needed") if state.bound is False else convergence_note(state):
+            if note := binding_note(state, "needed") if state.is_unbound(run) else convergence_note(state):
                 warnings.warn(note, EcgWarning, stacklevel=4)
-    except KeyboardInterrupt:
+        if afterwards is not None:
+            for state in states:
+                afterwards(state, run)
+    except Stop:
         for state in states:
             state.leave_thresholds()
         return False

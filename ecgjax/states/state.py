@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, TypeVar, cast
@@ -24,7 +25,8 @@ from ..formats.record import Milestone, Record
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
 from ..matrices.functions import Functions, from_basis
-from ..runs.driver import Stop
+from ..runs.run import Run, started_run
+from ..runs.signals import suppress_timeout
 from ..system.basis import Basis, as_basis
 from ..system.labels import level_label
 from ..system.levels import Level, Sign, Spins, sector_for
@@ -175,17 +177,24 @@ class State:
         # The same wave function, with its particles in another order.
         return State(record, self._solution, self.name)
 
-    def binding(self, effort: str) -> Binding:
-        # `thresholds.binding` describes the `effort`. Each answer is kept.
+    def binding(self, effort: str, run: Run | None = None) -> Binding:
+        # `thresholds.binding` describes the `effort`. Each answer is kept, so long work asks first, with its run.
+        # An attribute that the user reads has none, and starts its own.
         if effort == "needed" and "all" in self._bindings:
             effort = "all"
         if effort not in self._bindings:
-            level = self.sector, self.root, self.energy, self.estimated_error
-            try:
-                self._bindings[effort] = binding(*level, effort)
-            except Stop:  # the time is up, so the fragments stay unknown
-                self._bindings[effort] = binding(*level, "none")
+            with started_run() if run is None else nullcontext(run) as run:
+                self._bindings[effort] = self._worked_out_binding(effort, run)
         return self._bindings[effort]
+
+    def _worked_out_binding(self, effort: str, run: Run) -> Binding:
+        with suppress_timeout():
+            return binding(self.sector, self.root, self.energy, self.estimated_error, effort, run)
+        # The time is up, so the fragments stay unknown.
+        return binding(self.sector, self.root, self.energy, self.estimated_error, "none", run)
+
+    def is_unbound(self, run: Run) -> bool:
+        return self.binding("needed", run).bound is False
 
     def leave_thresholds(self) -> None:
         # After Ctrl-C, so that no report starts the work on the fragments again.

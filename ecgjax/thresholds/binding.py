@@ -1,6 +1,5 @@
 """The energies at which a system breaks up, among the ways that its symmetry leaves open."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 from ..estimates.convergence import history_errors
 from ..runs.auxiliary import rough_run
+from ..runs.run import Run
 from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector, possible_spins
 from ..system.system import System, two_body_energy
@@ -102,20 +102,27 @@ class Binding(NamedTuple):
     bound: bool | None
 
 
-def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str) -> Binding:
+# Worked out once in a process. They do not depend on the run that asks, so it is no part of the keys.
+_known_lowest: dict[tuple[Fragment, Reach, bool], Channel] = {}
+_known_optimised: dict[tuple[Sector, str], Channel] = {}
+
+
+def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, run: Run) -> Binding:
     """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all".
 
     The small and likely fragments come first, since a level above one of their thresholds needs no other.
     """
     largest = len(sector.system) - 1
     for particles in range(2, largest) if effort == "needed" else []:
-        found = _binding(sector, root, energy, error, effort, Reach(particles, likeliest=True))
+        found = _binding(sector, root, energy, error, effort, Reach(particles, likeliest=True), run)
         if found.bound is False:
             return found
-    return _binding(sector, root, energy, error, effort, Reach(largest))
+    return _binding(sector, root, energy, error, effort, Reach(largest), run)
 
 
-def _binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, reach: Reach) -> Binding:
+def _binding(
+    sector: Sector, root: int, energy: float, error: float | None, effort: str, reach: Reach, run: Run
+) -> Binding:
     whole, free = Fragment(sector.system.particles, sector.spins), Channel(0.0, "free particles")
     if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
         return Binding(free.threshold, False, False if energy >= 0 else None)
@@ -125,7 +132,7 @@ def _binding(sector: Sector, root: int, energy: float, error: float | None, effo
         # Opposite charges hold a Rydberg series, so every root lies below their threshold if it is converged at all.
         safe = error is not None and 10 * error < _rydberg_binding(first, second, sector.L + root + len(sector.system))
         compute = effort == "all" or (effort == "needed" and not safe)
-        channels = _open_channels(sector, first, second, reach if compute else Reach(2))
+        channels = _open_channels(sector, first, second, reach if compute else Reach(2), run)
         if size > 2 and not (channels and compute and size <= reach.particles and not reach.likeliest):
             complete, sure = False, sure and safe and bool(channels)
         found += channels
@@ -136,28 +143,28 @@ def _binding(sector: Sector, root: int, energy: float, error: float | None, effo
     return Binding(lowest, complete, True if sure and clear else None)
 
 
-def lowest_channel(sector: Sector, wanted: Callable[[Fragment, Fragment], bool]) -> Channel | None:
+def lowest_channel(sector: Sector, wanted: Callable[[Fragment, Fragment], bool], run: Run) -> Channel | None:
     """Among the splits that are `wanted`, as far as the symmetry leaves them open. None if one is not known."""
     whole = Fragment(sector.system.particles, sector.spins)
     found = [
-        _open_channels(sector, *parts, Reach(len(sector.system)))
+        _open_channels(sector, *parts, Reach(len(sector.system)), run)
         for parts in splits(whole, loose=True)
         if wanted(*parts)
     ]
     return _lowest_of(itertools.chain(*found)) if found and all(found) else None
 
 
-def _open_channels(sector: Sector, first: Fragment, second: Fragment, reach: Reach) -> list[Channel]:
+def _open_channels(sector: Sector, first: Fragment, second: Fragment, reach: Reach, run: Run) -> list[Channel]:
     """The candidates for the lowest one of this split; none if they are not worked out."""
     if not (first.can_bind or second.can_bind):
-        return [_channel(first, second, reach)]
+        return [_channel(first, second, reach, run)]
     if max(len(first.particles), len(second.particles)) <= 2:
         return [_hydrogenic(sector, first, second)]
     if _twins(first, second) or (sector.charge_parity and first.charge == 0):
         return []
     # Unnatural parity needs an angular momentum inside one fragment, beside that of their motion apart.
     turning = [(True, False), (False, True)] if sector.unnatural else [(False, False)]
-    return [_channel(first, second, reach, which) for which in turning]
+    return [_channel(first, second, reach, run, which) for which in turning]
 
 
 def _hydrogenic(sector: Sector, *parts: Fragment) -> Channel:
@@ -226,33 +233,46 @@ def _rydberg_binding(first: Fragment, second: Fragment, n: int) -> float:
     return min(p.mass for p in first.particles + second.particles) / 4 * (attraction / n) ** 2
 
 
-def _channel(first: Fragment, second: Fragment, reach: Reach, turning: tuple[bool, bool] = (False, False)) -> Channel:
-    return _together(_lowest(first, reach, turning[0]), _lowest(second, reach, turning[1]))
+def _channel(
+    first: Fragment, second: Fragment, reach: Reach, run: Run, turning: tuple[bool, bool] = (False, False)
+) -> Channel:
+    return _together(_lowest(first, reach, turning[0], run), _lowest(second, reach, turning[1], run))
 
 
-@functools.lru_cache(maxsize=256)
-def _lowest(fragment: Fragment, reach: Reach, turning: bool = False) -> Channel:
+def _lowest(fragment: Fragment, reach: Reach, turning: bool, run: Run) -> Channel:
     """The bottom of a fragment's spectrum, of that with L > 0 if it is `turning`. Beyond the `reach` it is
     an upper bound from its parts."""
+    key = fragment, reach, turning
+    if key not in _known_lowest:
+        _known_lowest[key] = _find_lowest(fragment, reach, turning, run)
+    return _known_lowest[key]
+
+
+def _find_lowest(fragment: Fragment, reach: Reach, turning: bool, run: Run) -> Channel:
     if not fragment.can_bind:
         return _in_shell(fragment, 1, 0)._replace(energy=math.inf if turning else 0.0)
     if len(fragment.particles) == 2:
         return _in_shell(fragment, 2, 1) if turning else _in_shell(fragment, 1, 0)
-    parted = _lowest_of(_channel(first, second, reach) for first, second in splits(fragment))
+    parted = _lowest_of(_channel(first, second, reach, run) for first, second in splits(fragment))
     if len(fragment.particles) > reach.particles:
         return parted
     if reach.likeliest:
         sectors = [fragment.sector(0)] if fragment.has_least_spins and not turning else []
     else:
         sectors = [fragment.sector(1)] if turning else fragment.lowest_sectors
-    found = [parted, *(_optimised(sector, fragment.label) for sector in sectors)]
+    found = [parted, *(_optimised(sector, fragment.label, run) for sector in sectors)]
     best = _lowest_of(found)
     return best._replace(uncertainty=best.energy - min(entry.energy - entry.uncertainty for entry in found))
 
 
-@functools.lru_cache(maxsize=256)
-def _optimised(sector: Sector, label: str) -> Channel:
-    record = rough_run(f"threshold {label} with {sector.label}", sector, [0], 60)
+def _optimised(sector: Sector, label: str, run: Run) -> Channel:
+    if (sector, label) not in _known_optimised:
+        _known_optimised[sector, label] = _optimise(sector, label, run)
+    return _known_optimised[sector, label]
+
+
+def _optimise(sector: Sector, label: str, run: Run) -> Channel:
+    record = rough_run(f"threshold {label} with {sector.label}", sector, [0], 60, run)
     errors = history_errors(record)
     if not errors:
         return Channel(0, label, math.inf)

@@ -1,5 +1,6 @@
 """Bases that serve a line as well as an energy."""
 
+import functools
 import json
 import signal
 
@@ -13,6 +14,7 @@ from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.objective import Energy
 from ecgjax.runs.auxiliary import rough_levels
 from ecgjax.runs.progress import Progress
+from ecgjax.runs.run import Run
 
 LINE = '[states.P]\nL = 1\nspins = { e = 0 }\nsize = 4\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
 
@@ -26,7 +28,8 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     monkeypatch.setattr(partners, "_WEIGHT", 100.0)  # so that the partner's share is not lost in the energy's
     state = (he_s, he_p)[L]
     sector, functions = state.sector, state.functions
-    tuned = partners.PartneredEnergy(sector, 0, [0], 30, 0.0, [partners.Partner(1 - L, 0)], rough_levels)
+    levels = functools.partial(rough_levels, run=Run())
+    tuned = partners.PartneredEnergy(sector, 0, [0], 30, 0.0, [partners.Partner(1 - L, 0)], levels)
     tuned.focus(functions, 30)
     function = WhitenedObjective(tuned, functions, [], lambda *_: None)
     direction = np.random.default_rng(0).normal(size=len(function.origin))

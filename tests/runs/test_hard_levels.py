@@ -87,7 +87,8 @@ def test_thresholds_show_progress_stop_and_are_kept(tmp_path, monkeypatch):
     """Without a history, only its fragments can tell whether this lithium is bound."""
 
     def solve(**options):
-        thresholds._lowest.cache_clear()
+        thresholds._known_lowest.clear()
+        thresholds._known_optimised.clear()
         return ecg.solve("Li", stages=[ecg.Grow(12, 30)], checkpoint=tmp_path / "Li.json", **options)
 
     def interrupt(progress, *_):

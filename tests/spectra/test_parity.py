@@ -7,6 +7,7 @@ import pytest
 from support import DATA, approx, cli, cli_json, line_between, random_basis, within, written
 
 import ecgjax as ecg
+from ecgjax.runs.run import Run
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds.binding import binding
 
@@ -64,7 +65,7 @@ def test_the_two_charge_parities_span_the_problem_without_one():
     assert [whole.with_root(k).energy for k in range(6)] == approx(split, rel=1e-9)
     lines = [ecg.transition(even, ecg.evaluate(PS2, basis, L=1, spins=spins, charge_parity=x)) for x in (1, -1)]
     assert lines[0].forbidden == "charge_parity" and lines[1].length > 1e-3
-    assert binding(make_sector(PS2, 0, spins, charge_parity=-1), 0, -0.4, None, "none").lowest.energy == -0.3125
+    assert binding(make_sector(PS2, 0, spins, charge_parity=-1), 0, -0.4, None, "none", Run()).lowest.energy == -0.3125
     with pytest.raises(ecg.EcgError, match="antisystem|antiparticle"):
         ecg.solve("He", charge_parity=1)
 

@@ -12,6 +12,7 @@ from support import CASES, approx, cli, cli_json, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.formats import exomol
+from ecgjax.runs.run import Run
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds.binding import binding
 
@@ -73,14 +74,14 @@ def test_units():
 )
 def test_the_threshold_open_to_a_symmetry(system, L, spins, threshold):
     sector = make_sector(ecg.System(system), L, spins)
-    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none").lowest.energy == approx(threshold, abs=1e-5)
-    assert [binding(sector, 0, threshold + step, 1e-9, "none").bound for step in (-1e-3, 1e-3)] == [True, False]
+    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none", Run()).lowest.energy == approx(threshold, abs=1e-5)
+    assert [binding(sector, 0, threshold + step, 1e-9, "none", Run()).bound for step in (-1e-3, 1e-3)] == [True, False]
 
 
 def test_a_large_fragment_is_optimised_or_said_to_be_unknown(helium):
     anion = make_sector(ecg.System([helium.particles[0], "e", "e", "e"]), 0, {"e": 1.5})
-    assert binding(anion, 0, -2.17, None, "none").bound is None
-    found = binding(anion, 0, -2.17, None, "all")
+    assert binding(anion, 0, -2.17, None, "none", Run()).bound is None
+    found = binding(anion, 0, -2.17, None, "all", Run())
     assert found.bound is False and found.lowest.energy == approx(-2.1752294, abs=1e-5)
 
 
