@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Reals
 from ..system.bonds import bonds, is_atom, light_groups
 from ..system.labels import RAISED, level_label
-from ..system.levels import LETTERS
 from ..system.symmetry import Sector
+from ..system.terms import LETTERS
 from .space import Tensor, scalar_product
 
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")

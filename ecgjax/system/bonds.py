@@ -9,9 +9,13 @@ import numpy as np
 
 from ..core.arrays import Reals
 from .coordinates import internal_coordinates, light_to_heavy
-from .system import System, reduced_mass
+from .particles import Particle
+from .system import System, particle_named, reduced_mass
 
 _STIFF_K = 4.0  # a mass ratio of 180, between that of muonic molecules and that of ordinary ones
+_K_PER_ROOT_OF_RATIO = 0.3  # K = 0.3 √(mass ratio) gives R^2K exp(−aR²) the width of the zero-point vibration
+_HIGHEST_BOND_K = 29.0  # then 2K + 1, the most that the search takes for a lowest level, stays within limits.K
+_ALIKE_MASSES = 3  # up to this ratio, neither of two masses counts as the heavy one; chosen by trial
 
 
 class Distances(NamedTuple):
@@ -29,25 +33,53 @@ class Distances(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def distances(system: System) -> Distances:
-    V, particles = internal_coordinates(system).V, system.particles
-    least_charge = min((abs(p.charge) for p in particles if p.charge), default=1.0)
-    entries = []
-    for (i, a), (j, b) in itertools.combinations(enumerate(particles), 2):
-        product, mass = a.charge * b.charge, reduced_mass(a, b)
-        binder = mass
-        if product > 0:
-            attracted = [c for c in particles if c.charge * a.charge < 0]
-            binder = max((min(reduced_mass(a, c), reduced_mass(b, c)) for c in attracted), default=mass)
-        # K = 0.3 √(mass ratio) gives R^2K exp(−aR²) the width of the zero-point vibration.
-        K = 0.3 * math.sqrt(mass / binder) if mass > 3 * binder else 0.0
-        bare = 1 / (binder * (abs(product) if product < 0 else least_charge**2))
-        entries.append((V[i] - V[j], bare, 1 / (binder * least_charge**2), product < 0, min(K, 29.0)))
-    return Distances(*(np.array(column) for column in zip(*entries)))
+    V = internal_coordinates(system).V
+    least_charge = min((abs(p.charge) for p in system.particles if p.charge), default=1.0)
+    w, shortest, longest, attracts, bond_K = [], [], [], [], []
+    for (i, a), (j, b) in itertools.combinations(enumerate(system.particles), 2):
+        charges = a.charge * b.charge
+        binder = _binding_mass(system, a, b)
+        # The lengths are Bohr radii, 1 / (μ |q q′|): of the bare attraction, and of one screened to the least charge.
+        screened = least_charge**2
+        bare = abs(charges) if charges < 0 else screened
+        w.append(V[i] - V[j])
+        shortest.append(1 / (binder * bare))
+        longest.append(1 / (binder * screened))
+        attracts.append(charges < 0)
+        bond_K.append(_bond_K(reduced_mass(a, b), binder))
+    return Distances(
+        w=np.array(w),
+        shortest=np.array(shortest),
+        longest=np.array(longest),
+        attracts=np.array(attracts),
+        bond_K=np.array(bond_K),
+    )
+
+
+def _binding_mass(system: System, a: Particle, b: Particle) -> float:
+    """The reduced mass that sets the distance of a and b. If they repel, it is that of the particle that binds them."""
+    own = reduced_mass(a, b)
+    if a.charge * b.charge <= 0:
+        return own
+    attracted = [c for c in system.particles if c.charge * a.charge < 0]
+    binders = [min(reduced_mass(a, c), reduced_mass(b, c)) for c in attracted]
+    return max(binders, default=own)
+
+
+def _bond_K(mass: float, binder: float) -> float:
+    if mass <= _ALIKE_MASSES * binder:
+        return 0.0
+    return min(_K_PER_ROOT_OF_RATIO * math.sqrt(mass / binder), _HIGHEST_BOND_K)
 
 
 def bonds(system: System) -> list[tuple[int, int]]:
     pairs = itertools.combinations(range(len(system)), 2)
     return [pair for pair, K in zip(pairs, distances(system).bond_K) if K]
+
+
+def bonded_twins(system: System) -> list[str]:
+    """The names of identical particles that form a bond with each other, such as "p" in H₂."""
+    return [name for name, places in system.groups.items() if places[:2] in bonds(system)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -65,20 +97,28 @@ def has_one_light_particle(system: System) -> bool:
 def electrons(system: System) -> list[int]:
     """Their places. In an antiatom or antimolecule, the positrons stand for them."""
     heaviest = max(system.particles, key=lambda particle: particle.mass)
-    charge = 1 if heaviest.mass > 1 and heaviest.charge < 0 and not _leptons(system, -1) else -1
-    return _leptons(system, charge)
+    has_antinucleus = heaviest.mass > 1 and heaviest.charge < 0
+    found = _with_electron_mass(system, charge=-1)
+    if has_antinucleus and not found:
+        return _with_electron_mass(system, charge=1)
+    return found
+
+
+def _with_electron_mass(system: System, charge: int) -> list[int]:
+    return [i for i, particle in enumerate(system.particles) if particle.mass == 1 and particle.charge == charge]
 
 
 def light_groups(system: System) -> list[str]:
     """The particles whose spins make the fine structure: the lightest, and any of about their mass."""
-    return [name for name, (place, *_) in system.groups.items() if system.masses[place] <= 3 * system.masses.min()]
-
-
-def _leptons(system: System, charge: int) -> list[int]:
-    return [i for i, particle in enumerate(system.particles) if (particle.mass, particle.charge) == (1, charge)]
+    limit = _ALIKE_MASSES * system.masses.min()
+    return [name for name in system.groups if particle_named(system, name).mass <= limit]
 
 
 def is_atom(system: System) -> bool:
     """Whether one heavy particle attracts all others, which are identical."""
-    core, *others = sorted(system.particles, key=lambda particle: -particle.mass)
-    return len(set(others)) == 1 and core.charge * others[0].charge < 0 and (len(others) == 1 or not bonds(system))
+    heavy_to_light = sorted(system.particles, key=lambda particle: -particle.mass)
+    core = heavy_to_light[0]
+    others = heavy_to_light[1:]
+    if len(set(others)) > 1 or core.charge * others[0].charge >= 0:
+        return False
+    return len(others) == 1 or not bonds(system)

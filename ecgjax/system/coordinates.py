@@ -11,6 +11,8 @@ from ..core.arrays import Values
 from ..core.errors import EcgError
 from .system import System
 
+_ROUNDING = 1e-12  # what it may leave of the sum of a row of U, relative to the row
+
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
@@ -42,20 +44,23 @@ def coordinates(system: System, U: ArrayLike) -> Coordinates:
         raise EcgError("U must be an array of numbers") from None
     if U.shape != (count - 1, count) or not np.isfinite(U).all():
         raise EcgError(f"U must be a finite {count - 1} × {count} matrix for {count} particles, got shape {U.shape}")
-    if (np.abs(U.sum(axis=1)) > 1e-12 * np.abs(U).sum(axis=1)).any():
+    row_sums = np.abs(U.sum(axis=1))
+    if (row_sums > _ROUNDING * np.abs(U).sum(axis=1)).any():
         raise EcgError("each row of U must sum to zero, so that x = U r does not change under a translation")
     others = light_to_heavy(system)[:-1]
     if np.linalg.matrix_rank(U[:, others]) < count - 1:
         raise EcgError("the rows of U must be linearly independent")
     V = np.zeros((count, count - 1))
     V[others] = np.linalg.inv(U[:, others])
-    return Coordinates(U, V, V - system.mass_fractions @ V)
+    return Coordinates(U=U, V=V, W=V - system.mass_fractions @ V)
 
 
 @functools.lru_cache(maxsize=256)
 def internal_coordinates(system: System) -> Coordinates:
     """Each particle from the heaviest one, light ones first: all distances and permutations are then sparse."""
-    *others, origin = light_to_heavy(system)
+    order = light_to_heavy(system)
+    others = order[:-1]
+    origin = order[-1]
     identity = np.eye(len(system))
     return coordinates(system, identity[others] - identity[origin])
 

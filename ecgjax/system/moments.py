@@ -43,7 +43,8 @@ def moments_of(system: System, given: Moments = None) -> tuple[Moment, ...]:
     own = {}
     for name, entry in system.by_name(given, "moments").items():
         with located(f"the moments of {name!r}"):
-            own[name] = {key: number(value, key) for key, value in table(entry, "the entry", [], ["g", "Q"]).items()}
+            values = table(entry, "the entry", optional=["g", "Q"])
+            own[name] = {key: number(value, key) for key, value in values.items()}
     return tuple(_moment(particle, own.get(particle.name, {})) for particle in system.particles)
 
 
@@ -60,14 +61,22 @@ def known(value: float | None, particle: Particle, key: str) -> float:
 
 def _moment(particle: Particle, given: Mapping[str, float]) -> Moment:
     if is_lepton(particle):
-        usual = _LEPTON_G[min(_LEPTON_G, key=lambda mass: abs(mass - particle.mass))]
-        return Moment(abs(given.get("g", usual)) * particle.charge / (2 * particle.mass), 0.0)
-    g: float | None = None
-    Q: float | None = None
-    charge, nucleons = isotope_of(particle) or (0, 0)
-    if nucleons in NUCLEAR_MOMENTS.get(charge, {}):
-        sign = particle.charge / charge  # an antinucleus has the opposite moments
-        g, Q = NUCLEAR_MOMENTS[charge][nucleons]
-        g, Q = sign * g, None if Q is None else sign * Q
-    g, Q = given.get("g", g), given.get("Q", Q)
-    return Moment(None if g is None else g / (2 * BUILT_IN["p"].mass), None if Q is None else Q / units.FEMTOMETRE**2)
+        nearest = min(_LEPTON_G, key=lambda mass: abs(mass - particle.mass))
+        g = abs(given.get("g", _LEPTON_G[nearest]))
+        return Moment(gamma=g * particle.charge / (2 * particle.mass), quadrupole=0.0)
+    values = {**_tabulated(particle), **given}
+    gamma = values["g"] / (2 * BUILT_IN["p"].mass) if "g" in values else None
+    quadrupole = values["Q"] / units.FEMTOMETRE**2 if "Q" in values else None
+    return Moment(gamma, quadrupole)
+
+
+def _tabulated(particle: Particle) -> dict[str, float]:
+    """Those of a nucleus's g and Q that are known."""
+    isotope = isotope_of(particle)
+    if isotope is None or isotope.nucleons not in NUCLEAR_MOMENTS.get(isotope.charge, {}):
+        return {}
+    g, Q = NUCLEAR_MOMENTS[isotope.charge][isotope.nucleons]
+    sign = particle.charge / isotope.charge  # an antinucleus has the opposite moments
+    if Q is None:
+        return {"g": sign * g}
+    return {"g": sign * g, "Q": sign * Q}

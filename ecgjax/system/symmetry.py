@@ -1,4 +1,8 @@
-"""Angular momentum and exchange symmetry: from total spins to permutation weights."""
+"""Angular momentum and exchange symmetry: from total spins to permutation weights.
+
+With the spin function χ of the total spins, an operator O without spin has the elements Σ_P w_P ⟨φ|O|Pφ′⟩, where
+w_P = ⟨χ|P|χ⟩, times the sign of P for fermions.
+"""
 
 import functools
 import itertools
@@ -12,8 +16,10 @@ import numpy as np
 from ..core import limits
 from ..core.errors import EcgError, integer, number, shown
 from . import permutations as perm
-from .particles import Particle, plain
-from .system import System
+from .particles import Particle, are_conjugate, plain
+from .system import System, particle_named
+
+_SIGNS = {"even": 1, "e": 1, "+": 1, "+1": 1, "1": 1, "odd": -1, "o": -1, "-": -1, "-1": -1}
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Sector:
 
     @property
     def parity(self) -> int:
-        return (-1) ** (self.L + self.unnatural)
+        natural = (-1) ** self.L
+        return -natural if self.unnatural else natural
 
     @functools.cached_property
     def weights(self) -> perm.Sum:
@@ -43,25 +50,28 @@ class Sector:
         weights = spin_weights(self.system, self.spins)
         if self.charge_parity is None:
             return weights
-        return perm.multiply(
-            {perm.identity(len(self.system)): 1.0, conjugation(self.system): self.charge_parity}, weights
-        )
+        projector = {perm.identity(len(self.system)): 1.0, conjugation(self.system): self.charge_parity}
+        return perm.multiply(projector, weights)
 
     @property
     def conjugates(self) -> bool:
         """Whether the symmetry includes charge conjugation, as a Young operator may too."""
-        return any((self.system.charges[list(image)] != self.system.charges).any() for image in self.weights)
+        return not all(_keeps_charges(self.system, image) for image in self.weights)
 
     @property
     def label(self) -> str:
-        signs = [f"parity={self.parity:+d}"] if self.unnatural else []
+        parts = [f"L={self.L}"]
+        if self.unnatural:
+            parts.append(f"parity={self.parity:+d}")
         if self.charge_parity:
-            signs.append(f"C={self.charge_parity:+d}")
-        return ", ".join([f"L={self.L}", *signs, *(f"S({name})={Fraction(spin)}" for name, spin in self.spins)])
+            parts.append(f"C={self.charge_parity:+d}")
+        parts += [f"S({name})={Fraction(spin)}" for name, spin in self.spins]
+        return ", ".join(parts)
 
     def reached(self, L: int, unnatural: bool = False) -> "Sector":
         """Where a multipole of the charges leads: it keeps the spins, and changes sign under charge conjugation."""
-        return replace(self, L=L, unnatural=unnatural, charge_parity=self.charge_parity and -self.charge_parity)
+        opposite = None if self.charge_parity is None else -self.charge_parity
+        return replace(self, L=L, unnatural=unnatural, charge_parity=opposite)
 
 
 def make_sector(
@@ -72,10 +82,27 @@ def make_sector(
     parity: object = None,
     charge_parity: object = None,
 ) -> Sector:
+    total_spins = _checked_spins(system, spins)
+    _check_permutations(system)
+    L = integer(L, "L", 0, limits.L)
+    unnatural = parity is not None and sign_of(parity, "parity") != (-1) ** L
+    if unnatural:
+        _check_unnatural(system, L)
+    sign = None if charge_parity is None else sign_of(charge_parity, "charge_parity")
+    sector = Sector(system, L, total_spins, young=young, unnatural=unnatural, charge_parity=sign)
+    if young is not None:
+        _check_young(sector)
+    if sign is not None:
+        _check_charge_parity(sector)
+    return sector
+
+
+def _checked_spins(system: System, spins: Mapping[str, object] | None) -> tuple[tuple[str, float], ...]:
+    """The total spin of each group of identical particles."""
     given = system.by_name(spins, "spins")
     checked = []
     for name, places in system.groups.items():
-        options = possible_spins(system.particles[places[0]], len(places))
+        options = possible_spins(particle_named(system, name), len(places))
         possible = ", ".join(str(Fraction(spin)) for spin in options)
         if name not in given and len(options) > 1:
             raise EcgError(
@@ -86,52 +113,57 @@ def make_sector(
             raise EcgError(f"{len(places)} × {name!r} cannot have total spin {spin:g}; possible: {possible}")
         if len(places) > 1:
             checked.append((name, spin))
-    if (count := math.prod(math.factorial(len(places)) for places in system.groups.values())) > limits.PERMUTATIONS:
+    return tuple(checked)
+
+
+def _check_permutations(system: System) -> None:
+    count = math.prod(math.factorial(len(places)) for places in system.groups.values())
+    if count > limits.PERMUTATIONS:
         raise EcgError(f"these identical particles have {count} permutations, and the limit is {limits.PERMUTATIONS}")
-    L = integer(L, "L", 0, limits.L)
-    unnatural = parity is not None and sign_of(parity, "parity") != (-1) ** L
-    if unnatural and L == 0:
+
+
+def _check_unnatural(system: System, L: int) -> None:
+    if L == 0:
         raise EcgError(
             "a level with L = 0 and odd parity needs three global vectors, and ecgjax has two; take parity = 1"
         )
-    if unnatural and len(system) == 2:
+    if len(system) == 2:
         raise EcgError(f"two particles with L = {L} always have the parity {(-1) ** L:+d}; leave out parity")
-    sign = None if charge_parity is None else sign_of(charge_parity, "charge_parity")
-    sector = Sector(system, L, tuple(checked), young, unnatural, sign)
-    if young is not None:
-        _check_young(sector)
-    if sign is not None:
-        _check_charge_parity(sector)
-    return sector
 
 
 def sign_of(value: object, what: str) -> int:
-    signs = {"even": 1, "e": 1, "+": 1, "+1": 1, "1": 1, "odd": -1, "o": -1, "-": -1, "-1": -1}
     word = plain(value).casefold() if isinstance(value, str) else f"{number(value, what):g}"
-    if word not in signs:
+    if word not in _SIGNS:
         raise EcgError(f'{what} must be 1, -1, "even" or "odd", got {shown(value)}')
-    return signs[word]
+    return _SIGNS[word]
 
 
 def conjugation(system: System) -> perm.Permutation:
     """The permutation that exchanges each particle with its antiparticle. Empty if the system lacks one of those."""
-    groups = [(system.particles[places[0]], places) for places in system.groups.values()]
+    groups = system.groups.values()
     image: dict[int, int] = {}
-    for a, own in groups:
-        others = [x for b, x in groups if (b.mass, -b.charge, b.spin, len(x)) == (a.mass, a.charge, a.spin, len(own))]
-        if len(others) != 1:
+    for own in groups:
+        particle = system.particles[own[0]]
+        as_many = [other for other in groups if len(other) == len(own)]
+        mirrored = [other for other in as_many if are_conjugate(particle, system.particles[other[0]])]
+        if len(mirrored) != 1:
             return ()
-        image |= dict(zip(own, others[0]))
+        image |= dict(zip(own, mirrored[0]))
     return tuple(image[i] for i in range(len(system)))
 
 
 def _check_charge_parity(sector: Sector) -> None:
-    system, image, spins = sector.system, conjugation(sector.system), dict(sector.spins)
-    if not image or sector.young is not None:
-        cause = "a Young operator states it itself" if image else f"{system} is not its own antisystem"
-        raise EcgError(f"leave out charge_parity: {cause}")
-    if any(spins.get(p.name) != spins.get(system.particles[i].name) for p, i in zip(system.particles, image)):
-        raise EcgError("leave out charge_parity: with unequal total spins, conjugation leads to another level")
+    system = sector.system
+    image = conjugation(system)
+    if not image:
+        raise EcgError(f"leave out charge_parity: {system} is not its own antisystem")
+    if sector.young is not None:
+        raise EcgError("leave out charge_parity: a Young operator states it itself")
+    spins = dict(sector.spins)
+    for particle, place in zip(system.particles, image):
+        antiparticle = system.particles[place]
+        if spins.get(particle.name) != spins.get(antiparticle.name):
+            raise EcgError("leave out charge_parity: with unequal total spins, conjugation leads to another level")
     if len(system) == 2 and sector.charge_parity != sector.parity:
         raise EcgError(
             f"leave out charge_parity: for two particles, that of the spatial function is {sector.parity:+d}"
@@ -147,7 +179,8 @@ def possible_spins(particle: Particle, count: int) -> list[float]:
             "groups of three or more need spin 0 or 1/2"
         )
     highest = count * particle.spin
-    return [highest % 1 + step for step in range(int(highest) + 1)]
+    lowest = highest % 1
+    return [lowest + step for step in range(int(highest) + 1)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -159,7 +192,8 @@ def spin_weights(system: System, spins: tuple[tuple[str, float], ...]) -> perm.S
         factor = {}
         for local in itertools.permutations(range(len(places))):
             moved = {place: places[k] for place, k in zip(places, local)}
-            factor[tuple(moved.get(i, i) for i in range(count))] = _weight(system.particles[places[0]], spin, local)
+            image = tuple(moved.get(i, i) for i in range(count))
+            factor[image] = _weight(particle_named(system, name), spin, local)
         factors.append(factor)
     return perm.multiply(*factors)
 
@@ -170,21 +204,36 @@ def _weight(particle: Particle, total: float, image: perm.Permutation) -> float:
         return 1.0
     if len(image) == 2:
         return 1.0 if image == (0, 1) else (-1.0) ** total
-    singlets = round(len(image) / 2 - total)
-    parts = [np.array([[0, 1], [-1, 0]])] * singlets + [np.array([1, 0])] * (len(image) - 2 * singlets)
-    chi = functools.reduce(np.multiply.outer, parts)
-    return perm.sign(image) * float(np.sum(chi * chi.transpose(image))) / 2**singlets
+    # χ couples as many pairs to singlets as the total spin allows, and has all other spins up.
+    singlet = np.array([[0, 1], [-1, 0]])
+    up = np.array([1, 0])
+    pairs = round(len(image) / 2 - total)
+    unpaired = len(image) - 2 * pairs
+    chi = functools.reduce(np.multiply.outer, [singlet] * pairs + [up] * unpaired)
+    overlap = float(np.sum(chi * chi.transpose(image)))
+    return perm.sign(image) * overlap / 2**pairs
 
 
 @functools.lru_cache(maxsize=256)
 def exchanges(system: System) -> list[perm.Permutation]:
+    """The permutations of identical particles."""
     names = [p.name for p in system.particles]
-    return [image for image in itertools.permutations(range(len(names))) if [names[i] for i in image] == names]
+    images = itertools.permutations(range(len(names)))
+    return [image for image in images if [names[i] for i in image] == names]
+
+
+def _keeps_charges(system: System, image: perm.Permutation) -> bool:
+    return all(system.particles[i].charge == particle.charge for i, particle in zip(image, system.particles))
+
+
+def _without_conjugation(system: System, weights: perm.Sum) -> perm.Sum:
+    return {image: weights[image] for image in exchanges(system) if image in weights}
 
 
 def _bridge(system: System, bra: perm.Sum, ket: perm.Sum) -> perm.Sum:
     """A multiple of one exchange G that turns the ket's spin coupling into the bra's; empty if their spins differ."""
-    bra, ket = ({image: terms[image] for image in exchanges(system) if image in terms} for terms in (bra, ket))
+    bra = _without_conjugation(system, bra)
+    ket = _without_conjugation(system, ket)
     for image in exchanges(system):
         if product := perm.multiply(bra, {image: 1.0}, ket):
             return {image: math.sqrt(perm.squared_norm(ket) ** 3 / perm.squared_norm(product))}
@@ -194,18 +243,20 @@ def _bridge(system: System, bra: perm.Sum, ket: perm.Sum) -> perm.Sum:
 def young_has_spins(sector: Sector) -> bool:
     """Whether the Young operator is one coupling of exactly these total spins."""
     standard = spin_weights(sector.system, sector.spins)
-    own = {image: sector.weights[image] for image in exchanges(sector.system) if image in sector.weights}
+    own = _without_conjugation(sector.system, sector.weights)
     if not math.isclose(perm.squared_norm(own), perm.squared_norm(standard)):
         return False
     return bool(_bridge(sector.system, standard, own))
 
 
 def _check_young(sector: Sector) -> None:
-    masses, charges = sector.system.masses, sector.system.charges
+    system = sector.system
     for image in sector.weights:
         order = list(image)
-        conjugated = (masses[order] == masses).all() and (charges[order] == -charges).all()
-        if image not in exchanges(sector.system) and not conjugated:
+        keeps_masses = (system.masses[order] == system.masses).all()
+        reverses_charges = (system.charges[order] == -system.charges).all()
+        is_conjugation = keeps_masses and reverses_charges
+        if image not in exchanges(system) and not is_conjugation:
             raise EcgError(f"the Young operator {sector.young} exchanges particles that are not identical")
     if not young_has_spins(sector):
         raise EcgError(f"the Young operator {sector.young} does not describe the total spins {dict(sector.spins)}")
@@ -214,16 +265,26 @@ def _check_young(sector: Sector) -> None:
 @functools.lru_cache(maxsize=256)
 def line_weights(bra: Sector, ket: Sector) -> perm.Sum:
     """w_P of a multipole's element between two sectors of one system. Empty if exchange symmetry forbids it."""
-    if not (bra.young or ket.young or bra.charge_parity or ket.charge_parity):
+    if _has_standard_weights(bra) and _has_standard_weights(ket):
         return ket.weights if bra.spins == ket.spins else {}
-    charges = bra.system.charges
-    # Every multipole changes sign under charge conjugation.
-    passed = {image: w if (charges[list(image)] == charges).all() else -w for image, w in bra.weights.items()}
-    product = perm.multiply(passed, _bridge(bra.system, bra.weights, ket.weights), ket.weights)
-    return perm.scaled(product, 1 / math.sqrt(perm.squared_norm(bra.weights) * perm.squared_norm(ket.weights)))
+    # The bra's permutations pass through the multipole, which changes sign under charge conjugation.
+    passed = {}
+    for image, weight in bra.weights.items():
+        passed[image] = weight if _keeps_charges(bra.system, image) else -weight
+    bridge = _bridge(bra.system, bra.weights, ket.weights)
+    product = perm.multiply(passed, bridge, ket.weights)
+    norm = math.sqrt(perm.squared_norm(bra.weights) * perm.squared_norm(ket.weights))
+    return perm.scaled(product, 1 / norm)
+
+
+def _has_standard_weights(sector: Sector) -> bool:
+    return not sector.young and not sector.charge_parity
 
 
 def equivalent_pairs(sector: Sector, i: int, j: int) -> list[tuple[int, int]]:
     """The pairs of particles that the symmetry makes indistinguishable from (i, j)."""
-    images = {*sector.weights, *exchanges(sector.system)}
-    return sorted({(min(image[i], image[j]), max(image[i], image[j])) for image in images})
+    pairs = set()
+    for image in {*sector.weights, *exchanges(sector.system)}:
+        first, second = sorted((image[i], image[j]))
+        pairs.add((first, second))
+    return sorted(pairs)

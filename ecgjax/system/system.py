@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -45,18 +45,12 @@ class System:
         if not 2 <= len(entries) <= limits.PARTICLES:
             raise EcgError(f"a system has 2 to {limits.PARTICLES} particles, got {len(entries)}")
         object.__setattr__(self, "particles", tuple(as_particle(entry) for entry in entries))
-        overrides = self.by_name(masses, "masses")
-        new = {name: self.particles[self.groups[name][0]].with_mass(mass) for name, mass in overrides.items()}
-        changed = tuple(new.get(p.name, p) for p in self.particles)
-        object.__setattr__(self, "particles", changed)
+        changed = {}
+        for name, mass in self.by_name(masses, "masses").items():
+            changed[name] = particle_named(self, name).with_mass(mass)
+        object.__setattr__(self, "particles", tuple(changed.get(p.name, p) for p in self.particles))
         for a, b in itertools.combinations(self.particles, 2):
-            if a.name == b.name and a != b:
-                raise EcgError(f"the particles named {a.name!r} differ in mass, charge or spin; rename one")
-            if a.name != b.name and _spelling(a.name) == _spelling(b.name) and astuple(a)[1:] == astuple(b)[1:]:
-                raise EcgError(
-                    f"{a.name!r} and {b.name!r} spell one particle in two ways. Use one name if they are identical, "
-                    "or clearly different names if they are not"
-                )
+            _check_names(a, b)
         if np.isinf(self.masses).sum() > 1:
             raise EcgError("only one particle may have an infinite mass; give the others their finite masses")
 
@@ -83,20 +77,24 @@ class System:
     def mass_fractions(self) -> np.ndarray:
         """w = m / Σm, so that the centre of mass is Σ wᵢ rᵢ."""
         clamped = np.isinf(self.masses)
-        return clamped.astype(float) if clamped.any() else self.masses / math.fsum(self.masses)
+        if clamped.any():
+            return clamped.astype(float)
+        return self.masses / math.fsum(self.masses)
 
     @property
     def groups(self) -> dict[str, tuple[int, ...]]:
         """The positions of the particles of each name."""
-        names = [p.name for p in self.particles]
-        return {name: tuple(i for i, other in enumerate(names) if other == name) for name in names}
+        groups: dict[str, tuple[int, ...]] = {}
+        for place, particle in enumerate(self.particles):
+            groups[particle.name] = groups.get(particle.name, ()) + (place,)
+        return groups
 
     def proper_name(self, name: object) -> str:
         """The name under which this system has the particle spelt `name`."""
-        matches = [known for known in self.groups if isinstance(name, str) and _spelling(known) == _spelling(name)]
-        if not matches and isinstance(name, str) and name.strip().isalpha() and (usual := named_nucleus(name)):
-            matches = [known for known, (i, *_) in self.groups.items() if self.charges[i] == usual.charge > 1]
-        return matches[0] if len(matches) == 1 else choice(name, self.groups, "particle of this system")
+        matches = _names_meant(self, name) if isinstance(name, str) else []
+        if len(matches) == 1:
+            return matches[0]
+        return choice(name, self.groups, "particle of this system")
 
     def by_name(self, values: Mapping[str, Value] | None, what: str) -> dict[str, Value]:
         """`values` keyed by proper particle names."""
@@ -110,11 +108,42 @@ class System:
         return result
 
 
+def _check_names(a: Particle, b: Particle) -> None:
+    """A name decides which particles are identical, so it must leave no doubt."""
+    are_alike = (a.mass, a.charge, a.spin) == (b.mass, b.charge, b.spin)
+    if a.name == b.name:
+        if not are_alike:
+            raise EcgError(f"the particles named {a.name!r} differ in mass, charge or spin; rename one")
+    elif are_alike and _spelling(a.name) == _spelling(b.name):
+        raise EcgError(
+            f"{a.name!r} and {b.name!r} spell one particle in two ways. Use one name if they are identical, "
+            "or clearly different names if they are not"
+        )
+
+
+def _names_meant(system: System, name: str) -> list[str]:
+    """Those that `name` spells. Failing that, the symbol of an element above hydrogen stands for any isotope of it."""
+    spelt = [known for known in system.groups if _spelling(known) == _spelling(name)]
+    if spelt or not name.strip().isalpha():
+        return spelt
+    usual = named_nucleus(name)
+    if usual is None or usual.charge == 1:
+        return []
+    return [known for known in system.groups if particle_named(system, known).charge == usual.charge]
+
+
 def _spelling(name: str) -> str:
+    """The same for all ways to write one particle."""
     with suppress(EcgError):
-        name = found.name if (found := named_nucleus(name)) else name
+        if found := named_nucleus(name):
+            name = found.name
     folded = plain(name).casefold()
     return SPELLINGS.get(folded, folded)
+
+
+def particle_named(system: System, name: str) -> Particle:
+    """`name` is a key of the system's `groups`."""
+    return system.particles[system.groups[name][0]]
 
 
 def as_system(system: System | str | Sequence[Particle | str]) -> System:
