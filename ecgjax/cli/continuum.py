@@ -10,7 +10,6 @@ from ..continuum.cross_sections import CrossSection, checked_photons, cross_sect
 from ..continuum.resonances import Resonances, checked_window, resonances_of
 from ..core import limits
 from ..core.errors import EcgError, choice, integer, listed, number
-from ..core.tables import Json
 from ..jobs.job_file import ContinuumEntry
 from ..runs.run import Run, started_run
 from ..states.state import State, load
@@ -31,7 +30,7 @@ def resonances(arguments: argparse.Namespace) -> Report:
         found = searched(system, entry, run)
     if arguments.plot is not None:
         plot.poles(found, arguments.plot, unit=arguments.unit)
-    return _report("resonances", found, resonances_entry(found), arguments)
+    return _report("resonances", found, arguments)
 
 
 def cross_section(arguments: argparse.Namespace) -> Report:
@@ -42,7 +41,7 @@ def cross_section(arguments: argparse.Namespace) -> Report:
         found = absorbed(load(arguments.file), entry, run)
     if arguments.plot is not None:
         plot.cross_section(found, arguments.plot, unit=arguments.unit)
-    return _report("cross_section", found, cross_section_entry(found), arguments)
+    return _report("cross_section", found, arguments)
 
 
 def check_entries(windows: list[ContinuumEntry], absorptions: list[ContinuumEntry]) -> None:
@@ -68,16 +67,6 @@ def absorbed(state: State, entry: ContinuumEntry, run: Run) -> CrossSection:
     return cross_section_of(state, _photons(entry), run, **options)
 
 
-def resonances_entry(found: Resonances) -> dict[str, Json]:
-    keys = ("name", "between", "complete_to", "angle", "thresholds", "notes", "stopped")
-    return {"poles": found.rows()} | {key: getattr(found, key) for key in keys}
-
-
-def cross_section_entry(found: CrossSection) -> dict[str, Json]:
-    arrays = {key: getattr(found, key).tolist() for key in ("photon_energies", "length", "velocity", "estimated_error")}
-    return {"name": found.name, "threshold": found.threshold, "stopped": found.stopped, **arrays}
-
-
 def _photons(entry: ContinuumEntry) -> list[float]:
     if ("range" in entry) == ("photon_energies" in entry):
         raise EcgError("give either the photon energies, or their range as the first, the last and their number")
@@ -98,10 +87,8 @@ def _check_targets(arguments: argparse.Namespace) -> None:
         plot._format(arguments.plot)
 
 
-def _report(
-    key: str, found: Resonances | CrossSection, entry: dict[str, Json], arguments: argparse.Namespace
-) -> Report:
+def _report(key: str, found: Resonances | CrossSection, arguments: argparse.Namespace) -> Report:
     if arguments.csv is not None:
         found.save_csv(arguments.csv)
     status = 128 + signal.SIGINT if found.stopped == "interrupted" else 0
-    return Report({key: [entry]}, [found._table(unit_of(vars(arguments)))], status)
+    return Report({key: [found.json_entry()]}, found.tables(unit_of(vars(arguments))), status)

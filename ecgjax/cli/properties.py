@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..core.errors import EcgError, EcgWarning, integer
 from ..core.tables import Json, Table, cell, rounded
 from ..energy_corrections.breakup import dissociation_energy_of, ionization_energy_of
-from ..energy_corrections.corrections import AVERAGED, ORDERS, Corrections, Radii, corrections_of
+from ..energy_corrections.corrections import Corrections, Radii, corrections_of
 from ..energy_corrections.relativistic import Terms, relativistic_of
 from ..properties.expectation import dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import response_of
@@ -35,9 +35,9 @@ class Properties(NamedTuple):
 
     @property
     def entry(self) -> dict[str, Json]:
-        entry = self.values | {key: None if x is None else corrections_entry(x) for key, x in self.by_order.items()}
+        entry = self.values | {key: None if x is None else x.json_entry() for key, x in self.by_order.items()}
         entry |= {f"{key}_error": error for key, error in self.errors.items()}
-        entry |= {key: None if x is None else _structure_entry(x) for key, x in self.structures.items()}
+        entry |= {key: None if x is None else x.json_entry() for key, x in self.structures.items()}
         if "corrections" in self.by_order:
             found = self.by_order["corrections"]
             entry["corrected_energy"] = None if found is None else found.corrected_energy
@@ -109,22 +109,11 @@ def _optional(what: str, state: State) -> Iterator[None]:
         warnings.warn(f"no {what} for {state.name}: {cause}", EcgWarning, stacklevel=2)
 
 
-def corrections_entry(found: Corrections) -> dict[str, Json]:
-    keys = ("name", "energy", *ORDERS, "total", "estimated_error", "bethe_logarithm", "corrected_energy")
-    return {key: getattr(found, key) for key in (*keys, "corrected_error", "missing")} | {"note": AVERAGED}
-
-
-def _structure_entry(found: Structure) -> dict[str, Json]:
-    keys = ("F", "shift", "estimated_error", "degeneracy", "label", "mixing_shift")
-    sublevels = [{key: getattr(sublevel, key) for key in keys} for sublevel in found.sublevels]
-    return {"sublevels": sublevels, "constants": found.constants, "notes": found.notes}
-
-
 def property_tables(named: Mapping[str, Properties]) -> list[Table]:
     rows = [[name, *row] for name, x in named.items() for row in _flattened(x.values, x.errors, x.energy_share, "")]
     listing = [Table(["state", "property", "value (a.u.)", "error (estimate)"], rows, left=2)] if rows else []
     own = [each for found in named.values() for each in (*found.by_order.values(), *found.structures.values())]
-    return listing + [each._table() for each in own if each]
+    return listing + [table for each in own if each for table in each.tables()]
 
 
 def _flattened(value: Json, error: Json, energy_share: float | None, label: str) -> list[list[str]]:

@@ -11,7 +11,7 @@ from ..spectra.multiplets import Component
 from ..spectra.transitions import Transition, line_table, multiplet_tables
 from ..states.state import State, state_table
 from ..system.system import System
-from .properties import Properties, corrections_entry, property_tables
+from .properties import Properties, property_tables
 
 
 class Report(NamedTuple):
@@ -94,7 +94,7 @@ def line_entry(line: Transition) -> dict[str, Json]:
     entry: dict[str, Json] = {"initial": line.initial.name, "final": line.final.name}
     entry |= {key: getattr(line, key) for key in (*keys, *more, "delta_e_error", "energies")}
     if line.corrections is not None:
-        entry["corrections"] = corrections_entry(line.corrections)
+        entry["corrections"] = line.corrections.json_entry()
     if line.multiplet is not None:
         entry["multiplet"] = [_component_entry(part) for part in line.multiplet]
     return entry

@@ -207,11 +207,10 @@ def _with_continuum(report: Report, job: Job, states: dict[str, State], run: Run
         with located(f"[{key}]"):
             if key == "resonances":
                 found = continuum.searched(job.system, entry, run)
-                entries.setdefault(key, []).append(continuum.resonances_entry(found))
             else:
                 found = continuum.absorbed(states[entry["state"]], entry, run)
-                entries.setdefault(key, []).append(continuum.cross_section_entry(found))
-        tables.append(found._table(continuum.unit_of(entry)))
+        entries.setdefault(key, []).append(found.json_entry())
+        tables += found.tables(continuum.unit_of(entry))
         if run.folder is not None:
             found.save_csv(run.folder / f"{key}_{len(entries[key])}.csv")
         if found.stopped == "interrupted":

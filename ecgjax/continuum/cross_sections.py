@@ -19,6 +19,7 @@ from .. import units
 from ..core import limits
 from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, choice
+from ..core.results import Result
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
@@ -43,7 +44,7 @@ _DOUBTFUL = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossSection:
+class CrossSection(Result):
     """Arrays over the `photon_energies` in hartree: the cross section in both gauges, and the estimated error of
     `length`, all in a₀². It is zero below the photon energy `threshold`. `stopped` is None, "time" or "interrupted"."""
 
@@ -71,20 +72,19 @@ class CrossSection:
         rows = self.rows()
         on_leader(lambda: write_atomically(as_path(path), csv_text(rows, list(rows[0]))))
 
-    def _table(self, unit: str = "hartree") -> Table:
+    def tables(self, unit: str = "hartree") -> list[Table]:
         sigmas = (units.convert(x.ravel(), "Mb") for x in (self.length, self.velocity, self.estimated_error))
         rows = [
             [f"{energy:.8g}", rounded(length, error, 6, "g"), rounded(velocity, error, 6, "g"), cell(error, ".0e")]
             for energy, length, velocity, error in zip(units.convert(self.photon_energies.ravel(), unit), *sigmas)
         ]
         notes = [f"{self.name}, in 1e-18 cm²; its threshold is at {units.convert(self.threshold, unit):.6g} {unit}"]
-        return Table([f"photon ({unit})", "length", "velocity", "error (estimate)"], rows, notes, left=0)
+        return [Table([f"photon ({unit})", "length", "velocity", "error (estimate)"], rows, notes, left=0)]
 
-    def __repr__(self) -> str:
-        return self._table().text(plain=True)
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+    def json_entry(self) -> dict[str, Json]:
+        keys = ("photon_energies", "length", "velocity", "estimated_error")
+        arrays = {key: getattr(self, key).tolist() for key in keys}
+        return {"name": self.name, "threshold": self.threshold, "stopped": self.stopped, **arrays}
 
 
 def cross_section(

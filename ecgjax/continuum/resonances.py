@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import units
 from ..core.errors import EcgError, EcgWarning, choice, listed, number
+from ..core.results import Result
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
@@ -54,7 +55,7 @@ class Resonance:
 
 
 @dataclass(frozen=True, repr=False)
-class Resonances(Sequence[Resonance]):
+class Resonances(Result, Sequence[Resonance]):
     """A sequence of poles by rising energy. The search was complete from the window's lower end up to `complete_to`.
 
     `eigenvalues` are those of the rotated Hamiltonian around the window, at the `angle` θ. `thresholds` gives the
@@ -91,7 +92,7 @@ class Resonances(Sequence[Resonance]):
         rows = [dict(zip(headings, row.values())) for row in self.rows()]
         on_leader(lambda: write_atomically(as_path(path), csv_text(rows, headings)))
 
-    def _table(self, unit: str = "hartree") -> Table:
+    def tables(self, unit: str = "hartree") -> list[Table]:
         rows = []
         for pole in self.poles:
             energy, width, error, width_error = (units.convert(getattr(pole, key), unit) for key in _COLUMNS[:4])
@@ -103,13 +104,11 @@ class Resonances(Sequence[Resonance]):
                 ends = [f"< {width:.0e}", f"> {pole.lifetime:.0e}"]
             rows.append([rounded(energy, error, 10), cell(error, ".0e"), ends[0], cell(width_error, ".0e"), ends[1]])
         headings = [f"energy ({unit})", "error (estimate)", "width", "error (estimate)", "lifetime (s)"]
-        return Table(headings, rows, [self.name if rows else f"{self.name}: none", *self.notes], left=0)
+        return [Table(headings, rows, [self.name if rows else f"{self.name}: none", *self.notes], left=0)]
 
-    def __repr__(self) -> str:
-        return self._table().text(plain=True)
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+    def json_entry(self) -> dict[str, Json]:
+        keys = ("name", "between", "complete_to", "angle", "thresholds", "notes", "stopped")
+        return {"poles": self.rows()} | {key: getattr(self, key) for key in keys}
 
 
 class _Segment(NamedTuple):

@@ -2,7 +2,7 @@
 
     facts = Facts[Resonance](
         Fact("width", column="width_hartree", heading="width", text=lambda pole: f"{pole.width:.5e}"),
-        Fact("width_eV", lambda pole: convert(pole.width, "eV"), in_json=False, column="width_eV"),
+        in_rows("width_eV", lambda pole: convert(pole.width, "eV")),
     )
 
 Where a heading or a text depends on more than the item, such as on a unit, a function of that builds the facts.
@@ -41,17 +41,33 @@ class Fact(Generic[Item]):
         return str(self.value_of(item)) if self.text is None else self.text(item)
 
 
+def in_rows(column: str, get: Callable[[Item], Json]) -> Fact[Item]:
+    """A fact that only rows and CSV have."""
+    return Fact(column, get, in_json=False, column=column)
+
+
 class Facts(Generic[Item]):
-    """All that is shown of one kind of item, in the order given. Rows or tables that have another order name it."""
+    """All that is shown of one kind of item, in the order given.
 
-    def __init__(self, *facts: Fact[Item], column_order: Sequence[str] = (), table_order: Sequence[str] = ()) -> None:
-        self._by_name = {fact.name: fact for fact in facts}
+    Rows or tables that have another order list the names of their facts, with spaces between them.
+    """
+
+    def __init__(self, *facts: Fact[Item], column_order: str = "", table_order: str = "") -> None:
         self._in_json = [fact for fact in facts if fact.in_json]
-        self._in_rows = _ordered([fact for fact in facts if fact.column is not None], column_order)
-        self._in_tables = _ordered([fact for fact in facts if fact.heading is not None], table_order)
+        self._in_rows = _ordered([fact for fact in facts if fact.column is not None], column_order.split())
+        self._in_tables = _ordered([fact for fact in facts if fact.heading is not None], table_order.split())
 
-    def __getitem__(self, name: str) -> Fact[Item]:
-        return self._by_name[name]
+    def extended(self, *facts: Fact[Item], column_order: str = "") -> "Facts[Item]":
+        """With more facts at the end of each form."""
+        whole = Facts(*facts)
+        whole._in_json = self._in_json + whole._in_json
+        whole._in_rows = _ordered(self._in_rows + whole._in_rows, column_order.split())
+        whole._in_tables = self._in_tables + whole._in_tables
+        return whole
+
+    def texts(self, item: Item) -> dict[str, str]:
+        """The item's cells in a table, by name."""
+        return {fact.name: fact.text_of(item) for fact in self._in_tables}
 
     def json_entry(self, item: Item) -> dict[str, Json]:
         return {fact.name: fact.value_of(item) for fact in self._in_json}
@@ -64,7 +80,7 @@ class Facts(Generic[Item]):
 
     def table(self, items: Iterable[Item], notes: Sequence[str] = (), left: int = 1) -> Table:
         headings = [str(fact.heading) for fact in self._in_tables]
-        rows = [[fact.text_of(item) for fact in self._in_tables] for item in items]
+        rows = [list(self.texts(item).values()) for item in items]
         return Table(headings, rows, notes, left)
 
 
@@ -72,7 +88,8 @@ def _ordered(facts: list[Fact[Item]], names: Sequence[str]) -> list[Fact[Item]]:
     if not names:
         return facts
     by_name = {fact.name: fact for fact in facts}
-    if odd := set(names) ^ set(by_name):
+    odd = set(names) ^ set(by_name)
+    if odd:
         raise TypeError(f"an order names each of its facts and no other, which fails for {sorted(odd)}")
     return [by_name[name] for name in names]
 

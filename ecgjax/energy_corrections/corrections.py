@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..core.errors import EcgError, number
-from ..core.tables import Table, cell, rounded
+from ..core.results import Result
+from ..core.tables import Json, Table, cell, rounded
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
 from ..spins.sublevels import mean_mixing_shift
@@ -32,7 +33,7 @@ _LARGEST_RADIUS, _UNKNOWN_RADIUS = 20.0, 3.0  # fm
 
 
 @dataclass(frozen=True, repr=False)
-class Corrections:
+class Corrections(Result):
     """The corrections to a non-relativistic `energy`, in hartree, averaged over fine and hyperfine structure.
 
     `alpha2` is relativistic, `alpha3` and `alpha4` are radiative, and `nuclear_size` comes from the charge radii.
@@ -75,7 +76,7 @@ class Corrections:
             return None
         return math.hypot(self.estimated_error, self.energy_error)
 
-    def _table(self) -> Table:
+    def tables(self) -> list[Table]:
         entries: list[tuple[str, float | None, float | None]] = [("non-relativistic", self.energy, self.energy_error)]
         entries += [(label, getattr(self, key), None) for key, label in ORDERS.items()]
         entries += [("all corrections", self.total, self.estimated_error)]
@@ -87,13 +88,12 @@ class Corrections:
             rows.append([label, rounded(value, limit, 12), rounded(in_cm[0], in_cm[1], 6), cell(in_cm[2], ".0e")])
         notes = [] if self.bethe_logarithm is None else [f"Bethe logarithm: {self.bethe_logarithm:.6f}"]
         notes += [AVERAGED, *(f"missing: {term}" for term in self.missing)]
-        return Table([self.name, "hartree", "cm⁻¹", "error (estimate, cm⁻¹)"], rows, notes)
+        return [Table([self.name, "hartree", "cm⁻¹", "error (estimate, cm⁻¹)"], rows, notes)]
 
-    def __repr__(self) -> str:
-        return self._table().text(plain=True)
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+    def json_entry(self) -> dict[str, Json]:
+        keys = ["name", "energy", *ORDERS, "total", "estimated_error", "bethe_logarithm"]
+        keys += ["corrected_energy", "corrected_error", "missing"]
+        return {key: getattr(self, key) for key in keys} | {"note": AVERAGED}
 
 
 def corrections(

@@ -14,7 +14,8 @@ import numpy as np
 from .. import units
 from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, flag
-from ..core.tables import Table, cell, rounded
+from ..core.results import Result
+from ..core.tables import Json, Table, cell, rounded
 from ..device.resources import quiet_blas
 from ..properties.singular import WaveFunction
 from ..runs.run import Run, started_run
@@ -55,7 +56,7 @@ class Sublevel:
 
 
 @dataclass(frozen=True, repr=False)
-class Structure:
+class Structure(Result):
     """The `sublevels` of a level by rising energy, its coupling `constants` in hartree, and `notes` on its limits."""
 
     name: str
@@ -63,19 +64,18 @@ class Structure:
     constants: dict[str, float]
     notes: tuple[str, ...]
 
-    def _table(self) -> Table:
+    def tables(self) -> list[Table]:
         rows = []
         for sublevel in self.sublevels:
             shift, error = (units.convert(x, "MHz") for x in (sublevel.shift, sublevel.estimated_error))
             rows.append([sublevel.label, str(Fraction(sublevel.F)), rounded(shift, error, 6), cell(error, ".0e")])
         notes = [f"{name}: {units.convert(value, 'MHz'):.6g} MHz" for name, value in self.constants.items()]
-        return Table([self.name, "total", "shift (MHz)", "error (estimate)"], rows, [*notes, *self.notes])
+        return [Table([self.name, "total", "shift (MHz)", "error (estimate)"], rows, [*notes, *self.notes])]
 
-    def __repr__(self) -> str:
-        return self._table().text(plain=True)
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+    def json_entry(self) -> dict[str, Json]:
+        keys = ("F", "shift", "estimated_error", "degeneracy", "label", "mixing_shift")
+        sublevels = [{key: getattr(sublevel, key) for key in keys} for sublevel in self.sublevels]
+        return {"sublevels": sublevels, "constants": self.constants, "notes": self.notes}
 
 
 class _Part(NamedTuple):

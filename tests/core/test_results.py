@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from ecgjax.core.results import Fact, Facts, Result
+from ecgjax.core.results import Fact, Facts, Result, in_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,8 +22,8 @@ class Pole(Result):
 FACTS = Facts(
     Fact("width", column="width_hartree", heading="Δ", text=lambda pole: f"{pole.width:.2f}"),
     Fact("name", heading="pole"),
-    Fact("lifetime", lambda pole: 1 / pole.width, in_json=False, column="lifetime_au"),
-    table_order=["name", "width"],
+    in_rows("lifetime_au", lambda pole: 1 / pole.width),
+    table_order="name width",
 )
 
 
@@ -38,4 +38,4 @@ def test_each_form_has_its_facts_in_its_order():
 
 def test_an_order_cannot_forget_a_fact():
     with pytest.raises(TypeError, match="width"):
-        Facts(Fact("name", heading="pole"), Fact("width", heading="width"), table_order=["name"])
+        Facts(Fact("name", heading="pole"), Fact("width", heading="width"), table_order="name")
