@@ -6,13 +6,24 @@ The corrections take about ten minutes. With --keep they are saved, and the scri
 import argparse
 import tempfile
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
 import ecgjax as ecg
 from ecgjax.units import FINE_STRUCTURE, WAVENUMBER
 
-PAPER, KARR, FC, WANG = "paper", "Karr and Hilico", "ThreeBodyFC.jl", "Wang et al."
-SPECTRE, ROUEFF = "Pachucki and Komasa", "Roueff et al."
+States = dict[str, ecg.State]
+
+PAPER = "paper"
+KARR = "Karr and Hilico"
+FC = "ThreeBodyFC.jl"
+WANG = "Wang et al."
+SPECTRE = "Pachucki and Komasa"
+ROUEFF = "Roueff et al."
+MEASURED = "measured"
+FIRST_ORDER = "first order, from memory"
+
+# References are text, since their last digit says how finely they may be compared.
 ENERGIES = {
     "H2_X_L0": ("-1.164025029", PAPER),
     "H2_X_L1": ("-1.163485171", PAPER),
@@ -55,11 +66,13 @@ PAGE = """# Validation
 
 `python scripts/validation.py` writes this page from the shipped bases. Energies are in hartree, and are upper bounds:
 lower is better. The jobs that made the bases, with their masses, are in [examples/shipped](../examples/shipped).
+Each difference is rounded to the last digit of its reference, so 0 means that they agree in all its digits.
 
 ## Against experiment
 
 These are [corrected](corrections.md) energies in cm⁻¹. The helium and lithium bases are the shipped ones, refined for
-the true masses, and those of H₂⁺ have 200 functions from nothing.
+the true masses, and those of H₂⁺ have 200 functions from nothing. The measurements are uncertain by 4e-4, 2e-4
+and 2e-4. The reference of H₂⁺ is computed.
 
 {measured}
 
@@ -69,18 +82,27 @@ The parts that have published values of their own are these. The atoms have clam
 
 ## Fine and hyperfine structure
 
-These are in MHz, from the shipped bases with the true masses.
+These are in MHz, from the shipped bases with the true masses. The last digits of a reference from memory may be wrong.
 
 {spins}
+
+Helium's 2³P₁ → 1¹S has the rate {rate} s⁻¹, and the published one is 177.58.
 
 ## Energies
 
 Each `H2_IR` basis serves v = 0 and 1, and is listed with v = 1. The job
 [h2_infrared.toml](../examples/h2_infrared.toml) made them.
 
+Karr and Hilico's masses are not stated where we took their figures, so differences up to about 3e-11 mean nothing.
+Pachucki and Komasa's proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
+
 {energies}
 
 ## Line strengths
+
+The last four references are approximate, so their differences do not measure our error. Abgrall et al. used adjusted
+potential curves. The rates of Roueff et al. are adiabatic, and Pachucki and Siłkowski, arXiv:2511.02716, find that
+moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
 
 {strengths}
 
@@ -92,32 +114,40 @@ We found no published figure, so the check is that the two gauges agree on every
 
 ## Sources
 
-"paper" is Simmen, Mátyus and Reiher, arXiv:1406.3785, with 2250 functions a state. The other figures are as quoted in
-public repositories; we did not open the original tables.
+"paper" is Simmen, Mátyus and Reiher, arXiv:1406.3785, with 2250 functions a state. We did not open the original
+tables of the others. Their figures are as quoted in public repositories, unless they are marked as from memory.
 
-- Karr and Hilico (2006), from FewBodyDB.jl. It does not state the masses, which leaves about 3e-11 open.
-- Pachucki and Komasa, from the output of H2SPECTRE, which also gives the α² share of H₂'s dissociation energy. Its
-  proton mass differs from that of our bases by 8e-10 of itself, which is worth 1e-11 hartree.
-- The measured energies: Kandula et al., Phys. Rev. A 84, 062512 for helium; Bushaw et al., Phys. Rev. A 75, 052503 for
-  lithium; and Liu et al., J. Chem. Phys. 130, 174306 for H₂. The interval of H₂⁺ is computed, and is the one
-  that Liu et al. use.
-- The corrections of helium are from ThreeBodyFC.jl, and those of lithium from arXiv:1212.3196.
-- Roueff et al., Astron. Astrophys. 630, A58, whose rates are adiabatic. Pachucki and Siłkowski, arXiv:2511.02716, find
-  that moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
-- Abgrall et al. (1994), who used adjusted potential curves. The Werner line's position was measured by Ubachs et al.
-- Hard levels in the slow tests: Frolov, arXiv:2503.17389 for ddμ and dtμ; Yan and Ho, arXiv:1506.06487 for
-  H⁻; NIST for helium's E2 line; the CDMS rate for the dipole of HD. Helium's energies, and that of Ps⁻, are from
-  ThreeBodyFC.jl, and beryllium's is quoted from a basis of 16 000 Gaussians.
-- The levels of HD⁺ follow from the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001. They and
-  helium's first-order intervals are from memory. The rate of 2³P₁ → 1¹S is from Łach and Pachucki (2001). The measured
-  intervals are as quoted without a source.
-- The resonances in [Benchmarks](benchmarks.md) are from memory: Bürgers, Wintgen and Rost (1995) and Ho (1991) for
-  helium, Bürgers and Lindroth (2000) for H⁻, and Ho (1979) for Ps⁻. PsH is from Yan and Ho (1999), and antiprotonic
-  helium from Suzuki (2003) in FewBodyDB.jl. The cross sections are from Samson and Stolte (2002), from memory, and
-  Wishart (1979).
-- Wang et al., Phys. Rev. A 83, 034503.
-- Olivares Pilón and Baye, Phys. Rev. A 88, 032502. The L labels of the line are inferred.
-- Drake's handbook, and Nasiri et al., At. Data Nucl. Data Tables 149, 101559, both from ECGPACK's samples.
+| figure | source |
+| --- | --- |
+| levels of HD⁺ | Karr and Hilico, J. Phys. B 39, 2095, from FewBodyDB.jl |
+| levels of H₂, and its dissociation energy by order | Pachucki and Komasa, from the output of H2SPECTRE |
+| levels of helium and Ps⁻, and helium's corrections | ThreeBodyFC.jl |
+| levels of lithium | Wang et al., Phys. Rev. A 83, 034503 |
+| corrections of lithium | arXiv:1212.3196 |
+| beryllium | a basis of 16 000 Gaussians, quoted without a source |
+| ddμ and dtμ | Frolov, arXiv:2503.17389 |
+| H⁻ 2p² ³Pᵉ | Yan and Ho, arXiv:1506.06487 |
+| dissociation of H₂, and the computed interval of H₂⁺ | Liu et al., J. Chem. Phys. 130, 174306 |
+| ionisation of helium | Kandula et al., Phys. Rev. A 84, 062512 |
+| ionisation of lithium | Bushaw et al., Phys. Rev. A 75, 052503 |
+| measured fine and hyperfine intervals | quoted without a source |
+| first-order intervals of helium | from memory |
+| sublevels of HD⁺ | the constants of Bakalov, Korobov and Schiller, Phys. Rev. Lett. 97, 243001, from memory |
+| helium's 2³P₁ → 1¹S | Łach and Pachucki (2001) |
+| f of helium | Drake's handbook, from ECGPACK's samples |
+| f of lithium | Nasiri et al., At. Data Nucl. Data Tables 149, 101559, from ECGPACK's samples |
+| A of HD⁺ | Olivares Pilón and Baye, Phys. Rev. A 88, 032502; the line's L labels are inferred |
+| f of H₂'s Lyman and Werner lines | Abgrall et al. (1994) |
+| position of the Werner line | Ubachs et al. |
+| E2 and M1 rates of H₂ | Roueff et al., Astron. Astrophys. 630, A58 |
+| helium's E2 line | NIST |
+| dipole of HD | the rate in the CDMS |
+| resonances of helium | Bürgers, Wintgen and Rost (1995) and Ho (1991), from memory |
+| resonances of H⁻ and Ps⁻ | Bürgers and Lindroth (2000) and Ho (1979), from memory |
+| resonance of PsH | Yan and Ho (1999) |
+| antiprotonic helium | Suzuki (2003), from FewBodyDB.jl |
+| cross section of helium | Samson and Stolte (2002), from memory |
+| cross section of H⁻ | Wishart (1979) |
 """
 
 
@@ -125,68 +155,141 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [headings, ["---"] * len(headings), *rows])
 
 
-def against_experiment(states: dict[str, ecg.State], folder: Path) -> tuple[str, str]:
-    def solved(name: str, system: str, **options: object) -> ecg.State:
-        return ecg.solve(system, checkpoint=folder / f"{name}.json", **options)
+def difference(ours: float, reference: str, unit: float = 1.0) -> str:
+    """Over `unit`, with two digits at most, and none beyond the last one of the reference."""
+    last_digit = 10.0 ** int(Decimal(reference).as_tuple().exponent)
+    steps = round((ours - float(reference)) / last_digit)
+    if steps == 0:
+        return "0"
+    decimals = 0 if abs(steps) < 10 else 1
+    return f"{steps * last_digit / unit:+.{decimals}e}"
 
-    polish = [ecg.Refine(30), ecg.Rescale()]
-    he, li = (solved(name, name[:2], start=name, stages=polish) for name in ("He_1S", "Li_2S"))
-    ions = [solved(f"H2+_L{L}", "H2+", L=L, size=200) for L in (1, 0)]
+
+def with_true_masses(state: ecg.State, checkpoint: Path | None = None) -> ecg.State:
+    """A shipped state of helium or lithium, whose nucleus is clamped."""
+    element = state.name[:2]
+    return ecg.solve(element, start=state, stages=[ecg.Refine(30), ecg.Rescale()], checkpoint=checkpoint)
+
+
+def experiment_table(states: States, dissociation: ecg.Corrections, folder: Path) -> str:
+    helium = with_true_masses(states["He_1S"], folder / "He_1S.json")
+    lithium = with_true_masses(states["Li_2S"], folder / "Li_2S.json")
+    ions = [ecg.solve("H2+", L=L, size=200, checkpoint=folder / f"H2+_L{L}.json") for L in (1, 0)]
     for ion in ions:
-        ecg.corrections(ion, folder=folder)
-    h2, measured = ecg.dissociation_energy(states["H2_X_L0"], folder=folder), []
-    for label, found, reference in [
-        ("H₂, dissociation", h2, 36118.06962),
-        ("⁴He, ionisation", ecg.ionization_energy(he, folder=folder), 5945204212 / 29979.2458),
-        ("⁷Li, ionisation", ecg.ionization_energy(li, folder=folder), 43487.15940),
-        ("H₂⁺, (0,0) → (0,1)", ecg.transition(*ions, corrected=True).corrections, 58.2336751),
-    ]:
-        plain, ours, error = (x * WAVENUMBER for x in (found.energy, found.corrected_energy, found.corrected_error))
-        measured.append(
-            [label, *(f"{x:.5f}" for x in (plain, ours, reference)), f"{ours - reference:+.1e}", f"{error:.1e}"]
-        )
-    he, li = (ecg.corrections(states[name], folder=folder) for name in ("He_1S", "Li_2S"))
-    parts = [
-        ("He, order α², in α² hartree", he.alpha2 / FINE_STRUCTURE**2, "-1.951754767"),
-        ("Li, order α², in α² hartree", li.alpha2 / FINE_STRUCTURE**2, "-12.049910"),
-        ("H₂, order α² of the dissociation, in cm⁻¹", h2.alpha2 * WAVENUMBER, "-0.531212"),
-        ("H₂, order α³ of the dissociation, in cm⁻¹", h2.alpha3 * WAVENUMBER, "-0.195020"),
-        ("He, Bethe logarithm", he.bethe_logarithm, "4.3701602231"),
-        ("Li, Bethe logarithm", li.bethe_logarithm, "5.178169"),
-    ]
-    rows = [[label, f"{ours:.8f}", theirs, f"{ours - float(theirs):+.1e}"] for label, ours, theirs in parts]
-    headings = ["", "non-relativistic", "corrected", "measured", "difference", "our error estimate"]
-    return table(headings, measured), table(["", "ours", "reference", "difference"], rows)
-
-
-def splittings(states: dict[str, ecg.State]) -> str:
-    def moving(name: str) -> ecg.State:
-        return ecg.solve(name[:2], start=states[name], stages=[ecg.Refine(30), ecg.Rescale()])
-
-    def interval(found: object, upper: int, lower: int | None = None) -> tuple[float, float]:
-        ends = [found.sublevels[k] for k in (upper, lower) if k is not None]
-        return ends[0].shift - sum(x.shift for x in ends[1:]), sum(x.estimated_error for x in ends)
-
-    helium, ion = moving("He_2_3P"), [ecg.hyperfine_structure(states[f"HD+_v0_L{L}"]) for L in (0, 1)]
-    first, mixed = (ecg.fine_structure(helium, mixing=x) for x in (False, True))
+        ecg.corrections(ion, folder=folder)  # keeps the work that the corrected line needs
     rows = []
-    for label, found, reference, kind in [
-        ("H 1s", interval(ecg.hyperfine_structure(ecg.solve("H")), 1, 0), 1420.4058, "measured"),
-        ("⁴He 2³P₀ − 2³P₁, without the mixing", interval(first, 2, 1), 29618.4185, "first order"),
-        ("⁴He 2³P₁ − 2³P₂, without the mixing", interval(first, 1, 0), 2297.7178, "first order"),
-        ("⁴He 2³P₀ − 2³P₁", interval(mixed, 2, 1), 29616.9527, "measured"),
-        ("⁴He 2³P₁ − 2³P₂", interval(mixed, 1, 0), 2291.168, "measured"),
-        ("⁷Li 2²P", interval(ecg.fine_structure(moving("Li_2P")), 1, 0), 10053.154, "measured"),
-        ("⁷Li 2²S", interval(ecg.hyperfine_structure(moving("Li_2S")), 1, 0), 803.5041, "measured"),
-        ("HD⁺ (0,0), the lowest sublevel", interval(ion[0], 0), -705.779, "first order"),
-        ("HD⁺ (0,1), the highest sublevel", interval(ion[1], -1), 314.236, "first order"),
+    for label, found, reference in [
+        ("H₂, dissociation", dissociation, "36118.06962"),
+        ("⁴He, ionisation", ecg.ionization_energy(helium, folder=folder), "198310.6664"),  # 5 945 204 212(6) MHz
+        ("⁷Li, ionisation", ecg.ionization_energy(lithium, folder=folder), "43487.15940"),
+        ("H₂⁺, (0,0) → (0,1)", ecg.transition(*ions, corrected=True).corrections, "58.2336751"),
     ]:
-        ours, error = (ecg.units.convert(x, "MHz") for x in found)
-        estimate = float(f"{error:.0e}")  # one digit
+        plain = found.energy * WAVENUMBER
+        ours = found.corrected_energy * WAVENUMBER
+        error = found.corrected_error * WAVENUMBER
+        rows.append([label, f"{plain:.5f}", f"{ours:.5f}", reference, difference(ours, reference), f"{error:.1e}"])
+    return table(["", "non-relativistic", "corrected", "reference", "difference", "our error estimate"], rows)
+
+
+def parts_table(states: States, dissociation: ecg.Corrections, folder: Path) -> str:
+    helium = ecg.corrections(states["He_1S"], folder=folder)
+    lithium = ecg.corrections(states["Li_2S"], folder=folder)
+    parts = [
+        ("He, order α², in α² hartree", helium.alpha2 / FINE_STRUCTURE**2, "-1.951754767"),
+        ("Li, order α², in α² hartree", lithium.alpha2 / FINE_STRUCTURE**2, "-12.049910"),
+        ("H₂, order α² of the dissociation, in cm⁻¹", dissociation.alpha2 * WAVENUMBER, "-0.531212"),
+        ("H₂, order α³ of the dissociation, in cm⁻¹", dissociation.alpha3 * WAVENUMBER, "-0.195020"),
+        ("He, Bethe logarithm", helium.bethe_logarithm, "4.3701602231"),
+        ("Li, Bethe logarithm", lithium.bethe_logarithm, "5.178169"),
+    ]
+    rows = [[label, f"{ours:.8f}", reference, difference(ours, reference)] for label, ours, reference in parts]
+    return table(["", "ours", "reference", "difference"], rows)
+
+
+def splittings_table(states: States) -> str:
+    hydrogen = ecg.hyperfine_structure(ecg.solve("H")).sublevels
+    helium = with_true_masses(states["He_2_3P"])
+    unmixed = ecg.fine_structure(helium, mixing=False).sublevels
+    mixed = ecg.fine_structure(helium).sublevels
+    lithium_p = ecg.fine_structure(with_true_masses(states["Li_2P"])).sublevels
+    lithium_s = ecg.hyperfine_structure(with_true_masses(states["Li_2S"])).sublevels
+    ion_L0 = ecg.hyperfine_structure(states["HD+_v0_L0"]).sublevels
+    ion_L1 = ecg.hyperfine_structure(states["HD+_v0_L1"]).sublevels
+    rows = []
+    for label, upper, lower, reference, kind in [
+        ("H 1s", hydrogen[1], hydrogen[0], 1420.4058, MEASURED),
+        ("⁴He 2³P₀ − 2³P₁, without the mixing", unmixed[2], unmixed[1], 29618.4185, FIRST_ORDER),
+        ("⁴He 2³P₁ − 2³P₂, without the mixing", unmixed[1], unmixed[0], 2297.7178, FIRST_ORDER),
+        ("⁴He 2³P₀ − 2³P₁", mixed[2], mixed[1], 29616.9527, MEASURED),
+        ("⁴He 2³P₁ − 2³P₂", mixed[1], mixed[0], 2291.168, MEASURED),
+        ("⁷Li 2²P", lithium_p[1], lithium_p[0], 10053.154, MEASURED),
+        ("⁷Li 2²S", lithium_s[1], lithium_s[0], 803.5041, MEASURED),
+        ("HD⁺ (0,0), the lowest sublevel", ion_L0[0], None, -705.779, FIRST_ORDER),
+        ("HD⁺ (0,1), the highest sublevel", ion_L1[-1], None, 314.236, FIRST_ORDER),
+    ]:
+        shift = upper.shift
+        error = upper.estimated_error
+        if lower is not None:
+            shift -= lower.shift
+            error += lower.estimated_error
+        ours = ecg.units.convert(shift, "MHz")
+        estimate = float(f"{ecg.units.convert(error, 'MHz'):.0e}")  # one digit
         rows.append([label, f"{ours:.3f}", f"{reference:.3f}", kind, f"{ours - reference:+.3f}", f"{estimate:g}"])
+    return table(["", "ours", "reference", "which is", "difference", "our error estimate"], rows)
+
+
+def intercombination_rate(states: States) -> str:
     (line,) = ecg.transition(states["He_2_3P"], states["He_1S"], resolve="fine").multiplet
-    rate = f"Helium's 2³P₁ → 1¹S has the rate {line.einstein_a:.1f} s⁻¹, and the published one is 177.58."
-    return table(["", "ours", "reference", "which is", "difference", "our error estimate"], rows) + f"\n\n{rate}"
+    return f"{line.einstein_a:.1f}"
+
+
+def energies_table(states: States) -> str:
+    rows = []
+    for name, state in states.items():
+        reference, source = ENERGIES.get(name, ("", "none found"))
+        gap = difference(state.energy, reference) if reference else ""
+        rows.append([name, f"{state.energy:.11f}", reference, gap, f"{state.virial:.0e}", str(state.size), source])
+    return table(["state", "ours", "reference", "difference", "virial", "size", "source"], rows)
+
+
+def strengths_table(states: States) -> str:
+    def beside(value: float, reference: str) -> list[str]:
+        return [reference, difference(value, reference), difference(value, reference, unit=float(reference))]
+
+    def infrared_level(v: int, L: int) -> ecg.State:
+        return states[f"H2_IR_L{L}"].with_root(v)
+
+    rows = []
+    for initial, final, key, reference, source in STRENGTHS:
+        value = getattr(ecg.transition(states[initial], states[final]), key)
+        rows.append([f"{initial} – {final}", NAMES[key], f"{value:.8g}", *beside(value, reference), source])
+    for label, upper, lower, multipole, reference in INFRARED:
+        rate = ecg.transition(infrared_level(*upper), infrared_level(*lower), multipole).einstein_a
+        rows.append([f"H₂ {label}, {multipole}", NAMES["einstein_a"], f"{rate:.5g}", *beside(rate, reference), ROUEFF])
+    return table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], rows)
+
+
+def gauges_table(states: States) -> str:
+    levels = [state for name, state in states.items() if name.startswith("HT+")]
+    rows = []
+    for line in ecg.LineList(levels).lines:
+        ends = f"{line.upper.name} – {line.lower.name}"
+        rows.append([ends, f"{line.length:.8f}", f"{line.velocity:.8f}", f"{line.gauge_disagreement:.1e}"])
+    return table(["line", NAMES["length"], NAMES["velocity"], "relative difference"], rows)
+
+
+def page(folder: Path) -> str:
+    states = {name: ecg.load(name) for name in ecg.shipped()}
+    dissociation = ecg.dissociation_energy(states["H2_X_L0"], folder=folder)
+    return PAGE.format(
+        measured=experiment_table(states, dissociation, folder),
+        parts=parts_table(states, dissociation, folder),
+        spins=splittings_table(states),
+        rate=intercombination_rate(states),
+        energies=energies_table(states),
+        strengths=strengths_table(states),
+        gauges=gauges_table(states),
+    )
 
 
 def main() -> None:
@@ -194,42 +297,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="DIR")
     folder = parser.parse_args().keep
-    states = {name: ecg.load(name) for name in ecg.shipped()}
-    energies, strengths = [], []
-    for name, state in states.items():
-        reference, source = ENERGIES.get(name, ("", "none found"))
-        gap = state.energy - float(reference or "nan")
-        difference = f"{gap:+.1e}, {'above' if gap > 0 else 'below'}" if reference else ""
-        figures = [f"{state.virial:.0e}", str(state.size)]
-        energies.append([name, f"{state.energy:.11f}", reference, difference, *figures, source])
-    for initial, final, key, reference, source in STRENGTHS:
-        value = getattr(ecg.transition(states[initial], states[final]), key)
-        gaps = [f"{value - float(reference):+.1e}", f"{value / float(reference) - 1:+.1e}"]
-        strengths.append([f"{initial} – {final}", NAMES[key], f"{value:.8g}", reference, *gaps, source])
-    for label, upper, lower, multipole, reference in INFRARED:
-        value = ecg.transition(*(states[f"H2_IR_L{L}"].with_root(v) for v, L in (upper, lower)), multipole).einstein_a
-        gaps = [f"{value - float(reference):+.1e}", f"{value / float(reference) - 1:+.1e}"]
-        strengths.append([f"H₂ {label}, {multipole}", NAMES["einstein_a"], f"{value:.5g}", reference, *gaps, ROUEFF])
     with tempfile.TemporaryDirectory() as scratch:
-        measured, parts = against_experiment(states, folder or Path(scratch))
-    gauges = [
-        [
-            f"{line.upper.name} – {line.lower.name}",
-            f"{line.length:.8f}",
-            f"{line.velocity:.8f}",
-            f"{line.gauge_disagreement:.1e}",
-        ]
-        for line in ecg.LineList([state for name, state in states.items() if name.startswith("HT+")]).lines
-    ]
-    page = PAGE.format(
-        measured=measured,
-        parts=parts,
-        spins=splittings(states),
-        energies=table(["state", "ours", "reference", "difference", "virial", "size", "source"], energies),
-        strengths=table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], strengths),
-        gauges=table(["line", NAMES["length"], NAMES["velocity"], "relative difference"], gauges),
-    )
-    (Path(__file__).parent.parent / "docs" / "validation.md").write_text(page, encoding="utf-8")
+        text = page(folder or Path(scratch))
+    (Path(__file__).parent.parent / "docs" / "validation.md").write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
