@@ -66,7 +66,7 @@ PAGE = """# Validation
 
 `python scripts/validation.py` writes this page from the shipped bases. Energies are in hartree, and are upper bounds:
 lower is better. The jobs that made the bases, with their masses, are in [examples/shipped](../examples/shipped).
-Each difference is rounded to the last digit of its reference, so 0 means that they agree in all its digits.
+Each difference is ours less the reference, and has no digit that the reference lacks. So 0 is agreement in all of them.
 
 ## Against experiment
 
