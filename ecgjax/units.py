@@ -11,7 +11,9 @@ SECOND = 2.4188843265864e-17  # one atomic unit of time
 WAVENUMBER = 219474.63136314  # one hartree in cm⁻¹
 ELECTRONVOLT = 27.211386245981  # one hartree
 HERTZ = 6.5796839204999e15  # one hartree
-DEBYE = 8.4783536198e-30 * 299792458 * 1e21  # one e·a₀
+_DIPOLE_IN_SI = 8.4783536198e-30  # one e·a₀ in C m
+_LIGHT_IN_SI = 299792458  # m/s
+DEBYE = _DIPOLE_IN_SI * _LIGHT_IN_SI * 1e21  # one e·a₀; a debye is 1e-21 / c in C m
 DALTON = 5.485799090441e-4  # one electron mass
 DALTON_IN_KG = 1.66053906892e-27
 ELECTRON_IN_EV = 510998.95069
@@ -19,8 +21,19 @@ FEMTOMETRE = 52917.7210544  # one bohr
 MEGABARN = (FEMTOMETRE * 1e-4) ** 2  # one a₀² in 1e-18 cm²
 KELVIN = 315775.02480398  # one hartree
 
-_FACTORS = {"hartree": 1.0, "cm-1": WAVENUMBER, "eV": ELECTRONVOLT, "debye": DEBYE, "Mb": MEGABARN}
-_FACTORS |= {"Hz": HERTZ, "kHz": HERTZ / 1e3, "MHz": HERTZ / 1e6, "GHz": HERTZ / 1e9, "THz": HERTZ / 1e12}
+_NANOMETRES_PER_CM = 1e7
+_FACTORS = {
+    "hartree": 1.0,
+    "cm-1": WAVENUMBER,
+    "eV": ELECTRONVOLT,
+    "debye": DEBYE,
+    "Mb": MEGABARN,
+    "Hz": HERTZ,
+    "kHz": HERTZ / 1e3,
+    "MHz": HERTZ / 1e6,
+    "GHz": HERTZ / 1e9,
+    "THz": HERTZ / 1e12,
+}
 ENERGIES = tuple(unit for unit in _FACTORS if unit not in ("debye", "Mb"))
 
 Quantity = TypeVar("Quantity", float, np.ndarray)
@@ -34,4 +47,6 @@ def convert(value: Quantity, unit: str) -> Quantity:
     121.5
     """
     unit = choice(unit, [*_FACTORS, "nm"], "unit")
-    return 1e7 / (abs(value) * WAVENUMBER) if unit == "nm" else value * _FACTORS[unit]
+    if unit == "nm":
+        return _NANOMETRES_PER_CM / (abs(value) * WAVENUMBER)
+    return value * _FACTORS[unit]

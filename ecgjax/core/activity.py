@@ -10,28 +10,42 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
     from tqdm.auto import tqdm
 
-_TICK, _PATIENCE = 1.0, 2.0  # seconds
+# In seconds.
+_TICK = 1.0
+_PATIENCE = 2.0  # before an activity gets a line of its own
+_SCREEN_INTERVAL = 0.2  # the least between two drawings of a bar
+_LOG_INTERVAL = 30
+_LONGEST_INTERVAL = 60
+
+
+class _Activity(NamedTuple):
+    what: str | None  # None asks for silence
+    began: float
+
 
 _lock = threading.RLock()
-_activities: list[tuple[str | None, float]] = []  # with the time at which each began; None asks for silence
+_activities: list[_Activity] = []  # the innermost comes last
 _bars: dict[int, tuple[tqdm, str]] = {}  # with their labels
 _line: tqdm | None = None
 _ticker: threading.Thread | None = None
 
 
 def is_watched() -> bool:
-    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    if sys.stderr is None:
+        return False
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 @contextmanager
 def activity(what: str | None) -> Iterator[None]:
     """With None, no activity inside is shown."""
-    entry = what, time.monotonic()
+    entry = _Activity(what, time.monotonic())
     with _lock:
         _activities.append(entry)
         _start_ticking()
@@ -52,8 +66,8 @@ def opened_bar(label: str, total: int, unit: str) -> tqdm:
             desc=label,
             total=total,
             position=None if is_watched() else 0,
-            mininterval=0.2 if is_watched() else 30,
-            maxinterval=60,
+            mininterval=_SCREEN_INTERVAL if is_watched() else _LOG_INTERVAL,
+            maxinterval=_LONGEST_INTERVAL,
             miniters=0,
             bar_format="{desc}: {bar} {n}/{total} " + unit + " [{elapsed}{postfix}]",
         )
@@ -64,13 +78,15 @@ def opened_bar(label: str, total: int, unit: str) -> tqdm:
 
 def close_bar(bar: tqdm) -> None:
     with _lock:
-        bar.set_description_str(_bars.pop(id(bar))[1], refresh=False)
+        _, label = _bars.pop(id(bar))
+        bar.set_description_str(label, refresh=False)
         bar.close()
 
 
 def _start_ticking() -> None:
     global _ticker
-    if is_watched() and not (_ticker and _ticker.is_alive()):
+    is_ticking = _ticker is not None and _ticker.is_alive()
+    if is_watched() and not is_ticking:
         _ticker = threading.Thread(target=_tick_forever, name="ecgjax-display", daemon=True)
         _ticker.start()
 
@@ -84,17 +100,31 @@ def _tick_forever() -> None:
 
 
 def _redraw() -> None:
-    global _line
-    now, (what, since) = time.monotonic(), _activities[-1] if _activities else (None, 0.0)
     for bar, label in _bars.values():
-        is_own = what is not None and since > now - bar.format_dict["elapsed"] and now - since > _TICK / 2
-        bar.set_description_str(f"{label} ({what})" if is_own else label)
-    if _bars or not _activities or any(name is None for name, _ in _activities):
+        what = _activity_of(bar)
+        bar.set_description_str(label if what is None else f"{label} ({what})")
+    if _activities and not _bars:
+        _redraw_line()
+
+
+def _activity_of(bar: tqdm) -> str | None:
+    """The innermost one, if it began after the bar was opened, and has lasted long enough to be read."""
+    if not _activities:
+        return None
+    innermost = _activities[-1]
+    lasted = time.monotonic() - innermost.began
+    return innermost.what if _TICK / 2 < lasted < bar.format_dict["elapsed"] else None
+
+
+def _redraw_line() -> None:
+    global _line
+    is_silenced = any(entry.what is None for entry in _activities)
+    waited = time.monotonic() - _activities[0].began
+    if is_silenced or waited <= _PATIENCE:
         return
-    if (waited := now - _activities[0][1]) > _PATIENCE:
-        if _line is None:
-            _line = tqdm(total=1, leave=False, bar_format="{desc}")
-        _line.set_description_str(f"{what} [{tqdm.format_interval(waited)}]")
+    if _line is None:
+        _line = tqdm(total=1, leave=False, bar_format="{desc}")
+    _line.set_description_str(f"{_activities[-1].what} [{tqdm.format_interval(waited)}]")
 
 
 def _erase() -> None:

@@ -7,10 +7,18 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax
 import numpy as np
+
+_DOUBLE_BYTES = 8
+_LONGEST_SHOWN = 60  # characters
+_LONGEST_COMPARED = 100
+_SHORT_WORD = 3
+# How alike, from 0 to 1, a valid word must be to be suggested. Short words are alike by chance. Chosen by trial.
+_LIKENESS = 0.6
+_LIKENESS_OF_SHORT_WORDS = 0.8
 
 
 class EcgError(ValueError):
@@ -24,7 +32,7 @@ class EcgWarning(UserWarning):
 def shown(value: object) -> str:
     """A user's value for a message: escaped, and cut when long."""
     brief = reprlib.Repr()
-    brief.maxstring = 60
+    brief.maxstring = _LONGEST_SHOWN
     return brief.repr(value)
 
 
@@ -46,12 +54,16 @@ def choice(word: object, valid: Iterable[str], what: str) -> str:
         folded = [entry for entry in valid if entry.casefold() == word.strip().casefold()]
         if len(folded) == 1:
             return folded[0]
-    by_case = {entry.casefold(): entry for entry in valid}
-    near = difflib.get_close_matches(
-        str(word)[:100].casefold(), by_case, n=1, cutoff=0.6 if len(str(word)) > 3 else 0.8
-    )
-    hint = f" Did you mean {by_case[near[0]]!r}?" if near else ""
+    nearest = _nearest(str(word), valid)
+    hint = "" if nearest is None else f" Did you mean {nearest!r}?"
     raise EcgError(f"unknown {what} {shown(word)}.{hint} Valid: {', '.join(valid) or 'none'}")
+
+
+def _nearest(word: str, valid: list[str]) -> str | None:
+    by_case = {entry.casefold(): entry for entry in valid}
+    cutoff = _LIKENESS if len(word) > _SHORT_WORD else _LIKENESS_OF_SHORT_WORDS
+    near = difflib.get_close_matches(word[:_LONGEST_COMPARED].casefold(), by_case, n=1, cutoff=cutoff)
+    return by_case[near[0]] if near else None
 
 
 def table(value: object, what: str, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
@@ -100,22 +112,27 @@ def refuse_traced(value: object, what: str) -> None:
 def number(value: object, what: str, *, infinite: bool = False) -> float:
     """A real number, also from text such as "1/2", "1.5D+03" or "inf"."""
     refuse_traced(value, what)
-    result = math.nan
     try:
-        if isinstance(value, str):
-            text = value.strip().lower().replace("−", "-")
-            if "/" in text:
-                numerator, denominator = text.split("/")
-                result = float(Fraction(int(numerator), int(denominator)))
-            else:
-                result = float(text.replace("d", "e"))
-        elif hasattr(value, "__float__") and not isinstance(value, bool):
-            result = float(value)
+        result = _as_float(value)
     except (ValueError, TypeError, ZeroDivisionError, OverflowError):
-        pass
-    if math.isnan(result) or (math.isinf(result) and not infinite):
-        raise EcgError(f"{what} must be a {'' if infinite else 'finite '}number, got {shown(value)}")
+        result = math.nan
+    is_allowed = math.isfinite(result) or (infinite and math.isinf(result))
+    if not is_allowed:
+        kind = "number" if infinite else "finite number"
+        raise EcgError(f"{what} must be a {kind}, got {shown(value)}")
     return result
+
+
+def _as_float(value: object) -> float:
+    if isinstance(value, str):
+        text = value.strip().lower().replace("−", "-")
+        if "/" in text:
+            numerator, denominator = text.split("/")
+            return float(Fraction(int(numerator), int(denominator)))
+        return float(text.replace("d", "e"))
+    if hasattr(value, "__float__") and not isinstance(value, bool):
+        return float(value)
+    return math.nan
 
 
 def positive(value: object, what: str) -> float:
@@ -126,14 +143,21 @@ def positive(value: object, what: str) -> float:
 
 
 def integer(value: object, what: str, low: int, high: int) -> int:
-    whole = value if isinstance(value, numbers.Integral) and not isinstance(value, bool) else number(value, what)
+    whole = value if _is_int(value) else number(value, what)  # a float would round a large one
     if whole != int(whole) or not low <= int(whole) <= high:
         raise EcgError(f"{what} must be a whole number from {low} to {high}, got {shown(value)}")
     return int(whole)
 
 
+def _is_int(value: object) -> TypeGuard[int]:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
 def require_double(dtype: np.dtype | None, what: str) -> None:
-    if dtype is not None and "float" in str(dtype) and dtype.itemsize < 8:
+    if dtype is None:
+        return
+    # By its name, since NumPy does not count JAX's bfloat16 among its floats.
+    if "float" in str(dtype) and dtype.itemsize < _DOUBLE_BYTES:
         raise EcgError(
             f"{what} is {dtype}, but ecgjax needs float64: a Gaussian basis is so nearly dependent that seven digits "
             "give wrong energies, even below the true one. Make the arrays float64 and keep jax_enable_x64 on"

@@ -1,18 +1,18 @@
 """The limits that docs/limits.md states. Input past one is refused before anything is compiled."""
 
 PARTICLES = 7
-PERMUTATIONS = 720
-SIZE = 20_000
+PERMUTATIONS = 720  # of identical particles
+SIZE = 20_000  # functions of a basis
 K = 60
 L = 40
 ROOT = 99
 SPIN = 20
-CHARGE = 1000.0
-MASS = (1e-6, 1e30)
+CHARGE = 1000.0  # in e; its inverse is the least one but zero
+MASS = (1e-6, 1e30)  # in electron masses
 NAME_LENGTH = 100
-FILE_BYTES = 128 * 2**20
+FILE_BYTES = 128 * 2**20  # of a basis
 JOB_BYTES = 2**20
-NESTING = 32
-CACHE_BYTES = 2**30
-ROTATED_SIZE = 6000
-PHOTONS = 100_000
+NESTING = 32  # of the brackets in a file
+CACHE_BYTES = 2**30  # of compiled programs
+ROTATED_SIZE = 6000  # functions of a basis for the continuum
+PHOTONS = 100_000  # energies of one cross section

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -15,16 +15,25 @@ import jax.experimental
 
 from ..core.errors import EcgWarning, choice, located, require_double
 from .host import host_cores, keep_freed_memory
-from .processes import is_alone, turn_off_jax_cache
+from .processes import prepare_exchanges
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CHUNK = 128  # the smallest capacity, and the number of trial functions that are judged at once
-_CAPACITIES = {  # without and with an accelerator
-    False: (CHUNK, 256, 320, 400, 512, 640, 800, 1024, 1280, 1600, 2048, 2560),
-    True: (CHUNK, 640, 1280, 2560),
-}
+
+# Each capacity compiles its own programs, and each empty row costs time. These balance the two, and were chosen by
+# trial, like the tiles.
+_CPU_CAPACITIES = (CHUNK, 256, 320, 400, 512, 640, 800, 1024, 1280, 1600, 2048, 2560)
+_ACCELERATOR_CAPACITIES = (CHUNK, 640, 1280, 2560)
+_GROWTH_OF_CAPACITY = 1.2  # past the last of those
+_CPU_TILE = 8
+_ACCELERATOR_TILE = 16
+
+# In bytes, for a device that does not tell its memory. A CPU that batches like an accelerator pays for every empty
+# tile, so it counts as a small one.
+_CPU_MEMORY = 2**33
+_SMALL_ACCELERATOR_MEMORY = 2**31
 
 _cores_left_to_others = 0
 _own_devices: range | None = None
@@ -50,22 +59,29 @@ class Backend:
 
     @property
     def tile(self) -> int:
-        return 16 if self.accelerator else 8
+        return _ACCELERATOR_TILE if self.accelerator else _CPU_TILE
 
     def capacity(self, size: int) -> int:
         """What a basis is padded to. Each capacity compiles its own programs, so there are few."""
-        first = _CAPACITIES[self.accelerator]
-        capacity = next((entry for entry in first if entry >= size), first[-1])
+        listed = _ACCELERATOR_CAPACITIES if self.accelerator else _CPU_CAPACITIES
+        for capacity in listed:
+            if capacity >= size:
+                return capacity
         while capacity < size:
-            capacity = math.ceil(capacity * 1.2 / CHUNK) * CHUNK
+            capacity = math.ceil(capacity * _GROWTH_OF_CAPACITY / CHUNK) * CHUNK
         return capacity
+
+    @property
+    def free_cores(self) -> int:
+        """Those that are not left to other processes."""
+        return max(1, self.cores - _cores_left_to_others)
 
     @property
     def workers(self) -> int:
         """How many kernel calls run at once."""
         if self.accelerator or len(self.devices) > 1:
             return 1
-        return max(1, self.cores - _cores_left_to_others)
+        return self.free_cores
 
     @property
     def most_runs(self) -> int:
@@ -73,7 +89,7 @@ class Backend:
         that is the only CPU device."""
         if self.accelerator or len(self.local_devices) > 1:
             return min(len(self.local_devices), self.cores)
-        return max(1, self.cores - _cores_left_to_others)
+        return self.free_cores
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterable[Result]:
         """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
@@ -82,7 +98,7 @@ class Backend:
 
         def in_thread(item: Item) -> Result:
             # The caller may have float64 switched on for its own thread alone.
-            with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
+            with _float64():
                 return jax.block_until_ready(work(item))
 
         return _pool(self.workers).map(in_thread, items)
@@ -90,12 +106,15 @@ class Backend:
     @property
     def description(self) -> str:
         """For reports, such as "cpu" or "2 × NVIDIA A100-SXM4-40GB (gpu)"."""
-        first, count = self.devices[0], len(self.devices)
-        name = first.device_kind if first.platform == "cpu" else f"{first.device_kind} ({first.platform})"
-        if count > 1:
-            name = f"{count} × {name}"
-        if self.accelerator == (first.platform == "cpu"):
-            name += f", batched as for {'an accelerator' if self.accelerator else 'a CPU'}"
+        first = self.devices[0]
+        is_cpu = first.platform == "cpu"
+        name = first.device_kind if is_cpu else f"{first.device_kind} ({first.platform})"
+        if len(self.devices) > 1:
+            name = f"{len(self.devices)} × {name}"
+        if is_cpu and self.accelerator:
+            name += ", batched as for an accelerator"
+        if not is_cpu and not self.accelerator:
+            name += ", batched as for a CPU"
         return name
 
 
@@ -119,7 +138,8 @@ def leaving_cores(count: int) -> Iterator[None]:
 def on_devices(places: range | None) -> Iterator[None]:
     """Inside, only the devices at these places compute. None stands for all."""
     global _own_devices
-    before, _own_devices = _own_devices, places
+    before = _own_devices
+    _own_devices = places
     try:
         yield
     finally:
@@ -128,17 +148,20 @@ def on_devices(places: range | None) -> Iterator[None]:
 
 @functools.cache
 def _backend(setting: str | None, places: range | None = None) -> Backend:
-    devices, first = tuple(jax.devices(_platform())), jax.local_devices(backend=_platform())[0]
-    if places is not None:
-        devices, first = tuple(devices[place] for place in places), devices[places[0]]
+    devices = tuple(jax.devices(_platform()))
+    if places is None:
+        first = jax.local_devices(backend=_platform())[0]
+    else:
+        devices = tuple(devices[place] for place in places)
+        first = devices[0]
     with located("ECGJAX_BACKEND"):
         kind = choice(setting, ("cpu", "accelerator"), "backend") if setting else first.platform
-    # A CPU that batches like an accelerator pays for every empty tile, so it counts as a small one.
-    memory = (first.memory_stats() or {}).get("bytes_limit", 2**33 if kind == "cpu" else 2**31)
+    accelerator = kind != "cpu"
+    statistics = first.memory_stats() or {}
+    memory = statistics.get("bytes_limit", _SMALL_ACCELERATOR_MEMORY if accelerator else _CPU_MEMORY)
     keep_freed_memory()
-    if not is_alone():
-        turn_off_jax_cache()
-    return Backend(devices, kind != "cpu", int(memory), host_cores())
+    prepare_exchanges()
+    return Backend(devices, accelerator, memory=int(memory), cores=host_cores())
 
 
 @functools.cache
@@ -146,8 +169,15 @@ def _platform() -> str:
     platform = jax.default_backend()
     if platform.casefold() not in ("tpu", "metal"):
         return platform
-    warnings.warn(f"the {platform} device has no float64, which ecgjax needs, so the CPU computes", EcgWarning, 2)
+    message = f"the {platform} device has no float64, which ecgjax needs, so the CPU computes"
+    warnings.warn(message, EcgWarning, stacklevel=2)
     return "cpu"
+
+
+def _float64() -> AbstractContextManager[object]:
+    """Older versions of JAX have this switch among their experimental ones."""
+    home = jax if hasattr(jax, "enable_x64") else jax.experimental
+    return home.enable_x64(True)
 
 
 @functools.cache

@@ -11,8 +11,9 @@ import pickle
 import platform
 import re
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import jax
@@ -27,6 +28,10 @@ from jax.experimental.compilation_cache import compilation_cache
 from ..core import limits
 
 _LEAST_TIME = "jax_persistent_cache_min_compile_time_secs"
+_NEVER = 1e9  # seconds; no program takes so long to compile
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_JAX_WARNING = re.compile(r"Error (?P<doing>reading|writing) persistent compilation cache entry for '(?P<name>\w+)'")
+
 _folder: Path | None = None
 
 
@@ -52,7 +57,7 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
 
 def cache_folder() -> Path | None:
     """What to give `cache_programs` in another process, so that it shares this one's programs."""
-    return _folder and _folder.parent
+    return None if _folder is None else _folder.parent
 
 
 def program(
@@ -61,18 +66,16 @@ def program(
     """The stored program of this `name` and `key`, or else a new one. `compile_as` takes the name that JAX sees."""
     if _folder is None:
         return compile_as(name)
-    identity = repr((key, device.id, device.device_kind, device.client.platform_version, _software())).encode()
-    path = _folder / f"{name}-{hashlib.sha256(identity).hexdigest()[:32]}-program"
+    hardware = (device.id, device.device_kind, device.client.platform_version)
+    identity = repr((key, *hardware, _software())).encode()
+    digest = hashlib.sha256(identity).hexdigest()[:32]
+    path = _folder / f"{name}-{digest}-program"
     with suppress(Exception):  # whatever is wrong with a stored program, a new one replaces it
         return _loaded(path, identity, device)
     # A program that came from JAX's cache loses its code when it is stored again. So ours never enter that cache, and
     # have names that it cannot know.
-    least_time = jax.config.values[_LEAST_TIME]
-    jax.config.update(_LEAST_TIME, 1e9)
-    try:
+    with _outside_jax_cache():
         compiled = compile_as(f"stored_{name}")
-    finally:
-        jax.config.update(_LEAST_TIME, least_time)
     with suppress(Exception):
         _store(path, identity, compiled)
     return compiled
@@ -80,28 +83,45 @@ def program(
 
 def mend_cache(warning: str) -> bool:
     """Whether JAX's `warning` is about its cache. An entry that it could not read is removed, as JAX never would."""
-    found = re.match(r"Error (reading|writing) persistent compilation cache entry for '(\w+)'", warning)
-    if found and found[1] == "reading" and _folder is not None:
+    found = _JAX_WARNING.match(warning)
+    if not found:
+        return False
+    if found["doing"] == "reading" and _folder is not None:
         with suppress(OSError):
-            for entry in _folder.glob(f"{found[2]}-*-cache"):
+            for entry in _folder.glob(f"{found['name']}-*-cache"):
                 entry.unlink()
-    return bool(found)
+    return True
+
+
+@contextmanager
+def _outside_jax_cache() -> Iterator[None]:
+    least_time = jax.config.values[_LEAST_TIME]
+    jax.config.update(_LEAST_TIME, _NEVER)
+    try:
+        yield
+    finally:
+        jax.config.update(_LEAST_TIME, least_time)
+
+
+def _checksum(identity: bytes, content: bytes) -> bytes:
+    return hashlib.sha256(identity + content).digest()
 
 
 def _store(path: Path, identity: bytes, compiled: jax.stages.Compiled) -> None:
     content = pickle.dumps(serialize_executable.serialize(compiled))
     temporary = path.with_name(f"{secrets.token_hex(8)}-program")
-    temporary.write_bytes(hashlib.sha256(identity + content).digest() + content)
+    temporary.write_bytes(_checksum(identity, content) + content)
     temporary.replace(path)
 
 
 def _loaded(path: Path, identity: bytes, device: jax.Device) -> jax.stages.Compiled:
     data = path.read_bytes()
-    checksum, content = data[:32], data[32:]
-    if checksum != hashlib.sha256(identity + content).digest():
+    checksum = data[:_CHECKSUM_BYTES]
+    content = data[_CHECKSUM_BYTES:]
+    if checksum != _checksum(identity, content):
         raise ValueError("the file is damaged, or holds another program")
     with suppress(OSError):
-        path.touch()
+        path.touch()  # so that `_trim` sees it as recently used
     _load_lapack()
     code, arguments, results = pickle.loads(content)
     return serialize_executable.deserialize_and_load(code, arguments, results, device.client, [device])
@@ -116,7 +136,8 @@ def _load_lapack() -> None:
 @functools.cache
 def _software() -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+    package = Path(__file__).parent.parent
+    for path in sorted(package.rglob("*.py")):
         digest.update(path.read_bytes())
     versions = [library.__version__ for library in (jaxlib, np, optax, scipy)]
     return repr((digest.hexdigest(), versions, platform.python_version(), os.environ.get("XLA_FLAGS")))
@@ -125,35 +146,53 @@ def _software() -> str:
 def _private_folder(given: str | os.PathLike[str] | None) -> Path | None:
     """The files are machine code, so nobody else may be able to change them."""
     try:
-        place = Path(os.path.expanduser(given or _users_cache() / "ecgjax")).absolute() / _machine()
-        place.mkdir(mode=0o700, parents=True, exist_ok=True)
-        found = place.stat()
+        parent = os.path.expanduser(given or _users_cache() / "ecgjax")
+        place = Path(parent).absolute() / _machine()
+        place.mkdir(mode=stat.S_IRWXU, parents=True, exist_ok=True)
+        status = place.stat()
     except (OSError, RuntimeError):
         return None
-    if hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022):
-        return None
-    return place
+    return place if _is_private(status) else None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "getuid"):  # Windows
+        return True
+    others_may_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return status.st_uid == os.getuid() and not others_may_write
 
 
 def _trim(folder: Path) -> None:
+    """Keep the most recently used entries, ours and JAX's, up to the limit."""
     with suppress(OSError):
-        entries = [(path.stat(), path) for pattern in ("*-program", "*-cache") for path in folder.glob(pattern)]
+        paths = [*folder.glob("*-program"), *folder.glob("*-cache")]
+        status = {path: path.stat() for path in paths}
         total = 0
-        for found, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            total += found.st_size
+        for path in sorted(paths, key=lambda path: -status[path].st_mtime):
+            total += status[path].st_size
             if total > limits.CACHE_BYTES:
                 path.unlink()
 
 
 def _users_cache() -> Path:
-    given = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(given) if given else Path.home() / ("Library/Caches" if platform.system() == "Darwin" else ".cache")
+    if given := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
+        return Path(given)
+    if platform.system() == "Darwin":
+        return Path.home() / "Library" / "Caches"
+    return Path.home() / ".cache"
 
 
 def _machine() -> str:
     """The nodes of a cluster share a home folder, and code for one kind of processor can crash another."""
-    features = ""
-    with suppress(OSError):
-        features = "".join(re.findall(r"(?m)^(?:flags|Features)\s*:.*", Path("/proc/cpuinfo").read_text())[:1])
-    digest = hashlib.sha256((features or platform.node()).encode()).hexdigest()[:12]
+    processor = _processor_features() or platform.node()
+    digest = hashlib.sha256(processor.encode()).hexdigest()[:12]
     return f"jax-{jax.__version__}-{platform.machine()}-{digest}"
+
+
+def _processor_features() -> str | None:
+    try:
+        description = Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return None
+    found = re.search(r"^(?:flags|Features)\s*:.*", description, re.MULTILINE)
+    return found[0] if found else None

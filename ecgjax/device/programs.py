@@ -3,7 +3,7 @@
 import inspect
 import threading
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
@@ -20,6 +20,8 @@ from .backends import Backend, backend
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_VECTOR_BITS = 512  # for the CPUs that have such registers
+
 _compiling = threading.RLock()
 
 
@@ -28,21 +30,30 @@ class _Program:
     runs without being traced first. It cannot be called while JAX traces."""
 
     def __init__(self, function: Callable[..., Any], static: Sequence[str], donate: Sequence[str]) -> None:
-        self._function, self._names = function, list(inspect.signature(function).parameters)
-        self._static, self._donate = static, donate
+        self._function = function
+        self._names = list(inspect.signature(function).parameters)
+        self._static = static
+        self._donate = donate
         self._compiled: dict[Hashable, jax.stages.Compiled] = {}
 
     def __call__(self, *arguments: object) -> Any:
+        # This runs for every kernel call. So it calls no helper, its key is a bare tuple, and it builds lists, which
+        # are faster than generators.
         traced = dict(zip(self._names, arguments))
         fixed = tuple([traced.pop(name) for name in self._static])
         leaves, structure = jax.tree_util.tree_flatten(list(traced.values()))
-        key = fixed, structure, tuple([(x.shape, x.dtype) if hasattr(x, "shape") else type(x) for x in leaves])
+        types = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf) for leaf in leaves])
+        key = (fixed, structure, types)
         compiled = self._compiled.get(key)
         if compiled is None:
-            with activity("compiling"), _compiling:
-                compiled = self._compiled.get(key) or self._compile(key, dict(zip(self._static, fixed)), traced)
-                self._compiled[key] = compiled
+            compiled = self._compile_once(key, dict(zip(self._static, fixed)), traced)
         return compiled(*traced.values())
+
+    def _compile_once(self, key: Hashable, fixed: dict[str, object], traced: dict[str, object]) -> jax.stages.Compiled:
+        with activity("compiling"), _compiling:
+            if key not in self._compiled:  # another thread may have come first
+                self._compiled[key] = self._compile(key, fixed, traced)
+            return self._compiled[key]
 
     def _compile(self, key: Hashable, fixed: dict[str, object], traced: dict[str, object]) -> jax.stages.Compiled:
         device = backend().local_device
@@ -53,13 +64,22 @@ class _Program:
 
             function.__name__ = name
             donated = [place for place, argument in enumerate(traced) if argument in self._donate]
-            with nullcontext() if device.platform == jax.default_backend() else jax.default_device(device):
-                lowered = jax.jit(function, donate_argnums=donated).lower(
-                    *jax.tree.map(_outline, list(traced.values()))
-                )
+            outlines = jax.tree.map(_outline, list(traced.values()))
+            with _lowering_for(device):
+                lowered = jax.jit(function, donate_argnums=donated).lower(*outlines)
             return lowered.compile(compiler_options())
 
-        return cache.program(self._function.__name__, repr((self._function.__module__, key)), device, compile_as)
+        description = repr((self._function.__module__, key))
+        return cache.program(self._function.__name__, description, device, compile_as)
+
+
+def _is_default(device: jax.Device) -> bool:
+    """False where the CPU stands in for a device without float64."""
+    return device.platform == jax.default_backend()
+
+
+def _lowering_for(device: jax.Device) -> AbstractContextManager[object]:
+    return nullcontext() if _is_default(device) else jax.default_device(device)
 
 
 def _outline(leaf: object) -> object:
@@ -82,13 +102,15 @@ def program(
 
 
 def compiler_options() -> dict[str, Any] | None:
-    return {"xla_cpu_prefer_vector_width": 512} if backend().local_device.platform == "cpu" else None
+    if backend().local_device.platform == "cpu":
+        return {"xla_cpu_prefer_vector_width": _VECTOR_BITS}
+    return None
 
 
 def on_device(arrays: Result) -> Result:
     """For arrays that many calls share, so that they are sent once."""
     device = backend().local_device
-    return jax.device_put(arrays, None if device.platform == jax.default_backend() else device)
+    return jax.device_put(arrays, None if _is_default(device) else device)
 
 
 @program(static=["shape"])
@@ -99,12 +121,14 @@ def zeros(shape: tuple[int, ...]) -> Array:
 def on_all_devices(where: Backend, function: Callable[..., Result]) -> Callable[..., Result]:
     """`function`, with its arguments after the first dealt out to the devices along their first axis."""
     mesh = Mesh(np.array(where.devices), "tiles")
-    whole, split = PartitionSpec(), PartitionSpec("tiles")
+    whole = PartitionSpec()
+    split = PartitionSpec("tiles")
 
     def share(parameters: object, *tiles: Array) -> Result:
         # Every device takes its tiles from the leader's copy, and gets all results.
         def own(array: Array) -> Array:
-            kept = jnp.where(lax.axis_index("tiles") == 0, array, 0)
+            is_first_device = lax.axis_index("tiles") == 0
+            kept = jnp.where(is_first_device, array, 0)
             return lax.psum_scatter(kept, "tiles", tiled=True)
 
         return function(parameters, *jax.tree.map(own, tiles))
@@ -118,6 +142,7 @@ def on_all_devices(where: Backend, function: Callable[..., Result]) -> Callable[
         return jax.make_array_from_single_device_arrays(array.shape, everywhere, copies)
 
     def call(*arguments: object) -> Result:
-        return jax.tree.map(lambda array: array.addressable_data(0), compiled(*jax.tree.map(replicated, arguments)))
+        results = compiled(*jax.tree.map(replicated, arguments))
+        return jax.tree.map(lambda array: array.addressable_data(0), results)
 
     return call

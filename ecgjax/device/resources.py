@@ -12,40 +12,54 @@ from ..core.errors import EcgError
 from .backends import backend
 from .host import host_memory
 
-_PROCESS_BYTES = 2**30  # JAX with its compiled programs
-_MATRICES_HELD = {"evaluate": 10, "optimise": 16}
+_GIB = 2**30
+_PROCESS_BYTES = _GIB  # JAX with its compiled programs
+_FLOAT_BYTES = 8
+_MATRICES_HELD = {"evaluate": 10, "optimise": 16}  # at the peak of each task; chosen by trial
 _SURPLUS = {"evaluate": 1.0, "optimise": 1.2}  # of the default stages, which hold less only near the limit of size
+_ROUNDING = 1e-9  # so that a whole number which rounding has raised is not rounded up
+_SAFE_SHARE = 0.95  # under a limit on the address space, what is free differs a little from one start to the next
+_SHARE_BESIDE_SLOPES = 0.75
+_THREADED_BLAS_SIZE = 1500  # functions; chosen by trial
 
 
 def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
     """On its way to `size` functions, the task holds `surplus` times as many."""
-    held = backend().capacity(math.ceil(size * surplus - 1e-9))
-    if held > largest_size(task):
-        # Under a limit on the address space, what is free differs a little from one start to the next.
-        fits = int(largest_size(task, 0.95) / max(surplus, _SURPLUS[task])) - 1
-        raise EcgError(
-            f"to {task} {size} functions takes about {8 * _MATRICES_HELD[task] * held**2 / 2**30:.1f} GiB of memory, "
-            f"and the memory here holds {max(fits, 0)} functions; lower the size, or use more memory"
-        )
+    held = backend().capacity(math.ceil(size * surplus - _ROUNDING))
+    if held <= largest_size(task):
+        return
+    fits = int(largest_size(task, _SAFE_SHARE) / max(surplus, _SURPLUS[task])) - 1
+    raise EcgError(
+        f"to {task} {size} functions takes about {_bytes_held(task, held) / _GIB:.1f} GiB of memory, "
+        f"and the memory here holds {max(fits, 0)} functions; lower the size, or use more memory"
+    )
 
 
 def runs_that_fit(size: int) -> int:
     """How many processes can each optimise `size` functions. A quarter of the memory is left for their slopes."""
-    each = _PROCESS_BYTES + 8 * _MATRICES_HELD["optimise"] * backend().capacity(size) ** 2
-    return max(1, int(0.75 * host_memory() / each))
+    each = _PROCESS_BYTES + _bytes_held("optimise", backend().capacity(size))
+    return max(1, int(_SHARE_BESIDE_SLOPES * host_memory() / each))
 
 
 def largest_size(task: str, share: float = 1.0) -> int:
     """The largest capacity that fits in that share of the memory."""
-    where, size = backend(), 0
-    available = share * min(host_memory(), where.memory if where.devices[0].platform != "cpu" else math.inf)
-    while 8 * _MATRICES_HELD[task] * where.capacity(size + 1) ** 2 <= available:
+    where = backend()
+    memory = host_memory()
+    if where.devices[0].platform != "cpu":
+        memory = min(memory, where.memory)
+    size = 0
+    while _bytes_held(task, where.capacity(size + 1)) <= share * memory:
         size = where.capacity(size + 1)
     return size
 
 
-_quiet_users: list[int] = []
-_quiet_lock, _quiet = threading.Lock(), ExitStack()
+def _bytes_held(task: str, capacity: int) -> int:
+    return _FLOAT_BYTES * _MATRICES_HELD[task] * capacity**2
+
+
+_quiet_users = 0
+_quiet_lock = threading.Lock()
+_quiet = ExitStack()
 
 
 @contextmanager
@@ -54,18 +68,19 @@ def quiet_blas(size: int) -> Iterator[None]:
 
     The setting belongs to the whole process, so the last user to leave restores it.
     """
-    if size >= 1500:
+    global _quiet_users
+    if size >= _THREADED_BLAS_SIZE:
         yield
         return
     with _quiet_lock:
         if not _quiet_users:
             _quiet.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _quiet_users.append(size)
+        _quiet_users += 1
     try:
         yield
     finally:
         with _quiet_lock:
-            _quiet_users.pop()
+            _quiet_users -= 1
             if not _quiet_users:
                 _quiet.close()
 
