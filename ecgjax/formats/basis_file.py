@@ -12,12 +12,14 @@ from ..core import limits
 from ..core.arrays import Values
 from ..core.errors import EcgError, choice, integer, listed, located, number, shown, table
 from ..system.basis import Basis, check_basis, real_array
+from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
 from .record import Milestone, Record, ResumePoint
 from .text import mended
 
-FORMAT, VERSION = "ecgjax-basis", 2
+FORMAT = "ecgjax-basis"
+VERSION = 2
 STOPS = ("size", "tolerance", "time", "interrupted", "terminated", "faults")
 
 _REQUIRED = ("format", "version", "particles", "L", "functions")
@@ -38,15 +40,21 @@ _OPTIONAL = (
     "resume",
 )
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+_JOURNAL_TYPE = "<f8"  # little-endian float64, whatever the machine
+
+# Far above anything that a run writes.
+_HIGHEST_VERSION = 10**9
+_MOST_FAULTS = 2**62
+_MOST_MOVES = 2**31
 
 
 def dumps(record: Record, results: dict[str, Any]) -> str:
     sector = record.sector
-    particles = [vars(p) | {"mass": "inf" if math.isinf(p.mass) else p.mass} for p in sector.system.particles]
+    needs_version_2 = sector.unnatural or sector.charge_parity is not None
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": 2 if sector.unnatural or sector.charge_parity else 1,
-        "particles": particles,
+        "version": 2 if needs_version_2 else 1,
+        "particles": [_particle_table(particle) for particle in sector.system.particles],
         "L": sector.L,
         "parity": sector.parity if sector.unnatural else None,
         "charge_parity": sector.charge_parity,
@@ -62,24 +70,36 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
         "history": [entry._asdict() for entry in record.history],
         "functions": _function_tables(record.basis),
     }
-    if (mark := record.resume) is not None:
-        journal = [base64.b64encode(np.asarray(entry, "<f8").tobytes()).decode() for entry in mark.journal]
-        functions = _function_tables(mark.basis)
-        content["resume"] = {
-            "start_size": mark.start_size,
-            "move": mark.move,
-            "functions": functions,
-            "journal": journal,
-        }
+    if record.resume is not None:
+        content["resume"] = _resume_table(record.resume)
     entries = [f"{json.dumps(key)}: {_laid_out(value)}" for key, value in content.items() if value is not None]
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
 def _laid_out(value: object) -> str:
     """A list of tables gets a line for each, so that an error's line number means something."""
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "[\n" + ",\n".join(map(_laid_out, value)) + "\n]"
+    if isinstance(value, list) and any(isinstance(entry, dict) for entry in value):
+        return "[\n" + ",\n".join(_laid_out(entry) for entry in value) + "\n]"
     return json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+
+def _particle_table(particle: Particle) -> dict[str, Any]:
+    mass = "inf" if math.isinf(particle.mass) else particle.mass  # JSON has no infinity
+    return {"name": particle.name, "mass": mass, "charge": particle.charge, "spin": particle.spin}
+
+
+def _resume_table(point: ResumePoint) -> dict[str, Any]:
+    return {
+        "start_size": point.start_size,
+        "move": point.move,
+        "functions": _function_tables(point.basis),
+        "journal": [_journal_text(entry) for entry in point.journal],
+    }
+
+
+def _journal_text(entry: Values) -> str:
+    data = np.asarray(entry, _JOURNAL_TYPE).tobytes()
+    return base64.b64encode(data).decode()
 
 
 def _function_tables(basis: Basis) -> list[dict[str, Any]]:
@@ -89,25 +109,22 @@ def _function_tables(basis: Basis) -> list[dict[str, Any]]:
 def loads(text: str) -> Record:
     content = _parsed(text)
     _check_version(content)
-    content = table(content, "the file", _REQUIRED, (*_OPTIONAL, *_RESULTS))
-    with located("particles"):
-        system = System(listed(content["particles"], "the value"))
-    sector = make_sector(
-        system, content["L"], *map(content.get, ("spins", "young_operator", "parity", "charge_parity"))
-    )
+    content = table(content, "the file", required=_REQUIRED, optional=(*_OPTIONAL, *_RESULTS))
+    sector = _sector(content)
     roots = tuple(integer(root, "roots", 0, limits.ROOT) for root in listed(content.get("roots", []), "roots"))
-    faults, stopped = _mapping(content, "faults"), content.get("stopped")
+    history = listed(content.get("history", []), "history")
+    stopped = content.get("stopped")
     return Record(
-        sector,
-        _basis(content["functions"], sector),
-        integer(content.get("root", 0), "root", 0, limits.ROOT),
-        roots,
-        tuple(_milestone(entry, len(roots)) for entry in listed(content.get("history", []), "history")),
-        _mapping(content, "settings"),
-        {kind: integer(count, f"faults {shown(kind)}", 0, 2**62) for kind, count in faults.items()},
-        number(content.get("seconds", 0), "seconds"),
-        None if stopped is None else choice(stopped, STOPS, "value of stopped"),
-        _resume_point(content["resume"], sector) if "resume" in content else None,
+        sector=sector,
+        basis=_basis(content["functions"], sector),
+        root=integer(content.get("root", 0), "root", 0, limits.ROOT),
+        roots=roots,
+        history=tuple(_milestone(entry, len(roots)) for entry in history),
+        settings=_mapping(content, "settings"),
+        faults=_faults(content),
+        seconds=number(content.get("seconds", 0), "seconds"),
+        stopped=None if stopped is None else choice(stopped, STOPS, "value of stopped"),
+        resume=_resume_point(content["resume"], sector) if "resume" in content else None,
     )
 
 
@@ -115,18 +132,25 @@ def _parsed(text: str) -> Any:
     try:
         return json.loads(mended(text, _STRING), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        cut = not text.rstrip().endswith("}") or error.pos >= len(text.rstrip())
-        cause = "the file is cut short (truncated); restore it from a copy" if cut else f"not valid JSON: {error.msg}"
-        before, after = text[: error.pos].rstrip()[-1:], text[error.pos :].lstrip()
-        if after.startswith(("//", "/*", "#")):
-            cause = "JSON has no comments; remove this one"
-        elif (before == "," and after[:1] in tuple("]}")) or "trailing comma" in error.msg:
-            cause = "JSON allows no trailing comma; remove the one before the closing bracket"
-        raise EcgError(f"line {error.lineno}, column {error.colno}: {cause}") from None
+        raise EcgError(f"line {error.lineno}, column {error.colno}: {_cause(text, error)}") from None
     except EcgError:
         raise
     except ValueError:
         raise EcgError("it holds a whole number with thousands of digits; correct it") from None
+
+
+def _cause(text: str, error: json.JSONDecodeError) -> str:
+    """What a person did to the file, where that can be told."""
+    before = text[: error.pos].rstrip()
+    after = text[error.pos :].lstrip()
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments; remove this one"
+    closes_after_comma = before.endswith(",") and after.startswith(("]", "}"))
+    if closes_after_comma or "trailing comma" in error.msg:
+        return "JSON allows no trailing comma; remove the one before the closing bracket"
+    if not after or not text.rstrip().endswith("}"):
+        return "the file is cut short (truncated); restore it from a copy"
+    return f"not valid JSON: {error.msg}"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -140,13 +164,34 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _check_version(content: object) -> None:
     """Before the keys are checked, since a newer version may have others."""
-    header = {key.strip().casefold(): value for key, value in content.items()} if isinstance(content, dict) else {}
+    if not isinstance(content, dict):
+        return
+    header = {key.strip().casefold(): value for key, value in content.items()}
     if "format" in header:
         choice(header["format"], [FORMAT], "format")
-    if "version" in header and (version := integer(header["version"], "version", 1, 10**9)) > VERSION:
+    version = integer(header.get("version", VERSION), "version", 1, _HIGHEST_VERSION)
+    if version > VERSION:
         raise EcgError(
             f"version: the file has format version {version}, newer than this release's {VERSION}; upgrade ecgjax"
         )
+
+
+def _sector(content: dict[str, Any]) -> Sector:
+    with located("particles"):
+        system = System(listed(content["particles"], "the value"))
+    return make_sector(
+        system,
+        content["L"],
+        spins=content.get("spins"),
+        young=content.get("young_operator"),
+        parity=content.get("parity"),
+        charge_parity=content.get("charge_parity"),
+    )
+
+
+def _faults(content: dict[str, Any]) -> dict[str, int]:
+    counts = _mapping(content, "faults")
+    return {kind: integer(count, f"faults {shown(kind)}", 0, _MOST_FAULTS) for kind, count in counts.items()}
 
 
 def _mapping(content: dict[str, Any], key: str) -> dict[str, Any]:
@@ -161,15 +206,17 @@ def _mapping(content: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _basis(entries: object, sector: Sector) -> Basis:
-    entries, count = listed(entries, "functions"), len(sector.system)
+    entries = listed(entries, "functions")
     if not 1 <= len(entries) <= limits.SIZE:
         raise EcgError(f"functions: a basis has 1 to {limits.SIZE} functions, got {len(entries)}")
+    N = len(sector.system)
+    shape_of_u = (2, N) if sector.unnatural else (N,)
     A, u, K = [], [], []
     for index, entry in enumerate(entries):
         entry = table(entry, f"functions[{index}]", ("A", "u", "K"))
         with located(f"functions[{index}]"):
-            A.append(_numbers(entry["A"], "A", (count, count)))
-            u.append(_numbers(entry["u"], "u", (2, count) if sector.unnatural else (count,)))
+            A.append(_numbers(entry["A"], "A", (N, N)))
+            u.append(_numbers(entry["u"], "u", shape_of_u))
             K.append(integer(entry["K"], "K", 0, limits.K))
     basis = Basis(np.array(A), np.array(u), np.array(K))
     check_basis(basis, sector)
@@ -181,7 +228,9 @@ def _numbers(value: object, what: str, shape: tuple[int, ...]) -> np.ndarray:
     if not isinstance(value, list) or len(value) != shape[0]:
         raise wrong
     if len(shape) == 1:
-        return real_array([x if type(x) is float else number(x, f"each entry of {what}") for x in value], what)
+        # Floats pass unchecked: that is fast, and `Basis` names a NaN or an infinity.
+        entries = [entry if type(entry) is float else number(entry, f"each entry of {what}") for entry in value]
+        return real_array(entries, what)
     if not all(isinstance(row, list) and len(row) == shape[1] for row in value):
         raise wrong
     return np.array([_numbers(row, what, shape[1:]) for row in value])
@@ -199,13 +248,18 @@ def _milestone(entry: object, count: int) -> Milestone:
 def _resume_point(entry: object, sector: Sector) -> ResumePoint:
     entry = table(entry, "resume", ("start_size", "move", "functions", "journal"))
     with located("resume"):
-        journal: list[Values] = []
-        for item in listed(entry["journal"], "journal"):
-            try:
-                journal.append(np.frombuffer(base64.b64decode(re.sub(r"\s", "", item), validate=True), "<f8"))
-            except (ValueError, TypeError):
-                raise EcgError("the journal is damaged; delete the key 'resume' to go on without it") from None
-        start_size = integer(entry["start_size"], "start_size", 0, limits.SIZE)
+        journal = [_journal_entry(text) for text in listed(entry["journal"], "journal")]
         return ResumePoint(
-            start_size, integer(entry["move"], "move", 0, 2**31), _basis(entry["functions"], sector), journal
+            start_size=integer(entry["start_size"], "start_size", 0, limits.SIZE),
+            move=integer(entry["move"], "move", 0, _MOST_MOVES),
+            basis=_basis(entry["functions"], sector),
+            journal=journal,
         )
+
+
+def _journal_entry(text: str) -> Values:
+    try:
+        data = base64.b64decode(re.sub(r"\s", "", text), validate=True)
+        return np.frombuffer(data, _JOURNAL_TYPE)
+    except (ValueError, TypeError):
+        raise EcgError("the journal is damaged; delete the key 'resume' to go on without it") from None

@@ -1,9 +1,8 @@
-"""ExoMol's .states, .trans, .pf, .def and .def.json files."""
+"""A line list in ExoMol's files: their names, and the tables .states, .trans and .pf."""
 
 import bz2
 import datetime
 import itertools
-import json
 import math
 import re
 from collections import defaultdict
@@ -16,10 +15,14 @@ import numpy as np
 from .. import units
 from ..system.particles import isotope_of
 from ..system.system import System
+from .exomol_definition import HIGHEST_TABULATED_TEMPERATURE, ExomolAtom, ExomolDefinition
 from .text import file_name, write_atomically
 
 _ELEMENTS = ("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S", "Cl", "Ar")
-_TEMPERATURES = np.arange(1.0, 10_001)
+_TEMPERATURES = np.arange(1.0, HIGHEST_TABULATED_TEMPERATURE + 1)
+_ENERGY_WIDTH = 12
+_ENERGY_DECIMALS = 6
+_LONGEST_WORD = 20
 
 
 class StateRecord(NamedTuple):
@@ -40,6 +43,14 @@ class TransitionRecord(NamedTuple):
     upper: int
     lower: int
     einstein_a: float
+
+
+class _Photon(NamedTuple):
+    """Lines are sorted by these fields."""
+
+    wavenumber: float
+    upper: int
+    lower: int
 
 
 class _Names(NamedTuple):
@@ -64,155 +75,145 @@ def write(
 
     The levels give the partition function up to `temperature`. `kind` says which energies they have.
     """
-    dataset, atoms = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set")), _atoms(system)
-    # The column has 12 places, which leaves five decimals from 100 000 cm⁻¹ up.
-    energies = [f"{x.wavenumber:12.{min(6, max(0, 11 - len(f'{x.wavenumber:.0f}')))}f}" for x in levels]
-    states = "".join(
-        f"{index:12d} {energy} {level.degeneracy:6d} {level.J:7.{int(level.J % 1 > 0)}f} {level.lifetime:12.4E} "
-        f"{'+' if level.parity > 0 else '-'} {level.root:3d}{''.join(f' {spin:4.1f}' for spin in level.spins)}\n"
-        for index, (level, energy) in enumerate(zip(levels, energies), 1)
-    )
-    rates: dict[tuple[float, int, int], float] = defaultdict(float)  # E2 and M1 between two levels make one line
-    for upper, lower, A in lines:
-        rates[float(energies[upper - 1]) - float(energies[lower - 1]), upper, lower] += A
-    trans = "".join(f"{up:12d} {low:12d} {A:10.4E} {gap:15.6f}\n" for (gap, up, low), A in sorted(rates.items()))
-    above = np.array([level.wavenumber for level in levels]) * (units.KELVIN / units.WAVENUMBER)
-    sums = np.exp(-above / _TEMPERATURES[:, None]) @ [level.degeneracy for level in levels]
-    files: dict[str, str | bytes] = {"states": states, "trans": trans}
-    files |= {"states.bz2": bz2.compress(states.encode()), "trans.bz2": bz2.compress(trans.encode())}
-    files["pf"] = "".join(
-        f"{T:8.1f} {Q:15.4f}\n" if Q > 1e3 else f"{T:8.1f} {Q:15.8f}\n" for T, Q in zip(_TEMPERATURES, sums)
-    )
-    names, by_mass = _names(system, atoms), _names(system, sorted(atoms))
-    # Programs may also look for flat files that are named with the lightest atom first.
-    for place, own in {(folder, names), (folder, by_mass), (folder / names.molecule / names.slug / dataset, names)}:
-        definitions = _definitions(
-            system,
-            own,
-            dataset,
-            len(levels),
-            [gap for gap, *_ in rates],
-            temperature,
-            kind,
-            hyperfine,
-            any(x.J % 1 for x in levels),
+    dataset = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set"))
+    rates = _rates(levels, lines)
+    states = "".join(_state_row(index, level) for index, level in enumerate(levels, 1))
+    trans = "".join(_trans_row(photon, rate) for photon, rate in sorted(rates.items()))
+    tables: dict[str, str | bytes] = {
+        "states": states,
+        "trans": trans,
+        "states.bz2": bz2.compress(states.encode()),
+        "trans.bz2": bz2.compress(trans.encode()),
+        "pf": _partition_function(levels),
+    }
+    atoms = _atoms(system)
+    names = _names(system, atoms)
+    places = {
+        (folder, names),
+        (folder / names.molecule / names.slug / dataset, names),
+        # Programs may also look for flat files that are named with the lightest atom first.
+        (folder, _names(system, sorted(atoms))),
+    }
+    for place, own in places:
+        definition = ExomolDefinition(
+            formula=own.formula,
+            slug=own.slug,
+            dataset=dataset,
+            version=f"{datetime.date.today():%Y%m%d}",
+            atoms=atoms,
+            mass=_mass_in_daltons(system),
+            groups=[_word(name) for name, members in system.groups.items() if len(members) > 1],
+            level_count=len(levels),
+            wavenumbers=[photon.wavenumber for photon in rates],
+            temperature=temperature,
+            energies=kind,
+            hyperfine=hyperfine,
+            half_integer=any(level.J % 1 for level in levels),
         )
-        for suffix, content in (files | definitions).items():
+        files = tables | {"def": definition.as_text(), "def.json": definition.as_json()}
+        for suffix, content in files.items():
             write_atomically(place / f"{own.slug}__{dataset}.{suffix}", content)
     return folder / f"{names.slug}__{dataset}.def"
 
 
-def _definitions(
-    system: System,
-    names: _Names,
-    dataset: str,
-    count: int,
-    wavenumbers: list[float],
-    temperature: float,
-    kind: str,
-    hyperfine: bool,
-    half_integer: bool,
-) -> dict[str, str]:
-    (formula, slug, _), atoms, version = names, _atoms(system), f"{datetime.date.today():%Y%m%d}"
+def _written_energy(level: StateRecord) -> str:
+    """The column has 12 places, which leaves five decimals from 100 000 cm⁻¹ up."""
+    before_decimals = len(f"{level.wavenumber:.0f}.")
+    room = max(0, _ENERGY_WIDTH - before_decimals)
+    return f"{level.wavenumber:{_ENERGY_WIDTH}.{min(_ENERGY_DECIMALS, room)}f}"
+
+
+def _state_row(index: int, level: StateRecord) -> str:
+    columns = [
+        f"{index:12d}",
+        _written_energy(level),
+        f"{level.degeneracy:6d}",
+        f"{level.J:7.1f}" if level.J % 1 else f"{level.J:7.0f}",
+        f"{level.lifetime:12.4E}",
+        "+" if level.parity > 0 else "-",
+        f"{level.root:3d}",
+    ]
+    columns += [f"{spin:4.1f}" for spin in level.spins]
+    return " ".join(columns) + "\n"
+
+
+def _rates(levels: Sequence[StateRecord], lines: Sequence[TransitionRecord]) -> dict[_Photon, float]:
+    """E2 and M1 between two levels make one line. Its wavenumber is the difference of the energies as written."""
+    energies = {index: float(_written_energy(level)) for index, level in enumerate(levels, 1)}
+    rates: dict[_Photon, float] = defaultdict(float)
+    for line in lines:
+        photon = _Photon(energies[line.upper] - energies[line.lower], line.upper, line.lower)
+        rates[photon] += line.einstein_a
+    return rates
+
+
+def _trans_row(photon: _Photon, rate: float) -> str:
+    return f"{photon.upper:12d} {photon.lower:12d} {rate:10.4E} {photon.wavenumber:15.6f}\n"
+
+
+def _partition_function(levels: Sequence[StateRecord]) -> str:
+    """Q(T) = Σ g exp(−E / kT)."""
+    in_kelvin = np.array([level.wavenumber for level in levels]) * (units.KELVIN / units.WAVENUMBER)
+    boltzmann_factors = np.exp(-in_kelvin / _TEMPERATURES[:, None])
+    sums = boltzmann_factors @ [level.degeneracy for level in levels]
+    rows = []
+    for T, Q in zip(_TEMPERATURES, sums):
+        decimals = 4 if Q > 1e3 else 8
+        rows.append(f"{T:8.1f} {Q:15.{decimals}f}\n")
+    return "".join(rows)
+
+
+def _mass_in_daltons(system: System) -> float:
+    """With a clamped nucleus, the mass numbers stand in."""
     mass = math.fsum(system.masses) * units.DALTON
-    mass = mass if math.isfinite(mass) else sum(nucleons for nucleons, _ in atoms)
-    groups = [_word(name) for name, places in system.groups.items() if len(places) > 1]
-    quanta = [("+/-", "A1 %1s", "Total parity"), ("v", "I3 %3d", "Root within its symmetry, from 0")]
-    quanta += [(f"S_{name}", "F4.1 %4.1f", f"Total spin of the particles {name}") for name in groups]
-    entries: list[tuple[object, str]] = [
-        ("EXOMOL.def", "ID"),
-        (formula, "IsoFormula"),
-        (slug, "Iso-slug"),
-        (dataset, "Isotopologue dataset name"),
-        (version, "Version number with format YYYYMMDD"),
-        ("NaN", "Inchi key of molecule"),
-        (len(atoms), "Number of atoms"),
-    ]
-    for k, (nucleons, symbol) in enumerate(atoms, 1):
-        entries += [(nucleons, f"Isotope number {k}"), (symbol, f"Element symbol {k}")]
-    entries += [
-        (f"{mass:.8f} {mass * units.DALTON_IN_KG:.8e}", "Isotopologue mass (Da) and (kg)"),
-        ("O(3)", "Symmetry group"),
-        (0, "Number of irreducible representations"),
-        (f"{temperature:.2f}", "Maximum temperature of linelist"),
-        (0, "No. of pressure broadeners available"),
-        (0, "Dipole availability (1=yes, 0=no)"),
-        (0, "No. of cross section files available"),
-        (0, "No. of k-coefficient files available"),
-        (1, "Lifetime availability (1=yes, 0=no)"),
-        (0, "Lande g-factor availability (1=yes, 0=no)"),
-        (count, "No. of states in .states file"),
-        (1, "No. of quanta cases"),
-        ("nonBO", "Quantum case label"),
-        (len(quanta), "No. of quanta defined"),
-    ]
-    for k, texts in enumerate(quanta, 1):
-        entries += zip(texts, (f"Quantum label {k}", f"Format quantum label {k}", f"Description quantum label {k}"))
-    entries += [
-        (len(wavenumbers), "Total number of transitions"),
-        (1, "No. of transition files"),
-        (f"{max(wavenumbers, default=0):.2f}", "Maximum wavenumber (in cm-1)"),
-        ("0.00", "Higher energy with complete set of transitions (in cm-1)"),
-    ]
-    momentum = "F" if hyperfine else "J", "F7.1 %7.1f" if half_integer else "I7 %7d", "Total angular momentum"
-    columns = [("ID", "I12 %12d", "Number of the level"), ("E", "F12.6 %12.6f", f"Energy in cm-1, {kind}")]
-    columns += [("gtot", "I6 %6d", "Degeneracy"), momentum, ("tau", "ES12.4 %12.4e", "Lifetime in s")]
-    fields = [
-        dict(zip(("name", "ffmt", "cfmt", "desc"), (x, *form.split(), text))) for x, form, text in columns + quanta
-    ]
-    flags = {"uncertainties_available": False, "lifetime_available": True, "lande_g_available": False}
-    flags["hyperfine_resolved_dataset"] = hyperfine
-    content = {
-        "isotopologue": {"iso_formula": formula, "iso_slug": slug, "mass_in_Da": mass, "point_group": "O(3)"},
-        "dataset": {
-            "name": dataset,
-            "version": int(version),
-            "max_temperature": round(temperature, 2),
-            "predis": False,
-            "states": {"number_of_states": count, **flags, "states_file_fields": fields},
-            "transitions": {"number_of_transitions": len(wavenumbers), "number_of_transition_files": 1},
-        },
-        "partition_function": {
-            "max_partition_function_temperature": _TEMPERATURES[-1],
-            "partition_function_step_size": 1,
-        },
-    }
-    if hyperfine:
-        entries.append((1, "Hyperfine resolved dataset (1=yes, 0=no)"))
-    if kind == "corrected":
-        entries.append((kind, "Energies"))
-    text = "".join(f"{value!s:<79} # {comment}\n" for value, comment in entries)
-    return {"def": text, "def.json": json.dumps(content, indent=2) + "\n"}
+    return mass if math.isfinite(mass) else sum(atom.nucleons for atom in _atoms(system))
 
 
 def _word(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9+-]", "_", name)[:20]
+    return re.sub(r"[^A-Za-z0-9+-]", "_", name)[:_LONGEST_WORD]
 
 
-def _atoms(system: System) -> list[tuple[int, str]]:
-    """Mass number and symbol, the heaviest element first. Empty unless all are nuclei and electrons."""
-    nuclei = [p for p in system.particles if (p.mass, p.charge) != (1, -1)]
-    isotopes = [found for p in nuclei if 0 < p.charge <= len(_ELEMENTS) and (found := isotope_of(p))]
-    if len(isotopes) < len(nuclei):
-        return []
-    ordered = sorted(isotopes, key=lambda isotope: (-isotope[0], isotope[1]))
-    return [(nucleons, _ELEMENTS[charge - 1]) for charge, nucleons in ordered]
+def _atoms(system: System) -> list[ExomolAtom]:
+    """The heaviest element first. Empty unless all are nuclei and electrons."""
+    isotopes = []
+    for particle in system.particles:
+        is_electron = particle.mass == 1 and particle.charge == -1
+        if is_electron:
+            continue
+        isotope = isotope_of(particle) if 0 < particle.charge <= len(_ELEMENTS) else None
+        if isotope is None:
+            return []
+        isotopes.append(isotope)
+    isotopes.sort(key=lambda isotope: (-isotope.charge, isotope.nucleons))
+    return [ExomolAtom(isotope.nucleons, _ELEMENTS[isotope.charge - 1]) for isotope in isotopes]
 
 
-def _names(system: System, atoms: list[tuple[int, str]]) -> _Names:
+def _names(system: System, atoms: list[ExomolAtom]) -> _Names:
     if not atoms:
-        return _Names(*["x-" + "-".join(_word(p.name) for p in system.particles)] * 3)
-
-    def counted(words: list[str], pattern: str = "{}") -> list[str]:
-        counts = [(word, len(list(run))) for word, run in itertools.groupby(words)]
-        return [pattern.format(word) + (str(count) if count > 1 else "") for word, count in counts]
-
-    isotopes, charge = [f"{nucleons}{symbol}" for nucleons, symbol in atoms], round(math.fsum(system.charges))
-    count = str(abs(charge)) if abs(charge) > 1 else ""
-    sign, suffix = {0: ("", ""), 1: ("+", "_p"), -1: ("-", "_m")}[int(np.sign(charge))]
-    suffix += count
+        name = "x-" + "-".join(_word(particle.name) for particle in system.particles)
+        return _Names(formula=name, slug=name, molecule=name)
+    isotopes = [f"{atom.nucleons}{atom.symbol}" for atom in atoms]
+    bracketed = [f"({isotope})" for isotope in isotopes]
+    symbols = [atom.symbol for atom in atoms]
+    charge = round(math.fsum(system.charges))
+    suffix = _written_charge(charge, plus="_p", minus="_m")
     return _Names(
-        "".join(counted(isotopes, "({})")) + sign + count,
-        "-".join(counted(isotopes)) + suffix,
-        "".join(counted([symbol for _, symbol in atoms])) + suffix,
+        formula="".join(_counted(bracketed)) + _written_charge(charge, plus="+", minus="-"),
+        slug="-".join(_counted(isotopes)) + suffix,
+        molecule="".join(_counted(symbols)) + suffix,
     )
+
+
+def _counted(words: list[str]) -> list[str]:
+    """H, H, O as H2, O."""
+    return [_with_count(word, len(list(run))) for word, run in itertools.groupby(words)]
+
+
+def _written_charge(charge: int, plus: str, minus: str) -> str:
+    if charge == 0:
+        return ""
+    return _with_count(plus if charge > 0 else minus, abs(charge))
+
+
+def _with_count(word: str, count: int) -> str:
+    return f"{word}{count}" if count > 1 else word

@@ -8,15 +8,16 @@ from typing import NamedTuple
 from ..core import limits
 from ..core.errors import EcgError, choice, located
 from . import basis_file, ecgpack
-from .record import Record
+from .record import FileContent, Record
 from .text import PathLike, as_path, decoded, read_bytes
 
 _DATA = Path(__file__).parent.parent / "data"
+# Also after a comment, so that the reader of JSON can say what is wrong with that.
+_START_OF_JSON = re.compile(r"\s*(\{|(//|/\*|#)[^{]{0,2000}\{)")
 
 
 class Stored(NamedTuple):
-    """`claimed` is ECGPACK's own energy for the basis, which shows whether we understood its file.
-    `split` counts its functions that became two of ours."""
+    """A `FileContent`, with the path that it came from."""
 
     path: Path
     record: Record
@@ -39,7 +40,8 @@ def find(source: PathLike, folders: tuple[Path, ...] = (Path(),)) -> Path:
     for folder in folders:
         if os.path.exists(folder / path):
             return folder / path
-    if path.suffix or len(path.parts) != 1:
+    is_bare_name = len(path.parts) == 1 and not path.suffix
+    if not is_bare_name:
         return folders[0] / path
     try:
         return shipped_path(path.name)
@@ -50,13 +52,14 @@ def find(source: PathLike, folders: tuple[Path, ...] = (Path(),)) -> Path:
 def read(source: PathLike) -> Stored:
     path = find(source)
     with located(str(path)):
-        return Stored(path, *parse(read_bytes(path, limits.FILE_BYTES)))
+        content = parse(read_bytes(path, limits.FILE_BYTES))
+    return Stored(path, content.record, claimed=content.claimed, split=content.split)
 
 
-def parse(data: bytes) -> tuple[Record, float | None, int]:
+def parse(data: bytes) -> FileContent:
     text = decoded(data)
     if ecgpack.is_ecgpack(text):
         return ecgpack.loads(text)
-    if not re.match(r"\s*(\{|(//|/\*|#)[^{]{0,2000}\{)", text):
+    if not _START_OF_JSON.match(text):
         raise EcgError("line 1: this is neither an ecgjax basis file (JSON) nor ECGPACK's inout.txt")
-    return basis_file.loads(text), None, 0
+    return FileContent(basis_file.loads(text))

@@ -1,4 +1,11 @@
-"""Keeping a second run away from the files of the first."""
+"""Keeping a second run away from the files of the first.
+
+The package filelock (4.7) would do where there is flock, but that part is a few lines. Without flock it falls short:
+- FileLock falls back only on ENOSYS, and raises where a file system refuses flock with ENOLCK or EOPNOTSUPP.
+- Its fallback frees the lock of a killed run only on that run's own node, and a cluster restarts a job on any.
+- SoftFileLease expires on any node, but its holder only touches the file. ecgjax 0.1.0 watches the content, so it would
+  take a live lease for a dead one and run beside its holder.
+"""
 
 import errno
 import secrets
@@ -12,7 +19,9 @@ from ..core.errors import EcgError
 from ..device.processes import on_leader
 
 HEARTBEAT = 1.0  # seconds
-_MISSED_BEATS = 8
+_MISSED_BEATS = 8  # after so many, the holder counts as dead
+_LOOKS = 10  # at the file, while it is watched
+_HELD = (errno.EAGAIN, errno.EACCES)  # how flock says that another process has the lock
 
 
 @contextmanager
@@ -23,7 +32,8 @@ def locked(lock_file: Path, what: Path) -> Iterator[None]:
         def acquire() -> None:
             try:
                 lock_file.parent.mkdir(parents=True, exist_ok=True)
-                if not _flocked(stack.enter_context(lock_file.open("ab")).fileno()):
+                file = stack.enter_context(lock_file.open("ab"))
+                if not _flocked(file.fileno()):
                     stack.enter_context(_leased(lock_file))
             except BlockingIOError:
                 raise EcgError(f"another run is using {what}; wait for it to end, or choose another place") from None
@@ -38,10 +48,12 @@ def _flocked(descriptor: int) -> bool:
     """False where there is no flock, as on Windows and some clusters' file systems."""
     try:
         import fcntl
-
+    except ImportError:
+        return False
+    try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (ImportError, OSError) as error:
-        if getattr(error, "errno", None) in (errno.EAGAIN, errno.EACCES):
+    except OSError as error:
+        if error.errno in _HELD:
             raise BlockingIOError from None
         return False
     return True
@@ -50,28 +62,12 @@ def _flocked(descriptor: int) -> bool:
 @contextmanager
 def _leased(lock_file: Path) -> Iterator[None]:
     """The holder keeps changing the file. One that stands still was left by a killed run, on whatever node."""
-
-    def watch(content: bytes, seconds: float) -> None:
-        for _ in range(10):
-            time.sleep(seconds / 10)
-            if lock_file.read_bytes() != content:
-                raise BlockingIOError
-
-    def beat() -> bytes:
-        with lock_file.open("r+b") as file:
-            file.write(content := secrets.token_hex(16).encode())
-            file.truncate()
-        return content
-
-    def keep_beating() -> None:
-        while not done.wait(HEARTBEAT):
-            with suppress(OSError):
-                beat()
-
     if left := lock_file.read_bytes():
-        watch(left, _MISSED_BEATS * HEARTBEAT)
-    watch(beat(), HEARTBEAT / 5)  # of two that start together, the later one wins
-    done, heart = threading.Event(), threading.Thread(target=keep_beating, daemon=True)
+        _require_stillness(lock_file, left, seconds=_MISSED_BEATS * HEARTBEAT)
+    own = _beat(lock_file)
+    _require_stillness(lock_file, own, seconds=HEARTBEAT / 5)  # of two that start together, the later one wins
+    done = threading.Event()
+    heart = threading.Thread(target=_keep_beating, args=(lock_file, done), daemon=True)
     heart.start()
     try:
         yield
@@ -80,3 +76,25 @@ def _leased(lock_file: Path) -> Iterator[None]:
         heart.join()
         with suppress(OSError):
             lock_file.write_bytes(b"")
+
+
+def _require_stillness(lock_file: Path, content: bytes, seconds: float) -> None:
+    for _ in range(_LOOKS):
+        time.sleep(seconds / _LOOKS)
+        if lock_file.read_bytes() != content:
+            raise BlockingIOError
+
+
+def _beat(lock_file: Path) -> bytes:
+    """Writes new content in place, since an empty file would say that the lock is free."""
+    content = secrets.token_hex(16).encode()
+    with lock_file.open("r+b") as file:
+        file.write(content)
+        file.truncate()
+    return content
+
+
+def _keep_beating(lock_file: Path, done: threading.Event) -> None:
+    while not done.wait(HEARTBEAT):
+        with suppress(OSError):
+            _beat(lock_file)

@@ -48,3 +48,12 @@ class Record:
             return []
         place = self.roots.index(root)
         return [(entry.size, entry.energies[place]) for entry in self.history]
+
+
+class FileContent(NamedTuple):
+    """`claimed` is ECGPACK's own energy for the basis, which shows whether we understood its file.
+    `split` counts its functions that became two of ours."""
+
+    record: Record
+    claimed: float | None = None
+    split: int = 0

@@ -6,6 +6,7 @@ import re
 import secrets
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeGuard
 
 from ..core import limits
 from ..core.errors import EcgError, shown
@@ -18,6 +19,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD = 400  # bytes, from which an encoding without a mark is told
+_END_OF_FILE = "\x1a"  # as DOS wrote it
+_FENCE = re.compile(r"\s*(?P<mark>```+|~~~+)[\w -]*(?=\n)")
+_FORTRAN_NUMBER = re.compile(r"(?<![\w.])(?P<digits>\d+(?:\.\d+)?)\.?[dD](?P<exponent>[+-]?\d+)(?![\w.]|\s*=)")
+_UNFIT_FOR_NAMES = re.compile(r'[/\\:*?"<>|]|^[. ]|[. ]$')
 _DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -40,29 +46,52 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decoded(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Every kind of line end becomes \\n."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:400]
-    if encoding is None and head.count(0) > len(head) // 4:
-        width = 32 if head.count(0) > 0.6 * len(head) else 16
-        encoding = f"utf-{width}-{'be' if head[0] == 0 else 'le'}"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None or data.startswith(codecs.BOM_UTF8):
-            raise EcgError(
-                f"byte {error.start} is not valid {error.encoding}; the file is cut short or damaged"
-            ) from None
-        text = data.decode("cp1252", errors="replace")
-    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = _characters(data).lstrip("\N{BYTE ORDER MARK}").rstrip(_END_OF_FILE)
+    text = re.sub(r"\r*\n|\r", "\n", text)
     if "\0" in text:
-        raise EcgError(f"line {line_of(text, text.index(chr(0)))} holds a zero byte; it is damaged, or no text file")
-    # The fence of a Markdown block is blanked, so that the lines keep their numbers.
-    if fence := re.match(r"\s*(```+|~~~+)[\w -]*(?=\n)", text):
-        body = text[fence.end() :].rstrip()
-        text = "\n" * fence[0].count("\n") + (body.removesuffix(fence[1]) if body.endswith(fence[1]) else body + "\n")
+        line = line_of(text, text.index("\0"))
+        raise EcgError(f"line {line} holds a zero byte; it is damaged, or no text file")
+    text = _without_fence(text)
     if not text.strip():
         raise EcgError("it is empty")
     return text
+
+
+def _characters(data: bytes) -> str:
+    encoding = _wide_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is None and not data.startswith(codecs.BOM_UTF8):
+            return data.decode("cp1252", errors="replace")
+        raise EcgError(f"byte {error.start} is not valid {error.encoding}; the file is cut short or damaged") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if it is one of those."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Of the bytes of plain text, a half are zero in UTF-16, and three quarters in UTF-32.
+    head = data[:_HEAD]
+    zeros = head.count(0)
+    if zeros <= len(head) // 4:
+        return None
+    width = 32 if zeros > 0.6 * len(head) else 16
+    order = "be" if head[0] == 0 else "le"
+    return f"utf-{width}-{order}"
+
+
+def _without_fence(text: str) -> str:
+    """The fence of a Markdown block is blanked, so that the lines keep their numbers."""
+    fence = _FENCE.match(text)
+    if not fence:
+        return text
+    blank_lines = "\n" * fence[0].count("\n")
+    body = text[fence.end() :].rstrip()
+    if body.endswith(fence["mark"]):
+        return blank_lines + body.removesuffix(fence["mark"])
+    return blank_lines + body + "\n"
 
 
 def line_of(text: str, position: int) -> int:
@@ -75,12 +104,12 @@ def mended(text: str, protected: str) -> str:
     Also refuses brackets that nest past the limit, before a parser can run out of stack on them.
     """
     pieces = re.split(f"({protected})", text)
-    depth = position = 0
+    depth = 0
+    position = 0
     for index, piece in enumerate(pieces):
-        if index % 2 == 0:
-            if "d" in piece or "D" in piece:
-                pieces[index] = re.sub(r"(?<![\w.])(\d+(?:\.\d+)?)\.?[dD]([+-]?\d+)(?![\w.]|\s*=)", r"\1e\2", piece)
-            pieces[index] = pieces[index].replace("\xa0", " ")
+        is_protected = index % 2 == 1
+        if not is_protected:
+            pieces[index] = _mended_piece(piece)
             for bracket in re.finditer(r"[\[\]{}]", piece):
                 depth += 1 if bracket[0] in "[{" else -1
                 if depth > limits.NESTING:
@@ -88,6 +117,12 @@ def mended(text: str, protected: str) -> str:
                     raise EcgError(f"line {line}: brackets nest deeper than the limit of {limits.NESTING}")
         position += len(piece)
     return "".join(pieces)
+
+
+def _mended_piece(piece: str) -> str:
+    if "d" in piece or "D" in piece:  # the search is slow, and most pieces need none
+        piece = _FORTRAN_NUMBER.sub(r"\g<digits>e\g<exponent>", piece)
+    return piece.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -122,16 +157,18 @@ def remove_leftovers(folder: Path) -> None:
 
 def file_name(name: object, what: str) -> str:
     """`name`, if it can be a file's stem inside one folder on every system."""
-    if (
-        not isinstance(name, str)
-        or not 0 < len(name.encode(errors="replace")) <= limits.NAME_LENGTH
-        or not name.isprintable()
-        or re.search(r'[/\\:*?"<>|]|^[. ]|[. ]$', name)
-        or _DEVICE_NAMES.fullmatch(name)
-    ):
+    if not _can_name_a_file(name):
         raise EcgError(
             f"{what} {shown(name)} cannot name a file. Use 1 to {limits.NAME_LENGTH} bytes, "
             'none of / \\ : * ? " < > |, '
             "no dot or space at either end, and no Windows device name"
         )
     return name
+
+
+def _can_name_a_file(name: object) -> TypeGuard[str]:
+    if not isinstance(name, str) or not name.isprintable():
+        return False
+    if _UNFIT_FOR_NAMES.search(name) or _DEVICE_NAMES.fullmatch(name):
+        return False
+    return 0 < len(name.encode()) <= limits.NAME_LENGTH
