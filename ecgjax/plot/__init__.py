@@ -1,0 +1,14 @@
+"""Pictures. Each function returns its matplotlib figure, and also saves it if given a `path` (.png, .svg or .pdf).
+
+Each draws into `ax` if it is given one, and otherwise into a new figure of `size`, a width and a height in inches.
+"""
+
+from .continuum import cross_section, poles
+from .figures import picture_format
+from .level_diagram import levels
+from .states import convergence, distributions
+from .stick_spectrum import sticks
+
+__all__ = ["convergence", "cross_section", "distributions", "levels", "poles", "sticks"]
+
+_format = picture_format
