@@ -20,7 +20,8 @@ from ..formats.record import Record
 from ..formats.text import as_path
 from ..jobs.batch import LOCK, Task, run_tasks, spectrum_tasks
 from ..jobs.job_file import ContinuumEntry, Job, job_of, read_job
-from ..plans.planning import Request, make_plan, outline
+from ..plans.planning import make_plan
+from ..plans.request import Request, outline
 from ..runs.run import Run, started_run
 from ..runs.signals import suppress_timeout
 from ..spectra.lines import LineList

@@ -20,7 +20,8 @@ from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 from ..system.system import System, reduced_mass, two_body_energy
-from ..thresholds.binding import Fragment, binding, splits
+from ..thresholds.binding import binding
+from ..thresholds.fragments import Fragment, splits
 
 _MOST_PARTICLES = 4
 _HIGHEST_N, _HIGHEST_BUILT_N = 60, 4  # of a two-body fragment; beyond the second, only sampling serves its channel

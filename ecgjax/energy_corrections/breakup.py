@@ -8,7 +8,7 @@ from ..core.errors import EcgError
 from ..formats.text import PathLike
 from ..optimize.objective import Energy
 from ..optimize.proposals import default_highest_K
-from ..plans.planning import independent
+from ..plans.plan import independent
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
 from ..runs.run import Run, started_run
@@ -16,7 +16,8 @@ from ..runs.schedule import default_size, default_stages
 from ..states.state import State, require_state, states_of
 from ..system.bonds import bonds, electrons
 from ..system.system import two_body_energy
-from ..thresholds.binding import Fragment, FragmentLevel, lowest_channel
+from ..thresholds.channels import FragmentLevel, lowest_channel
+from ..thresholds.fragments import Fragment
 from .corrections import Corrections, Radii, charge_radii, corrections_of, difference
 
 _FRAGMENT_SIZES = 60, 400  # with a particle less, 400 functions do better than the whole system's basis

@@ -18,9 +18,10 @@ from ..formats.locking import locked
 from ..formats.record import Record
 from ..formats.text import PathLike, as_path, remove_leftovers
 from ..optimize.stages import Stage
-from ..plans.helpers import Errand, helping
-from ..plans.hosts import across_hosts
-from ..plans.planning import Request, outline
+from ..plans.errands import Errand
+from ..plans.helpers import helping
+from ..plans.request import Request, outline
+from ..plans.side_by_side import side_by_side as across_hosts
 from ..runs.run import Run, started_run
 from ..spectra.lines import LineList
 from ..spectra.transitions import checked_multipoles, checked_resolution

@@ -7,7 +7,7 @@ shows all progress and writes all checkpoints, and the hosts need no common file
 import json
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -17,88 +17,116 @@ import jax
 from ..device.processes import from_everyone, is_leader, on_leader
 from ..formats import basis_file
 from ..formats.text import write_atomically
-from ..runs import progress
+from ..runs.progress import Mirror, Update, relay_to
 from ..runs.run import Run
-from .helpers import Delivery, Errand, Helpers, at_work, shares_for, worth_a_helper
+from .errands import Delivery, Errand, shares_for, worth_a_helper
+from .helpers import Helpers, at_work
 
-_INTERVAL = 0.5  # seconds
+_INTERVAL = 0.5  # seconds between two exchanges
 
 
 class _News(NamedTuple):
-    """What has happened on one host since the last exchange. Records travel as the text of their files."""
+    """What has happened on one host since the last exchange. A checkpoint is the text of its file."""
 
-    deliveries: dict[str, tuple[str, float]]
+    deliveries: dict[str, Delivery]
     checkpoints: dict[str, str]
-    bars: list[progress.Update]
+    updates: list[Update]
     signals: list[int]
     done: bool
 
+    def encoded(self) -> bytes:
+        deliveries = {}
+        for name, (record, seconds) in self.deliveries.items():
+            deliveries[name] = basis_file.dumps(record, {}), seconds
+        return json.dumps(self._asdict() | {"deliveries": deliveries}).encode()
 
-@contextmanager
-def across_hosts(errands: Mapping[str, Errand], run: Run) -> Iterator[Callable[[str], Delivery | None]]:
-    """Like `helping`, but the helpers are through when it begins. With fewer plans than hosts nothing is dealt out,
-    since all hosts can then share the tiles of each plan."""
+    @staticmethod
+    def decoded(message: bytes) -> "_News":
+        fields = json.loads(message)
+        deliveries = {}
+        for name, (text, seconds) in fields["deliveries"].items():
+            deliveries[name] = Delivery(basis_file.loads(text), seconds)
+        updates = [Update(*entry) for entry in fields["updates"]]
+        return _News(deliveries, fields["checkpoints"], updates, fields["signals"], fields["done"])
+
+
+def delivered_by_hosts(errands: Mapping[str, Errand], run: Run) -> dict[str, Delivery]:
+    """It returns when all helpers are through. With fewer long plans than hosts nothing is dealt out, since all hosts
+    can then share the tiles of each plan."""
     long = worth_a_helper(errands)
-    yield (_delivered(long, run) if len(long) >= jax.process_count() else {}).get
-
-
-def _delivered(errands: Mapping[str, Errand], run: Run) -> dict[str, Delivery]:
+    if len(long) < jax.process_count():
+        return {}
     deliveries: dict[str, Delivery] = {}
-    signals = run.signals.received
-    with _own_share(errands, run) as host, closing(progress.Mirror()) as bars:
-        while True:
+    with _own_share(long, run) as host, closing(Mirror()) as bars:
+        done = False
+        while not done:
             time.sleep(_INTERVAL)
-            everyone = [_News(*json.loads(text)) for text in from_everyone(json.dumps(host.news()).encode())]
+            everyone = [_News.decoded(message) for message in from_everyone(host.news().encoded())]
             for news in everyone:
-                _save(news.checkpoints, errands)
-                for name, (text, seconds) in news.deliveries.items():
-                    deliveries[name] = Delivery(basis_file.loads(text), seconds)
-                for bar, *state in news.bars if is_leader() else []:
-                    bars.show(progress.Update(tuple(bar), *state))  # type: ignore[arg-type]
-                if not signals:
-                    signals += news.signals[:1]
-            if all(news.done for news in everyone):
-                return deliveries
+                deliveries |= news.deliveries
+                _act_on(news, long, bars, run)
+            done = all(news.done for news in everyone)
+    return deliveries
 
 
-def _save(checkpoints: Mapping[str, str], errands: Mapping[str, Errand]) -> None:
-    def write() -> None:
-        for name, text in checkpoints.items():
-            if (path := errands[name].checkpoint) is not None:
-                write_atomically(path, text)
+def _act_on(news: _News, errands: Mapping[str, Errand], bars: Mirror, run: Run) -> None:
+    if news.checkpoints:
+        on_leader(lambda: _write(news.checkpoints, errands))
+    if is_leader():
+        for update in news.updates:
+            bars.show(update)
+    if news.signals and not run.signals.received:
+        run.signals.received.append(news.signals[0])
 
-    if checkpoints:
-        on_leader(write)
+
+def _write(checkpoints: Mapping[str, str], errands: Mapping[str, Errand]) -> None:
+    for name, text in checkpoints.items():
+        path = errands[name].checkpoint
+        if path is not None:
+            write_atomically(path, text)
 
 
 class _Host:
     """Collects the news of this host's helpers, which leave their checkpoints in the `outbox`."""
 
-    def __init__(self, helpers: Helpers, outbox: Path, bars: list[progress.Update], signals: list[int]) -> None:
-        self._helpers, self._outbox, self._bars, self._signals = helpers, outbox, bars, signals
+    def __init__(self, helpers: Helpers, outbox: Path, updates: list[Update], run: Run) -> None:
+        self._helpers = helpers
+        self._outbox = outbox
+        self._updates = updates
+        self._run = run
         self._told: set[str] = set()
 
     def news(self) -> _News:
         # In this order, so that a run's last checkpoint is never later than its delivery.
-        done, finished = self._helpers.idle, self._helpers.finished()
-        fresh = {name: found for name, found in finished.items() if name not in self._told}
-        self._told |= set(fresh)
-        deliveries = {name: (basis_file.dumps(record, {}), seconds) for name, (record, seconds) in fresh.items()}
+        done = self._helpers.idle
+        deliveries = self._fresh_deliveries()
+        checkpoints = self._fresh_checkpoints()
+        # One by one, since other threads add to them meanwhile.
+        updates = [self._updates.pop(0) for _ in range(len(self._updates))]
+        return _News(deliveries, checkpoints, updates, self._run.signals.received, done)
+
+    def _fresh_deliveries(self) -> dict[str, Delivery]:
+        fresh = {name: found for name, found in self._helpers.finished().items() if name not in self._told}
+        self._told.update(fresh)
+        return fresh
+
+    def _fresh_checkpoints(self) -> dict[str, str]:
         # Renamed, so that each is sent once and none that arrives meanwhile is lost.
         taken = [path.replace(path.with_suffix(".taken")) for path in self._outbox.glob("*.json")]
-        checkpoints = {path.stem: path.read_text("utf-8") for path in taken}
-        bars = [self._bars.pop(0) for _ in range(len(self._bars))]
-        return _News(deliveries, checkpoints, bars, self._signals, done)
+        return {path.stem: path.read_text("utf-8") for path in taken}
 
 
 @contextmanager
 def _own_share(errands: Mapping[str, Errand], run: Run) -> Iterator[_Host]:
-    own = dict(list(errands.items())[jax.process_index() :: jax.process_count()])
-    bars: list[progress.Update] = []
+    names = list(errands)[jax.process_index() :: jax.process_count()]
+    own = {name: errands[name] for name in names}
+    updates: list[Update] = []
     with ExitStack() as stack:
         outbox = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecgjax-")))
         if not is_leader():
-            own = {name: x._replace(checkpoint=outbox / f"{name}.json", folder=None) for name, x in own.items()}
-            progress.relay_to(bars.append)
-            stack.callback(progress.relay_to, None)
-        yield _Host(stack.enter_context(at_work(own, shares_for(own), run)), outbox, bars, run.signals.received)
+            for name in names:
+                own[name] = own[name]._replace(checkpoint=outbox / f"{name}.json", folder=None)
+            relay_to(updates.append)
+            stack.callback(relay_to, None)
+        helpers = stack.enter_context(at_work(own, shares_for(own), run))
+        yield _Host(helpers, outbox, updates, run)

@@ -3,8 +3,9 @@
 They show progress, keep to the time limit and are saved, like the run that they serve.
 """
 
+import functools
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 from ..core.arrays import Reals
 from ..core.errors import EcgError
@@ -21,6 +22,12 @@ from .run import Run, digest
 from .schedule import growth_sizes
 from .signals import Stop
 
+# These were chosen by trial.
+_ROUGH_STEPS = 40
+_PARTNER_SIZE = 27
+_PARTNER_SIZE_PER_NODE = 8
+_PARTNER_SIZE_PER_FURTHER_ROOT = 4
+
 
 def auxiliary_run(
     label: str,
@@ -34,8 +41,8 @@ def auxiliary_run(
     roots: Sequence[int] = (0,),
 ) -> Record:
     """`key` holds all that decides the objective. No half result is returned: an early end raises Stop."""
-    record = None
-    key = (
+    # The repr of this names the file, so its shape has to stay.
+    problem = (
         key,
         sector.system.particles,
         sector.label,
@@ -45,19 +52,20 @@ def auxiliary_run(
         options.seed,
         list(roots),
     )
-    key = (key, start and digest(*start))
-    with suppress(EcgError):  # a damaged file is made anew
-        record = basis_file.loads(run.read(key) or "")
-    if record is not None and record.resume is None:
+    key = problem, None if start is None else digest(*start)
+    record = _stored(key, run)
+    if record is None:
+        basis = placeholder(sector) if start is None else to_basis(sector.system, start)
+        record = Record(sector, basis, roots[-1], tuple(roots))
+    elif record.resume is None:
         return record
     run.poll()
 
-    def save(record: Record, *_: object) -> None:
+    def save(record: Record, _energies: tuple[float, ...] = ()) -> None:
         run.write(key, basis_file.dumps(record, {}))
 
-    basis = placeholder(sector) if start is None else to_basis(sector.system, start)
-    options = Options(options.highest_K, options.seed, label=label, save=save if run.folder else None)
-    record = optimise(objective(), stages, record or Record(sector, basis, roots[-1], tuple(roots)), options, run)
+    options = replace(options, label=label, save=None if run.folder is None else save)
+    record = optimise(objective(), stages, record, options, run)
     if record.resume is not None:
         raise Stop(str(record.stopped))
     if run.folder is not None:
@@ -65,19 +73,33 @@ def auxiliary_run(
     return record
 
 
+def _stored(key: object, run: Run) -> Record | None:
+    try:
+        return basis_file.loads(run.read(key) or "")
+    except EcgError:  # a missing or damaged file is made anew
+        return None
+
+
 def rough_run(label: str, sector: Sector, roots: Sequence[int], size: int, run: Run) -> Record:
     """Its seed is fixed."""
     highest_K = default_highest_K(sector.system, roots[-1])
-    stages = [BriefGrow(n, 40) for n in growth_sizes(0, size, roots[-1])]
-
-    def objective() -> Objective:
-        return Energy(sector, highest_K, roots, size)
-
-    return auxiliary_run(label, "energy", sector, objective, stages, None, Options(highest_K), run, roots)
+    return auxiliary_run(
+        label,
+        key="energy",
+        sector=sector,
+        objective=functools.partial(Energy, sector, highest_K, roots, size),
+        stages=[BriefGrow(goal, _ROUGH_STEPS) for goal in growth_sizes(0, size, roots[-1])],
+        start=None,
+        options=Options(highest_K),
+        run=run,
+        roots=roots,
+    )
 
 
 def rough_levels(sector: Sector, roots: Sequence[int], run: Run) -> tuple[Functions, Reals]:
     """Not the user's own basis of them, which may be large, unfinished, or changed by the time a run resumes."""
-    record = rough_run(f"partner with {sector.label}", sector, roots, 27 + 8 * roots[-1] + 4 * (len(roots) - 1), run)
+    size = _PARTNER_SIZE + _PARTNER_SIZE_PER_NODE * roots[-1] + _PARTNER_SIZE_PER_FURTHER_ROOT * (len(roots) - 1)
+    record = rough_run(f"partner with {sector.label}", sector, roots, size, run)
     functions = from_basis(sector.system, record.basis)
-    return functions, Eigenproblem(sector, functions).roots(roots[-1] + 1).vectors[:, list(roots)]
+    vectors = Eigenproblem(sector, functions).roots(roots[-1] + 1).vectors
+    return functions, vectors[:, list(roots)]

@@ -7,16 +7,18 @@ from typing import NamedTuple
 from ..core.activity import close_bar, opened_bar
 from ..device.processes import is_leader
 
-_INTERVAL = 0.2  # seconds
+_INTERVAL = 0.2  # seconds between two updates from a helper process
 
 
 class Update(NamedTuple):
-    """The state of a bar in a helper process."""
+    """The state of a bar in a helper process. It is flat, so that JSON can carry it."""
 
-    bar: tuple[str | None, int, str]
-    size: int
-    energies: Sequence[float]
-    closed: bool
+    label: str | None
+    total: int
+    unit: str
+    size: int = 0
+    energies: Sequence[float] = ()
+    closed: bool = False
 
 
 _relay: Callable[[Update], None] | None = None
@@ -29,24 +31,25 @@ def relay_to(receiver: Callable[[Update], None] | None) -> None:
 
 
 class Progress:
-    """Functions so far and the live energy; nothing without a `label`."""
+    """Functions so far and the live energy; nothing without a `label`. Long work gets one from `Run.bar`."""
 
     def __init__(self, label: str | None, total: int, unit: str = "functions") -> None:
-        self._latest, self._relayed = Update((label, total, unit), 0, (), False), 0.0
-        self._total = total
-        self._bar = None if label is None or _relay is not None or not is_leader() else opened_bar(label, total, unit)
+        self._latest = Update(label, total, unit)
+        self._relayed_at = 0.0
+        draws = _relay is None and is_leader()
+        self._bar = opened_bar(label, total, unit) if draws and label is not None else None
 
     def show(self, size: int, energies: Sequence[float]) -> None:
         if _relay is not None:
             self._latest = self._latest._replace(size=size, energies=energies or self._latest.energies)
-            if time.monotonic() > self._relayed + _INTERVAL:
-                self._relayed = time.monotonic()
+            if time.monotonic() > self._relayed_at + _INTERVAL:
+                self._relayed_at = time.monotonic()
                 _relay(self._latest)
         if self._bar is None:
             return
         if energies:
             self._bar.set_postfix_str(f"E = {energies[-1]:.10f}", refresh=False)
-        self._bar.update(min(size, self._total) - self._bar.n)
+        self._bar.update(min(size, self._latest.total) - self._bar.n)
 
     def close(self) -> None:
         if _relay is not None:
@@ -59,14 +62,15 @@ class Mirror:
     """Draws the bars of a helper process."""
 
     def __init__(self) -> None:
-        self._bars: dict[tuple[str | None, int, str], Progress] = {}
+        self._bars: dict[Update, Progress] = {}  # by their state at the beginning
 
     def show(self, update: Update) -> None:
-        if update.bar not in self._bars:
-            self._bars[update.bar] = Progress(*update.bar)
-        self._bars[update.bar].show(update.size, update.energies)
+        key = Update(update.label, update.total, update.unit)
+        if key not in self._bars:
+            self._bars[key] = Progress(update.label, update.total, update.unit)
+        self._bars[key].show(update.size, update.energies)
         if update.closed:
-            self._bars.pop(update.bar).close()
+            self._bars.pop(key).close()
 
     def close(self) -> None:
         for bar in self._bars.values():

@@ -10,7 +10,7 @@ from ..formats.record import Record
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by
 from ..optimize.partners import Partner
-from ..plans.planning import Request
+from ..plans.request import Request
 from ..runs.auxiliary import rough_run
 from ..runs.run import Run
 from ..runs.signals import timeout_as_error

@@ -17,7 +17,9 @@ from ..formats.locking import locked
 from ..formats.record import Record
 from ..formats.text import PathLike, as_path, decoded, read_bytes
 from ..optimize.stages import Stage
-from ..plans.planning import Plan, Request, make_plan
+from ..plans.plan import Plan
+from ..plans.planning import make_plan
+from ..plans.request import Request
 from ..runs.run import Run, started_run
 from ..runs.signals import Stop
 from ..system.basis import Basis, as_basis

@@ -32,7 +32,8 @@ from ..system.labels import level_label
 from ..system.levels import Level, Sign, Spins, sector_for
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
-from ..thresholds.binding import Binding, Threshold, binding
+from ..thresholds.binding import Binding, binding
+from ..thresholds.channels import Threshold
 
 _GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
 

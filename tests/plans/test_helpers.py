@@ -19,8 +19,8 @@ from ecgjax.core import activity
 from ecgjax.device import backends, cache, host
 from ecgjax.matrices.functions import from_basis
 from ecgjax.optimize.objective import Energy
-from ecgjax.plans import helpers
-from ecgjax.plans.planning import Plan
+from ecgjax.plans import errands
+from ecgjax.plans.plan import Plan
 from ecgjax.runs.progress import Progress
 from ecgjax.system.symmetry import make_sector
 
@@ -36,7 +36,7 @@ def energies(report):
 def one_after_another(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serial")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(helpers, "SMALLEST_SIZE", 10**6)
+        patch.setattr(errands, "SMALLEST_SIZE", 10**6)
         return energies(cli_json("run", written(folder / "job.toml", JOB), "--out", folder))
 
 
@@ -106,9 +106,9 @@ def test_each_of_two_hosts_takes_a_state_and_only_the_leader_writes(one_after_an
 @pytest.mark.parametrize(("devices", "runs", "places"), [(1, 2, [None, None]), (5, 2, [range(2), range(2, 5)])])
 def test_runs_share_no_device_unless_there_is_only_one(devices, runs, places, monkeypatch):
     where = backends.Backend(tuple(jax.devices()[:1]) * devices, False, 2**30, cores=4)
-    monkeypatch.setattr(helpers, "backend", lambda: where)
+    monkeypatch.setattr(errands, "backend", lambda: where)
     assert where.most_runs == 4
-    assert helpers._shares(runs) == [helpers.Share(2, own) for own in places]
+    assert errands._shares(runs) == [errands.Share(2, own) for own in places]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ecgjax.optimize.objective import Energy
 from ecgjax.runs import auxiliary
 from ecgjax.runs.progress import Progress
 from ecgjax.system.symmetry import make_sector
-from ecgjax.thresholds import binding as thresholds
+from ecgjax.thresholds import channels
 
 HD_PLUS = ecg.System("HD+", {"p": 1836.15267261, "d": 3670.4829652})
 HYDROGEN = ecg.System("H", {"p": "inf"})
@@ -87,8 +87,8 @@ def test_thresholds_show_progress_stop_and_are_kept(tmp_path, monkeypatch):
     """Without a history, only its fragments can tell whether this lithium is bound."""
 
     def solve(**options):
-        thresholds._known_lowest.clear()
-        thresholds._known_optimised.clear()
+        channels._known_lowest.clear()
+        channels._known_optimised.clear()
         return ecg.solve("Li", stages=[ecg.Grow(12, 30)], checkpoint=tmp_path / "Li.json", **options)
 
     def interrupt(progress, *_):
