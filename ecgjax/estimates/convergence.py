@@ -13,12 +13,17 @@ from ..formats.record import Record
 from ..matrices.eigenproblem import Eigenproblem, Roots
 from ..matrices.rounding import energy_scale
 from ..system.bonds import has_one_light_particle
+from ..system.symmetry import Sector
 from ..system.system import System, two_body_energy
 
 Growth = Sequence[tuple[int, float]]  # (size, energy) after each stage
 
-_FAR, _NEAR = 1.45, 1.3  # ratios of the sizes that a fit uses
+# Ratios of the sizes that a fit uses.
+_FAR = 1.45
+_NEAR = 1.3
+
 _ROUNDING = 1e3  # the least error, in units of an energy's last place
+LEAST_GAP = 1e-12  # hartree; keeps degenerate roots from dividing by zero
 
 # These were fitted by eye to the levels that scripts/error_bars.py calls FITTED, with errors from 1e-13 to 1e-3 of the
 # system's hartree, so that no error is above twice its estimate.
@@ -28,7 +33,15 @@ _POLISH = 5  # how much the last stages, which a history takes for slow converge
 _MARGINAL_POWER = 1.2
 _MARGINAL_DIVISORS = {0.1: 6, 0.25: 30}  # by the quantile of the functions' worth
 _MARGINAL_FACTOR = 2
-_MARGINAL_FACTOR_ON_ONE_CURVE, _POLISH_ON_ONE_CURVE = 0.5, 15  # for a bond with one light particle
+# For a bond with one light particle.
+_MARGINAL_FACTOR_ON_ONE_CURVE = 0.5
+_POLISH_ON_ONE_CURVE = 15
+
+# These were chosen by trial.
+_GUESSED_QUANTILE = 0.1  # of the functions' worth, in a basis of which nothing is known
+_FACTOR_FOR_SEVERAL_ROOTS = 2
+
+_LAST_STAGES = 3  # of a default run's growth: the last refinement, the scaling and the final energy
 
 
 def estimated_error(growth: Growth) -> float | None:
@@ -36,19 +49,25 @@ def estimated_error(growth: Growth) -> float | None:
     points = _spaced(growth, _FAR) or _spaced(growth, _NEAR)
     if not points:
         return None
-    (large, last), (middle, before), (small, first) = points
-    gain, earlier_gain = abs(before - last), abs(first - before)
+    large, last = points[0]
+    middle, before = points[1]
+    small, first = points[2]
+    gain = abs(before - last)
+    earlier_gain = abs(first - before)
 
-    def ratio(power: float) -> float:
+    def ratio_of_gains(power: float) -> float:
         return ((middle / small) ** power - 1) / (1 - (middle / large) ** power)
 
-    power = max((float(p) for p in _POWERS if ratio(p) * gain <= earlier_gain), default=1.0)
-    return max(gain / ((large / middle) ** power - 1), _LOST_GROUND * _lost(growth), _ROUNDING * math.ulp(last))
+    powers = [float(power) for power in _POWERS if ratio_of_gains(power) * gain <= earlier_gain]
+    power = max(powers, default=1.0)
+    extrapolated = gain / ((large / middle) ** power - 1)
+    return max(extrapolated, _LOST_GROUND * _lost(growth), _ROUNDING * math.ulp(last))
 
 
 def _lost(growth: Growth) -> float:
     """An earlier, lower energy proves an error, and a run that can lose so much had not converged there either."""
-    return growth[-1][1] - min(energy for _, energy in growth)
+    _, last = growth[-1]
+    return last - min(energy for _, energy in growth)
 
 
 def _spaced(growth: Growth, ratio: float) -> list[tuple[int, float]]:
@@ -67,22 +86,35 @@ def coordinate_factor(system: System) -> int:
 
 def history_errors(record: Record) -> list[float]:
     """For each optimised root; empty if the history is too short."""
-    errors = [estimated_error(record.growth(root)) for root in record.roots]
-    return [] if None in errors else [error or 0.0 for error in errors]
+    errors = []
+    for root in record.roots:
+        error = estimated_error(record.growth(root))
+        if error is None:
+            return []
+        errors.append(error)
+    return errors
 
 
 def removal_costs(spectrum: Roots, root: int, vector: Reals) -> Reals:
     """For each function, what a functional that is stationary in `vector` loses without it."""
-    above = spectrum.energies[root + 1 :] - spectrum.energies[root]
-    resolvent = spectrum.vectors[:, root + 1 :] ** 2 @ (1 / np.maximum(above, 1e-12))
-    return vector[resolvent > 0] ** 2 / resolvent[resolvent > 0]
+    gaps = spectrum.energies[root + 1 :] - spectrum.energies[root]
+    resolvent = spectrum.vectors[:, root + 1 :] ** 2 @ (1 / np.maximum(gaps, LEAST_GAP))
+    used = resolvent > 0
+    return vector[used] ** 2 / resolvent[used]
+
+
+def _worth(costs: Reals, quantile: float) -> float:
+    """Of all functions, if each were as weak as the one at this quantile."""
+    return len(costs) * float(np.quantile(costs, quantile))
 
 
 def guessed_error(spectrum: Roots, root: int) -> float:
     """For a basis of which nothing is known."""
     costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
     costs = costs[costs > 0]
-    return len(costs) * float(np.quantile(costs, 0.1)) if len(costs) else abs(float(spectrum.energies[root]))
+    if not len(costs):
+        return abs(float(spectrum.energies[root]))
+    return _worth(costs, _GUESSED_QUANTILE)
 
 
 def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
@@ -94,51 +126,84 @@ def marginal_error(spectrum: Roots, root: int, scale: float) -> float:
     costs = removal_costs(spectrum, root, spectrum.vectors[:, root])
     if not len(costs):
         return scale / 2
-    worth = {share: len(costs) * float(np.quantile(costs, share)) / scale for share in _MARGINAL_DIVISORS}
-    return scale * max(worth[share] ** _MARGINAL_POWER / divisor for share, divisor in _MARGINAL_DIVISORS.items())
+    shares = []
+    for quantile, divisor in _MARGINAL_DIVISORS.items():
+        shares.append((_worth(costs, quantile) / scale) ** _MARGINAL_POWER / divisor)
+    return scale * max(shares)
 
 
 def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict[int, float]:
     """By root, for those that the basis was optimised for and that have an estimate."""
-    roots = [root for root in record.roots if root < len(energies) and record.history]
+    roots = [root for root in record.roots if root < len(energies)]
+    if not roots or not record.history:
+        return {}
+    final = {root: float(energies[root]) for root in roots}
     floor = _ROUNDING * math.ulp(energies[-1])
     if len(record.sector.system) == 2:
-        lowest = two_body_energy(*record.sector.system.particles)
-        return {k: max(float(abs(energies[k] - lowest / (record.sector.L + k + 1) ** 2)), floor) for k in roots}
-    growths: dict[int, Growth] = {k: [*record.growth(k), (len(record.basis), float(energies[k]))] for k in roots}
+        return {root: max(abs(final[root] - _exact_energy(record.sector, root)), floor) for root in roots}
+    growths: dict[int, Growth] = {}
+    for root in roots:
+        growths[root] = [*record.growth(root), (len(record.basis), final[root])]
     from_history = _from_history(growths)
-    if roots and record.settings.get("stages", ()) is None and record.stopped == "size":
+    if _is_whole_default_run(record):
         marginal = _marginal(record, problem, roots, floor)
         one_curve = has_one_light_particle(record.sector.system)
-        return {k: _after_default_run(growths[k], from_history.get(k), marginal, one_curve) for k in roots}
-    before = record.settings.get("start_energies")
-    began = dict(zip(record.roots, before)) if isinstance(before, list) else {}
-    if from_history or not roots or any(type(began.get(k)) is not float for k in roots):
+        return {root: _after_default_run(growths[root], from_history.get(root), marginal, one_curve) for root in roots}
+    began = _start_energies(record)
+    if from_history or not all(root in began for root in roots):
         return from_history
     # A few steps from a stored start may leave as much to gain as they gained.
     marginal = _marginal(record, problem, roots, floor)
-    return {k: marginal + abs(began[k] - float(energies[k])) for k in roots}
+    return {root: marginal + abs(began[root] - final[root]) for root in roots}
+
+
+def _exact_energy(sector: Sector, root: int) -> float:
+    """Of two particles."""
+    n = sector.L + root + 1
+    return two_body_energy(*sector.system.particles) / n**2
+
+
+def _is_whole_default_run(record: Record) -> bool:
+    had_default_stages = "stages" in record.settings and record.settings["stages"] is None
+    return had_default_stages and record.stopped == "size"
+
+
+def _start_energies(record: Record) -> dict[int, float]:
+    """By root, as far as the settings hold them. A file may hold anything there."""
+    energies = record.settings.get("start_energies")
+    if not isinstance(energies, list):
+        return {}
+    return {root: energy for root, energy in zip(record.roots, energies) if type(energy) is float}
 
 
 def _from_history(growths: dict[int, Growth]) -> dict[int, float]:
     """A root whose history is flat may only have lost its share of the functions, so none gets less than the median."""
-    errors = {k: error for k, growth in growths.items() if (error := estimated_error(growth)) is not None}
-    return {k: max(error, float(np.median(list(errors.values())))) for k, error in errors.items()}
+    errors = {}
+    for root, growth in growths.items():
+        error = estimated_error(growth)
+        if error is not None:
+            errors[root] = error
+    if not errors:
+        return {}
+    median = float(np.median(list(errors.values())))
+    return {root: max(error, median) for root, error in errors.items()}
 
 
 def _marginal(record: Record, problem: Eigenproblem, roots: list[int], floor: float) -> float:
-    spectrum, scale = problem.roots(), energy_scale(record.sector)
-    largest = max(floor, *(marginal_error(spectrum, k, scale) for k in roots))
-    return largest * min(len(roots), 2) * coordinate_factor(record.sector.system)
+    spectrum = problem.roots()
+    scale = energy_scale(record.sector)
+    errors = [marginal_error(spectrum, root, scale) for root in roots]
+    for_roots = _FACTOR_FOR_SEVERAL_ROOTS if len(roots) > 1 else 1
+    return max(floor, *errors) * for_roots * coordinate_factor(record.sector.system)
 
 
 def _after_default_run(growth: Growth, from_history: float | None, marginal: float, one_curve: bool) -> float:
     if from_history is None:
-        # A run that still fell in its last refinement has at least as far to go. The last three entries are that
-        # refinement, the scaling and the final energy.
-        (_, before_refinement), *_, (_, final) = growth[-4:]
-        return max(marginal, before_refinement - final)
-    factor, polish = (_MARGINAL_FACTOR_ON_ONE_CURVE, _POLISH_ON_ONE_CURVE) if one_curve else (_MARGINAL_FACTOR, _POLISH)
+        # A run that still fell in its last refinement has at least as far to go.
+        energies = [energy for _, energy in growth[-_LAST_STAGES - 1 :]]
+        return max(marginal, energies[0] - energies[-1])
+    factor = _MARGINAL_FACTOR_ON_ONE_CURVE if one_curve else _MARGINAL_FACTOR
+    polish = _POLISH_ON_ONE_CURVE if one_curve else _POLISH
     # A short history still holds the end of a climb, and is only a cap.
     least = from_history / polish if _spaced(growth, _FAR) else _lost(growth)
     return float(np.clip(factor * marginal, least, from_history))

@@ -12,28 +12,40 @@ from ..formats.record import Record
 from ..matrices.eigenproblem import Roots
 from ..system.bonds import bonds, has_one_light_particle
 from ..system.system import System
-from .convergence import coordinate_factor, removal_costs
+from .convergence import LEAST_GAP, coordinate_factor, removal_costs
 
 # It leaves 1.3 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
 _INFRARED_SHARE = 1 / 3
 # A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.2
 # times the error or more for the FITTED lines of H₂.
 _IONIC_FACTOR = 5
+_DISAGREEMENT_FACTOR = 2  # chosen by trial
 
 
 def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals) -> Reals:
     """For each row ⟨φ|O|ψ′⟩ of `sources`, from the `error` of the record's level."""
-    root, system = record.root, record.sector.system
-    gaps = np.delete(spectrum.energies - spectrum.energies[root], root)
-    others = np.delete(spectrum.vectors, root, axis=1)
-    responses = sources @ others / np.where(abs(gaps) > 1e-12, gaps, 1e-12) @ others.T
-    own, *theirs = (removal_costs(spectrum, root, x) for x in (spectrum.vectors[:, root], *responses))
-    if not own.any():  # the highest root of a basis says nothing
-        return abs(sources @ spectrum.vectors[:, root])
+    root = record.root
+    system = record.sector.system
+    level = spectrum.vectors[:, root]
+    own_costs = removal_costs(spectrum, root, level)
+    if not own_costs.any():  # the highest root of a basis says nothing
+        return abs(sources @ level)
+    response_costs = [removal_costs(spectrum, root, response) for response in _responses(spectrum, root, sources)]
+    ratios = np.median(response_costs, axis=1) / np.median(own_costs[own_costs > 0])
     factor = coordinate_factor(system)
-    if bonds(system) and len(system) > 3 and not record.settings.get("partners"):
+    has_ionic_parts = bool(bonds(system)) and len(system) > 3
+    if has_ionic_parts and not record.settings.get("partners"):
         factor *= _IONIC_FACTOR
-    return factor * error * np.sqrt(np.median(theirs, axis=1) / np.median(own[own > 0]))
+    return factor * error * np.sqrt(ratios)
+
+
+def _responses(spectrum: Roots, root: int, sources: Reals) -> Reals:
+    """χ = Σ |n⟩⟨n|O|ψ′⟩ / (Eₙ − E) over the other roots, as a row of coefficients for each source."""
+    gaps = np.delete(spectrum.energies - spectrum.energies[root], root)
+    gaps = np.where(abs(gaps) > LEAST_GAP, gaps, LEAST_GAP)
+    others = np.delete(spectrum.vectors, root, axis=1)
+    amplitudes = sources @ others / gaps
+    return amplitudes @ others.T
 
 
 def infrared_share(system: System, multipole: str) -> float:
@@ -46,4 +58,6 @@ def infrared_share(system: System, multipole: str) -> float:
 
 def line_error(length: float, velocity: float, disagreement: float) -> float:
     """Of the length gauge, from those of both. It also takes twice its share of what the gauges disagree by."""
-    return float(np.hypot(length, 2 * disagreement * length / (np.hypot(length, velocity) or 1)))
+    both = np.hypot(length, velocity) or 1
+    from_disagreement = _DISAGREEMENT_FACTOR * disagreement * length / both
+    return float(np.hypot(length, from_disagreement))
