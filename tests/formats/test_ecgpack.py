@@ -14,13 +14,16 @@ from ecgjax.system.symmetry import make_sector
 LITHIUM = (DATA / "li_inout.txt").read_text()
 
 
+def stored_energy(name):
+    text = (PEER / f"{name}.txt").read_text()
+    return float(re.search(r"CURRENT_ENERGY(.*)", text)[1])
+
+
 @needs_peer_files
 @pytest.mark.parametrize("name", ["he_S", "he_P", "he_D", "li_S", "li_P", "be_3P", "be_3Pe", "li_3P_wf", "hd_PG"])
 def test_stored_energies_come_back_also_from_our_format(name, tmp_path):
     state = ecg.load(PEER / f"{name}.txt")
-    assert state.energy == approx(
-        float(re.search(r"CURRENT_ENERGY(.*)", (PEER / f"{name}.txt").read_text())[1]), abs=1e-9
-    )
+    assert state.energy == approx(stored_energy(name), abs=1e-9)
     state.save(tmp_path / "ours.json")
     assert ecg.load(tmp_path / "ours.json").energy == state.energy
 
@@ -37,13 +40,11 @@ def test_dipoles(atom, z, momentum):
 
 @needs_peer_files
 def test_a_start_keeps_its_spin_coupling_and_joins_a_state_of_ours():
-    s, p = ecg.load(PEER / "li_S.txt"), ecg.load(PEER / "li_P.txt")
+    s = ecg.load(PEER / "li_S.txt")
+    p = ecg.load(PEER / "li_P.txt")
     lithium = ecg.System("Li", {"Li": "inf"})
-    assert (
-        -7.4101566
-        < ecg.solve(lithium, start=PEER / "li_P.txt", stages=[ecg.Refine(3)], progress=False).energy
-        < p.energy
-    )
+    refined = ecg.solve(lithium, start=PEER / "li_P.txt", stages=[ecg.Refine(3)], progress=False)
+    assert -7.4101566 < refined.energy < p.energy
     ours = ecg.solve(lithium, 1, {"e": "1/2"}, stages=[ecg.Grow(n, 60) for n in (5, 10, 20, 30)], progress=False)
     assert ecg.transition(s, ours).length == approx(ecg.transition(s, p).length, rel=2e-2)
 
@@ -71,7 +72,8 @@ def test_export_and_import(tmp_path):
 )
 def test_the_exported_young_operator_is_our_spin_coupling(particles, spins):
     sector = make_sector(ecg.System(particles), 0, spins)
-    back, *_ = ecgpack.loads(ecgpack.dumps(Record(sector, random_basis(sector.system, 1)), -1.0))
+    text = ecgpack.dumps(Record(sector, random_basis(sector.system, 1)), -1.0)
+    back = ecgpack.loads(text).record
     assert back.sector.weights == approx(sector.weights)
 
 
@@ -104,7 +106,7 @@ def test_refusals(tmp_path, old, new, message):
 def test_d_functions_with_unequal_indices_are_split():
     with pytest.warns(ecg.EcgWarning, match="split in two.*below the stored energy"):
         state = ecg.load(PEER / "be_3D_wf.txt")
-    stored = float(re.search(r"CURRENT_ENERGY(.*)", (PEER / "be_3D_wf.txt").read_text())[1])
+    stored = stored_energy("be_3D_wf")
     assert stored - 1e-2 < state.energy < stored
 
 

@@ -45,8 +45,8 @@ SAVED = {
 
 
 def basis_of(data):
-    record, claimed, _ = library.parse(data)
-    return basis_file.dumps(record, {}), claimed
+    content = library.parse(data)
+    return basis_file.dumps(content.record, {}), content.claimed
 
 
 def job_of(data):
@@ -63,10 +63,8 @@ def test_letter_case_and_spellings(tmp_path):
     assert basis_of(ECGPACK.lower().encode()) == basis_of(ECGPACK.encode())
     loose = BASIS.replace('"functions"', '"Functions"').replace('"L"', '"l"').replace('"K"', '"k"')
     assert basis_of(loose.replace('"e": 0.5', '"electron": "1/2"').encode()) == basis_of(BASIS.encode())
-    job = job_of(
-        JOB.replace("[system]", "[SYSTEM]").replace('"e", "e"', '"e-", "Electron"').replace("1.5 }", "3/2 }").encode()
-    )
-    assert job == job_of(JOB.encode())
+    loose = JOB.replace("[system]", "[SYSTEM]").replace('"e", "e"', '"e-", "Electron"').replace("1.5 }", "3/2 }")
+    assert job_of(loose.encode()) == job_of(JOB.encode())
     positronium = job_of(b'[system]\nname = "Ps2"\n[states.X]\nspins = { e+ = 0, e- = 1 }')
     assert positronium.states["X"].level.spins == {"e+": 0, "e-": 1}
 
@@ -78,9 +76,10 @@ def edited(change):
 
 
 def set_in_function(key, change):
-    return edited(
-        lambda content: content["functions"][2].update({key: change(np.array(content["functions"][2][key])).tolist()})
-    )
+    content = json.loads(BASIS)
+    function = content["functions"][2]
+    function[key] = change(np.array(function[key])).tolist()
+    return json.dumps(content)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +168,8 @@ def test_mutated_files_load_or_raise_our_own_error(read, text, data):
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("v?/*.json")), ids=lambda path: path.stem)
 def test_files_of_each_format_version_open_whole(path, tmp_path):
-    stored, state = json.loads(path.read_text()), ecg.load(path)
+    stored = json.loads(path.read_text())
+    state = ecg.load(path)
     assert stored["version"] == int(path.parent.name[1:])
     assert state.energy == approx(stored["energy"], abs=1e-10)
     state.save(tmp_path / "again.json")

@@ -22,13 +22,17 @@ LISTS = {
 
 def intensities(listing):
     """In cm per molecule, by rising wavenumber."""
-    kT, lowest = TEMPERATURE / 315775.02480398, listing.levels[0].energy
-    Q = sum(level.degeneracy * np.exp((lowest - level.energy) / kT) for level in listing.levels)
-    return [
-        (line.upper.degeneracy * line.einstein_a / (8 * np.pi * 2.99792458e10 * line.wavenumber**2) / Q)
-        * (np.exp((lowest - line.lower.energy) / kT) - np.exp((lowest - line.upper.energy) / kT))
-        for line in listing.lines
-    ]
+    kT = TEMPERATURE / 315775.02480398
+
+    def boltzmann(level):
+        return np.exp((listing.levels[0].energy - level.energy) / kT)
+
+    Q = sum(level.degeneracy * boltzmann(level) for level in listing.levels)
+    found = []
+    for line in listing.lines:
+        strength = line.upper.degeneracy * line.einstein_a / (8 * np.pi * 2.99792458e10 * line.wavenumber**2)
+        found.append(strength / Q * (boltzmann(line.lower) - boltzmann(line.upper)))
+    return found
 
 
 @pytest.mark.parametrize(("reader", "name"), [("radis", "HD+"), ("pyexocross", "HD+"), ("radis", "H2")])
@@ -39,7 +43,8 @@ def test_line_intensities(reader, name, tmp_path):
         pytest.skip(f"{reader} is not installed")
     names, multipoles, place = LISTS[name]
     states = [ecg.load(entry) for entry in names]
-    states += [state.with_root(0) for state in states if name == "H2"]
+    if name == "H2":
+        states += [state.with_root(0) for state in states]
     listing = ecg.LineList(states, multipoles)
     listing.save_exomol(tmp_path)
     command = [
@@ -52,4 +57,5 @@ def test_line_intensities(reader, name, tmp_path):
     subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)})
     found = json.loads((tmp_path / "intensities.json").read_text())
     assert len(found) == len(listing.lines) > 0
-    assert within(f"{reader}, {name}", np.abs(np.array(found) / intensities(listing) - 1).max(), 1e-3)
+    deviations = np.array(found) / intensities(listing) - 1
+    assert within(f"{reader}, {name}", np.abs(deviations).max(), 1e-3)

@@ -70,7 +70,8 @@ def test_muonic_ions(tmp_path):
 )
 def test_levels_and_their_labels(system, words, expected, label):
     sector, root = chosen_level(ecg.System(system), Level(**words), None)
-    assert (sector.L, dict(sector.spins), sector.parity) == expected and level_label(sector, root) == label
+    assert (sector.L, dict(sector.spins), sector.parity) == expected
+    assert level_label(sector, root) == label
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,7 @@ def test_levels_and_their_labels(system, words, expected, label):
         ("HD", {"term": "B"}, "not the lowest"),
         ("H2", {"term": "C", "J": 0}, "begins at J = 1"),
         ("H2", {"term": "X 1Su+"}, "no state"),
+        ("H2", {"term": "X", "spins": {"p": 0.5}}, "the spin of 'p' is 0.5"),
         ("para-H2", {"spins": {"p": 1}}, "not para"),
         ("He", {"J": 1}, "rotation of a molecule"),
     ],
@@ -97,7 +99,9 @@ def test_messages_use_the_users_words(tmp_path):
     assert "curly quotes" in complaint("[system]\nname = “He”\n")
     assert 'write name = "He"' in complaint("[system]\nname = He\n")
     status, _, err = cli("solve", "He", "--time-limit", "-1")
-    assert status == 2 and "[states" not in err and "--time-limit must" in err
+    assert status == 2
+    assert "[states" not in err
+    assert "--time-limit must" in err
 
 
 def test_the_nuclei_against_mendeleev():
@@ -114,5 +118,6 @@ def test_the_nuclei_against_mendeleev():
         for nucleons, (g, Q) in NUCLEAR_MOMENTS[ours.charge].items():
             unsigned = (ours.symbol, nucleons) in (("N", 13), ("Li", 11))
             listed = [isotopes[nucleons].g_factor, 100 * (isotopes[nucleons].quadrupole_moment or 0)]
-            assert ([abs(g), abs(Q)] if unsigned else [g, Q or 0]) == approx(listed, rel=3e-4)
+            own = [abs(g), abs(Q)] if unsigned else [g, Q or 0]
+            assert own == approx(listed, rel=3e-4)
             assert abs(g) == approx(abs(listed[0]), rel=2e-6)

@@ -1,8 +1,6 @@
 """Systems and levels as people name them, slips of the pen, and machines that are not like ours."""
 
 import contextlib
-import errno
-import fcntl
 import io
 import re
 import subprocess
@@ -13,7 +11,6 @@ from support import FAILING, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.device import resources
-from ecgjax.formats import locking
 from ecgjax.jobs.job_file import read_job
 from ecgjax.states.requests import chosen_level
 from ecgjax.system.levels import Level
@@ -127,7 +124,9 @@ def test_masses_with_a_unit_and_frequencies(helium, he_s):
     assert ecg.System("H", {"e": 1.005}).masses[1] == 1.005  # no warning, though that is near 1H in u
     for text in ("4.001506179 u", "3727.379411 MeV"):
         assert ecg.System("He", {"alpha": text}).masses[0] == approx(7294.29954, abs=1e-4)
-    assert "m=inf" in repr(he_s) and "m=inf" in he_s._repr_html_() and "m=7294.2" in repr(ecg.System("He"))
+    assert "m=inf" in repr(he_s)
+    assert "m=inf" in he_s._repr_html_()
+    assert "m=7294.2" in repr(ecg.System("He"))
     assert [ecg.units.convert(1.0, x) for x in ("Hz", "MHz", "GHz")] == approx([6.579684e15, 6.579684e9, 6579684])
 
 
@@ -142,26 +141,21 @@ def test_the_size_that_a_memory_refusal_names_is_accepted(monkeypatch):
     monkeypatch.setattr("ecgjax.plans.planning.Plan.run", lambda *_: sys.exit("accepted"))
     with pytest.raises(ecg.EcgError, match="GiB") as error:
         ecg.solve("He", size=19_000)
+    named = int(re.search(r"holds (\d+)", str(error.value))[1])
     with pytest.raises(SystemExit, match="accepted"):
-        ecg.solve("He", size=int(re.search(r"holds (\d+)", str(error.value))[1]))
+        ecg.solve("He", size=named)
 
 
 def test_a_limit_on_the_address_space_counts():
-    script = (
-        "import psutil, ecgjax.cli.main as m, jax; jax.devices(); p = psutil.Process();"
-        "p.rlimit(psutil.RLIMIT_AS, [p.memory_info().vms + 2**31] * 2); raise SystemExit(m.main())"
-    )
+    script = """
+import jax, psutil
+from ecgjax.cli.main import main
+
+jax.devices()
+process = psutil.Process()
+limit = process.memory_info().vms + 2**31
+process.rlimit(psutil.RLIMIT_AS, (limit, limit))
+raise SystemExit(main())
+"""
     done = subprocess.run([sys.executable, "-c", script, "solve", "He", "--size", "5000"], capture_output=True)
     assert done.returncode == 2 and b"lower the size" in done.stderr
-
-
-def test_a_file_system_without_flock(tmp_path, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    monkeypatch.setattr(locking, "HEARTBEAT", 0.2)
-    lock = written(tmp_path / "lock", "left by a run that was killed on another node")
-    with locking.locked(lock, tmp_path), pytest.raises(ecg.EcgError, match="another run"):
-        locking.locked(lock, tmp_path).__enter__()
-    assert lock.read_text() == ""

@@ -59,12 +59,15 @@ def test_weights_project_on_one_spin_coupling(count, spin, couplings):
 
 def test_bosons_and_pairs_of_spin_one():
     assert list(make_sector(ecg.System(["alpha"] * 3 + ["e"])).weights.values()) == [1] * 6
-    assert [sum(make_sector(ecg.System("D2+"), 0, {"d": S}).weights.values()) for S in (0, 1, 2)] == [2, 0, 2]
+    sectors = [make_sector(ecg.System("D2+"), 0, {"d": S}) for S in (0, 1, 2)]
+    assert [sum(sector.weights.values()) for sector in sectors] == [2, 0, 2]
 
 
 def test_both_symmetries_of_a_pair_together_span_the_unsymmetrised_problem(helium):
     apart = ecg.System([helium.particles[0], "e", ecg.Particle("twin", 1, -1, 0.5)])
-    basis, swap = random_basis(helium, 4, 2), [0, 2, 1]
+    basis = random_basis(helium, 4, 2)
+    swap = [0, 2, 1]
     doubled = basis + ecg.Basis(basis.A[:, swap][:, :, swap], basis.u[:, swap], basis.K)
     split = sorted(ecg.evaluate(helium, basis, L=1, spins={"e": S}, root=k).energy for S in (0, 1) for k in range(4))
-    assert [ecg.evaluate(apart, doubled, L=1, root=k).energy for k in range(8)] == approx(split, rel=1e-9)
+    together = [ecg.evaluate(apart, doubled, L=1, root=k).energy for k in range(8)]
+    assert together == approx(split, rel=1e-9)
