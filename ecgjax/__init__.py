@@ -15,16 +15,18 @@ from .energy_corrections.breakup import dissociation_energy, ionization_energy
 from .energy_corrections.corrections import Corrections, corrections
 from .energy_corrections.relativistic import relativistic
 from .formats.library import shipped
-from .jobs.batch import line_list
+from .jobs.spectrum import line_list
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
 from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
+from .spectra.line import Transition
 from .spectra.lines import LineList
-from .spectra.transitions import Transition, transition
+from .spectra.transitions import transition
 from .spins.sublevels import annihilation_rate, fine_structure, hyperfine_structure
+from .states.loading import evaluate, load
 from .states.solving import solve, solve_roots
-from .states.state import State, evaluate, load
+from .states.state import State
 from .system.basis import Basis
 from .system.particles import Particle
 from .system.system import System

@@ -7,10 +7,31 @@ import socket
 import sys
 import time
 from contextlib import ExitStack, suppress
+from typing import NamedTuple
 
 import jax
 
 from ..core.errors import EcgError, positive, shown
+
+_HIGHEST_PORT = 65535
+_RETRY = 0.2  # seconds between two attempts to reach process 0
+_GREETING_TIME = 5  # seconds that process 0 gives a caller to say who it is
+_LONGEST_MESSAGE = 64  # bytes
+_ALL_HERE = b"all here"
+_NOT_ALL = b"not all"
+
+
+class _Meeting(NamedTuple):
+    """Where the processes wait for each other, until the `deadline` on the clock of `time.monotonic`."""
+
+    host: str
+    port: int
+    processes: int
+    deadline: float
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -23,22 +44,19 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def join(arguments: argparse.Namespace) -> None:
-    given = [getattr(arguments, name, None) for name in ("coordinator", "processes", "process_id")]
-    address, count, place = given
-    if given == [None] * 3 and not getattr(arguments, "distributed", False):
+    if not hasattr(arguments, "distributed"):  # a command that runs on one host only
         return
+    address = arguments.coordinator
+    count = arguments.processes
+    place = arguments.process_id
     if not arguments.distributed:
-        if address is None or count is None or place is None:
+        given = [address, count, place]
+        if all(value is None for value in given):
+            return
+        if None in given:
             raise EcgError("--coordinator, --processes and --process-id go together; give all three, or --distributed")
-        if not (match := re.fullmatch(r"\S+:(\d{1,5})", address)) or not 0 < int(match[1]) < 65536:
-            raise EcgError(f"--coordinator must be HOST:PORT, got {shown(address)}")
-        if not 0 <= place < count:
-            raise EcgError(f"--process-id must be from 0 to --processes − 1 = {count - 1}, got {place}")
-        _meet(address, count, place, positive(arguments.join_timeout, "--join-timeout"))
-    # The collectives' library greets on standard output, which is kept for the report.
-    sys.stdout.flush()
-    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
-    os.dup2(2, 1)
+        _meet(address, count, place, timeout=positive(arguments.join_timeout, "--join-timeout"))
+    _keep_standard_output()
     # That service takes SIGTERM. JAX 0.7 cannot turn it off, and there the command's own handler takes the signal back.
     with suppress(AttributeError):
         jax.config.update("jax_enable_preemption_service", False)
@@ -55,48 +73,78 @@ def join(arguments: argparse.Namespace) -> None:
         ) from None
 
 
+def _keep_standard_output() -> None:
+    """For the report alone. The collectives' library greets there, and is sent to standard error."""
+    output = 1
+    errors = 2
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(output), "w", encoding=sys.stdout.encoding, errors="replace")
+    os.dup2(errors, output)
+
+
 def _meet(address: str, count: int, place: int, timeout: float) -> None:
     """Wait on the coordinator's port until all are there. Where JAX itself fails to join, it aborts the process."""
-    host, _, port = address.rpartition(":")
-    where, deadline = (host.strip("[]"), int(port)), time.monotonic() + timeout
+    parts = re.fullmatch(r"(?P<host>\S+):(?P<port>\d{1,5})", address)
+    if not parts or not 0 < int(parts["port"]) <= _HIGHEST_PORT:
+        raise EcgError(f"--coordinator must be HOST:PORT, got {shown(address)}")
+    if not 0 <= place < count:
+        raise EcgError(f"--process-id must be from 0 to --processes − 1 = {count - 1}, got {place}")
+    deadline = time.monotonic() + timeout
+    meeting = _Meeting(host=parts["host"].strip("[]"), port=int(parts["port"]), processes=count, deadline=deadline)
     if place == 0:
-        return _gather(where, count, deadline)
-    while (left := deadline - time.monotonic()) > 0:
-        with suppress(OSError), socket.create_connection(where, timeout=left) as link:
-            link.sendall(b"ecgjax %d of %d" % (place, count))
-            answer = link.recv(16)
-            if answer == b"all here":
-                return None
-            if answer == b"not all":
-                break
-        time.sleep(0.2)
-    raise EcgError(f"not all {count} processes joined at {address} in time; start each, with its own --process-id")
+        _gather(meeting)
+    elif not _call_in(meeting, place):
+        raise EcgError(f"not all {count} processes joined at {address} in time; start each, with its own --process-id")
 
 
-def _gather(where: tuple[str, int], count: int, deadline: float) -> None:
+def _call_in(meeting: _Meeting, place: int) -> bool:
+    """Whether process 0 answers in time that all are there."""
+    while True:
+        left = meeting.seconds_left
+        if left <= 0:
+            return False
+        with suppress(OSError), socket.create_connection((meeting.host, meeting.port), timeout=left) as link:
+            link.sendall(b"ecgjax %d of %d" % (place, meeting.processes))
+            answer = link.recv(_LONGEST_MESSAGE)
+            if answer in (_ALL_HERE, _NOT_ALL):
+                return answer == _ALL_HERE
+        time.sleep(_RETRY)
+
+
+def _gather(meeting: _Meeting) -> None:
+    """Process 0 waits for the others, and tells them whether all came."""
+    others = range(1, meeting.processes)
     links: dict[int, socket.socket] = {}
-    with ExitStack() as stack:
-        try:
-            family = socket.AF_INET6 if ":" in where[0] else socket.AF_INET
-            server = stack.enter_context(socket.create_server(where, family=family))
-        except OSError as error:
-            raise EcgError(
-                f"cannot listen on port {where[1]} of {where[0]}: {os.strerror(error.errno or 0)}. "
-                "Give --coordinator a free port on the host of process 0"
-            ) from None
-        while len(links) < count - 1 and (left := deadline - time.monotonic()) > 0:
-            with suppress(OSError):
-                server.settimeout(left)
-                link = stack.enter_context(server.accept()[0])
-                link.settimeout(min(left, 5))
-                if (found := re.fullmatch(rb"ecgjax (\d+) of %d" % count, link.recv(64))) and 0 < int(found[1]) < count:
-                    links[int(found[1])] = link
-        server.close()
-        missing = ", ".join(str(place) for place in range(1, count) if place not in links)
+    with ExitStack() as open_links:
+        with _listening(meeting) as server:
+            while len(links) < len(others):
+                left = meeting.seconds_left
+                if left <= 0:
+                    break
+                with suppress(OSError):
+                    server.settimeout(left)
+                    link, _ = server.accept()
+                    open_links.enter_context(link)
+                    link.settimeout(min(left, _GREETING_TIME))
+                    greeting = re.fullmatch(rb"ecgjax (\d+) of %d" % meeting.processes, link.recv(_LONGEST_MESSAGE))
+                    if greeting and int(greeting[1]) in others:
+                        links[int(greeting[1])] = link
+        missing = ", ".join(str(place) for place in others if place not in links)
         for link in links.values():
             with suppress(OSError):
-                link.sendall(b"not all" if missing else b"all here")
+                link.sendall(_NOT_ALL if missing else _ALL_HERE)
     if missing:
         raise EcgError(
             f"process {missing} did not join in time; start each with its own --process-id, or raise --join-timeout"
         )
+
+
+def _listening(meeting: _Meeting) -> socket.socket:
+    family = socket.AF_INET6 if ":" in meeting.host else socket.AF_INET
+    try:
+        return socket.create_server((meeting.host, meeting.port), family=family)
+    except OSError as error:
+        raise EcgError(
+            f"cannot listen on port {meeting.port} of {meeting.host}: {os.strerror(error.errno or 0)}. "
+            "Give --coordinator a free port on the host of process 0"
+        ) from None

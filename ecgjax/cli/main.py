@@ -1,5 +1,6 @@
 """The command line: exit status, and what goes to which stream."""
 
+import argparse
 import json
 import os
 import re
@@ -18,8 +19,10 @@ from ..device.cache import cache_folder, cache_programs, mend_cache
 from ..device.processes import is_leader
 from . import hosts
 from .parser import parser
+from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report
 
 _OUT_OF_MEMORY = "(?i)RESOURCE_EXHAUSTED|out.of.memory|ALLOC_FAILED"
+_BAD_INPUT = 2  # the exit status, as argparse has it
 
 
 class _Terminated(BaseException):
@@ -32,44 +35,56 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     arguments = parser().parse_args(argv)
     try:
-        hosts.join(arguments)
-        cache_programs(cache_folder())
-        with _termination_as_exception(), _collected_warnings() as notes, activity("working" if is_leader() else None):
-            report = arguments.command(arguments)
-        if is_leader():
-            content = {**report.content, "warnings": notes}
-            tables = "\n\n".join(
-                table.text(plain="utf" not in (sys.stdout.encoding or "utf").lower()) for table in report.tables
-            )
-            print(json.dumps(content, indent=2, allow_nan=False) if arguments.json else tables, flush=True)
-        return int(report.status)
+        return _carry_out(arguments)
     except EcgError as error:
-        return _failed(f"error: {error}", 2)
+        return _failed(f"error: {error}", _BAD_INPUT)
     except (MemoryError, jax.errors.JaxRuntimeError) as error:
-        if not isinstance(error, MemoryError) and not re.search(_OUT_OF_MEMORY, str(error)):
+        is_out_of_memory = isinstance(error, MemoryError) or re.search(_OUT_OF_MEMORY, str(error))
+        if not is_out_of_memory:
             raise
         return _failed(
             "error: out of memory; lower the size, or use more memory. Saved files are whole. On a GPU that other "
             "programs use too, set XLA_PYTHON_CLIENT_PREALLOCATE=false",
-            2,
+            _BAD_INPUT,
         )
     except KeyboardInterrupt:
-        return _failed("interrupted; saved files are whole", 128 + signal.SIGINT)
+        return _failed("interrupted; saved files are whole", AFTER_CTRL_C)
     except _Terminated:
-        return _failed("terminated; saved files are whole", 128 + signal.SIGTERM)
+        return _failed("terminated; saved files are whole", AFTER_SIGTERM)
     except BrokenPipeError:
+        # The reader has gone. Python flushes standard output once more at its exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
 
 
+def _carry_out(arguments: argparse.Namespace) -> int:
+    hosts.join(arguments)
+    cache_programs(cache_folder())
+    with _termination_as_exception(), _collected_warnings() as notes, activity("working" if is_leader() else None):
+        report = arguments.command(arguments)
+    if is_leader():
+        print(_as_json(report, notes) if arguments.json else _as_tables(report), flush=True)
+    return report.status
+
+
+def _as_json(report: Report, notes: list[str]) -> str:
+    return json.dumps({**report.content, "warnings": notes}, indent=2, allow_nan=False)
+
+
+def _as_tables(report: Report) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    takes_any_sign = "utf" in encoding.lower()
+    return "\n\n".join(table.text(plain=not takes_any_sign) for table in report.tables)
+
+
 def _failed(message: str, status: int) -> int:
     print(f"ecgjax: {message}", file=sys.stderr)
-    return int(status)
+    return status
 
 
 @contextmanager
 def _termination_as_exception() -> Iterator[None]:
-    def terminate(*_: object) -> None:
+    def terminate(_number: int, _frame: object) -> None:
         raise _Terminated
 
     if threading.current_thread() is not threading.main_thread():
@@ -84,9 +99,10 @@ def _termination_as_exception() -> Iterator[None]:
 
 @contextmanager
 def _collected_warnings() -> Iterator[list[str]]:
+    """Each goes to standard error once, and ours also into the list for the JSON."""
     notes: list[str] = []
 
-    def show(message: object, category: type[Warning], *_: object, **__: object) -> None:
+    def show(message: object, category: type[Warning], *_place: object, **_file: object) -> None:
         if mend_cache(str(message)) or str(message) in notes:
             return
         if issubclass(category, EcgWarning):

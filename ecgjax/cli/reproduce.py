@@ -2,12 +2,17 @@
 
 import argparse
 
-from ..core.tables import Table, cell
+from ..core.results import Fact, Facts
+from ..core.tables import cell
+from ..device.backends import backend
 from ..formats import library
+from ..runs.run import started_run
+from ..spectra.line import Transition
+from ..spectra.selection import Ends
 from ..spectra.transitions import transitions_of
-from ..states.state import load
-from .properties import Properties
-from .report import Report, line_entry, report_of
+from ..states.loading import load
+from ..states.state import State
+from .report import Report
 
 _PUBLISHED_SIZE = 2250
 _TABLE_1 = {
@@ -23,38 +28,48 @@ _TABLE_2 = {
 }
 
 
+def _in_table_1(state: State) -> dict[str, float]:
+    return _TABLE_1[state.name]
+
+
+def _in_table_2(line: Transition) -> dict[str, float]:
+    return _TABLE_2[line.initial.name, line.final.name]
+
+
+_ENERGIES = Facts[State](
+    Fact("name", heading="state"),
+    Fact("size", heading="size"),
+    Fact("energy", heading="energy (Eh)", text=lambda x: f"{x.energy:.10f}"),
+    Fact("their energy", heading="paper", text=lambda x: f"{_in_table_1(x)['energy']:.9f}"),
+    Fact("difference", heading="ours − paper", text=lambda x: f"{x.energy - _in_table_1(x)['energy']:+.1e}"),
+    Fact("virial", heading="virial", text=lambda x: f"{x.virial:.1e}"),
+    Fact("their virial", heading="paper", text=lambda x: f"{_in_table_1(x)['virial']:.1e}"),
+)
+_DIPOLES = Facts[Transition](
+    Fact("initial", heading="initial", text=lambda x: x.initial.name),
+    Fact("final", heading="final", text=lambda x: x.final.name),
+    Fact("delta_e", heading="ΔE (Eh)", text=lambda x: f"{x.delta_e:.9f}"),
+    Fact("their delta_e", heading="paper", text=lambda x: f"{_in_table_2(x)['delta_e']:.9f}"),
+    Fact("length", heading="|μ| length", text=lambda x: f"{x.length:.7f}"),
+    Fact("their length", heading="paper", text=lambda x: f"{_in_table_2(x)['length']:.6f}"),
+    Fact("velocity", heading="|μ| velocity", text=lambda x: cell(x.velocity, ".7f")),
+    Fact("their velocity", heading="paper", text=lambda x: f"{_in_table_2(x)['velocity']:.6f}"),
+)
+
+
 def reproduce(_: argparse.Namespace) -> Report:
     states = {name: load(library.shipped_path(name)) for name in _TABLE_1}
-    lines = transitions_of([(states[initial], states[final], "E1") for initial, final in _TABLE_2])
-    published = {name: Properties({"published": x | {"size": _PUBLISHED_SIZE}}, {}) for name, x in _TABLE_1.items()}
-    entries = [line_entry(line) | {"published": x} for line, x in zip(lines, _TABLE_2.values())]
-    content = {**report_of(list(states.values()), [], "none", published).content, "transitions": entries}
-    energies = [
-        [
-            name,
-            str(state.size),
-            f"{state.energy:.10f}",
-            f"{paper['energy']:.9f}",
-            f"{state.energy - paper['energy']:+.1e}",
-        ]
-        + [f"{state.virial:.1e}", f"{paper['virial']:.1e}"]
-        for (name, state), paper in zip(states.items(), _TABLE_1.values())
-    ]
-    dipoles = [
-        [line.initial.name, line.final.name, f"{line.delta_e:.9f}", f"{paper['delta_e']:.9f}"]
-        + [f"{line.length:.7f}", f"{paper['length']:.6f}", cell(line.velocity, ".7f"), f"{paper['velocity']:.6f}"]
-        for line, paper in zip(lines, _TABLE_2.values())
-    ]
+    wanted = [Ends(states[initial], states[final], "E1") for initial, final in _TABLE_2]
+    with started_run() as run:
+        lines = transitions_of(wanted, corrected=False, radii=None, run=run)
+
+    state_entries = {}
+    for name, state in states.items():
+        published = _in_table_1(state) | {"size": _PUBLISHED_SIZE}
+        state_entries[name] = state.json_entry() | {"published": published}
+    line_entries = [line.json_entry() | {"published": _in_table_2(line)} for line in lines]
     source = f"paper: Simmen, Mátyus and Reiher, arXiv:1406.3785, with {_PUBLISHED_SIZE} functions a state"
     return Report(
-        content,
-        [
-            Table(["state", "size", "energy (Eh)", "paper", "ours − paper", "virial", "paper"], energies),
-            Table(
-                ["initial", "final", "ΔE (Eh)", "paper", "|μ| length", "paper", "|μ| velocity", "paper"],
-                dipoles,
-                [source],
-                2,
-            ),
-        ],
+        content={"device": backend().description, "states": state_entries, "transitions": line_entries},
+        tables=[_ENERGIES.table(states.values()), _DIPOLES.table(lines, notes=[source], left=2)],
     )

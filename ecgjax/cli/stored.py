@@ -6,79 +6,125 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from .. import plot
 from ..core.errors import EcgError, EcgWarning, located
-from ..core.tables import Json, Table
+from ..core.results import Fact, Facts
+from ..core.tables import Table
 from ..device.resources import require_memory
-from ..energy_corrections.corrections import charge_radii
+from ..energy_corrections.corrections import Radii, charge_radii
 from ..formats import library
+from ..formats.record import Record
 from ..formats.text import as_path
+from ..jobs.findings import findings_of_state
+from ..jobs.properties import PROPERTIES, Conditions
 from ..runs.run import Run, started_run
 from ..spectra.lines import LineList
-from ..spectra.transitions import allowed_lines, checked_multipoles, hint_at_multipoles, transitions_of
+from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
+from ..spectra.selection import allowed_lines, hint_at_multipoles
+from ..spectra.transitions import transitions_of
 from ..states.alignment import particle_order
+from ..states.loading import state_of_stored
 from ..states.notes import binding_note, convergence_note
-from ..states.state import State, state_of_stored, states_of
-from ..system.moments import moments_of
-from .flags import moments_from, radii_of
-from .properties import properties_of
-from .report import Report, exomol_note, masses_entry, report_of
+from ..states.state import State, masses_entry, states_of
+from ..system.moments import Moments, moments_of
+from . import flags
+from .report import Report, exomol_note, report_of
+
+_EXOMOL_SUFFIXES = (".def", ".states", ".trans", ".pf", ".def.json")
+
+
+class _LineFlags(NamedTuple):
+    """What is asked of the lines, with the names of `LineList`."""
+
+    radii: Radii
+    moments: Moments
+    multipoles: Sequence[str] = ("E1",)
+    corrected: bool = False
+    resolve: str | None = None
+
+    def line_list(self, states: Sequence[State], run: Run) -> LineList:
+        return LineList.within(run, states, **self._asdict())
+
+
+def _line_flags(arguments: argparse.Namespace) -> _LineFlags:
+    given = flags.given(arguments, [MULTIPOLES, CORRECTED, RESOLVE])
+    return _LineFlags(flags.radii_from(arguments), flags.moments_from(arguments), **given)
 
 
 def evaluate(arguments: argparse.Namespace) -> Report:
+    asked = _line_flags(arguments)
+    properties = flags.given(arguments, [PROPERTIES]).get(PROPERTIES.name, [])
     states = _states(arguments)
+    _warn_of_doubtful(states)
     for state in states:
-        if note := binding_note(state, "none") if state.binding("none").bound is False else convergence_note(state):
+        charge_radii(state.system, asked.radii)
+        moments_of(state.system, asked.moments)
+    with started_run(folder=arguments.keep) as run:
+        conditions = Conditions(run, seed=0, radii=asked.radii, moments=asked.moments)
+        findings = [findings_of_state(state, properties, conditions) for state in states]
+        if asked.resolve is None:
+            lines = transitions_of(allowed_lines(states, asked.multipoles), asked.corrected, asked.radii, run)
+        else:
+            lines = asked.line_list(states, run).lines
+    hint = None if lines else hint_at_multipoles(states)
+    return report_of(states, lines, findings=findings, notes=[hint] if hint else [])
+
+
+def _warn_of_doubtful(states: Sequence[State]) -> None:
+    for state in states:
+        is_unbound = state.binding("none").bound is False
+        note = binding_note(state, "none") if is_unbound else convergence_note(state)
+        if note:
             warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
-        warnings.warn("the files differ in masses or charges, and lines join only states of one system", EcgWarning, 2)
-    radii, moments = radii_of(arguments.radius), moments_from(arguments)
-    for state in states:
-        charge_radii(state.system, radii)
-        moments_of(state.system, moments)
-    with started_run(folder=arguments.keep) as run:
-        properties = {
-            state.name: properties_of(state, arguments.properties, 0, radii, moments, run) for state in states
-        }
-        if arguments.resolve is None:
-            lines = transitions_of(allowed_lines(states, _multipoles(arguments)), arguments.corrected, radii, run)
-        else:
-            lines = _line_list(states, arguments, run).lines
-    hint = None if lines else hint_at_multipoles(states)
-    return report_of(states, lines, "none", properties, notes=[hint] if hint else [])
+        message = "the files differ in masses or charges, and lines join only states of one system"
+        warnings.warn(message, EcgWarning, stacklevel=2)
+
+
+class _Shipped(NamedTuple):
+    name: str
+    record: Record
+
+
+def _spins_text(shipped: _Shipped) -> str:
+    return " ".join(f"{group}={Fraction(spin)}" for group, spin in shipped.record.sector.spins) or "-"
+
+
+def _masses_text(shipped: _Shipped) -> str:
+    """Without those of the electrons."""
+    masses = masses_entry(shipped.record.sector.system)
+    return " ".join(f"{particle}={mass}" for particle, mass in masses.items() if mass != 1)
+
+
+_SHIPPED_FACTS = Facts[_Shipped](
+    Fact("name", in_json=False, heading="name"),
+    Fact("L", lambda x: x.record.sector.L, heading="L"),
+    Fact("parity", lambda x: x.record.sector.parity, heading="parity", text=lambda x: f"{x.record.sector.parity:+d}"),
+    Fact("spins", lambda x: dict(x.record.sector.spins), heading="spins", text=_spins_text),
+    Fact("root", lambda x: x.record.root, heading="root"),
+    Fact("size", lambda x: len(x.record.basis), heading="size"),
+    Fact("masses", lambda x: masses_entry(x.record.sector.system), heading="masses", text=_masses_text),
+    table_order="name masses spins L parity root size",
+)
 
 
 def list_shipped(_: argparse.Namespace) -> Report:
-    entries: dict[str, Json] = {}
-    rows = []
-    for name in library.shipped():
-        record = library.read(library.shipped_path(name)).record
-        sector, size = record.sector, len(record.basis)
-        masses = masses_entry(sector.system)
-        entries[name] = {
-            "L": sector.L,
-            "parity": sector.parity,
-            "spins": dict(sector.spins),
-            "root": record.root,
-            "size": size,
-            "masses": masses,
-        }
-        spins = " ".join(f"{group}={Fraction(spin)}" for group, spin in sector.spins) or "-"
-        heavy = " ".join(f"{particle}={mass}" for particle, mass in masses.items() if mass != 1)
-        rows.append([name, heavy, spins, str(sector.L), f"{sector.parity:+d}", str(record.root), str(size)])
-    return Report(
-        {"states": entries}, [Table(["name", "masses", "spins", "L", "parity", "root", "size"], rows, left=3)]
-    )
+    states = [_Shipped(name, library.read(library.shipped_path(name)).record) for name in library.shipped()]
+    entries = {shipped.name: _SHIPPED_FACTS.json_entry(shipped) for shipped in states}
+    return Report({"states": entries}, [_SHIPPED_FACTS.table(states, left=3)])
 
 
 def export(arguments: argparse.Namespace) -> Report:
-    single = [target for target in (arguments.ecgpack, arguments.basis) if target is not None]
-    if not single and arguments.csv is None and arguments.exomol is None:
+    asked = _line_flags(arguments)
+    written = [target for target in (arguments.ecgpack, arguments.basis) if target is not None]
+    wants_a_list = arguments.csv is not None or arguments.exomol is not None
+    if not written and not wants_a_list:
         raise EcgError("say what to write: --csv DIR, --exomol DIR, --ecgpack FILE or --basis FILE")
-    if single and (len(arguments.files) > 1 or arguments.all_roots):
+    if written and _asks_for_several(arguments):
         raise EcgError("--ecgpack and --basis write one state; give one file, without --all-roots")
-    for target in single:
+    for target in written:
         if os.path.lexists(as_path(target)):
             raise EcgError(f"{target} exists and may hold a basis; remove it first, or choose another name")
     states = _states(arguments)
@@ -86,59 +132,54 @@ def export(arguments: argparse.Namespace) -> Report:
         states[0].save_ecgpack(arguments.ecgpack)
     if arguments.basis is not None:
         states[0].save(arguments.basis)
-    written, notes = list(single), []
-    if arguments.csv is not None or arguments.exomol is not None:
-        with started_run(folder=arguments.keep) as run:
-            listing = _line_list(states, arguments, run)
-        if listing.hint:
-            warnings.warn(listing.hint, EcgWarning, stacklevel=2)
-        for state in listing.unbound:
-            warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=2)
-        if arguments.csv is not None:
-            listing.save_csv(arguments.csv)
-            names = ["levels", "lines", "sublevels", "components"] if listing.resolve else ["levels", "lines"]
-            written += [os.path.join(arguments.csv, f"{name}.csv") for name in names]
-        if arguments.exomol is not None:
-            definition = listing.save_exomol(arguments.exomol)
-            written += [
-                str(definition.with_suffix(suffix)) for suffix in (".def", ".states", ".trans", ".pf", ".def.json")
-            ]
-            notes.append(exomol_note(listing))
+    if not wants_a_list:
+        return _written(written)
+
+    with started_run(folder=arguments.keep) as run:
+        listing = asked.line_list(states, run)
+    _warn_of_what_is_left_out(listing)
+    notes = []
+    if arguments.csv is not None:
+        listing.save_csv(arguments.csv)
+        names = ["levels", "lines", "sublevels", "components"] if listing.resolve else ["levels", "lines"]
+        written += [os.path.join(arguments.csv, f"{name}.csv") for name in names]
+    if arguments.exomol is not None:
+        definition = listing.save_exomol(arguments.exomol)
+        written += [str(definition.with_suffix(suffix)) for suffix in _EXOMOL_SUFFIXES]
+        notes.append(exomol_note(listing))
     return _written(written, notes)
 
 
+def _warn_of_what_is_left_out(listing: LineList) -> None:
+    if listing.hint:
+        warnings.warn(listing.hint, EcgWarning, stacklevel=2)
+    for state in listing.unbound:
+        warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=2)
+
+
 def draw(arguments: argparse.Namespace) -> Report:
-    if arguments.picture == "distributions" and (len(arguments.files) > 1 or arguments.all_roots):
+    asked = _line_flags(arguments)
+    if arguments.picture == "distributions" and _asks_for_several(arguments):
         raise EcgError("distributions shows one state; give one file, without --all-roots")
-    plot._format(arguments.out)
+    plot.picture_format(arguments.out)
     states = _states(arguments)
-    options = {key: value for key in ("unit", "size") if (value := getattr(arguments, key))}
-    if arguments.picture in ("levels", "sticks"):
-        options |= {"relative": True} if arguments.relative and arguments.picture == "levels" else {}
-        with started_run(folder=arguments.keep) as run:
-            listing = _line_list(states, arguments, run)
-        getattr(plot, arguments.picture)(listing, arguments.out, **options)
+    style = {key: getattr(arguments, key) for key in ("unit", "size") if getattr(arguments, key)}
+    if arguments.picture == "distributions":
+        plot.distributions(states[0], arguments.out, **style)
     elif arguments.picture == "convergence":
-        plot.convergence(states, arguments.out, **options)
+        plot.convergence(states, arguments.out, **style)
     else:
-        plot.distributions(states[0], arguments.out, **options)
+        with started_run(folder=arguments.keep) as run:
+            listing = asked.line_list(states, run)
+        if arguments.picture == "levels":
+            plot.levels(listing, arguments.out, relative=arguments.relative, **style)
+        else:
+            plot.sticks(listing, arguments.out, **style)
     return _written([arguments.out])
 
 
-def _line_list(states: Sequence[State], arguments: argparse.Namespace, run: Run) -> LineList:
-    return LineList.within(
-        run,
-        states,
-        _multipoles(arguments),
-        corrected=arguments.corrected,
-        radii=radii_of(arguments.radius),
-        resolve=arguments.resolve,
-        moments=moments_from(arguments),
-    )
-
-
-def _multipoles(arguments: argparse.Namespace) -> list[str]:
-    return checked_multipoles(arguments.multipoles or "E1")
+def _asks_for_several(arguments: argparse.Namespace) -> bool:
+    return len(arguments.files) > 1 or arguments.all_roots
 
 
 def _written(paths: list[str], notes: Sequence[str] = ()) -> Report:
@@ -147,7 +188,7 @@ def _written(paths: list[str], notes: Sequence[str] = ()) -> Report:
 
 def _states(arguments: argparse.Namespace) -> list[State]:
     """All files are read before any is computed. Those with one stem, such as inout.txt, are named by their paths."""
-    files = {os.path.realpath(stored.path): stored for stored in map(library.read, arguments.files)}.values()
+    files = _distinct_files(arguments.files)
     stems = Counter(stored.path.stem for stored in files)
     for stored in files:
         with located(str(stored.path)):
@@ -162,3 +203,11 @@ def _states(arguments: argparse.Namespace) -> list[State]:
         else:
             states.append(state_of_stored(stored, name))
     return states
+
+
+def _distinct_files(names: Sequence[str]) -> list[library.Stored]:
+    by_real_path = {}
+    for name in names:
+        stored = library.read(name)
+        by_real_path[os.path.realpath(stored.path)] = stored
+    return list(by_real_path.values())

@@ -30,13 +30,22 @@ final = "lower\""""
 
 def template(arguments: argparse.Namespace) -> Report:
     system = System(arguments.system)
-    spins = ", ".join(f"{json.dumps(name)} = {spin:g}" for name, spin in candidate_sectors(system, Level())[0].spins)
     heaviest = system.particles[0]
     job = _JOB.format(
         name=json.dumps(arguments.system),
         heaviest=json.dumps(heaviest.name),
         mass=heaviest.mass,
-        spins=f"spins = {{ {spins} }}  # the total of each group of identical particles\n" if spins else "",
+        spins=_spins_line(system),
     )
-    first, *rest = job.splitlines()
-    return Report({"job": job}, [Table([first], [], rest)])
+    # A table of one heading and notes prints as plain lines.
+    lines = job.splitlines()
+    return Report({"job": job}, [Table(headings=lines[:1], rows=[], notes=lines[1:])])
+
+
+def _spins_line(system: System) -> str:
+    """With those of the lowest level. A system without identical particles needs none."""
+    sector = candidate_sectors(system, Level())[0]
+    if not sector.spins:
+        return ""
+    spins = ", ".join(f"{json.dumps(name)} = {spin:g}" for name, spin in sector.spins)
+    return f"spins = {{ {spins} }}  # the total of each group of identical particles\n"

@@ -47,6 +47,10 @@ def names(options: Iterable[Option]) -> list[str]:
     return [option.name for option in options]
 
 
+def subset(given: Given, options: Iterable[Option]) -> Given:
+    return {name: given[name] for name in names(options) if name in given}
+
+
 def checked_values(given: Mapping[str, object], options: Iterable[Option]) -> Given:
     """Of those `options` that are given."""
     return {option.name: option.checked(given[option.name]) for option in options if option.name in given}

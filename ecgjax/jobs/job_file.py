@@ -1,76 +1,72 @@
 """The job file, read into plain checked values. docs/files.md describes it."""
 
 import dataclasses
-import re
-import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core import limits
-from ..core.errors import EcgError, choice, flag, integer, listed, located, shown, table
-from ..formats.text import PathLike, as_path, decoded, file_name, mended, read_bytes
-from ..integrals.multipole import RANKS
+from ..core.errors import EcgError, choice, listed, located, shown, table
+from ..core.options import Given, Option, as_given, checked_values, names, subset
+from ..energy_corrections.corrections import Radii
+from ..formats.text import PathLike, as_path, decoded, file_name, read_bytes
 from ..optimize.stages import STAGES, Stage
-from ..spins.sublevels import RESOLUTIONS
-from ..system.levels import Level, Spins
+from ..spectra.options import CORRECTED, MULTIPOLE, RESOLVE
+from ..system import options
+from ..system.levels import Level
 from ..system.moments import Moments, moments_of
 from ..system.system import System
-
-PROPERTIES: tuple[str, ...] = ("dipole_squared", "polarizability", "moments", "contact_densities", "mass_sensitivities")
-PROPERTIES += ("relativistic", "corrections", "ionization_energy", "dissociation_energy")
-PROPERTIES += ("fine_structure", "hyperfine_structure", "annihilation_rate")
-
-ContinuumEntry = dict[str, Any]  # with the names of the arguments of `resonances` or `cross_section`
-
-_SEARCH = ("size", "seed", "stages", "highest_K", "tolerance", "time_limit")
-_TEXT = r'''"""(?:[^\\]|\\[\s\S])*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+'''
+from . import lenient_toml
+from .continuum import (
+    ABSORPTION_OPTIONS,
+    WINDOW_OPTIONS,
+    AbsorptionEntry,
+    WindowEntry,
+    absorption_entry,
+    window_entry,
+)
+from .properties import PROPERTIES, Property
+from .spectrum import SPECTRUM_OPTIONS, SpectrumRequest
 
 
 class StateEntry(NamedTuple):
     """None stands for a key that was left out. `search` holds the arguments that steer the optimiser."""
 
     level: Level
-    start: str | None
-    partners: object
-    properties: list[str]
-    search: Mapping[str, object]
-
-
-class SpectrumRequest(NamedTuple):
-    """A line list as it was asked for, with the names of `line_list`."""
-
-    L: object
-    spins: Spins | Sequence[Spins] = None
-    roots: object = 1
-    parity: object = None
-    charge_parity: object = None
-    multipoles: Sequence[str] = ("E1",)
-    partners: object = True
-    resolve: str | None = None
-    search: Mapping[str, object] = {}
+    search: Given
+    properties: Sequence[Property] = ()
+    start: str | None = None
+    partners: object = None
 
 
 class LineEntry(NamedTuple):
     initial: str
     final: str
-    multipole: str
-    resolve: str | None
+    multipole: str = "E1"
+    resolve: str | None = None
 
 
 class Job(NamedTuple):
-    """`transitions` is None if the job lists none, which asks for all dipole lines."""
+    """`path` is None for a job that was given as flags. `transitions` is None if the job lists none, which asks for
+    all dipole lines."""
 
-    path: Path
+    path: Path | None
     system: System
     states: dict[str, StateEntry]
-    spectrum: SpectrumRequest | None
-    transitions: list[LineEntry] | None
-    corrected: bool
-    radii: Mapping[str, float] | None
-    moments: Moments
-    resonances: list[ContinuumEntry]
-    cross_sections: list[ContinuumEntry]
+    radii: Radii = None
+    moments: Moments = None
+    spectrum: SpectrumRequest | None = None
+    transitions: list[LineEntry] | None = None
+    corrected: bool = False
+    resonances: Sequence[WindowEntry] = ()
+    cross_sections: Sequence[AbsorptionEntry] = ()
+
+    def located(self, heading: str | None = None) -> AbstractContextManager[None]:
+        """Puts the file, and the `heading` of one of its tables, in front of an error. Flags have neither."""
+        if self.path is None:
+            return nullcontext()
+        return located(f"{self.path}: {heading}" if heading else str(self.path))
 
 
 def read_job(path: PathLike) -> Job:
@@ -80,152 +76,136 @@ def read_job(path: PathLike) -> Job:
 
 
 def parse_job(data: bytes, path: Path) -> Job:
-    return job_of(_parsed(decoded(data)), path)
-
-
-def job_of(tables: Mapping[str, object], path: Path) -> Job:
     content = table(
-        tables,
+        lenient_toml.loads(decoded(data)),
         "the job",
-        ["system"],
-        ["seed", "states", "spectrum", "transitions", "corrected", "resonances", "cross_section"],
+        required=["system"],
+        optional=["seed", "states", "spectrum", "transitions", "corrected", "resonances", "cross_section"],
     )
-    seed = integer(content.get("seed", 0), "seed", 0, 2**63 - 1)
+    inherited = checked_values(content, [options.SEED])  # by each table that does not give its own
     with located("[system]"):
-        system, radii, moments = _system(content["system"])
-    entries = content.get("states", {})
-    if not isinstance(entries, dict) or not (entries or content.keys() & {"spectrum", "resonances"}):
-        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum] or [resonances]")
-    states = {
-        file_name(name, "the state's name"): _state(entry, f"[states.{name}]", seed) for name, entry in entries.items()
-    }
-    spectrum = None
+        job = _job_of_system(content["system"], path)
+    states = _states(content, inherited)
     if "spectrum" in content:
-        entry = table(content["spectrum"], "[spectrum]", ["L"], [*SpectrumRequest._fields[1:-1], *_SEARCH])
-        with located("[spectrum]"):
-            entry["resolve"] = _resolution(entry)
-            spectrum = SpectrumRequest(
-                **{key: entry[key] for key in entry if key not in _SEARCH}, search=_search(entry, seed)
-            )
-    transitions = None
+        job = job._replace(spectrum=_spectrum(content["spectrum"], inherited))
     if "transitions" in content:
         with located("[[transitions]]"):
-            transitions = [_transition(entry, states) for entry in listed(content["transitions"], "it")]
-    level = ["L", "spins", "term", "parity", "charge_parity"]
-    windows = _continuum(content, "resonances", ["between"], level, seed)
-    absorptions = _continuum(content, "cross_section", ["state"], ["photon_energies", "range"], seed)
-    with located("[cross_section]"):
-        absorptions = [entry | {"state": choice(entry["state"], states, "state")} for entry in absorptions]
-    corrected = flag(content.get("corrected", False), "corrected")
-    return Job(path, system, states, spectrum, transitions, corrected, radii, moments, windows, absorptions)
+            job = job._replace(transitions=[_line(x, states) for x in listed(content["transitions"], "it")])
+    return job._replace(
+        states=states,
+        resonances=[_window(x, inherited) for x in _one_or_several(content, "resonances")],
+        cross_sections=[_absorption(x, inherited, states) for x in _one_or_several(content, "cross_section")],
+        corrected=CORRECTED.checked(content.get("corrected", False)),
+    )
 
 
-def _continuum(
-    content: Mapping[str, object], key: str, required: list[str], optional: list[str], seed: int
-) -> list[ContinuumEntry]:
-    """One table, or a list of them."""
-    given = content.get(key, [])
-    entries = given if isinstance(given, list) else [given]
-    return [
-        {"seed": seed} | table(x, f"[{key}]", required, [*optional, "unit", "size", "seed", "time_limit"])
-        for x in entries
-    ]
-
-
-def _transition(value: object, states: Iterable[str]) -> LineEntry:
-    entry = table(value, "an entry", ["initial", "final"], ["multipole", "resolve"])
-    initial, final = (choice(entry[end], states, "state") for end in ("initial", "final"))
-    return LineEntry(initial, final, choice(entry.get("multipole", "E1"), RANKS, "multipole"), _resolution(entry))
-
-
-def _resolution(entry: Mapping[str, object]) -> str | None:
-    return choice(entry["resolve"], RESOLUTIONS, "value of resolve") if "resolve" in entry else None
-
-
-def _parsed(text: str) -> dict[str, object]:
-    pieces = re.split(f"({_TEXT})", mended(text, _TEXT))
-    for index in range(0, len(pieces), 2):
-        # What people write for numbers and keys, though TOML wants quotes around it: 1/2, Inf, e+.
-        piece = re.sub(r"(?<![\w.])(\d{1,9}/\d{1,9}|(?i:inf(?:inity)?))(?![\w./]|\s*=)", r'"\1"', pieces[index])
-        pieces[index] = re.sub(r"(?<![\w+])([A-Za-z]\w{0,99}\+)(?=\s*=)", r'"\1"', piece)
-        if re.search(rf"(?:\.[^.=,\n]{{0,200}}+){{{limits.NESTING}}}", piece):
-            raise EcgError(f"a dotted key nests deeper than the limit of {limits.NESTING}")
-    try:
-        return tomllib.loads("".join(pieces))
-    except tomllib.TOMLDecodeError as error:
-        raise EcgError(f"not valid TOML: {error}{_advice(text, str(error))}") from None
-    except (ValueError, RecursionError):
-        raise EcgError("it holds a number with thousands of digits, or nests too deeply; correct it") from None
-
-
-def _advice(text: str, complaint: str) -> str:
-    """For the slips that people make most, which the parser only places."""
-    place, lines = re.search(r"at line (\d+)", complaint), text.splitlines()
-    line = lines[int(place[1]) - 1] if place and int(place[1]) <= len(lines) else lines[-1]
-    code = re.sub(_TEXT, '""', line)
-    if re.search("[“”„‘’«»]", line if "end of document" in complaint or "Illegal" in complaint else code):
-        return '; the line has curly quotes, as a word processor makes them. Write straight ones, "like these"'
-    if (
-        header := re.fullmatch(r"\s*\[states\.([^\]\"']*[^\w\]\"'-][^\]\"']*)\]\s*(#.*)?", line, re.ASCII)
-    ) and "twice" not in complaint:
-        return f'; a name with other signs than letters, digits, - and _ needs quotes: write [states."{header[1]}"]'
-    if "end of document" in complaint:
-        return "; the file may be cut short (truncated)"
-    if word := re.search(r"=\s*(True|False)\b", code):
-        return f"; write {word[1].lower()} in small letters"
-    if "Cannot" in complaint:
-        return "; a table or a key stands twice. Remove one"
-    if bare := re.fullmatch(r"\s*(\w+)\s*=\s*([^\s\"'\[{#][^\"'#]*?)\s*(#.*)?", line):
-        return f'; if this is text, it needs quotes: write {bare[1]} = "{bare[2]}"'
-    return ""
-
-
-def _system(value: object) -> tuple[System, Mapping[str, float] | None, Moments]:
+def _job_of_system(value: object, path: Path) -> Job:
+    """With nothing to do yet."""
     if isinstance(value, str):
-        return System(value), None, None
-    entry = table(value, "the table", [], ["particles", "name", "masses", "radii", "moments"])
+        return Job(path, System(value), states={})
+    entry = table(value, "the table", optional=["particles", "name", "masses", "radii", "moments"])
     if ("particles" in entry) == ("name" in entry):
         raise EcgError('give either particles = ["p", "e"] or name = "H"')
-    system = System(entry["name" if "name" in entry else "particles"], entry.get("masses"))
+    name_or_particles = entry["name"] if "name" in entry else entry["particles"]
+    system = System(name_or_particles, entry.get("masses"))
     moments_of(system, entry.get("moments"))
-    return system, entry.get("radii"), entry.get("moments")
+    return Job(path, system, states={}, radii=entry.get("radii"), moments=entry.get("moments"))
 
 
-def _state(value: object, place: str, seed: int) -> StateEntry:
-    entry = table(value, place, [], [*Level._fields, "start", "partners", "properties", *_SEARCH])
-    with located(place):
-        start = entry.get("start")
-        if start is not None and not isinstance(start, str):
-            raise EcgError(f"start must be a path or a name in quotes, got {shown(start)}")
-        wanted = listed(entry.get("properties", []), "properties")
-        properties = [choice(american(str(name)), PROPERTIES, "property") for name in wanted]
-        level = Level(**{key: entry[key] for key in Level._fields if key in entry})
-        return StateEntry(level, start, entry.get("partners"), properties, _search(entry, seed))
+def _states(content: Mapping[str, object], inherited: Given) -> dict[str, StateEntry]:
+    entries = content.get("states", {})
+    has_work = entries or "spectrum" in content or "resonances" in content
+    if not isinstance(entries, dict) or not has_work:
+        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum] or [resonances]")
+    states = {}
+    for name, value in entries.items():
+        states[file_name(name, "the state's name")] = _state(value, f"[states.{name}]", inherited)
+    return states
 
 
-def american(name: str) -> str:
-    return re.sub("(?i)(polari|ioni)sa", r"\1za", name)
+def _state(value: object, heading: str, inherited: Given) -> StateEntry:
+    own: list[Option] = [_START, _PARTNERS, PROPERTIES]
+    given = _checked_table(value, heading, [*options.LEVEL, *own, *_SEARCH])
+    level = Level(**subset(given, options.LEVEL))
+    return StateEntry(level, search=inherited | subset(given, _SEARCH), **subset(given, own))
 
 
-def _search(entry: Mapping[str, object], seed: int) -> dict[str, object]:
-    search = {"seed": seed, **{key: entry[key] for key in _SEARCH if key in entry}}
-    if "stages" in search:
-        search["stages"] = [stage for value in listed(search["stages"], "stages") for stage in _stages(value)]
-    return search
+def _spectrum(value: object, inherited: Given) -> SpectrumRequest:
+    given = _checked_table(value, "[spectrum]", [*SPECTRUM_OPTIONS, *_SEARCH], required=["L"])
+    return SpectrumRequest(search=inherited | subset(given, _SEARCH), **subset(given, SPECTRUM_OPTIONS))
 
 
-def _stages(value: object) -> list[Stage]:
-    """One table of `stages`. A list of sizes stands for one such stage at each size."""
-    named = {key.casefold(): entry for key, entry in value.items()} if isinstance(value, dict) else {}
-    if "stage" not in named:
-        raise EcgError(f'each of stages is a table such as {{ stage = "Grow", size = 50 }}, got {shown(value)}')
-    kind: Any = STAGES[choice(named["stage"], STAGES, "stage")]
+def _line(value: object, states: Iterable[str]) -> LineEntry:
+    entry = table(value, "an entry", required=["initial", "final"], optional=names([MULTIPOLE, RESOLVE]))
+    initial = choice(entry["initial"], states, "state")
+    final = choice(entry["final"], states, "state")
+    return LineEntry(initial, final, **checked_values(entry, [MULTIPOLE, RESOLVE]))
+
+
+def _one_or_several(content: Mapping[str, object], key: str) -> list[object]:
+    given = content.get(key, [])
+    return given if isinstance(given, list) else [given]
+
+
+def _window(value: object, inherited: Given) -> WindowEntry:
+    given = _checked_table(value, "[resonances]", [*options.SYMMETRY, *WINDOW_OPTIONS], required=["between"])
+    with located("[resonances]"):
+        return window_entry(Level(**subset(given, options.SYMMETRY)), inherited | given)
+
+
+def _absorption(value: object, inherited: Given, states: Iterable[str]) -> AbsorptionEntry:
+    given = _checked_table(value, "[cross_section]", [_STATE, *ABSORPTION_OPTIONS], required=["state"])
+    with located("[cross_section]"):
+        return absorption_entry(choice(given["state"], states, "state"), inherited | given)
+
+
+def _checked_table(value: object, heading: str, valid: Sequence[Option], required: Sequence[str] = ()) -> Given:
+    optional = [name for name in names(valid) if name not in required]
+    entry = table(value, heading, required, optional)
+    with located(heading):
+        return checked_values(entry, valid)
+
+
+# The options that only a job has, or that it writes in its own way.
+
+
+def _start(value: object, spelling: str) -> str:
+    if not isinstance(value, str):
+        raise EcgError(f"{spelling} must be a path or a name in quotes, got {shown(value)}")
+    return value
+
+
+def _stages(tables: object, spelling: str) -> list[Stage]:
+    stages = []
+    for value in listed(tables, spelling):
+        stages += _stages_of_table(value)
+    return stages
+
+
+def _stages_of_table(value: object) -> list[Stage]:
+    """A list of sizes stands for one such stage at each size."""
+    kind = _kind_of_stage(value)
     fields = [field for field in dataclasses.fields(kind) if field.name != "optimizer"]
     required = [field.name for field in fields if field.default is dataclasses.MISSING]
-    entry = table(
-        value, f"the stage {kind.__name__}", ["stage", *required], [f.name for f in fields if f.name not in required]
-    )
-    del entry["stage"]
-    if isinstance(entry.get("size"), list):
-        return [kind(**entry | {"size": size}) for size in entry["size"]]
-    return [kind(**entry)]
+    optional = [field.name for field in fields if field.name not in required]
+    arguments = table(value, f"the stage {kind.__name__}", ["stage", *required], optional)
+    del arguments["stage"]
+    if not isinstance(arguments.get("size"), list):
+        return [kind(**arguments)]
+    sizes = arguments.pop("size")
+    return [kind(size=size, **arguments) for size in sizes]
+
+
+def _kind_of_stage(value: object) -> Any:
+    """A subclass of Stage. Each is a dataclass with fields of its own, which no annotation can say."""
+    if isinstance(value, dict):
+        for key, word in value.items():
+            if key.casefold() == "stage":
+                return STAGES[choice(word, STAGES, "stage")]
+    raise EcgError(f'each of stages is a table such as {{ stage = "Grow", size = 50 }}, got {shown(value)}')
+
+
+_START = Option("start", _start)
+_PARTNERS = Option("partners", as_given)
+_STATE = Option("state", as_given)
+_SEARCH: tuple[Option, ...] = (*options.SEARCH, Option("stages", _stages))

@@ -9,57 +9,28 @@ from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
-
 from .. import units
-from ..core.errors import EcgError, EcgWarning, choice, flag, listed
-from ..core.tables import Json, Table, csv_text, rounded
+from ..core.errors import EcgError, EcgWarning, choice, listed
+from ..core.results import Fact, Facts, Result, in_rows
+from ..core.tables import Json, Table, rounded
 from ..device.processes import on_leader
-from ..energy_corrections.corrections import Radii, difference
+from ..energy_corrections.corrections import Corrections, Radii, difference
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..runs.run import Run, started_run
 from ..spins.sublevels import structure
-from ..states.alignment import aligned, particle_order
-from ..states.state import State, require_state, state_table
+from ..states.alignment import aligned_record, particle_order
+from ..states.state import State, require_state, state_facts, table_notes
+from ..system.levels import Level
 from ..system.moments import Moments
-from .resolved_list import COMPONENT_COLUMNS, SUBLEVEL_COLUMNS, ResolvedList
-from .transitions import (
-    Ends,
-    Transition,
-    allowed_lines,
-    checked_multipoles,
-    checked_resolution,
-    complete_corrections,
-    forbidding_rule,
-    hint_at_multipoles,
-    line_table,
-    multiplet_tables,
-    rate_error,
-    resolved,
-    transitions_of,
-)
-
-_LEVEL_COLUMNS = (
-    *("name", "L", "parity", "spins", "root", "size", "energy_hartree", "above_lowest_cm-1", "above_lowest_eV"),
-    *("estimated_error_hartree", "virial", "degeneracy", "lifetime_s", "bound", "charge_parity"),
-    *("energies", "corrected_energy_hartree", "lifetime_error_s", "label"),
-)
-_LINE_COLUMNS = (
-    *("upper", "lower", "L_upper", "L_lower", "g_upper", "g_lower", "energy_hartree", "wavenumber_cm-1", "energy_eV"),
-    *("wavelength_nm", "length_au", "velocity_au", "length_debye", "gauge_disagreement", "oscillator_strength"),
-    *("einstein_a_per_s", "note", "multipole", "line_strength_au", "estimated_error_au", "energies"),
-)
+from . import options, partition
+from .line import Transition, line_facts, line_tables, rate_error
+from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
+from .selection import allowed_lines, hint_at_multipoles, spin_lines
+from .transitions import complete_corrections, resolved, transitions_of
 
 
-def _spin_lines(levels: Sequence[State], multipoles: Sequence[str]) -> list[Ends]:
-    """Those that only the spins allow."""
-    pairs = itertools.combinations(levels, 2)
-    changing = [(a, b, "E1") for a, b in pairs if "E1" in multipoles and forbidding_rule(a, b) == "spin"]
-    return changing + [(level, level, "M1") for level in levels if "M1" in multipoles]
-
-
-class LineList:
+class LineList(Result):
     """The states of one system: `levels` by rising energy, and by rising wavenumber the `lines` among them that
     one of `multipoles` allows.
 
@@ -113,48 +84,51 @@ class LineList:
         resolve: str | None,
         moments: Moments,
     ) -> None:
-        self.resolve = checked_resolution(resolve)
-        states = sorted((require_state(s, "each state") for s in listed(states, "states")), key=lambda s: s.energy)
-        if not states:
-            raise EcgError("a line list needs at least one state")
+        self.resolve = options.RESOLVE.checked_or_none(resolve)
+        multipoles = options.MULTIPOLES.checked(multipoles)
+        corrected = options.CORRECTED.checked(corrected)
+        states = _distinct_levels_of_one_system(states)
         self.system = states[0].system
-        for state in states:
-            if particle_order(self.system, state.system) is None:
-                raise EcgError(
-                    f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
-                )
-        for a, b in itertools.combinations(states, 2):
-            if (a.L, a.parity, a.charge_parity, a.spins, a.root) == (b.L, b.parity, b.charge_parity, b.spins, b.root):
-                raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
         self.levels: list[State] = [state for state in states if not state.is_unbound(run)]
         self.unbound: list[State] = [state for state in states if state.is_unbound(run)]
-        multipoles, corrected = checked_multipoles(multipoles), flag(corrected, "corrected")
         self.energies = "corrected" if corrected else "non-relativistic"
-        self._corrections = {state: complete_corrections(state, radii, run) for state in self.levels if corrected}
+        self._corrections: dict[State, Corrections] = {}
+        if corrected:
+            self._corrections = {level: complete_corrections(level, radii, run) for level in self.levels}
         self.levels.sort(key=self.energy)
-        wanted = allowed_lines(self.levels[::-1], multipoles)
+
+        from_the_top = self.levels[::-1]
+        wanted = allowed_lines(from_the_top, multipoles)
         if self.resolve is not None:
-            wanted += _spin_lines(self.levels[::-1], multipoles)
-        lines = [resolved(line, self.resolve, moments, run) for line in transitions_of(wanted, corrected, radii, run)]
-        self.lines: list[Transition] = sorted(
-            (line for line in lines if line.multiplet != ()), key=lambda line: line.wavenumber
-        )
-        structures = {x: structure(x, self.resolve, moments, run) for x in self.levels} if self.resolve else {}
+            wanted += spin_lines(from_the_top, multipoles)
+        lines = transitions_of(wanted, corrected, radii, run)
+        structures = {}
+        if self.resolve is not None:
+            lines = [resolved(line, self.resolve, moments, run) for line in lines]
+            lines = [line for line in lines if line.multiplet]
+            structures = {level: structure(level, self.resolve, moments, run) for level in self.levels}
+        self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
         self._resolved = ResolvedList(structures, self.lines, self.energy)
+
+    @property
+    def _states(self) -> list[State]:
+        return [*self.levels, *self.unbound]
 
     def energy(self, level: State) -> float:
         """The energy that this list uses for one of its states."""
-        found = self._corrections.get(level)
-        return level.energy if found is None else found.corrected_energy or level.energy
+        if level not in self._corrections:
+            return level.energy
+        return self._corrections[level].corrected_energy or level.energy
 
-    def _above(self, level: State) -> float:
-        return self.energy(level) - self.energy([*self.levels, *self.unbound][0])
+    def _height(self, level: State, unit: str = "hartree") -> float:
+        """Above the lowest level."""
+        return units.convert(self.energy(level) - self.energy(self._states[0]), unit)
 
-    def _error(self, level: State) -> float:
-        """Of its height above the lowest level."""
+    def _height_error(self, level: State) -> float:
         if level not in self._corrections:
             return level.estimated_error or 0.0
-        return difference("", [self._corrections[level]], [self._corrections[self.levels[0]]]).corrected_error or 0.0
+        lowest = self._corrections[self.levels[0]]
+        return difference("", [self._corrections[level]], [lowest]).corrected_error or 0.0
 
     @property
     def hint(self) -> str | None:
@@ -165,91 +139,54 @@ class LineList:
     def highest_temperature(self) -> float:
         """In kelvin, up to which these levels give the partition function: those at the edge of the list then hold 1 %
         of the population. The edge is the highest L, and the highest root of a symmetry that has several."""
-        momenta = {state.L for state in self.levels}
-        if momenta != set(range(len(momenta))) or not momenta:
-            return 0.0
-        tops = {state.sector: state.root for state in self.levels}
-        edge = np.array([max(momenta) == x.L or 0 < x.root == tops[x.sector] for x in self.levels])
-        above = np.array([self._above(x) for x in self.levels]) * units.KELVIN
-        temperatures = np.geomspace(0.1, 1e6, 3000)
-        populations = np.exp(-above / temperatures[:, None]) * [state.degeneracy for state in self.levels]
-        crowded = populations @ edge > 0.01 * populations.sum(axis=1)
-        return 0.0 if crowded[0] else float(temperatures[np.argmax(np.append(crowded[1:], True))])
+        return partition.highest_temperature(self.levels, [self._height(level) for level in self.levels])
 
     def __getitem__(self, name: str) -> State:
-        named = {state.name: state for state in [*self.levels, *self.unbound]}
+        named = {state.name: state for state in self._states}
         return named[choice(name, named, "level")]
 
     def lifetime(self, level: State | str) -> float:
         """In seconds, from the lines of this list alone: too long if lower levels are missing, inf without any."""
-        level = self[level] if isinstance(level, str) else level
-        if not any(level is known for known in self.levels):
-            raise EcgError(f"{require_state(level, 'level').name!r} is not among the bound levels of this line list")
-        rate = math.fsum(line.einstein_a for line in self.lines if line.upper is level)
+        rate = math.fsum(line.einstein_a for line in self._lines_from(level))
         return 1 / rate if rate else math.inf
 
     def lifetime_error(self, level: State | str) -> float:
         """An estimate in seconds, from the errors of those lines; 0 for an infinite lifetime."""
-        level, lifetime = self[level] if isinstance(level, str) else level, self.lifetime(level)
-        doubt = sum(line.einstein_a * rate_error(line) for line in self.lines if line.upper is level)
-        return doubt * lifetime**2 if doubt else 0.0
+        doubt = sum(line.einstein_a * rate_error(line) for line in self._lines_from(level))
+        return doubt * self.lifetime(level) ** 2 if doubt else 0.0
+
+    def _lines_from(self, level: State | str) -> list[Transition]:
+        if isinstance(level, str):
+            level = self[level]
+        if require_state(level, "level") not in self.levels:
+            raise EcgError(f"{level.name!r} is not among the bound levels of this line list")
+        return [line for line in self.lines if line.upper is level]
 
     def sublevel_rows(self) -> list[dict[str, Json]]:
         """A row for each sublevel of a resolved list, as in sublevels.csv."""
-        return self._resolved.sublevel_rows()
+        return SUBLEVEL_FACTS.rows(self._resolved.sublevels)
 
     def component_rows(self) -> list[dict[str, Json]]:
         """A row for each component of a resolved list, as in components.csv."""
-        return self._resolved.component_rows()
+        return EMISSION_FACTS.rows(self._resolved.emissions)
 
     def level_rows(self) -> list[dict[str, Json]]:
         """A row for each state, as in levels.csv; `pandas.DataFrame` takes it."""
-        states = [*self.levels, *self.unbound]
-        rows: list[dict[str, Json]] = []
-        for state in states:
-            above = self._above(state)
-            values = (
-                *(state.name, state.L, "odd" if state.parity < 0 else "even"),
-                " ".join(f"S({name})={Fraction(spin)}" for name, spin in state.spins.items()),
-                *(state.root, state.size, state.energy, units.convert(above, "cm-1"), units.convert(above, "eV")),
-                *(state.estimated_error, state.virial, state.degeneracy),
-                None if state.bound is False else self.lifetime(state),
-                {True: "yes", False: "no", None: "not known"}[state.bound],
-                *(state.charge_parity, self.energies, self.energy(state) if state in self._corrections else None),
-                *(None if state.bound is False else self.lifetime_error(state), state.label),
-            )
-            rows.append(dict(zip(_LEVEL_COLUMNS, values, strict=True)))
-        return rows
+        return self._level_facts().rows(self._states)
 
     def line_rows(self) -> list[dict[str, Json]]:
         """A row for each line, as in lines.csv."""
-        rows: list[dict[str, Json]] = []
-        for line in self.lines:
-            upper, lower, gap = line.upper, line.lower, abs(line.delta_e)
-            values = (
-                *(upper.name, lower.name, upper.L, lower.L, upper.degeneracy, lower.degeneracy),
-                *(gap, line.wavenumber, units.convert(gap, "eV"), line.wavelength),
-                *(
-                    line.length,
-                    line.velocity,
-                    units.convert(line.length, "debye") if line.multipole == "E1" else None,
-                    line.gauge_disagreement,
-                ),
-                *(line.oscillator_strength, line.einstein_a, line.note),
-                *(line.multipole, line.line_strength, line.estimated_error, line.energies),
-            )
-            rows.append(dict(zip(_LINE_COLUMNS, values, strict=True)))
-        return rows
+        return line_facts().rows(self.lines)
 
     def save_csv(self, folder: PathLike) -> None:
         """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv."""
         self._warn_of_guessed_spins()
-        tables = {"levels": (self.level_rows(), list(_LEVEL_COLUMNS)), "lines": (self.line_rows(), list(_LINE_COLUMNS))}
+        texts = {"levels": self._level_facts().csv(self._states), "lines": line_facts().csv(self.lines)}
         if self.resolve is not None:
-            tables["sublevels"] = self.sublevel_rows(), list(SUBLEVEL_COLUMNS)
-            tables["components"] = self.component_rows(), list(COMPONENT_COLUMNS)
-        for name, (rows, columns) in tables.items():
-            on_leader(functools.partial(write_atomically, as_path(folder) / f"{name}.csv", csv_text(rows, columns)))
+            texts["sublevels"] = SUBLEVEL_FACTS.csv(self._resolved.sublevels)
+            texts["components"] = EMISSION_FACTS.csv(self._resolved.emissions)
+        for name, text in texts.items():
+            on_leader(functools.partial(write_atomically, as_path(folder) / f"{name}.csv", text))
 
     def save_exomol(self, folder: PathLike, dataset: str = "ecgjax") -> Path:
         """Write ExoMol's files into `folder` and into its tree MOLECULE/SLUG/DATASET, and return the path of the first
@@ -257,22 +194,42 @@ class LineList:
         if not self.levels:
             raise EcgError("none of these states is bound, so there is nothing to write for ExoMol")
         self._warn_of_guessed_spins()
-        levels = []
-        for state in self.levels:
-            sector, _ = aligned(state, self.system) or (state.sector, None)
-            above = units.convert(self._above(state), "cm-1")
-            spins = [spin for _, spin in sector.spins]
-            levels.append(
-                exomol.StateRecord(
-                    above, state.degeneracy, state.L, self.lifetime(state), state.parity, state.root, spins
-                )
+        levels, lines = self._exomol_records()
+        temperature = self.highest_temperature
+
+        def write() -> bytes:
+            definition = exomol.write(
+                as_path(folder),
+                dataset,
+                self.system,
+                levels=levels,
+                lines=lines,
+                temperature=temperature,
+                kind=self.energies,
+                hyperfine=self.resolve == "hyperfine",
             )
-        ids = {id(state): index for index, state in enumerate(self.levels, 1)}
-        lines = [exomol.TransitionRecord(ids[id(x.upper)], ids[id(x.lower)], x.einstein_a) for x in self.lines]
+            return bytes(definition)
+
+        return Path(os.fsdecode(on_leader(write)))
+
+    def _exomol_records(self) -> tuple[list[exomol.StateRecord], list[exomol.TransitionRecord]]:
+        records = {}
+        for level in self.levels:
+            sector = aligned_record(level, self.system).sector
+            records[level] = exomol.StateRecord(
+                wavenumber=self._height(level, "cm-1"),
+                degeneracy=level.degeneracy,
+                J=level.L,
+                lifetime=self.lifetime(level),
+                parity=level.parity,
+                root=level.root,
+                spins=[spin for _, spin in sector.spins],
+            )
         if self.resolve is not None:
-            levels, lines = self._resolved.for_exomol(dict(zip(self.levels, levels)))
-        content = self.system, levels, lines, self.highest_temperature, self.energies, self.resolve == "hyperfine"
-        return Path(os.fsdecode(on_leader(lambda: bytes(exomol.write(as_path(folder), dataset, *content)))))
+            return self._resolved.for_exomol(records)
+        numbers = {level: number for number, level in enumerate(self.levels, 1)}
+        lines = [exomol.TransitionRecord(numbers[x.upper], numbers[x.lower], x.einstein_a) for x in self.lines]
+        return list(records.values()), lines
 
     def _warn_of_guessed_spins(self) -> None:
         for particle in ecgpack.with_guessed_spin(self.system):
@@ -283,31 +240,98 @@ class LineList:
                 stacklevel=3,
             )
 
-    def _tables(self) -> list[Table]:
-        states = [*self.levels, *self.unbound]
-        table = state_table(states, "needed")
-        notes = list(table.notes)
+    # For the other parts of the package.
+
+    def level_table(self) -> Table:
+        notes = table_notes(self._states)
         if self._corrections:
             notes.append("the column cm⁻¹ uses corrected energies")
-        extra = [
-            [
-                rounded(units.convert(self._above(x), "cm-1"), units.convert(self._error(x), "cm-1"), 4),
-                str(x.degeneracy),
-                "-" if x.bound is False else rounded(self.lifetime(x), self.lifetime_error(x), 4, "g"),
-            ]
-            for x in states
-        ]
-        rows = [[*row, *more] for row, more in zip(table.rows, extra)]
-        return [
-            table._replace(headings=[*table.headings, "cm⁻¹", "g", "lifetime (s)"], rows=rows, notes=notes),
-            line_table(self.lines)
-            if self.lines
-            else line_table([])._replace(notes=[self.hint or "no line is allowed"]),
-            *multiplet_tables(self.lines),
-        ]
+        return self._level_facts().table(self._states, notes)
 
-    def __repr__(self) -> str:
-        return "\n\n".join(table.text(plain=True) for table in self._tables())
+    def tables(self) -> list[Table]:
+        notes = []
+        if not self.lines:
+            notes.append(self.hint or "no line is allowed")
+        return [self.level_table(), *line_tables(self.lines, notes)]
 
-    def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+    def json_entry(self) -> dict[str, Json]:
+        return {level.name: self.level_entry(level) for level in self.levels}
+
+    def level_entry(self, level: State) -> dict[str, Json]:
+        return self._level_facts().json_entry(level)
+
+    def _level_facts(self) -> Facts[State]:
+        """Those of a state, and what the list adds. An unbound state has no lifetime."""
+
+        def height_text(level: State) -> str:
+            return rounded(self._height(level, "cm-1"), units.convert(self._height_error(level), "cm-1"), 4)
+
+        def lifetime(level: State) -> float | None:
+            return None if level in self.unbound else self.lifetime(level)
+
+        def finite_lifetime(level: State) -> float | None:  # JSON has no infinity
+            return None if lifetime(level) == math.inf else lifetime(level)
+
+        def lifetime_error(level: State) -> float | None:
+            return None if level in self.unbound else self.lifetime_error(level)
+
+        def lifetime_text(level: State) -> str:
+            return rounded(lifetime(level), lifetime_error(level), 4, "g")
+
+        def corrected_energy(level: State) -> float | None:
+            return self.energy(level) if level in self._corrections else None
+
+        return state_facts("needed").extended(
+            Fact(
+                "height",
+                lambda level: self._height(level, "cm-1"),
+                in_json=False,
+                column="above_lowest_cm-1",
+                heading="cm⁻¹",
+                text=height_text,
+            ),
+            Fact("g", lambda level: level.degeneracy, in_json=False, heading="g"),
+            Fact("lifetime", finite_lifetime, heading="lifetime (s)", text=lifetime_text),
+            Fact("lifetime_error", lifetime_error, column="lifetime_error_s"),
+            Fact(
+                "corrected_energy",
+                corrected_energy,
+                in_json=self.energies == "corrected",
+                column="corrected_energy_hartree",
+            ),
+            in_rows("above_lowest_eV", lambda level: self._height(level, "eV")),
+            in_rows("lifetime_s", lifetime),
+            in_rows("energies", lambda _: self.energies),
+            in_rows("parity", lambda level: "odd" if level.parity < 0 else "even"),
+            in_rows("spins", _spins_in_words),
+            in_rows("bound", lambda level: {True: "yes", False: "no", None: "not known"}[level.bound]),
+            column_order="""
+                name L parity spins root size energy height above_lowest_eV estimated_error virial degeneracy
+                lifetime_s bound charge_parity energies corrected_energy lifetime_error label
+            """,
+        )
+
+
+def _spins_in_words(level: State) -> str:
+    return " ".join(f"S({name})={Fraction(spin)}" for name, spin in level.spins.items())
+
+
+def _distinct_levels_of_one_system(given: object) -> list[State]:
+    """By rising energy."""
+    states = [require_state(state, "each state") for state in listed(given, "states")]
+    states.sort(key=lambda state: state.energy)
+    if not states:
+        raise EcgError("a line list needs at least one state")
+    for state in states:
+        if particle_order(states[0].system, state.system) is None:
+            raise EcgError(
+                f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
+            )
+    for a, b in itertools.combinations(states, 2):
+        if _quantum_numbers(a) == _quantum_numbers(b):
+            raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
+    return states
+
+
+def _quantum_numbers(state: State) -> Level:
+    return Level(state.L, state.spins, state.root, parity=state.parity, charge_parity=state.charge_parity)

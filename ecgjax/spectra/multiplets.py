@@ -1,4 +1,8 @@
-"""The components of a line between the sublevels of its two ends."""
+"""The components of a line between the sublevels of its two ends.
+
+The strength of a component is Σ |⟨a, M|O_q|b, M′⟩|² over M, M′ and q, where each sublevel is a combination of the
+states |M_L, spins⟩ of its level.
+"""
 
 import itertools
 import math
@@ -10,6 +14,7 @@ import numpy as np
 
 from .. import units
 from ..core.arrays import Reals
+from ..core.results import Fact, Facts
 from ..core.tables import Table, rounded
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by, multipole_matrices
@@ -20,10 +25,12 @@ from ..spins.sublevels import Sublevel, spin_level, structure
 from ..spins.terms import unit_tensor
 from ..states.state import State
 from ..system.moments import Moment, Moments, known, moments_of
+from ..system.system import System
 from .rates import einstein_a, oscillator_strength
 
 _NEGLIGIBLE = 1e-14  # of the strongest component
 _THINNED = 0.7  # the share of the functions in the second response basis, which tells the error of the first
+_LEAST_ERROR = 0.01  # of a dipole that changes a spin, as a share of it. All three were chosen by trial
 
 
 @dataclass(frozen=True)
@@ -70,54 +77,88 @@ class Unresolved(NamedTuple):
     reduced: float
     error: float
 
+    @property
+    def is_within_one_level(self) -> bool:
+        return self.initial.sector.label == self.final.sector.label and self.initial.root == self.final.root
+
 
 def components(line: Unresolved, resolution: str, moments: Moments, run: Run) -> tuple[Component, ...]:
     """By rising frequency. `final` has the particles of `initial`, in their order."""
-    initial, final, multipole = line[:3]
-    ends = [spin_level(state, resolution) for state in (initial, final)]
-    one_level = (initial.sector.label, initial.root) == (final.sector.label, final.root)
-    operator, error = _operator(line, ends[0], ends[1], moments_of(initial.system, moments), one_level, run)
-    spin_states = ends[1 if line.delta_e >= 0 else 0].block.spins.size
+    initial = spin_level(line.initial, resolution)
+    final = spin_level(line.final, resolution)
+    operator, error = _operator(line, initial, final, moments_of(line.initial.system, moments), run)
+    lower_level = final if line.delta_e >= 0 else initial
+    spin_states = lower_level.block.spins.size
+    of_initial = structure(line.initial, resolution, moments, run).sublevels
+    of_final = structure(line.final, resolution, moments, run).sublevels
+    centre = 0.0 if line.is_within_one_level else line.delta_e
     found = []
-    for a, b in itertools.product(
-        *(structure(state, resolution, moments, run).sublevels for state in (initial, final))
-    ):
-        delta_e = (0.0 if one_level else line.delta_e) + a.shift - b.shift
-        if one_level and (a.F, a.label) == (b.F, b.label) or one_level and delta_e <= 0:
-            continue
-        strength, doubt = (float(np.sum((a._states.T @ x @ b._states) ** 2)) for x in (operator, error))
-        upper, lower = (a, b) if delta_e > 0 else (b, a)
-        rate = einstein_a(multipole, delta_e, strength, upper.degeneracy)
-        f = oscillator_strength(multipole, delta_e, strength, lower.degeneracy)
-        found.append(Component(a, b, delta_e, strength / spin_states, math.sqrt(doubt / spin_states), rate, f))
+    for a, b in itertools.product(of_initial, of_final):
+        delta_e = centre + a.shift - b.shift
+        if line.is_within_one_level:  # each pair counts once, downwards
+            one_sublevel = a.F == b.F and a.label == b.label
+            if one_sublevel or delta_e <= 0:
+                continue
+        strength = _strength(a, operator, b)
+        upper = a if delta_e > 0 else b
+        lower = b if delta_e > 0 else a
+        part = Component(
+            initial=a,
+            final=b,
+            delta_e=delta_e,
+            line_strength=strength / spin_states,
+            estimated_error=math.sqrt(_strength(a, error, b) / spin_states),
+            einstein_a=einstein_a(line.multipole, delta_e, strength, upper.degeneracy),
+            oscillator_strength=oscillator_strength(line.multipole, delta_e, strength, lower.degeneracy),
+        )
+        found.append(part)
     strongest = max((part.line_strength for part in found), default=0.0)
     kept = [part for part in found if part.line_strength > _NEGLIGIBLE * strongest]
     return tuple(sorted(kept, key=lambda part: abs(part.delta_e)))
 
 
+def _strength(a: Sublevel, operator: Tensor, b: Sublevel) -> float:
+    return float(np.sum((a._states.T @ operator @ b._states) ** 2))
+
+
 def _operator(
-    line: Unresolved, initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], one_level: bool, run: Run
+    line: Unresolved, initial: SpinLevel, final: SpinLevel, moments: Sequence[Moment], run: Run
 ) -> tuple[Tensor, Tensor]:
     """The multipole between the states |M, spins⟩ of both ends, and its error."""
-    rank, (L, L_final) = RANKS[line.multipole], (line.initial.L, line.final.L)
+    system = line.initial.system
     if line.forbidden == "spin" and line.multipole == "E1":
-        whole, thinned = (_intercombination(initial, final, moments, share, run) for share in (1.0, _THINNED))
-        relativistic = (abs(line.initial.system.charges).max() * units.FINE_STRUCTURE) ** 2
-        return whole, whole * (0.01 + relativistic + np.linalg.norm(whole - thinned) / (np.linalg.norm(whole) or 1))
+        whole = _intercombination(initial, final, moments, 1.0, run)
+        thinned = _intercombination(initial, final, moments, _THINNED, run)
+        of_basis = np.linalg.norm(whole - thinned) / (np.linalg.norm(whole) or 1)
+        return whole, whole * (_LEAST_ERROR + _relativistic_share(system) + of_basis)
     same_spins = np.eye(initial.block.spins.size, final.block.spins.size)
-    unit = np.array([np.kron(part, same_spins) for part in unit_tensor(L, L_final, rank)])
-    operator, error = line.reduced * unit, line.error * unit
-    if one_level and line.multipole == "M1":
-        system, spins = line.initial.system, initial.block.spins
-        for name in (name for name, total in spins.totals.items() if total):
+    spatial = unit_tensor(line.initial.L, line.final.L, RANKS[line.multipole])
+    unit = np.array([np.kron(part, same_spins) for part in spatial])
+    operator = line.reduced * unit
+    error = line.error * unit
+    if line.is_within_one_level and line.multipole == "M1":
+        for moment in _spin_moments(system, initial, moments):
+            operator = operator + moment
+            error = error + moment * _relativistic_share(system)
+    return operator, error
+
+
+def _relativistic_share(system: System) -> float:
+    """(Zα)², the size of the next order."""
+    return (abs(system.charges).max() * units.FINE_STRUCTURE) ** 2
+
+
+def _spin_moments(system: System, level: SpinLevel, moments: Sequence[Moment]) -> list[Tensor]:
+    """γ S, for each group of identical particles that has a total spin."""
+    spins = level.block.spins
+    same_M = np.eye(2 * level.block.sector.L + 1)
+    found = []
+    for name, total in spins.totals.items():
+        if total:
             place = system.groups[name][0]
             gamma = known(moments[place].gamma, system.particles[place], "g")
-            moment = gamma * np.array([np.kron(np.eye(2 * L + 1), part) for part in spins.total(name)])
-            operator, error = (
-                operator + moment,
-                error + moment * (abs(system.charges).max() * units.FINE_STRUCTURE) ** 2,
-            )
-    return operator, error
+            found.append(gamma * np.array([np.kron(same_M, part) for part in spins.total(name)]))
+    return found
 
 
 def _intercombination(
@@ -126,39 +167,74 @@ def _intercombination(
     """The dipole through the admixture of each end that has the other end's spins."""
     from_final = _through_admixtures(initial, final, moments, share, run)
     from_initial = _through_admixtures(final, initial, moments, share, run)
-    # The adjoint of a component q is (−1)^q times the component −q.
-    return from_final + np.array([-1, 1, -1])[:, None, None] * from_initial[::-1].swapaxes(1, 2)
+    return from_final + _adjoint(from_initial)
+
+
+def _adjoint(vector: Tensor) -> Tensor:
+    """That of a component q is (−1)^q times the component −q."""
+    signs = np.array([-1, 1, -1])
+    return signs[:, None, None] * vector[::-1].swapaxes(1, 2)
 
 
 def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment], share: float, run: Run) -> Tensor:
     """⟨bra|μ|δket⟩."""
-    own, other = bra.block, ket.block
-    total = np.zeros((3, (2 * own.sector.L + 1) * own.spins.size, (2 * other.sector.L + 1) * other.spins.size))
+    own = bra.block
+    other = ket.block
+    same_spins = np.eye(own.spins.size)
+    rows = (2 * own.sector.L + 1) * own.spins.size
+    columns = (2 * other.sector.L + 1) * other.spins.size
+    total = np.zeros((3, rows, columns))
     for L in range(max(0, own.sector.L - 1), own.sector.L + 2):
         sector = replace(own.sector, L=L, unnatural=other.sector.parity != (-1) ** L)
-        if (sector.unnatural and not L) or forbidden_by(own.sector, sector, "E1"):
+        is_empty = sector.unnatural and L == 0
+        if is_empty or forbidden_by(own.sector, sector, "E1"):
             continue
-        if found := admixtures(ket, sector, moments, run, share):
-            matrix = multipole_matrices(own.sector, own.functions, sector, found.block.functions)[0]
-            admixed: Reals = np.tensordot(bra.coefficients @ matrix @ found.vectors / found.gaps, found.elements, 1)
-            total += [np.kron(part, np.eye(own.spins.size)) @ admixed for part in unit_tensor(own.sector.L, L, 1)]
+        found = admixtures(ket, sector, moments, run, share)
+        if not found:
+            continue
+        in_length_gauge = multipole_matrices(own.sector, own.functions, sector, found.block.functions)[0]
+        weights = bra.coefficients @ in_length_gauge @ found.vectors / found.gaps
+        admixed: Reals = np.tensordot(weights, found.elements, 1)
+        total += [np.kron(part, same_spins) @ admixed for part in unit_tensor(own.sector.L, L, 1)]
     return total
 
 
-def multiplet_table(name: str, parts: Sequence[Component], centre: float) -> Table:
-    rows = []
-    for part in parts:
+def component_facts(title: str = "", centre: float = 0.0) -> Facts[Component]:
+    """A table has the `title` of the line, and counts frequencies from its `centre`."""
+
+    def offset_text(part: Component) -> str:
         offset = units.convert(abs(part.delta_e) - abs(centre), "MHz")
-        error = units.convert(part.initial.estimated_error + part.final.estimated_error, "MHz")
-        of_strength = 2 * part.estimated_error / math.sqrt(part.line_strength)
-        rows.append(
-            [
-                part.initial.label,
-                part.final.label,
-                rounded(offset, error, 6),
-                f"{error:.0e}",
-                rounded(part.line_strength, of_strength * part.line_strength, 5, "e"),
-                rounded(part.einstein_a, of_strength * part.einstein_a, 5, "e"),
-            ]
-        )
-    return Table([name, "", "from the centre (MHz)", "error (estimate)", "strength", "A (1/s)"], rows, left=2)
+        return rounded(offset, _offset_error(part), 6)
+
+    return Facts[Component](
+        Fact("initial", lambda part: part.initial.label, heading=title),
+        Fact("final", lambda part: part.final.label, heading=""),
+        Fact("initial_F"),
+        Fact("final_F"),
+        Fact("delta_e", heading="from the centre (MHz)", text=offset_text),
+        Fact(
+            "offset_error",
+            _offset_error,
+            in_json=False,
+            heading="error (estimate)",
+            text=lambda part: f"{_offset_error(part):.0e}",
+        ),
+        Fact("line_strength", heading="strength", text=lambda part: _as_sure_as_the_strength(part.line_strength, part)),
+        Fact("estimated_error"),
+        Fact("einstein_a", heading="A (1/s)", text=lambda part: _as_sure_as_the_strength(part.einstein_a, part)),
+        Fact("oscillator_strength"),
+    )
+
+
+def _offset_error(part: Component) -> float:
+    """In MHz."""
+    return units.convert(part.initial.estimated_error + part.final.estimated_error, "MHz")
+
+
+def _as_sure_as_the_strength(value: float, part: Component) -> str:
+    share = 2 * part.estimated_error / math.sqrt(part.line_strength)
+    return rounded(value, share * value, 5, "e")
+
+
+def multiplet_table(title: str, parts: Sequence[Component], centre: float) -> Table:
+    return component_facts(title, centre).table(parts, left=2)

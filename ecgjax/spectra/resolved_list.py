@@ -6,103 +6,135 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .. import units
-from ..core.tables import Json
+from ..core.results import Facts, in_rows
 from ..formats import exomol
 from ..spins.sublevels import Structure, Sublevel
 from ..states.state import State
+from .line import Transition
 from .multiplets import Component
-from .transitions import Transition
-
-SUBLEVEL_COLUMNS = (
-    *("level", "label", "F", "degeneracy", "shift_MHz", "estimated_error_MHz", "above_lowest_cm-1", "lifetime_s"),
-)
-COMPONENT_COLUMNS = (
-    *("upper", "lower", "upper_label", "lower_label", "F_upper", "F_lower", "wavenumber_cm-1", "frequency_MHz"),
-    *("line_strength_au", "estimated_error_au", "oscillator_strength", "einstein_a_per_s", "multipole"),
-)
-
-Key = tuple[State, float, float]  # a level, and the F and shift of its sublevel
 
 
-class _Emission(NamedTuple):
+class ListedSublevel(NamedTuple):
+    level: State
+    sublevel: Sublevel
+    wavenumber: float  # above the lowest sublevel of the list
+    lifetime: float
+
+
+class Emission(NamedTuple):
+    """A component, with the levels of its line."""
+
     upper: State
     lower: State
     part: Component
     multipole: str
 
 
+class _Identity(NamedTuple):
+    """What tells one sublevel from the others of a list."""
+
+    level: State
+    F: float
+    shift: float
+
+
+def _identity(level: State, sublevel: Sublevel) -> _Identity:
+    return _Identity(level, sublevel.F, sublevel.shift)
+
+
+SUBLEVEL_FACTS = Facts[ListedSublevel](
+    in_rows("level", lambda x: x.level.name),
+    in_rows("label", lambda x: x.sublevel.label),
+    in_rows("F", lambda x: x.sublevel.F),
+    in_rows("degeneracy", lambda x: x.sublevel.degeneracy),
+    in_rows("shift_MHz", lambda x: units.convert(x.sublevel.shift, "MHz")),
+    in_rows("estimated_error_MHz", lambda x: units.convert(x.sublevel.estimated_error, "MHz")),
+    in_rows("above_lowest_cm-1", lambda x: x.wavenumber),
+    in_rows("lifetime_s", lambda x: x.lifetime),
+)
+
+EMISSION_FACTS = Facts[Emission](
+    in_rows("upper", lambda x: x.upper.name),
+    in_rows("lower", lambda x: x.lower.name),
+    in_rows("upper_label", lambda x: x.part.upper.label),
+    in_rows("lower_label", lambda x: x.part.lower.label),
+    in_rows("F_upper", lambda x: x.part.upper.F),
+    in_rows("F_lower", lambda x: x.part.lower.F),
+    in_rows("wavenumber_cm-1", lambda x: units.convert(abs(x.part.delta_e), "cm-1")),
+    in_rows("frequency_MHz", lambda x: units.convert(abs(x.part.delta_e), "MHz")),
+    in_rows("line_strength_au", lambda x: x.part.line_strength),
+    in_rows("estimated_error_au", lambda x: x.part.estimated_error),
+    in_rows("oscillator_strength", lambda x: x.part.oscillator_strength),
+    in_rows("einstein_a_per_s", lambda x: x.part.einstein_a),
+    in_rows("multipole", lambda x: x.multipole),
+)
+
+
 class ResolvedList:
-    """`energy` gives that of a level."""
+    """`sublevels` by rising energy and `emissions` by rising frequency. `energy` gives that of a level."""
 
     def __init__(
         self, structures: dict[State, Structure], lines: Sequence[Transition], energy: Callable[[State], float]
     ) -> None:
-        sublevels = [(state, sublevel) for state, found in structures.items() for sublevel in found.sublevels]
-        self.sublevels = sorted(sublevels, key=lambda entry: energy(entry[0]) + entry[1].shift)
-        self._energy, self._structures = energy, structures
-        self._lines = []
-        for line in lines:
-            for part in line.multiplet or ():
-                ends = (line.initial, line.final) if part.delta_e > 0 else (line.final, line.initial)
-                self._lines.append(_Emission(*ends, part, line.multipole))
-        self._lines.sort(key=lambda line: abs(line.part.delta_e))
-        self._rates: dict[Key, float] = defaultdict(float)
-        for upper, _, part, _ in self._lines:
-            self._rates[_key(upper, part.upper)] += part.einstein_a
-
-    def sublevel_rows(self) -> list[dict[str, Json]]:
-        rows: list[dict[str, Json]] = []
-        for state, sublevel in self.sublevels:
-            values = (
-                *(state.name, sublevel.label, sublevel.F, sublevel.degeneracy),
-                *(units.convert(sublevel.shift, "MHz"), units.convert(sublevel.estimated_error, "MHz")),
-                *(self._wavenumber(state, sublevel), self._lifetime(state, sublevel)),
-            )
-            rows.append(dict(zip(SUBLEVEL_COLUMNS, values, strict=True)))
-        return rows
-
-    def component_rows(self) -> list[dict[str, Json]]:
-        rows: list[dict[str, Json]] = []
-        for upper, lower, part, multipole in self._lines:
-            values = (
-                *(upper.name, lower.name, part.upper.label, part.lower.label, part.upper.F, part.lower.F),
-                *(units.convert(abs(part.delta_e), "cm-1"), units.convert(abs(part.delta_e), "MHz")),
-                *(part.line_strength, part.estimated_error, part.oscillator_strength, part.einstein_a, multipole),
-            )
-            rows.append(dict(zip(COMPONENT_COLUMNS, values, strict=True)))
-        return rows
+        self._structures = structures
+        self.emissions = _emissions(lines)
+        self.sublevels = _listed_sublevels(structures, self.emissions, energy)
 
     def for_exomol(
         self, unresolved: dict[State, exomol.StateRecord]
     ) -> tuple[list[exomol.StateRecord], list[exomol.TransitionRecord]]:
         """A degeneracy also counts the spins that are not coupled."""
         levels = []
-        for state, sublevel in self.sublevels:
-            uncoupled = state.degeneracy // sum(x.degeneracy for x in self._structures[state].sublevels)
-            levels.append(
-                unresolved[state]._replace(
-                    wavenumber=self._wavenumber(state, sublevel),
-                    degeneracy=sublevel.degeneracy * uncoupled,
-                    J=sublevel.F,
-                    lifetime=self._lifetime(state, sublevel),
-                )
+        numbers = {}
+        for number, entry in enumerate(self.sublevels, 1):
+            coupled = sum(sublevel.degeneracy for sublevel in self._structures[entry.level].sublevels)
+            uncoupled = entry.level.degeneracy // coupled
+            record = unresolved[entry.level]._replace(
+                wavenumber=entry.wavenumber,
+                degeneracy=entry.sublevel.degeneracy * uncoupled,
+                J=entry.sublevel.F,
+                lifetime=entry.lifetime,
             )
-        ids = {_key(*entry): index for index, entry in enumerate(self.sublevels, 1)}
-        return levels, [
-            exomol.TransitionRecord(ids[_key(upper, part.upper)], ids[_key(lower, part.lower)], part.einstein_a)
-            for upper, lower, part, _ in self._lines
-        ]
-
-    def _wavenumber(self, state: State, sublevel: Sublevel) -> float:
-        lowest, lowest_sublevel = self.sublevels[0]
-        return units.convert(
-            self._energy(state) - self._energy(lowest) + sublevel.shift - lowest_sublevel.shift, "cm-1"
-        )
-
-    def _lifetime(self, state: State, sublevel: Sublevel) -> float:
-        rate = self._rates[_key(state, sublevel)]
-        return 1 / rate if rate else math.inf
+            levels.append(record)
+            numbers[_identity(entry.level, entry.sublevel)] = number
+        lines = []
+        for emission in self.emissions:
+            upper = numbers[_identity(emission.upper, emission.part.upper)]
+            lower = numbers[_identity(emission.lower, emission.part.lower)]
+            lines.append(exomol.TransitionRecord(upper, lower, emission.part.einstein_a))
+        return levels, lines
 
 
-def _key(state: State, sublevel: Sublevel) -> Key:
-    return state, sublevel.F, sublevel.shift
+def _emissions(lines: Sequence[Transition]) -> list[Emission]:
+    emissions = []
+    for line in lines:
+        for part in line.multiplet or ():
+            if part.delta_e > 0:
+                emissions.append(Emission(line.initial, line.final, part, line.multipole))
+            else:
+                emissions.append(Emission(line.final, line.initial, part, line.multipole))
+    return sorted(emissions, key=lambda emission: abs(emission.part.delta_e))
+
+
+def _listed_sublevels(
+    structures: dict[State, Structure], emissions: Sequence[Emission], energy: Callable[[State], float]
+) -> list[ListedSublevel]:
+    def total_energy(pair: tuple[State, Sublevel]) -> float:
+        level, sublevel = pair
+        return energy(level) + sublevel.shift
+
+    rates: dict[_Identity, float] = defaultdict(float)
+    for emission in emissions:
+        rates[_identity(emission.upper, emission.part.upper)] += emission.part.einstein_a
+    pairs = [(level, sublevel) for level, found in structures.items() for sublevel in found.sublevels]
+    if not pairs:
+        return []
+    pairs.sort(key=total_energy)
+    lowest_level, lowest_sublevel = pairs[0]
+    listed = []
+    for level, sublevel in pairs:
+        height = energy(level) - energy(lowest_level) + sublevel.shift - lowest_sublevel.shift
+        rate = rates[_identity(level, sublevel)]
+        lifetime = 1 / rate if rate else math.inf
+        listed.append(ListedSublevel(level, sublevel, units.convert(height, "cm-1"), lifetime))
+    return listed

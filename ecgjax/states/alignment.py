@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..formats.record import Record
 from ..matrices.functions import Functions, from_basis
@@ -11,19 +12,36 @@ from ..system.system import System
 from .state import State
 
 
+class _Traits(NamedTuple):
+    """What the integrals know of a particle."""
+
+    mass: float
+    charge: float
+    copies: int
+    spin: float
+
+
 def particle_order(system: System, other: System) -> list[int] | None:
     """For each particle of `system`, its place in `other`; None if they are different systems. Names may differ."""
-
-    def ranked(of: System) -> list[tuple[tuple[float, ...], str, int]]:
-        sizes = {name: len(places) for name, places in of.groups.items()}
-        # The spin of a particle that has no twin does not enter any integral.
-        kinds = [(p.mass, p.charge, sizes[p.name], p.spin if sizes[p.name] > 1 else 0) for p in of.particles]
-        return sorted((kind, p.name, place) for place, (kind, p) in enumerate(zip(kinds, of.particles)))
-
-    mine, theirs = ranked(system), ranked(other)
-    if [entry[0] for entry in mine] != [entry[0] for entry in theirs]:
+    if sorted(_traits(system)) != sorted(_traits(other)):
         return None
-    return [place for _, place in sorted((a[2], b[2]) for a, b in zip(mine, theirs))]
+    in_other = dict(zip(_places_by_traits(system), _places_by_traits(other)))
+    return [in_other[place] for place in range(len(system))]
+
+
+def _traits(system: System) -> list[_Traits]:
+    traits = []
+    for particle in system.particles:
+        copies = len(system.groups[particle.name])
+        # The spin of a particle that has no twin does not enter any integral.
+        spin = particle.spin if copies > 1 else 0
+        traits.append(_Traits(particle.mass, particle.charge, copies, spin))
+    return traits
+
+
+def _places_by_traits(system: System) -> list[int]:
+    traits = _traits(system)
+    return sorted(range(len(system)), key=lambda place: (traits[place], system.particles[place].name))
 
 
 def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
@@ -35,18 +53,24 @@ def aligned(state: State, system: System) -> tuple[Sector, Functions] | None:
 
 
 def aligned_record(state: State, system: System) -> Record:
-    order, sector = particle_order(system, state.system), state.sector
+    order = particle_order(system, state.system)
     assert order is not None
     old_names = {p.name: state.system.particles[place].name for p, place in zip(system.particles, order)}
     spins = tuple((name, state.spins[old]) for name, old in old_names.items() if old in state.spins)
-    young = sector.young and re.sub(
-        r"P(\d)(\d)",
-        lambda pair: "P" + "".join(str(order.index(int(digit) - 1) + 1) for digit in pair.groups()),
-        re.sub(r"[\s*]", "", sector.young.upper()),
-    )
+    young = state.sector.young
+    if young:
+        young = _renumbered(young, order)
+    sector = replace(state.sector, system=system, spins=spins, young=young)
     # c_A belongs to the masses, which are the same, so only the order changes.
-    return replace(
-        state.record,
-        sector=replace(sector, system=system, spins=spins, young=young),
-        basis=reordered(state.basis, order),
-    )
+    return replace(state.record, sector=sector, basis=reordered(state.basis, order))
+
+
+def _renumbered(young: str, order: list[int]) -> str:
+    """A Young operator in ECGPACK's notation, where P23 exchanges the second particle and the third."""
+
+    def exchange(old: re.Match[str]) -> str:
+        first, second = (order.index(int(digit) - 1) + 1 for digit in old.groups())
+        return f"P{first}{second}"
+
+    compact = re.sub(r"[\s*]", "", young.upper())
+    return re.sub(r"P(\d)(\d)", exchange, compact)

@@ -2,12 +2,12 @@
 
 from .state import State
 
-_PLAINLY_OFF = 0.3  # of the virial ratio
+_PLAINLY_OFF = 0.3  # of the virial ratio; chosen by trial
 
 
 def binding_note(state: State, effort: str) -> str | None:
     """On a level that is not known to be bound."""
-    found, settings = state.binding(effort), state.record.settings
+    found = state.binding(effort)
     if found.bound is None:
         return f"{state.name}: its breakup threshold is not known well enough to say that it is bound"
     if found.bound:
@@ -17,6 +17,7 @@ def binding_note(state: State, effort: str) -> str | None:
         f"{found.lowest.energy:.8f} of {found.lowest.channel}. Either there is no bound state of this symmetry "
         "and root, or the basis is too small to find it. Above a threshold, resonances finds the levels that decay"
     )
+    settings = state.record.settings
     if not settings:
         return note
     tried = ["random functions"]
@@ -29,10 +30,12 @@ def binding_note(state: State, effort: str) -> str | None:
 
 def convergence_note(state: State) -> str | None:
     """On a basis that is plainly unconverged."""
-    depth, error = state.binding("none").lowest.energy - state.energy, state.estimated_error or 0.0
+    depth = state.binding("none").lowest.energy - state.energy
+    error = state.estimated_error or 0.0
+    serves_the_root_below = state.root - 1 in state.record.roots
     if state.virial > _PLAINLY_OFF:
         sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
-    elif state.gap_below < error and state.root - 1 not in state.record.roots:
+    elif state.gap_below < error and not serves_the_root_below:
         sign = "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
     elif 0 < depth < error:
         sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..core.errors import EcgError, EcgWarning, choice, listed, located, shown, table
+from ..core.options import Given
 from ..formats.record import Record
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by
@@ -21,29 +22,24 @@ from ..system.system import System
 from ..thresholds.binding import binding
 from .state import State
 
-Search = Mapping[str, object]
 Partners = Sequence[State | Mapping[str, int | str]] | State | Mapping[str, int | str]
 
+_TRIAL_SIZE = 24  # the functions of a run that tries one choice of spins; chosen by trial
+_CARBON = 7  # particles, in the first atom with two p electrons
 
-def with_search(request: Request, search: Search) -> Request:
+
+def with_search(request: Request, search: Given) -> Request:
     """`search` holds the arguments that steer the optimiser, as the user gave them."""
-    return replace(request, **search).checked()  # type: ignore[arg-type]
+    return replace(request, **search).checked()
 
 
 def chosen_level(system: System, level: Level, start: Record | None, run: Run | None = None) -> tuple[Sector, int]:
     """The sector and the root. What is left out comes from `start`, as far as it applies to this system."""
     level = in_numbers(system, level)
     if start is not None:
-        old = start.sector
-        if not level.spins:
-            level = level._replace(spins={name: S for name, S in old.spins if len(system.groups.get(name, ())) > 1})
-        if level.L in (None, old.L) and level.parity in (None, old.parity):
-            kept = old.charge_parity if conjugation(system) and level.spins == dict(old.spins) else None
-            level = level._replace(L=old.L, parity=old.parity, charge_parity=level.charge_parity or kept)
-        level = level._replace(
-            L=old.L if level.L is None else level.L, root=start.root if level.root is None else level.root
-        )
-    if is_atom(system) and len(system) > 6 and level.L == 1 and level.parity is None:
+        level = _completed(level, system, start)
+    has_two_p_electrons = is_atom(system) and len(system) >= _CARBON
+    if has_two_p_electrons and level.L == 1 and level.parity is None:
         message = (
             "with two p electrons the lowest P level is even, but a parity that is left out is (-1)^L; give parity"
         )
@@ -51,16 +47,40 @@ def chosen_level(system: System, level: Level, start: Record | None, run: Run | 
     return lowest_sector(system, level, run or Run()), level.root or 0
 
 
+def _completed(level: Level, system: System, start: Record) -> Level:
+    old = start.sector
+    if not level.spins:
+        spins = {name: spin for name, spin in old.spins if len(system.groups.get(name, ())) > 1}
+        level = level._replace(spins=spins)
+    same_L = level.L in (None, old.L)
+    same_parity = level.parity in (None, old.parity)
+    if same_L and same_parity:
+        level = level._replace(parity=old.parity)
+        keeps_charge_parity = conjugation(system) and level.spins == dict(old.spins)
+        if keeps_charge_parity and not level.charge_parity:
+            level = level._replace(charge_parity=old.charge_parity)
+    if level.L is None:
+        level = level._replace(L=old.L)
+    if level.root is None:
+        level = level._replace(root=start.root)
+    return level
+
+
 def lowest_sector(system: System, level: Level, run: Run) -> Sector:
     """With the spins of the lowest bound level. Where no rule tells them, a rough run of each choice does."""
 
     def rank(sector: Sector) -> tuple[bool, float]:
-        energy = rough_run(f"spins: trying {sector.label}", sector, [0], 24, run).history[-1].energies[0]
-        return binding(sector, 0, energy, None, "none", run).bound is False, energy
+        record = rough_run(f"spins: trying {sector.label}", sector, [0], _TRIAL_SIZE, run)
+        energy = record.history[-1].energies[0]
+        is_unbound = binding(sector, 0, energy, None, "none", run).bound is False
+        return is_unbound, energy
 
     sectors = candidate_sectors(system, level)
-    with timeout_as_error("time_limit ended the search for the spins of the lowest level; give spins, or more time"):
-        return sectors[0] if len(sectors) == 1 else min(sectors, key=rank)
+    if len(sectors) == 1:
+        return sectors[0]
+    late = "the time limit ended the search for the spins of the lowest level; give spins, or more time"
+    with timeout_as_error(late):
+        return min(sectors, key=rank)
 
 
 def with_partners(request: Request, partners: object) -> Request:
@@ -77,28 +97,36 @@ def partner_in(sector: Sector, other: Sector, root: int, multipoles: Sequence[st
 
 
 def _partner(sector: Sector, entry: object) -> Partner:
-    system, multipoles = sector.system, tuple(RANKS)
     if isinstance(entry, Partner):
         return entry
     if isinstance(entry, Request):
-        other, root = entry.sector, entry.roots[-1]
-    elif isinstance(entry, State):
-        if Counter(entry.system.particles) != Counter(system.particles):
-            raise EcgError(f"{entry.name!r} is a state of another system; give only its L and root, as a dictionary")
-        other, root = (
-            sector_for(system, Level(entry.L, entry.spins, None, entry.parity, entry.charge_parity)),
-            entry.root,
-        )
-    elif isinstance(entry, Mapping):
-        given = table(entry, "a partner", [], ["L", "J", "root", "v", "parity", "multipole"])
-        if not given.keys() & {"L", "J"}:
-            raise EcgError("a partner lacks the key 'L'; add it")
-        if "multipole" in given:
-            multipoles = (choice(given.pop("multipole"), RANKS, "multipole"),)
-        level = in_numbers(system, Level(spins=dict(sector.spins), **given))
-        other, root = sector_for(system, level), level.root or 0
-    else:
-        raise EcgError(f"a partner is a state, or a table of L and root; got {shown(entry)}")
+        return _joined(sector, entry.sector, entry.roots[-1])
+    if isinstance(entry, State):
+        return _partner_of_state(sector, entry)
+    if isinstance(entry, Mapping):
+        return _partner_of_table(sector, entry)
+    raise EcgError(f"a partner is a state, or a table of L and root; got {shown(entry)}")
+
+
+def _partner_of_state(sector: Sector, state: State) -> Partner:
+    if Counter(state.system.particles) != Counter(sector.system.particles):
+        raise EcgError(f"{state.name!r} is a state of another system; give only its L and root, as a dictionary")
+    level = Level(state.L, state.spins, parity=state.parity, charge_parity=state.charge_parity)
+    return _joined(sector, sector_for(sector.system, level), state.root)
+
+
+def _partner_of_table(sector: Sector, entry: Mapping[str, object]) -> Partner:
+    given = table(entry, "a partner", optional=["L", "J", "root", "v", "parity", "multipole"])
+    if "L" not in given and "J" not in given:
+        raise EcgError("a partner lacks the key 'L'; add it")
+    multipoles = list(RANKS)
+    if "multipole" in given:
+        multipoles = [choice(given.pop("multipole"), RANKS, "multipole")]
+    level = in_numbers(sector.system, Level(spins=dict(sector.spins), **given))
+    return _joined(sector, sector_for(sector.system, level), level.root or 0, multipoles)
+
+
+def _joined(sector: Sector, other: Sector, root: int, multipoles: Sequence[str] = tuple(RANKS)) -> Partner:
     found = partner_in(sector, other, root, multipoles)
     if found is None:
         raise EcgError(

@@ -3,14 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 import optax
 
 from ..core import limits
-from ..core.errors import EcgError, EcgWarning, integer, located
+from ..core.errors import EcgError, EcgWarning, located
+from ..core.options import Given
 from ..device.processes import on_leader
 from ..formats import basis_file, ecgpack, library
 from ..formats.locking import locked
@@ -21,17 +22,20 @@ from ..plans.plan import Plan
 from ..plans.planning import make_plan
 from ..plans.request import Request
 from ..runs.run import Run, started_run
-from ..runs.signals import Stop
+from ..runs.signals import INTERRUPTED, TERMINATED, Stop
+from ..system import options
 from ..system.basis import Basis, as_basis
 from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
 from .notes import binding_note, convergence_note
-from .requests import Partners, Search, chosen_level, with_partners, with_search
+from .requests import Partners, chosen_level, with_partners, with_search
 from .state import State, states_of
 
 Start = State | Basis | PathLike | None
+
+_FILE_FOLLOWS = b"+"  # so that the other processes can tell an empty file from none
 
 
 def solve(
@@ -72,9 +76,20 @@ def solve(
     >>> round(solve("Ps", size=12, progress=False).energy, 5)
     -0.25
     """
-    search = dict(size=size, seed=seed, stages=stages, optimizer=optimizer, highest_K=highest_K, tolerance=tolerance)
-    level = Level(L, spins, root, parity, charge_parity, term, v, J)
-    return _solved(system, level, None, start, partners, search, time_limit, checkpoint, [name], progress)[0]
+    search = dict(
+        size=size,
+        seed=seed,
+        stages=stages,
+        optimizer=optimizer,
+        highest_K=highest_K,
+        tolerance=tolerance,
+        time_limit=time_limit,
+    )
+    level = Level(L, spins, root=root, parity=parity, charge_parity=charge_parity, term=term, v=v, J=J)
+    (state,) = _solved(
+        system, level, search, start=start, partners=partners, checkpoint=checkpoint, progress=progress, name=name
+    )
+    return state
 
 
 def solve_roots(
@@ -98,76 +113,109 @@ def solve_roots(
     progress: bool = True,
 ) -> list[State]:
     """Like `solve`, with one basis for the lowest `roots` levels, or those listed. It lowers their summed energy."""
-    listing = roots if isinstance(roots, list | tuple | range) else range(integer(roots, "roots", 1, limits.ROOT + 1))
-    search = dict(size=size, seed=seed, stages=stages, optimizer=optimizer, highest_K=highest_K, tolerance=tolerance)
-    level = Level(L, spins, None, parity, charge_parity)
-    return _solved(system, level, listing, start, partners, search, time_limit, checkpoint, None, progress)
+    if not isinstance(roots, list | tuple | range):
+        roots = range(options.ROOTS.checked(roots))
+    search = dict(
+        size=size,
+        seed=seed,
+        stages=stages,
+        optimizer=optimizer,
+        highest_K=highest_K,
+        tolerance=tolerance,
+        time_limit=time_limit,
+    )
+    level = Level(L, spins, parity=parity, charge_parity=charge_parity)
+    return _solved(
+        system, level, search, start=start, partners=partners, checkpoint=checkpoint, progress=progress, roots=roots
+    )
 
 
 def _solved(
     system: System | str,
     level: Level,
-    roots: Sequence[int] | None,
+    search: Given,
+    *,
     start: Start,
     partners: Partners,
-    search: Search,
-    time_limit: float | None,
     checkpoint: PathLike | None,
-    names: Sequence[str | None] | None,
     progress: bool,
+    roots: Sequence[int] | None = None,
+    name: str | None = None,
 ) -> list[State]:
-    system, path = as_system(system), None if checkpoint is None else as_path(checkpoint)
-    first = None if start is None or isinstance(start, Basis) else _stored(start)
-    wishes = with_search(Request(Sector(system, 0, ())), {**search, "time_limit": time_limit})
-    with (
-        started_run(progress, path and path.parent) as run,
-        run.signals.deferred(),
-        nullcontext() if path is None else locked(path.with_name(f".{path.name}.lock"), path),
-    ):
-        run = run.limited_to(wishes.time_limit)
+    """Either several `roots`, or the one of `level`, which may have a `name`."""
+    system = as_system(system)
+    path = None if checkpoint is None else as_path(checkpoint)
+    folder = None if path is None else path.parent
+    first = _record_of(start)
+    # The sector may take long to find, so all else is checked first.
+    request = with_search(Request(Sector(system, 0, ())), search)
+    with started_run(progress, folder) as run, run.signals.deferred(), _locked_checkpoint(path):
+        run = run.limited_to(request.time_limit)
         sector, root = chosen_level(system, level, first, run)
-        request = replace(wishes, sector=sector, roots=(root,) if roots is None else tuple(roots))
-        first = Record(sector, as_basis(start, sector)) if isinstance(start, Basis) else first
-        label = (names[0] if names else None) or sector.label
-        states = carry_out(plan_for(with_partners(request.checked(), partners), first, path), path, names, label, run)
-        if states[0].stopped in ("interrupted", "terminated") or not checked(states, run):
+        request = replace(request, sector=sector, roots=(root,) if roots is None else tuple(roots))
+        if isinstance(start, Basis):
+            first = Record(sector, as_basis(start, sector))
+        plan = plan_for(with_partners(request.checked(), partners), first, path)
+        label = name or sector.label
+        states = carry_out(plan, path, run, label=label, names=[name] if name else None)
+        if not review(states, run):
             message = f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions"
             warnings.warn(message, EcgWarning, stacklevel=3)
     return states
 
 
-def _stored(start: State | PathLike) -> Record:
-    return start.record if isinstance(start, State) else library.read(start).record
+def _record_of(start: Start) -> Record | None:
+    """A bare basis has none until its sector is known."""
+    if start is None or isinstance(start, Basis):
+        return None
+    if isinstance(start, State):
+        return start.record
+    return library.read(start).record
+
+
+def _locked_checkpoint(path: Path | None) -> AbstractContextManager[object]:
+    if path is None:
+        return nullcontext()
+    return locked(path.with_name(f".{path.name}.lock"), path)
 
 
 def plan_for(request: Request, start: Record | None, checkpoint: Path | None) -> Plan:
     """Refuses a checkpoint of another problem."""
-    if checkpoint is None:
-        return make_plan(request, start)
-    with located(str(checkpoint)):
-        data = on_leader(
-            lambda: b"+" + read_bytes(checkpoint, limits.FILE_BYTES) if os.path.lexists(checkpoint) else None
-        )
-        if data:
-            if ecgpack.is_ecgpack(text := decoded(data[1:])):
-                raise EcgError(
-                    "it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint"
-                )
-            return make_plan(request, None, basis_file.loads(text))
+    if checkpoint is not None:
+        with located(str(checkpoint)):
+            saved = _saved_run(checkpoint)
+            if saved is not None:
+                return make_plan(request, None, saved)
     return make_plan(request, start)
+
+
+def _saved_run(checkpoint: Path) -> Record | None:
+    def content() -> bytes | None:
+        if not os.path.lexists(checkpoint):
+            return None
+        return _FILE_FOLLOWS + read_bytes(checkpoint, limits.FILE_BYTES)
+
+    data = on_leader(content)
+    if not data:
+        return None
+    text = decoded(data.removeprefix(_FILE_FOLLOWS))
+    if ecgpack.is_ecgpack(text):
+        raise EcgError("it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint")
+    return basis_file.loads(text)
 
 
 def carry_out(
     plan: Plan,
     checkpoint: Path | None,
-    names: Sequence[str | None] | None,
-    label: str,
     run: Run,
+    *,
+    label: str,
+    names: Sequence[str] | None,
     record: Record | None = None,
 ) -> list[State]:
     """`record` is the result of the plan, if a helper has run it."""
-    system = plan.request.sector.system
-    if plan.stages and len({place for pair in bonds(system) for place in pair}) > 2:
+    heavy_particles = set().union(*bonds(plan.request.sector.system))
+    if plan.stages and len(heavy_particles) > 2:
         warnings.warn(
             f"{label}: one global vector serves one bond, so with three heavy particles the basis converges slowly. "
             "Expect few digits, and an error that may be above its estimate",
@@ -176,7 +224,8 @@ def carry_out(
         )
     record = record or plan.run(label, checkpoint, run)
     states = states_of(record, plan.request.roots, names)
-    if checkpoint is not None and plan.stages and record.resume is None:
+    has_just_finished = plan.stages and record.resume is None
+    if checkpoint is not None and has_just_finished:
         states[-1].save(checkpoint)
     if record.stopped == "faults":
         warnings.warn(
@@ -188,12 +237,15 @@ def carry_out(
     return states
 
 
-def checked(states: Sequence[State], run: Run, afterwards: Callable[[State, Run], None] | None = None) -> bool:
+def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run], None] | None = None) -> bool:
     """Warn of levels that are unbound or plainly unconverged, and give each to `afterwards`. False if a signal cut
-    short that work, or the work on the thresholds."""
+    short their optimisation, that work, or the work on the thresholds."""
+    if states[0].stopped in (INTERRUPTED, TERMINATED):
+        return False
     try:
         for state in states:
-            if note := binding_note(state, "needed") if state.is_unbound(run) else convergence_note(state):
+            note = binding_note(state, "needed") if state.is_unbound(run) else convergence_note(state)
+            if note:
                 warnings.warn(note, EcgWarning, stacklevel=4)
         if afterwards is not None:
             for state in states:

@@ -12,30 +12,34 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ..core import limits
 from ..core.activity import activity
-from ..core.errors import EcgError, EcgWarning, integer, located, shown
-from ..core.tables import Table, cell, printable, rounded
+from ..core.errors import EcgError, EcgWarning, shown
+from ..core.results import Fact, Facts, Result
+from ..core.tables import Json, Table, cell, printable, rounded
 from ..device.processes import on_leader
 from ..device.resources import require_memory
 from ..estimates.convergence import guessed_error, level_errors
 from ..estimates.uncertainty import element_errors
-from ..formats import basis_file, ecgpack, library
-from ..formats.record import Milestone, Record
+from ..formats import basis_file, ecgpack
+from ..formats.record import Record
 from ..formats.text import PathLike, as_path, write_atomically
 from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
 from ..matrices.functions import Functions, from_basis
 from ..runs.run import Run, started_run
 from ..runs.signals import suppress_timeout
-from ..system.basis import Basis, as_basis
+from ..system import options
+from ..system.basis import Basis
 from ..system.labels import level_label
-from ..system.levels import Level, Sign, Spins, sector_for
 from ..system.symmetry import Sector
-from ..system.system import System, as_system
+from ..system.system import System
 from ..thresholds.binding import Binding, binding
 from ..thresholds.channels import Threshold
 
 _GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
+_USUAL_ENDS = (None, "size", "tolerance")  # of a run
+# The allowance for rounding is worth a warning above both shares, which were chosen by trial.
+_NEGLIGIBLE_OF_ENERGY = 1e-9
+_NEGLIGIBLE_OF_ERROR = 1e-3
 
 Value = TypeVar("Value")
 
@@ -45,13 +49,12 @@ class _Solution(NamedTuple):
     virial: float
     coefficients: np.ndarray
     dropped: int
-    annihilated: int
     condition: float
     error: float | None
     gap: float  # to the root below
 
 
-class State:
+class State(Result):
     """A level, from `solve`, `evaluate` or `load`. Energies are in hartree.
 
     `coefficients` go with the quasi-normalised functions of `basis`. `virial` is η = |1 + ⟨V⟩ / 2⟨T⟩|. `dropped` counts
@@ -60,7 +63,8 @@ class State:
     """
 
     def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
-        self.record, self._solution = record, solution
+        self.record = record
+        self._solution = solution
         self.sector: Sector = record.sector
         self.gap_below: float = solution.gap
         self._bindings: dict[str, Binding] = {}
@@ -99,8 +103,8 @@ class State:
     @property
     def history(self) -> list[tuple[int, float, float]]:
         """(size, energy, seconds) after each stage."""
-        stages: Sequence[Milestone] = self.record.history
-        return [(size, energy, stage.seconds) for (size, energy), stage in zip(self.record.growth(self.root), stages)]
+        growth = self.record.growth(self.root)
+        return [(size, energy, stage.seconds) for (size, energy), stage in zip(growth, self.record.history)]
 
     @property
     def estimated_error(self) -> float | None:
@@ -110,17 +114,23 @@ class State:
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
         """d ln E / d ln m for each kind of particle, at a fixed hartree: −⟨T⟩/E of those particles. They sum to 1."""
-        return {name: -float(self.coefficients @ x) / self.energy + 0.0 for name, x in self._kinetic_sources.items()}
+        sensitivities = {}
+        for name, source in self._kinetic_sources.items():
+            kinetic = float(self.coefficients @ source)
+            sensitivities[name] = -kinetic / self.energy + 0.0  # the sum turns a clamped particle's −0 into 0
+        return sensitivities
 
     @functools.cached_property
     def mass_sensitivity_errors(self) -> dict[str, float]:
         """Estimates for those."""
-        spectrum, sources = Eigenproblem(self.sector, self.functions).roots(), self._kinetic_sources
-        errors = 2 * element_errors(self.record, spectrum, self.error_or_guess, np.array(list(sources.values())))
-        return {
-            name: (float(error) + abs(self.mass_sensitivities[name]) * self.error_or_guess) / abs(self.energy)
-            for name, error in zip(sources, errors)
-        }
+        sources = np.array(list(self._kinetic_sources.values()))
+        spectrum = Eigenproblem(self.sector, self.functions).roots()
+        kinetic_errors = 2 * element_errors(self.record, spectrum, self.error_or_guess, sources)
+        errors = {}
+        for name, of_kinetic in zip(self._kinetic_sources, kinetic_errors):
+            of_energy = abs(self.mass_sensitivities[name]) * self.error_or_guess
+            errors[name] = (float(of_kinetic) + of_energy) / abs(self.energy)
+        return errors
 
     @functools.cached_property
     def _kinetic_sources(self) -> dict[str, np.ndarray]:
@@ -145,7 +155,7 @@ class State:
 
     def with_root(self, root: int) -> "State":
         """Another root in the same basis."""
-        return states_of(self.record, [integer(root, "root", 0, limits.ROOT)])[0]
+        return states_of(self.record, [options.ROOT.checked(root)])[0]
 
     def save(self, path: PathLike) -> None:
         """Write the basis file, atomically."""
@@ -207,101 +217,18 @@ class State:
             self._remembered[key] = compute()
         return cast(Value, self._remembered[key])
 
+    def tables(self) -> list[Table]:
+        return [state_table([self])]
+
+    def json_entry(self, effort: str = "none") -> dict[str, Json]:
+        return state_facts(effort).json_entry(self)
+
     def __repr__(self) -> str:
         return printable(
             f"State({self.name!r}, {self.system}, {self.sector.label}, root={self.root}, "
-            f"energy={rounded(self.energy, self.estimated_error, 10)}, size={self.size}, virial={self.virial:.1e}, "
+            f"energy={_energy_text(self)}, size={self.size}, virial={_virial_text(self)}, "
             f"condition={self.condition:.1e}, dropped={self.dropped}, stopped={self.stopped!r})"
         )
-
-    def _repr_html_(self) -> str:
-        return state_table([self]).html()
-
-
-@activity("solving the eigenproblem")
-def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
-    """Several roots of one basis, from one set of matrices."""
-    require_memory(len(record.basis), "evaluate")
-    problem = Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))
-    energies, vectors = problem.roots(max(max(roots) + 1, min(max(record.roots, default=0) + 1, problem.rank)))
-    if len(energies) <= max(roots):
-        raise EcgError(f"root {max(roots)} is lost in the rounding of this basis; add independent functions")
-    states, errors = [], level_errors(record, problem, energies)
-    for root, name in zip(roots, names or [None] * len(roots)):
-        c = vectors[:, root].copy()
-        virial = abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))
-        solution = _Solution(
-            float(energies[root]),
-            float(virial),
-            c,
-            problem.dropped,
-            problem.annihilated,
-            problem.condition,
-            errors.get(root),
-            float(energies[root] - energies[root - 1]) if root else math.inf,
-        )
-        states.append(State(replace(record, root=root), solution, name))
-    if problem.dropped:
-        annihilated = f", {problem.annihilated} of them annihilated by the symmetry" if problem.annihilated else ""
-        warnings.warn(
-            f"{states[-1].name}: dropped {problem.dropped} of {len(record.basis)} directions of a linearly dependent "
-            f"basis{annihilated}. The energy is still an upper bound",
-            EcgWarning,
-            stacklevel=4,
-        )
-    for state in states:
-        allowance = state.energy - state.coefficients @ (problem.T + problem.V) @ state.coefficients
-        negligible = max(1e-9 * max(1, abs(state.energy)), 1e-3 * (state.estimated_error or 0))
-        if not problem.dropped and allowance > negligible:
-            warnings.warn(
-                f"{state.name}: the basis is so nearly dependent that its energy includes {allowance:.0e} hartree to "
-                "cover rounding, and is still an upper bound. Refining the basis cures this",
-                EcgWarning,
-                stacklevel=4,
-            )
-    return states
-
-
-def evaluate(
-    system: System | str,
-    basis: Basis,
-    *,
-    L: int | str = 0,
-    spins: Spins = None,
-    root: int = 0,
-    parity: Sign = None,
-    charge_parity: Sign = None,
-) -> State:
-    """Solve the linear problem in `basis` as it is. The level is named as for `solve`, with all its spins."""
-    sector = sector_for(as_system(system), Level(L, spins, None, parity, charge_parity))
-    basis = as_basis(basis, sector)
-    return states_of(Record(sector, basis), [integer(root, "root", 0, limits.ROOT)])[0]
-
-
-@activity("loading a state")
-def load(path: PathLike) -> State:
-    """A basis file, ECGPACK's inout.txt, or a shipped state by name. The energy is computed anew, never read."""
-    return state_of_stored(library.read(path))
-
-
-def state_of_stored(stored: library.Stored, name: str | None = None) -> State:
-    with located(str(stored.path)):
-        (state,) = states_of(stored.record, [stored.record.root], [name or stored.path.stem])
-    if stored.split and stored.claimed is not None and state.energy < stored.claimed + 1e-9:
-        warnings.warn(
-            f"{stored.path}: {stored.split} D functions with unequal indices were each split in two. The larger basis "
-            f"gives {state.energy:.10f}, which is below the stored energy of {stored.claimed:.10f}",
-            EcgWarning,
-            stacklevel=3,
-        )
-    elif stored.claimed is not None and abs(state.energy - stored.claimed) > 1e-8 * max(1, abs(state.energy)):
-        warnings.warn(
-            f"{stored.path}: its basis gives {state.energy:.10f}, but CURRENT_ENERGY is {stored.claimed:.10f}. Check "
-            "MASSES, SYMMETRY and WHICH_EIGENVALUE, which ECGPACK's inverse iteration ignores",
-            EcgWarning,
-            stacklevel=3,
-        )
-    return state
 
 
 def require_state(value: object, what: str) -> State:
@@ -310,34 +237,140 @@ def require_state(value: object, what: str) -> State:
     return value
 
 
-def _state_row(state: State, effort: str) -> list[str]:
+@activity("solving the eigenproblem")
+def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] | None = None) -> list[State]:
+    """Several roots of one basis, from one set of matrices."""
+    require_memory(len(record.basis), "evaluate")
+    problem = Eigenproblem(record.sector, from_basis(record.sector.system, record.basis))
+    asked_for = max(roots) + 1
+    optimised_for = min(max(record.roots, default=0) + 1, problem.rank)
+    energies, vectors = problem.roots(max(asked_for, optimised_for))
+    if len(energies) < asked_for:
+        raise EcgError(f"root {max(roots)} is lost in the rounding of this basis; add independent functions")
+    errors = level_errors(record, problem, energies)
+    states = []
+    for root, name in zip(roots, names or [None] * len(roots)):
+        c = vectors[:, root].copy()
+        solution = _Solution(
+            energy=float(energies[root]),
+            virial=float(abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))),
+            coefficients=c,
+            dropped=problem.dropped,
+            condition=problem.condition,
+            error=errors.get(root),
+            gap=float(energies[root] - energies[root - 1]) if root else math.inf,
+        )
+        states.append(State(replace(record, root=root), solution, name))
+    for note in _dependence_notes(states, problem):
+        warnings.warn(note, EcgWarning, stacklevel=4)
+    return states
+
+
+def _dependence_notes(states: Sequence[State], problem: Eigenproblem) -> list[str]:
+    """On a basis that is linearly dependent, or nearly so."""
+    if problem.dropped:
+        annihilated = f", {problem.annihilated} of them annihilated by the symmetry" if problem.annihilated else ""
+        return [
+            f"{states[-1].name}: dropped {problem.dropped} of {states[-1].size} directions of a linearly dependent "
+            f"basis{annihilated}. The energy is still an upper bound"
+        ]
+    notes = []
+    for state in states:
+        allowance = state.energy - state.coefficients @ (problem.T + problem.V) @ state.coefficients
+        of_energy = _NEGLIGIBLE_OF_ENERGY * max(1, abs(state.energy))
+        of_error = _NEGLIGIBLE_OF_ERROR * (state.estimated_error or 0)
+        if allowance > max(of_energy, of_error):
+            notes.append(
+                f"{state.name}: the basis is so nearly dependent that its energy includes {allowance:.0e} hartree to "
+                "cover rounding, and is still an upper bound. Refining the basis cures this"
+            )
+    return notes
+
+
+def state_facts(effort: str) -> Facts[State]:
+    """`effort` goes to the search for thresholds. The columns are for a line list, which adds to them."""
+
+    def bound(state: State) -> bool | None:
+        return state.binding(effort).bound
+
+    def bound_text(state: State) -> str:
+        return {True: "yes", False: "NO", None: "not known"}[bound(state)]
+
+    def threshold(state: State) -> float | None:
+        found = state.binding(effort)
+        return found.lowest.energy if found.complete else None
+
+    return Facts[State](
+        Fact("name", in_json=False, column="name", heading="state", text=lambda state: state.title),
+        Fact("label", column="label"),
+        Fact("energy", column="energy_hartree", heading="energy (Eh)", text=_energy_text),
+        Fact("virial", column="virial", heading="virial", text=_virial_text),
+        Fact("size", column="size", heading="size"),
+        Fact("L", column="L", heading="L", text=_momentum_text),
+        Fact("parity"),
+        Fact("charge_parity", column="charge_parity"),
+        Fact("spins", heading="spins", text=_spins_text),
+        Fact("masses", lambda state: masses_entry(state.system)),
+        Fact("root", column="root", heading="root"),
+        Fact("degeneracy", column="degeneracy"),
+        Fact(
+            "estimated_error",
+            column="estimated_error_hartree",
+            heading="error (estimate)",
+            text=lambda state: cell(state.estimated_error, ".0e"),
+        ),
+        Fact("bound", bound, heading="bound", text=bound_text),
+        Fact("threshold", threshold),
+        Fact("dropped"),
+        Fact("faults"),
+        Fact("stopped"),
+        Fact("seconds"),
+        table_order="name L spins root size energy estimated_error virial bound",
+    )
+
+
+def masses_entry(system: System) -> dict[str, Json]:
+    return {p.name: "inf" if math.isinf(p.mass) else p.mass for p in system.particles}
+
+
+def _energy_text(state: State) -> str:
+    return rounded(state.energy, state.estimated_error, 10)
+
+
+def _virial_text(state: State) -> str:
+    return f"{state.virial:.1e}"
+
+
+def _momentum_text(state: State) -> str:
+    return f"{state.L} (parity {state.parity:+d})" if state.sector.unnatural else str(state.L)
+
+
+def _spins_text(state: State) -> str:
     symmetries = [f"{name}={Fraction(spin)}" for name, spin in state.spins.items()]
     if state.charge_parity:
         symmetries.append(f"C={state.charge_parity:+d}")
-    return [
-        state.title,
-        f"{state.L} (parity {state.parity:+d})" if state.sector.unnatural else str(state.L),
-        " ".join(symmetries) or "-",
-        str(state.root),
-        str(state.size),
-        rounded(state.energy, state.estimated_error, 10),
-        cell(state.estimated_error, ".0e"),
-        f"{state.virial:.1e}",
-        {True: "yes", False: "NO", None: "not known"}[state.binding(effort).bound],
-    ]
+    return " ".join(symmetries) or "-"
 
 
 def state_table(states: Sequence[State], effort: str = "none") -> Table:
-    rows = [_state_row(state, effort) for state in states]
-    headings = ["state", "L", "spins", "root", "size", "energy (Eh)", "error (estimate)", "virial", "bound"]
-    systems = {state.system: [s.name for s in states if s.system == state.system] for state in states}
-    notes = [f"{'system' if len(systems) == 1 else ', '.join(x)}: {key.description}" for key, x in systems.items()]
-    notes += [f"{s.title}: dropped {s.dropped} linearly dependent directions" for s in states if s.dropped]
-    notes += [f"{s.title}: stopped early ({s.stopped})" for s in states if s.stopped not in (None, "size", "tolerance")]
+    return state_facts(effort).table(states, table_notes(states))
+
+
+def table_notes(states: Sequence[State]) -> list[str]:
+    """The systems of the states, and what was unusual in their runs."""
+    names_by_system: dict[System, list[str]] = {}
     for state in states:
-        if state.faults:
-            counts = ", ".join(
-                f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable()
-            )
-            notes.append(f"{state.title}: trial functions or steps set aside: {counts}")
-    return Table(headings, rows, notes)
+        names_by_system.setdefault(state.system, []).append(state.name)
+    notes = []
+    for system, names in names_by_system.items():
+        whose = "system" if len(names_by_system) == 1 else ", ".join(names)
+        notes.append(f"{whose}: {system.description}")
+    notes += [f"{x.title}: dropped {x.dropped} linearly dependent directions" for x in states if x.dropped]
+    notes += [f"{x.title}: stopped early ({x.stopped})" for x in states if x.stopped not in _USUAL_ENDS]
+    notes += [f"{x.title}: trial functions or steps set aside: {_faults_text(x)}" for x in states if x.faults]
+    return notes
+
+
+def _faults_text(state: State) -> str:
+    counts = [f"{count} {kind.replace('_', ' ')}" for kind, count in state.faults.items() if kind.isprintable()]
+    return ", ".join(counts)

@@ -16,7 +16,8 @@ SPINS = Option(
 )
 ROOT = Option("root", whole_number(0, limits.ROOT), Flag("--root", "which level of that symmetry, from 0"))
 V = Option("v", whole_number(0, limits.ROOT), Flag("--v", "a molecule's vibrational number"))
-J = Option("J", whole_number(0, limits.L), Flag("--J", "a molecule's rotational number, which is its L"))
+# An atom's J, such as 1/2, gets advice that needs the system.
+J = Option("J", as_given, Flag("--J", "a molecule's rotational number, which is its L"))
 TERM = Option(
     "term",
     as_given,

@@ -1,0 +1,137 @@
+"""Computing the properties that were asked for, and showing them as JSON and as tables."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ..core.errors import EcgError, EcgWarning
+from ..core.results import Fact, Facts
+from ..core.tables import Json, Table, cell, rounded
+from ..runs.signals import timeout_as_error
+from ..spectra.line import Transition
+from ..states.state import State
+from .properties import DECLARED, Conditions, Finding, Property
+
+# An expectation value's relative error is about the energy's to these powers, as in helium from 20 to 500 functions.
+_SMOOTH = 0.7
+_AT_A_CUSP = 0.3
+
+_NOT_TO_BE_HAD = Finding(None)
+_AFTER_THE_ERRORS = ("fine_structure", "hyperfine_structure", "corrected_energy")  # keys of the JSON, in its order
+
+
+class _Reading(NamedTuple):
+    """One number of a state or a line. `doubt` limits its digits: its `error`, or without one a guess."""
+
+    owner: str
+    label: str
+    value: float | None
+    error: float | None
+    doubt: float | None
+
+
+_READING_FACTS = Facts[_Reading](
+    Fact("owner", heading="state"),
+    Fact("label", heading="property"),
+    Fact("value", heading="value (a.u.)", text=lambda x: rounded(x.value, x.doubt, 9, "g")),
+    Fact("error", heading="error (estimate)", text=lambda x: cell(x.error, ".0e")),
+)
+
+
+class Findings(NamedTuple):
+    """The properties of the state or line `owner`. `energy_share` is its energy's estimated error over the energy."""
+
+    owner: str
+    found: Mapping[Property, Finding]
+    energy_share: float | None = None
+
+    def json_entry(self) -> dict[str, Json]:
+        values: dict[str, Json] = {}
+        errors: dict[str, Json] = {}
+        for declared, finding in self.found.items():
+            for key, value in _values(declared, finding).items():
+                values[key] = value
+                if declared.has_error and finding is not _NOT_TO_BE_HAD:
+                    errors[f"{key}_error"] = finding.error
+        last = {key: values.pop(key) for key in _AFTER_THE_ERRORS if key in values}
+        return values | errors | last
+
+    def readings(self) -> Iterator[_Reading]:
+        for declared, finding in self.found.items():
+            if not declared.has_own_tables:
+                for key, value in _values(declared, finding).items():
+                    yield from self._flattened(declared, key, value, finding.error)
+
+    def _flattened(self, declared: Property, label: str, value: Json, error: Json) -> Iterator[_Reading]:
+        if isinstance(value, Mapping):
+            errors = error if isinstance(error, Mapping) else {}
+            for key, entry in value.items():
+                yield from self._flattened(declared, f"{label}, {key}", entry, errors.get(key))
+            return
+        number = _number_or_none(value)
+        estimate = _number_or_none(error)
+        doubt = estimate or self._guessed_error(declared, label, number)
+        if declared.unit:
+            label = f"{label} ({declared.unit})"
+        yield _Reading(self.owner, label, number, estimate, doubt)
+
+    def _guessed_error(self, declared: Property, label: str, number: float | None) -> float | None:
+        """A value without an estimate of its own gets no more digits than its state's energy suggests."""
+        if not number or not self.energy_share:
+            return None
+        at_a_cusp = declared.at_a_cusp is not None and declared.at_a_cusp in label
+        power = _AT_A_CUSP if at_a_cusp else _SMOOTH
+        return abs(number) * self.energy_share**power
+
+
+def _values(declared: Property, finding: Finding) -> dict[str, Json]:
+    further = {key: finding.also.get(key) for key in declared.also}
+    return {declared.name: finding.value, **further}
+
+
+def _number_or_none(value: Json) -> float | None:
+    return value if isinstance(value, int | float) else None
+
+
+def findings_of_state(state: State, wanted: Sequence[Property], conditions: Conditions) -> Findings:
+    found = {declared: _finding(declared, state, conditions) for declared in wanted}
+    if state.estimated_error is None:
+        return Findings(state.name, found)
+    return Findings(state.name, found, energy_share=state.estimated_error / abs(state.energy))
+
+
+def _finding(declared: Property, state: State, conditions: Conditions) -> Finding:
+    """An optional property that cannot be had leaves a warning, since the rest of the report still holds."""
+    if declared.optional is None:
+        return declared.of_state(state, conditions)
+    try:
+        with timeout_as_error("time_limit is up; run the same command to go on"):
+            return declared.of_state(state, conditions)
+    except EcgError as cause:
+        warnings.warn(f"no {declared.optional} for {state.name}: {cause}", EcgWarning, stacklevel=2)
+        return _NOT_TO_BE_HAD
+
+
+def findings_of_line(line: Transition, of_states: Mapping[str, Findings]) -> Findings:
+    """`of_states` holds those of the states, by name."""
+    of_ends: set[Property] = set()
+    for end in (line.initial, line.final):
+        if end.name in of_states:
+            of_ends.update(of_states[end.name].found)
+    found = {}
+    for declared in DECLARED:
+        if declared.of_line is not None and declared in of_ends:
+            found[declared] = declared.of_line(line)
+    return Findings(f"{line.initial.name} → {line.final.name}", found)
+
+
+def property_tables(all_findings: Sequence[Findings]) -> list[Table]:
+    """The table that all share, and then those that some properties have of their own."""
+    readings = [reading for findings in all_findings for reading in findings.readings()]
+    tables = []
+    if readings:
+        tables.append(_READING_FACTS.table(readings, left=2))
+    for findings in all_findings:
+        for finding in findings.found.values():
+            tables += finding.tables
+    return tables

@@ -1,0 +1,168 @@
+"""The properties that a job or a flag can ask for. Each has a function here, and an entry in `DECLARED`.
+
+The job's words, the flag's choices, the JSON and the tables follow from that entry.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from ..core.errors import EcgWarning, choice, listed
+from ..core.options import Flag, Option
+from ..core.tables import Json, Table
+from ..energy_corrections.breakup import dissociation_energy_of, ionization_energy_of
+from ..energy_corrections.corrections import Corrections, Radii, corrections_of
+from ..energy_corrections.relativistic import Terms, relativistic_of
+from ..properties.expectation import PairValues, dipole_squared, distinct_pairs, pair_values
+from ..properties.polarisation import response_of
+from ..runs.run import Run
+from ..spectra.line import Transition
+from ..spins.sublevels import annihilation_rate_of, structure
+from ..states.state import State
+from ..system.moments import Moments
+
+
+class Conditions(NamedTuple):
+    """All that a property may need besides its state."""
+
+    run: Run
+    seed: int
+    radii: Radii
+    moments: Moments
+
+
+class Finding(NamedTuple):
+    """A number or a table of numbers, with the estimated `error` in the same shape. `also` holds further values by
+    their keys, which share that error. A result that has `tables` of its own gives its JSON as the value."""
+
+    value: Json
+    error: Json = None
+    also: Mapping[str, Json] = {}
+    tables: Sequence[Table] = ()
+
+
+@dataclass(frozen=True)
+class Property:
+    """`name` is its word in jobs and flags, and its key in JSON."""
+
+    name: str
+    of_state: Callable[[State, Conditions], Finding]
+    _: KW_ONLY
+    of_line: Callable[[Transition], Finding] | None = None  # a line has it if one of its ends has
+    also: tuple[str, ...] = ()  # the keys of its further values
+    has_error: bool = False  # then each of its keys has a twin that ends in _error
+    optional: str | None = None  # its name in the warning that a failure leaves; without one, a failure is an error
+    has_own_tables: bool = False  # or else it is listed in the table that all states share
+    unit: str | None = None  # in that table, if it is not atomic
+    at_a_cusp: str | None = None  # the values whose labels in that table have this word converge slowly
+
+
+def _dipole_squared(state: State, _: Conditions) -> Finding:
+    return Finding(dipole_squared(state))
+
+
+def _pairs(state: State) -> dict[str, PairValues]:
+    def compute() -> dict[str, PairValues]:
+        return {" ".join(pair): pair_values(state, *pair) for pair in distinct_pairs(state.system)}
+
+    return state.remembered("values of all pairs", compute)
+
+
+def _moments(state: State, _: Conditions) -> Finding:
+    by_pair = {}
+    for pair, found in _pairs(state).items():
+        by_pair[pair] = {str(power): mean for power, mean in found.moments.items()}
+    return Finding(by_pair)
+
+
+def _contact_densities(state: State, _: Conditions) -> Finding:
+    return Finding({pair: found.contact_density for pair, found in _pairs(state).items()})
+
+
+def _mass_sensitivities(of: State | Transition, _: Conditions | None = None) -> Finding:
+    return Finding(of.mass_sensitivities, of.mass_sensitivity_errors)
+
+
+def _polarizability(state: State, conditions: Conditions) -> Finding:
+    response = response_of(state, frequency=0.0, size=None, seed=conditions.seed, run=conditions.run)
+    found = response.polarizability()
+    return Finding(found.scalar, found.estimated_error, also={"polarizability_tensor": found.tensor})
+
+
+def _annihilation_rate(state: State, conditions: Conditions) -> Finding:
+    return Finding(annihilation_rate_of(state, conditions.run))
+
+
+def _relativistic(state: State, conditions: Conditions) -> Finding:
+    terms = relativistic_of(state, conditions.run)
+    regular = {key: getattr(terms, key) for key in Terms._fields}
+    contacts = {" ".join(pair): contact._asdict() for pair, contact in terms.contacts.items()}
+    return Finding({**regular, "plain": terms.plain._asdict(), "contacts": contacts})
+
+
+def _by_order(found: Corrections) -> Finding:
+    if found.total is None:
+        message = f"{found.name} has no corrected energy, for lack of {'; '.join(found.missing)}"
+        warnings.warn(message, EcgWarning, stacklevel=2)
+    return Finding(found.json_entry(), tables=found.tables())
+
+
+def _corrections(state: State, conditions: Conditions) -> Finding:
+    found = corrections_of(state, conditions.radii, conditions.run)
+    return _by_order(found)._replace(also={"corrected_energy": found.corrected_energy})
+
+
+def _ionization_energy(state: State, conditions: Conditions) -> Finding:
+    return _by_order(ionization_energy_of(state, conditions.radii, conditions.run))
+
+
+def _dissociation_energy(state: State, conditions: Conditions) -> Finding:
+    return _by_order(dissociation_energy_of(state, conditions.radii, conditions.run))
+
+
+def _fine_structure(state: State, conditions: Conditions) -> Finding:
+    found = structure(state, "fine", conditions.moments, conditions.run)
+    return Finding(found.json_entry(), tables=found.tables())
+
+
+def _hyperfine_structure(state: State, conditions: Conditions) -> Finding:
+    found = structure(state, "hyperfine", conditions.moments, conditions.run)
+    return Finding(found.json_entry(), tables=found.tables())
+
+
+# In the order in which they are computed and shown.
+DECLARED = (
+    Property("dipole_squared", _dipole_squared),
+    Property("moments", _moments),
+    Property("contact_densities", _contact_densities, at_a_cusp="contact_densities"),
+    Property("mass_sensitivities", _mass_sensitivities, of_line=_mass_sensitivities, has_error=True),
+    Property(
+        "polarizability", _polarizability, also=("polarizability_tensor",), has_error=True, optional="polarizability"
+    ),
+    Property("annihilation_rate", _annihilation_rate, optional="annihilation rate", unit="1/s"),
+    Property("relativistic", _relativistic, optional="relativistic terms", at_a_cusp="plain"),
+    Property("corrections", _corrections, also=("corrected_energy",), optional="corrections", has_own_tables=True),
+    Property("ionization_energy", _ionization_energy, optional="ionization_energy", has_own_tables=True),
+    Property("dissociation_energy", _dissociation_energy, optional="dissociation_energy", has_own_tables=True),
+    Property("fine_structure", _fine_structure, optional="fine_structure", has_own_tables=True),
+    Property("hyperfine_structure", _hyperfine_structure, optional="hyperfine_structure", has_own_tables=True),
+)
+_NAMES = [declared.name for declared in DECLARED]
+
+
+def _wanted(given: object, spelling: str) -> list[Property]:
+    names = {choice(_american(str(word)), _NAMES, "property") for word in listed(given, spelling)}
+    return [declared for declared in DECLARED if declared.name in names]
+
+
+def _american(word: str) -> str:
+    return re.sub("(?i)(polari|ioni)sa", r"\1za", word)
+
+
+PROPERTIES = Option(
+    "properties",
+    _wanted,
+    Flag("--property", f"{', '.join(_NAMES)}; repeat the flag for several", metavar="PROPERTY", repeated=True),
+)
