@@ -23,11 +23,13 @@ def as_on_an_a100() -> None:
     """The calls and shapes of that card. Inside a call the CPU's loop does the work, some ten times sooner."""
 
     from ecgjax.device import backends
-    from ecgjax.matrices import assembly, tiles
+    from ecgjax.kernels import tiles
+    from ecgjax.matrices import tiling
 
     card = replace(backends._backend("accelerator"), memory=30 * 2**30)
     backends._backend = lambda *_: card
-    assembly.kernel_for = lambda where, operator: replace(tiles.kernel_for(where, operator), one_loop=True)
+    as_a_cpu = replace(card, accelerator=False)
+    tiling.kernel_for = lambda _, formula: tiles.kernel_for(as_a_cpu, formula)
 
 
 def runs() -> Iterator[str]:
@@ -85,11 +87,15 @@ def a100() -> str:
     from gpu_compiler import report
 
     from ecgjax.device import programs
+    from ecgjax.device.backends import backend
+    from ecgjax.kernels.tiles import kernel_for
 
     compile_here, noted = programs._Program._compile, {}
 
     def noting(program: programs._Program, key: object, fixed: dict[str, object], traced: dict[str, object]) -> object:
-        on_the_card = fixed | {"kernel": replace(fixed["kernel"], one_loop=False)} if "kernel" in fixed else fixed
+        on_the_card = dict(fixed)
+        if "kernel" in fixed:
+            on_the_card["kernel"] = kernel_for(backend(), fixed["kernel"].evaluation.formula)
         blank = jax.tree.map(lambda x: np.zeros(np.shape(x), jax.numpy.result_type(x)), traced)
         noted[program._function, key] = (lambda rest: program._function(**on_the_card, **rest)), blank
         return compile_here(program, key, fixed, traced)

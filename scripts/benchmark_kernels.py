@@ -11,9 +11,10 @@ import numpy as np
 from measuring import fastest, in_new_process, started
 
 import ecgjax as ecg
-from ecgjax.matrices.assembly import Cotangents, symmetric
-from ecgjax.matrices.functions import from_basis
-from ecgjax.optimize.objective import Energy
+from ecgjax.kinds.functions import from_basis
+from ecgjax.matrices.assembly import Cotangents
+from ecgjax.matrices.tiling import symmetric
+from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector
 
 LIMITS = {"a free u": 1.2, "on the bond": 0.4}

@@ -13,7 +13,7 @@ import numpy as np
 from measuring import CompileClock, fastest, in_new_process, on_your_marks, one_core_against_two, started
 
 import ecgjax as ecg
-from ecgjax.optimize.objective import Energy
+from ecgjax.optimize.energy import Energy
 from ecgjax.optimize.proposals import Proposals
 from ecgjax.system.symmetry import Sector, make_sector
 

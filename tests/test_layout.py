@@ -5,7 +5,7 @@ import ast
 from support import ROOT
 
 FLOORS = """
-    core units system integrals device matrices optimize formats estimates runs thresholds plans states
+    core units system integrals device kinds kernels matrices optimize formats estimates runs thresholds plans states
     properties spins energy_corrections spectra continuum jobs derivatives plot cli
 """.split()  # noqa: SIM905
 

@@ -13,13 +13,14 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..core.errors import EcgError
-from ..matrices.functions import Functions, factorised
+from ..integrals.coulomb import two_body_energy
+from ..kinds.functions import Functions, factorised
 from ..runs.auxiliary import rough_run
 from ..runs.run import Run
 from ..system.bonds import bonds
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
-from ..system.system import System, reduced_mass, two_body_energy
+from ..system.system import System, reduced_mass
 from ..thresholds.binding import binding
 from ..thresholds.fragments import Fragment, splits
 

@@ -23,8 +23,8 @@ from ..core.results import Result
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
+from ..kinds.functions import Functions
 from ..matrices.coupling import dipole_vectors, forbidden_by, multipole_matrices
-from ..matrices.functions import Functions
 from ..properties.response_basis import Source, converted, dipole_sectors
 from ..runs.run import Run, digest, started_run
 from ..runs.signals import timeout_as_error

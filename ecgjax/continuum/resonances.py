@@ -14,7 +14,7 @@ from ..core.results import Result
 from ..core.tables import Json, Table, cell, csv_text, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
-from ..matrices.functions import layout_for
+from ..kinds.layout import layout_for
 from ..optimize.proposals import Proposals
 from ..runs.run import Run, started_run
 from ..runs.signals import timeout_as_error

@@ -18,12 +18,14 @@ from ..core import limits
 from ..core.arrays import Reals
 from ..core.errors import integer, positive
 from ..device.backends import CHUNK
-from ..device.processes import fetch
 from ..device.resources import require_memory
-from ..matrices.assembly import Tiling, symmetric
-from ..matrices.eigenproblem import hamiltonian
-from ..matrices.functions import Functions, layout_for, rows_of
-from ..matrices.rounding import energy_scale
+from ..integrals.coulomb import energy_scale, scaled, scaling_slope
+from ..integrals.hamiltonian import hamiltonian
+from ..kinds.functions import Functions
+from ..kinds.layout import layout_for
+from ..matrices import elements
+from ..matrices.eigenproblem import most_independent
+from ..matrices.elements import Subspace
 from ..optimize.proposals import Proposals
 from ..runs.run import Run
 from ..runs.signals import INTERRUPTED, Stop
@@ -55,10 +57,9 @@ class RotatedBasis:
     def __init__(self, sector: Sector, angle: float, start: Functions) -> None:
         self.sector, self.angle = sector, angle
         self._layout = layout_for(sector, start.highest_K)
-        self._assembler = hamiltonian(sector, self._layout)
+        self._hamiltonian = hamiltonian(sector.system)
         matrices = self._within(start)
-        _, pivots, rank, _ = scipy.linalg.lapack.dpstrf(matrices[0], tol=_INDEPENDENT)
-        kept = pivots[:rank] - 1
+        kept = most_independent(matrices[0], least_norm=_INDEPENDENT)
         self.functions, self.matrices = start.take(kept), matrices[:, kept][:, :, kept]
         self.start_size = self.size
         self._cholesky = scipy.linalg.cholesky(self.matrices[0], lower=True)
@@ -101,7 +102,7 @@ class RotatedBasis:
             inverses, vectors = eigs(solve, count, v0=np.ones(self.size), tol=1e-9)
         norms, kinetic, potential = ((vectors * _real_times(matrix, vectors)).sum(axis=0) for matrix in (S, T, V))
         turn = np.exp(-1j * self.angle)
-        return shift + 1 / inverses, -1j * (2 * turn**2 * kinetic + turn * potential) / norms
+        return shift + 1 / inverses, -1j * turn * scaling_slope(kinetic, potential, turn) / norms
 
     def grow(
         self,
@@ -194,15 +195,13 @@ class RotatedBasis:
         self.functions = self.functions.join(added)
 
     def _within(self, functions: Functions) -> Reals:
-        rows, size = rows_of(self._layout, functions), functions.size
-        S, T, V = fetch(self._assembler.matrices(rows, rows, symmetric(functions.span(self._layout))))[:, :size, :size]
-        return np.array([S, T + _RIDGE * np.diag(abs(T.diagonal()) + energy_scale(self.sector)), V])
+        S, T, V = elements.matrices(self._hamiltonian, Subspace(self.sector, functions))
+        ridge = _RIDGE * (abs(T.diagonal()) + energy_scale(self.sector.system))
+        return np.array([S, T + np.diag(ridge), V])
 
     def _between(self, functions: Functions) -> Reals:
-        sides = functions, self.functions
-        bra, ket = (rows_of(self._layout, side) for side in sides)
-        tiling = Tiling(functions.span(self._layout), self.functions.span(self._layout))
-        return fetch(self._assembler.matrices(bra, ket, tiling))[:, : functions.size, : self.size]
+        bra, ket = Subspace(self.sector, functions), Subspace(self.sector, self.functions)
+        return elements.matrices(self._hamiltonian, bra, ket)
 
 
 def angle_for(sector: Sector, widest: float) -> float:
@@ -212,7 +211,8 @@ def angle_for(sector: Sector, widest: float) -> float:
 
 def _shifted(matrices: Reals, angle: float, shift: complex) -> Complexes:
     S, T, V = matrices
-    return np.exp(-2j * angle) * T + np.exp(-1j * angle) * V - shift * S
+    T, V = scaled(T, V, np.exp(-1j * angle))
+    return T + V - shift * S
 
 
 def _real_times(matrix: Reals, vectors: Complexes | Reals) -> Complexes:

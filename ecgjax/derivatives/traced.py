@@ -5,8 +5,9 @@ JAX's own, of integrals whose quadrature is a loop, and are slower.
 """
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,39 +16,69 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ..core.arrays import Array, Rows, Values
-from ..device.backends import Result, backend
+from ..core.arrays import Array, Rows
+from ..device.backends import backend
 from ..integrals.operator import Operator
-from ..matrices.assembly import Tiling, joined, tiles_of
-from ..matrices.functions import Span, padding, permutation_maps
-from ..matrices.tiles import Kernel, Parameters, Slopes, kernel_for, tiles_per_call
+from ..kernels.evaluation import differentiable_evaluation_for
+from ..kernels.formula import Formula, constants_of
+from ..kernels.tiles import Kernel, Parameters, Tiles, kernel_for, tiles_per_accelerator_call
+from ..kinds.layout import NORM, Layout, Span
+from ..matrices.assembly import BRA, KET, joined, tiles_of
+from ..matrices.rows import padding, permutation_maps
+from ..matrices.tiling import Tiling, symmetric
 from ..system import permutations as perm
 from ..system.system import System
 
-_PAIRS_AT_ONCE = 2048
+_PAIRS_AT_ONCE = 2048  # on a CPU
 
 
-def matrices(
-    system: System, operator: Operator, weights: perm.Sum, constants: Values, bra: Rows, ket: Rows, symmetric: bool
-) -> Array:
-    """Shape (outputs, len(bra), len(ket)). With `symmetric`, only the lower half is computed."""
-    where, sizes = backend(), (len(bra), len(ket))
+class Side(NamedTuple):
+    """The bra or the ket: rows that may be traced, and are not padded."""
+
+    layout: Layout
+    rows: Rows
+
+    @property
+    def span(self) -> Span:
+        """A traced vector cannot be known to lie on the bond."""
+        return Span(len(self.rows), general=len(self.rows))
+
+
+def matrices(system: System, operator: Operator, weights: perm.Sum, bra: Side, ket: Side | None = None) -> Array:
+    """Shape (outputs, bra, ket). Without a `ket` it is the bra again, and only the lower half is computed."""
+    tiling = symmetric(bra.span) if ket is None else Tiling(bra.span, ket.span)
+    ket = ket or bra
+    sizes = len(bra.rows), len(ket.rows)
+    where = backend()
     tile = min(where.tile, max(sizes))
-    corners = Tiling(Span(len(bra), len(bra)), Span(len(ket), len(ket)), len(bra) if symmetric else None).corners(tile)
-    most = tiles_per_call(where, operator, len(corners), True) if where.accelerator else _PAIRS_AT_ONCE // tile**2
-    batch = min(len(corners), most)
-    corners = corners[padding(len(corners), -(-len(corners) // batch) * batch)]
-    # As a part of the bra's row, the constants get their derivatives with it.
-    bra = jnp.hstack([bra[:, :-2], jnp.broadcast_to(constants, (len(bra), len(constants))), bra[:, -2:]])
-    sides = [rows[padding(len(rows), -(-len(rows) // tile) * tile)] for rows in (bra, ket)]
-    tiles = [tiles_of(tile, rows, places) for rows, places in zip(sides, corners.T)]
-    integrals = _Integrals(
-        kernel_for(where, operator), Parameters(np.zeros(0), *permutation_maps(system, operator.ket, weights))
-    )
-    values = _values(integrals, *(part.reshape(-1, batch, *part.shape[1:]) for part in tiles))
-    index = np.zeros([len(rows) // tile for rows in sides], int)
-    index[tuple(corners.T)] = np.arange(len(corners))
-    return joined(symmetric, values.reshape(-1, *values.shape[2:])[index], sizes)[:, : sizes[0], : sizes[1]]
+    formula = Formula(jax.tree.structure(operator), bra.layout, ket.layout, constants_in_bra=True)
+    kernel = kernel_for(where, formula)
+    integrals = _Integrals(kernel, Parameters(np.zeros(0), *permutation_maps(system, ket.layout, weights)))
+
+    corners = tiling.corners(tile)
+    room = tiles_per_accelerator_call(where, kernel) if where.accelerator else _PAIRS_AT_ONCE // tile**2
+    batch = min(len(corners), room)
+    corners = corners[_to_a_multiple(len(corners), batch)]
+
+    def batches(rows: Rows, side: int) -> Array:
+        tiles = tiles_of(tile, rows[_to_a_multiple(len(rows), tile)], corners[:, side])
+        return tiles.reshape(-1, batch, *tiles.shape[1:])
+
+    values = _values(integrals, batches(_with_constants(bra.rows, operator), BRA), batches(ket.rows, KET))
+    # For each tile of the matrices, its place among the values.
+    places = np.zeros([math.ceil(size / tile) for size in sizes], int)
+    places[corners[:, BRA], corners[:, KET]] = np.arange(len(corners))
+    blocks = values.reshape(-1, *values.shape[2:])[places]
+    return joined(tiling.is_symmetric, blocks, sizes)[:, : sizes[BRA], : sizes[KET]]
+
+
+def _to_a_multiple(size: int, unit: int) -> np.ndarray:
+    return padding(size, math.ceil(size / unit) * unit)
+
+
+def _with_constants(rows: Rows, operator: Operator) -> Rows:
+    constants = constants_of(operator)
+    return jnp.hstack([rows[:, :NORM], jnp.broadcast_to(constants, (len(rows), len(constants))), rows[:, NORM:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,24 +89,39 @@ class _Integrals:
     parameters: Parameters
 
     def fast(self, bra: Array, ket: Array) -> Array:
-        return lax.map(lambda tiles: self._call(self.kernel.values, *tiles), (bra, ket))
+        return lax.map(functools.partial(self._values, self.kernel), Tiles(bra, ket))
 
     def fast_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
-        def batch(tiles: tuple[Array, Array, Array]) -> list[Array]:
-            slopes = self._call(self.kernel.linearised, *tiles[:2])[1] if self.kernel.operator.has_slopes else []
-            return self._call(self.kernel.gradients, *tiles, slopes)
-
-        return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in lax.map(batch, (bra, ket, cotangents))]
+        without_K = lax.map(self._gradients, Tiles(bra, ket, cotangents))
+        return [jnp.pad(part, ((0, 0), (0, 0), (0, 1), (0, 0))) for part in without_K]
 
     def plain(self, bra: Array, ket: Array) -> Array:
-        kernel = Kernel(replace(self.kernel.operator, rolled=True), one_loop=True)
-        return lax.map(jax.checkpoint(lambda tiles: self._call(kernel.values, *tiles)), (bra, ket))
+        kernel = Kernel(differentiable_evaluation_for(self.kernel.evaluation.formula), in_turns=False)
+        return lax.map(jax.checkpoint(functools.partial(self._values, kernel)), Tiles(bra, ket))
 
     def plain_reverse(self, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
-        return list(jax.vjp(self.plain, bra, ket)[1](cotangents))
+        _, backward = jax.vjp(self.plain, bra, ket)
+        return list(backward(cotangents))
 
-    def _call(self, method: Callable[..., Result], bra: Array, *others: Array | Slopes) -> Result:
-        return method(self.parameters, jnp.ones(len(bra), int), bra, *others)
+    def _values(self, kernel: Kernel, tiles: Tiles) -> Array:
+        return kernel.values(self.parameters, _all_live(tiles), tiles)
+
+    def _gradients(self, tiles: Tiles) -> list[Array]:
+        if self.kernel.evaluation.has_slopes:
+            _, slopes = self.kernel.linearised(self.parameters, _all_live(tiles), Tiles(tiles.bra, tiles.ket))
+            tiles = tiles._replace(slopes=slopes)
+        return self.kernel.gradients(self.parameters, _all_live(tiles), tiles)
+
+
+def _all_live(tiles: Tiles) -> Array:
+    return jnp.ones(len(tiles.bra), int)
+
+
+# custom_vjp would rule out forward mode. So the tangent is a linear primitive, whose transpose is the fast kernel. Its
+# operands are the bra, the ket, and then their tangents.
+_tangent = Primitive("ecgjax_tangent")
+
+Arrays = tuple[Array, ...]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -83,40 +129,52 @@ def _values(integrals: _Integrals, bra: Array, ket: Array) -> Array:
     return integrals.fast(bra, ket)
 
 
+@_values.defjvp
+def _values_jvp(integrals: _Integrals, at: Arrays, along: Arrays) -> tuple[Array, Array]:
+    return _values(integrals, *at), _tangent.bind(*at, *along, integrals=integrals)
+
+
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _reverse(integrals: _Integrals, bra: Array, ket: Array, cotangents: Array) -> list[Array]:
     return integrals.fast_reverse(bra, ket, cotangents)
 
 
-# custom_vjp would rule out forward mode. So the tangent is a linear primitive, whose transpose is the fast kernel.
-_tangent = Primitive("ecgjax_tangent")
-_values.defjvp(lambda of, at, along: (_values(of, *at), _tangent.bind(*at, *along, integrals=of)))
-_reverse.defjvp(lambda of, at, along: jax.jvp(of.plain_reverse, at, along))
+@_reverse.defjvp
+def _reverse_jvp(integrals: _Integrals, at: Arrays, along: Arrays) -> tuple[list[Array], list[Array]]:
+    return jax.jvp(integrals.plain_reverse, at, along)
 
 
-def _plain_tangent(*arrays: Array, integrals: _Integrals) -> Array:
-    return jax.jvp(integrals.plain, arrays[:2], arrays[2:])[1]
+def _plain_tangent(bra: Array, ket: Array, d_bra: Array, d_ket: Array, *, integrals: _Integrals) -> Array:
+    _, tangent = jax.jvp(integrals.plain, (bra, ket), (d_bra, d_ket))
+    return tangent
 
 
 def _shape(bra: jax.core.ShapedArray, *_: jax.core.ShapedArray, integrals: _Integrals) -> jax.core.ShapedArray:
     batches, tiles, _, tile = bra.shape
-    return bra.update(shape=(batches, tiles, integrals.kernel.operator.outputs, tile, tile))
+    outputs = integrals.kernel.evaluation.formula.operator_type.outputs
+    return bra.update(shape=(batches, tiles, outputs, tile, tile))
 
 
 def _transposed(
-    cotangents: Array, bra: Array, ket: Array, *tangents: Array, integrals: _Integrals
+    cotangents: Array, bra: Array, ket: Array, d_bra: Array, d_ket: Array, *, integrals: _Integrals
 ) -> list[Array | None]:
-    parts = _reverse(integrals, bra, ket, ad.instantiate_zeros(cotangents))
-    return [None, None, *(part if ad.is_undefined_primal(x) else None for part, x in zip(parts, tangents))]
+    by_bra, by_ket = _reverse(integrals, bra, ket, ad.instantiate_zeros(cotangents))
+    return [
+        None,
+        None,
+        by_bra if ad.is_undefined_primal(d_bra) else None,
+        by_ket if ad.is_undefined_primal(d_ket) else None,
+    ]
 
 
-def _differentiated(at: tuple[Array, ...], along: tuple[Array, ...], integrals: _Integrals) -> tuple[Array, Array]:
+def _differentiated(at: Arrays, along: Arrays, integrals: _Integrals) -> tuple[Array, Array]:
     plain = functools.partial(_plain_tangent, integrals=integrals)
     return jax.jvp(plain, tuple(at), tuple(map(ad.instantiate_zeros, along)))
 
 
-def _batched(arrays: tuple[Array, ...], axes: tuple[int | None, ...], integrals: _Integrals) -> tuple[Array, int]:
-    return jax.vmap(functools.partial(_plain_tangent, integrals=integrals), tuple(axes))(*arrays), 0
+def _batched(arrays: Arrays, axes: tuple[int | None, ...], integrals: _Integrals) -> tuple[Array, int]:
+    plain = functools.partial(_plain_tangent, integrals=integrals)
+    return jax.vmap(plain, tuple(axes))(*arrays), 0
 
 
 _tangent.def_impl(_plain_tangent)

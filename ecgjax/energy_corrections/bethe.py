@@ -16,13 +16,17 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..device.processes import fetch
-from ..matrices.coupling import Coupling
-from ..matrices.functions import Functions, from_basis
-from ..optimize.objective import Driving, Objective
-from ..optimize.proposals import default_highest_K
+from ..integrals.algebra import Vector
+from ..integrals.dipole import Dipole
+from ..kinds.bond import FREE_SHARE_OF_A_RESPONSE
+from ..kinds.functions import Functions, from_basis
+from ..matrices.coupling import VELOCITY, Coupling
+from ..optimize.fits import Driving
+from ..optimize.objective import Objective
+from ..optimize.ranges import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine
-from ..properties.response_basis import RESPONSE_FREE_SHARE, Source, converted, dipole_sectors, partly_free
-from ..properties.singular import WaveFunction
+from ..properties import singular
+from ..properties.response_basis import Source, converted, dipole_sectors, partly_free
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
 from ..runs.run import Run, digest
@@ -55,8 +59,7 @@ def numerator(state: State, nuclei: Sequence[Nucleus], run: Run) -> list[float]:
 
 def _numerator(source: Source, nuclei: Sequence[Nucleus], run: Run) -> tuple[float, float]:
     unit = max(nucleus.charge**2 * nucleus.mass for nucleus in nuclei)
-    level = WaveFunction(source.sector, source.functions, source.coefficients, run.poll)
-    squared_momentum = level.squared_momentum(_momentum(source.sector))
+    squared_momentum = singular.squared_momentum(source.psi, _momentum(source.sector))
     small = source.pruned(_SOURCE_SIZE)
     optimised = {sector: _optimised(sector, source, small, unit, run) for sector in dipole_sectors(source.sector)}
 
@@ -108,8 +111,8 @@ def _momentum(sector: Sector) -> Reals:
 
 def _coupling(sector: Sector, highest_K: int, source: Source) -> Coupling:
     """J is the velocity gauge of a dipole that only the electrons have."""
-    level, constants = (source.sector, source.functions, source.coefficients[:, None]), np.tile(_momentum(sector), 2)
-    return Coupling(sector, highest_K, *level, "E1", constants, gauge=1)
+    e = Vector(_momentum(sector))
+    return Coupling(Dipole(e, e), sector, highest_K, source.psi, VELOCITY)
 
 
 class _Photons(Objective):
@@ -118,7 +121,7 @@ class _Photons(Objective):
     def __init__(self, sector: Sector, highest_K: int, source: Source, unit: float, start: Functions) -> None:
         super().__init__(sector, highest_K)
         self.couplings, self.nodes = [_coupling(sector, highest_K, source)], 1
-        self.free_share = RESPONSE_FREE_SHARE
+        self.free_share = FREE_SHARE_OF_A_RESPONSE
         spectrum = fetch(self.problem(start).spectrum)
         lowest = max(0.0, source.energy - float(spectrum.sigma + 1 / spectrum.mu[0])) + 0.1 * unit
         k = np.geomspace(lowest, (300 if len(sector.system) == 2 else 100) * unit, 5)

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from ..core.errors import EcgError
 from ..formats.text import PathLike
-from ..optimize.objective import Energy
-from ..optimize.proposals import default_highest_K
+from ..integrals.coulomb import two_body_energy
+from ..optimize.energy import Energy
+from ..optimize.ranges import default_highest_K
 from ..plans.plan import independent
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
@@ -15,7 +16,6 @@ from ..runs.run import Run, started_run
 from ..runs.schedule import default_size, default_stages
 from ..states.state import State, require_state, states_of
 from ..system.bonds import bonds, electrons
-from ..system.system import two_body_energy
 from ..thresholds.channels import FragmentLevel, lowest_channel
 from ..thresholds.fragments import Fragment
 from .corrections import Corrections, Radii, charge_radii, corrections_of, difference

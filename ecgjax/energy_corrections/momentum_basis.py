@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core import limits
 from ..core.arrays import Reals
-from ..matrices.functions import Functions, factorised
+from ..kinds.functions import Functions, factorised
 from ..system.symmetry import Sector
 
 # What a difference misses grows as the square of this step, and its rounding as the inverse square.

@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..device.resources import quiet_blas
-from ..properties.distances import POWERS, mean_moments
-from ..properties.singular import WaveFunction
+from ..integrals.radial import POWERS
+from ..matrices.elements import WaveFunction
+from ..properties.distances import mean_moments
+from ..properties.singular import Residual, fourth_power, orbit_orbit
 from ..runs.run import Run, digest, started_run
 from ..states.state import State, require_state
 from ..system.bonds import bonds
@@ -76,13 +78,15 @@ def _relativistic(state: State, run: Run) -> Relativistic:
     particles, classes, done = state.system.particles, _classes(sector), 0
     count = 2 + 2 * len(classes) + math.comb(len(particles), 2) - len(bonds(state.system))
 
+    psi = WaveFunction(sector, functions, state.coefficients)
+
     def tick() -> None:
         bar.show(done, ())
         run.poll()
 
     @functools.cache
-    def level() -> WaveFunction:
-        return WaveFunction(sector, functions, state.coefficients, tick)
+    def rho() -> Residual:
+        return Residual(psi, tick)
 
     def kept(part: object, compute: Callable[[], Sequence[float]]) -> list[float]:
         nonlocal done
@@ -92,24 +96,24 @@ def _relativistic(state: State, run: Run) -> Relativistic:
 
     def at_cusp(pairs: Pairs) -> list[float]:
         V = internal_coordinates(state.system).V
-        wave, vectors = (sector, functions, state.coefficients), [V[i] - V[j] for i, j in pairs]
-        *moments, density, cubes = kept(("moments", pairs), lambda: mean_moments(*wave, vectors).tolist())
+        vectors = [V[i] - V[j] for i, j in pairs]
+        *moments, density, cubes = kept(("moments", pairs), lambda: mean_moments(psi, vectors).tolist())
         if pairs[0] in bonds(state.system):  # two nuclei of a bond never meet, so there is no cusp to mend
             return [density, cubes, 0, 0]
 
         def residual(which: int) -> tuple[float, float]:
-            return level().residual_by_distance(pairs, which, moments[POWERS.index(1)])
+            return rho().by_distance(pairs, which, moments[POWERS.index(1)])
 
         parts = [kept(("cusp", pairs, k), functools.partial(residual, k)) for k in range(len(pairs))]
         return [density, cubes, *np.mean(parts, axis=0)]
 
     with run.bar(f"relativistic terms of {state.name}", count, "parts") as bar, quiet_blas(0):
         moving = [(i, p.mass) for i, p in enumerate(particles) if math.isfinite(p.mass)]
-        (velocity,) = kept("p4", lambda: [-sum(level().fourth_power(i) / mass**3 for i, mass in moving) / 8])
+        (velocity,) = kept("p4", lambda: [-sum(fourth_power(psi, i) / mass**3 for i, mass in moving) / 8])
         everything = [pair for pairs in classes for pair in pairs]
-        momenta = dict(zip(everything, kept("momenta", lambda: level().residual_by_momenta(everything))))
+        momenta = dict(zip(everything, kept("momenta", lambda: rho().by_momenta(everything))))
         cusps = [at_cusp(pairs) for pairs in classes]
-        orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, level, pairs))[0] for pairs in classes)
+        orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, psi, pairs))[0] for pairs in classes)
     regular, plain, contacts = np.array([velocity, 0, orbit, 0]), np.array([velocity, 0, orbit, 0]), {}
     for pairs, (density, cubes, inverse, logarithmic) in zip(classes, cusps):
         a, b = (particles[place] for place in pairs[0])
@@ -148,10 +152,10 @@ def _classes(sector: Sector) -> list[Pairs]:
     return [list(found) for found in dict.fromkeys(tuple(equivalent_pairs(sector, *pair)) for pair in pairs)]
 
 
-def _orbit_orbit(level: Callable[[], WaveFunction], pairs: Pairs) -> list[float]:
-    a, b = (level().sector.system.particles[place] for place in pairs[0])
+def _orbit_orbit(psi: WaveFunction, pairs: Pairs) -> list[float]:
+    a, b = (psi.sector.system.particles[place] for place in pairs[0])
     factor = -a.charge * b.charge / (2 * a.mass * b.mass)
-    return [factor and factor * sum(level().orbit_orbit(i, j) for i, j in pairs)]
+    return [factor and factor * sum(orbit_orbit(psi, i, j) for i, j in pairs)]
 
 
 def _terms(values: np.ndarray) -> Terms:

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..formats.record import Record
+from ..integrals.coulomb import energy_scale, two_body_energy
 from ..matrices.eigenproblem import Eigenproblem, Roots
-from ..matrices.rounding import energy_scale
 from ..system.bonds import has_one_light_particle
 from ..system.symmetry import Sector
-from ..system.system import System, two_body_energy
+from ..system.system import System
 
 Growth = Sequence[tuple[int, float]]  # (size, energy) after each stage
 
@@ -191,7 +191,7 @@ def _from_history(growths: dict[int, Growth]) -> dict[int, float]:
 
 def _marginal(record: Record, problem: Eigenproblem, roots: list[int], floor: float) -> float:
     spectrum = problem.roots()
-    scale = energy_scale(record.sector)
+    scale = energy_scale(record.sector.system)
     errors = [marginal_error(spectrum, root, scale) for root in roots]
     for_roots = _FACTOR_FOR_SEVERAL_ROOTS if len(roots) > 1 else 1
     return max(floor, *errors) * for_roots * coordinate_factor(record.sector.system)

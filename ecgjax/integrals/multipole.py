@@ -1,74 +1,95 @@
-"""The electric dipole and quadrupole and the magnetic dipole, between functions of any L and parity."""
+"""The electric quadrupole and the magnetic dipole, between functions of any L and parity.
+
+Each is a product of two factors, x or ∇. `angular` lists the ways in which Wick's theorem contracts them with the
+global vectors, and here each way gets its numbers.
+"""
 
 import functools
-import math
-import operator
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from collections import defaultdict
 
-import jax.numpy as jnp
-
-from . import angular, polynomial
-from .algebra import Scalar, Vector, apply, dot
-from .angular import BRA, BRA_SECOND, FIRST, KET, KET_SECOND, SECOND
+from ..core.arrays import Scalar
+from . import angular
+from .algebra import Matrix, Vector, dot, sum_of
+from .angular import BRA, BRA_SECOND, FIRST, KET, KET_SECOND, SECOND, Momentum
 from .operator import Operator
-from .pair import products
-from .polynomial import Orders
+from .pair import Gaussian, Pair
 
 RANKS = {"E1": 1, "E2": 2, "M1": 1}
 
+ByVector = dict[int, Vector]  # for each global vector, by its name in `angular`
 
-@dataclass(frozen=True)
-class Multipole(Operator):
-    """The reduced elements of the operator O, and of [H, O], which is (E_bra − E_ket) times O in the velocity gauge.
 
-    For E1 the constants are d and e, in O = dᵀx and [H, O] = −eᵀ∇. Otherwise they are two matrices by rows. For E2
-    these go with [x ⊗ x]₂ and −[x ⊗ ∇]₂. M1 has one gauge: both go with −[x ⊗ ∇]₁, and the second is zero.
+class Quadrupole(Operator):
+    """The reduced elements of O = Σ length[i, j] [xᵢ ⊗ xⱼ]₂, and of [H, O] = −Σ velocity[i, j] [xᵢ ⊗ ∇ⱼ]₂."""
+
+    outputs = 2
+
+    length: Matrix
+    velocity: Matrix
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        wick = Contractions(pair, factors=2, rank=2)
+        return [wick.tensor(self.length, wick.position), wick.tensor(self.velocity, wick.minus_gradient)]
+
+
+class MagneticDipole(Operator):
+    """The reduced element of −Σ moment[i, j] [xᵢ ⊗ ∇ⱼ]₁. It has one gauge, so the second output is zero."""
+
+    outputs = 2
+
+    moment: Matrix
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        wick = Contractions(pair, factors=2, rank=1)
+        return [wick.tensor(self.moment, wick.minus_gradient), 0.0]
+
+
+class Contractions:
+    """For an operator of one or two `factors`, which are coupled to `rank`.
+
+    `position` and `minus_gradient` say what x and −∇ become when they meet each global vector.
     """
 
-    outputs: ClassVar[int] = 2
-    kind: str = "E1"
+    def __init__(self, pair: Pair, factors: int, rank: int) -> None:
+        self._g = pair.g
+        self.position = _named(pair.all_a, pair.all_b)
+        self.minus_gradient = _named(
+            [pair.ket.A @ a for a in pair.all_a],
+            [-(pair.bra.A @ b) for b in pair.all_b],
+        )
+        self._weights = self._by_partners(pair, factors, rank)
 
-    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
-        both, n = self.pair(bra, ket), self.ket.n
-        constants, arguments = constants or bra[self.bra.variables : -2], products(both)
-        vectors = dict(zip((BRA, BRA_SECOND), both.bra.vectors)) | dict(zip((KET, KET_SECOND), both.ket.vectors))
-        # What x and −∇ become when they meet each global vector.
-        x = dict(zip((BRA, BRA_SECOND), both.a)) | dict(zip((KET, KET_SECOND), both.b))
-        minus_gradient = {name: apply(both.ket.A, a) for name, a in zip((BRA, BRA_SECOND), both.a)}
-        minus_gradient |= {name: [-y for y in apply(both.bra.A, b)] for name, b in zip((KET, KET_SECOND), both.b)}
-        gauges = list(zip((minus_gradient if self.kind == "M1" else x, minus_gradient), _halves(constants)))
+    def vector(self, coefficients: Vector, factor: ByVector) -> Scalar:
+        """The reduced element of Σ coefficients[i] factorᵢ."""
+        products = [coefficients @ factor[partner] for (partner,) in self._weights]
+        return self._g * dot(products, self._weights.values())
 
-        highest = self.bra.highest_K, self.ket.highest_K
+    def tensor(self, coefficients: Matrix, factor: ByVector) -> Scalar:
+        """The reduced element of Σ coefficients[i, j] [xᵢ ⊗ factorⱼ]."""
+        products = [self.position[first] @ (coefficients @ factor[second]) for first, second in self._weights]
+        return self._g * dot(products, self._weights.values())
 
-        @functools.cache
-        def f(lowered: tuple[int, int], L: int) -> Scalar:
-            orders = Orders(min(highest), max(highest), L, L, self.on_bond)
-            K = [jnp.maximum(own - r, 0) if r else own for own, r in zip((both.bra.K, both.ket.K), lowered)]
-            falling = [own - k for own, r in zip((both.bra.K, both.ket.K), lowered) for k in range(r)]
-            return functools.reduce(
-                operator.mul, falling, polynomial.value(orders, polynomial.series(orders, *K), *arguments)
-            )
-
-        sides = [(layout.L, layout.vectors == 2) for layout in (self.bra, self.ket)]
-        by_targets: dict[tuple[int, ...], Scalar] = {}
-        for term, weight in angular.terms(*sides, 1 + (self.kind != "E1"), RANKS[self.kind]).items():
-            if term.lowered[0] <= self.bra.highest_K and term.lowered[1] <= self.ket.highest_K:
-                met = dict(term.contractions)
-                targets = tuple(met.pop(name) for name in (FIRST, SECOND) if name in met)
-                rest = math.prod(
-                    (dot(vectors[a], x[b]) for a, b in met.items()), start=weight * f(term.lowered, term.L)
-                )
-                by_targets[targets] = by_targets.get(targets, 0.0) + rest
-
-        def form(last: Mapping[int, Vector], numbers: Vector, targets: tuple[int, ...]) -> Scalar:
-            if len(targets) == 1:
-                return dot(numbers, last[targets[0]])
-            return dot(x[targets[0]], apply([numbers[i * n : i * n + n] for i in range(n)], last[targets[1]]))
-
-        return [both.g * dot([form(*gauge, key) for key in by_targets], list(by_targets.values())) for gauge in gauges]
+    def _by_partners(self, pair: Pair, factors: int, rank: int) -> dict[tuple[int, ...], Scalar]:
+        """For each choice of the global vectors that the operator's factors meet, all the rest of the element."""
+        vectors = _named(pair.bra.vectors, pair.ket.vectors)
+        f_at = functools.cache(pair.f_at)
+        shares = defaultdict(list)
+        for term, weight in angular.terms(_momentum(pair.bra), _momentum(pair.ket), factors, rank).items():
+            if term.lowered > pair.bra.highest_K or term.lowered_ket > pair.ket.highest_K:
+                continue
+            share = weight * f_at(term.L, term.lowered, term.lowered_ket)
+            meets = dict(term.contractions)
+            for name in (BRA_SECOND, KET_SECOND):
+                if name in meets:
+                    share = share * (vectors[name] @ self.position[meets[name]])
+            partners = tuple(meets[name] for name in (FIRST, SECOND)[:factors])
+            shares[partners].append(share)
+        return {partners: sum_of(own) for partners, own in shares.items()}
 
 
-def _halves(values: Vector) -> tuple[Vector, Vector]:
-    return values[: len(values) // 2], values[len(values) // 2 :]
+def _named(of_bra: list[Vector], of_ket: list[Vector]) -> ByVector:
+    return dict(zip((BRA, BRA_SECOND), of_bra)) | dict(zip((KET, KET_SECOND), of_ket))
+
+
+def _momentum(function: Gaussian) -> Momentum:
+    return Momentum(function.L, has_second_vector=len(function.vectors) == 2)

@@ -1,67 +1,56 @@
-"""What the kernels need to know of an operator."""
+"""An operator holds its numbers, and gives its elements for one pair of functions.
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import ClassVar
+The numbers are arguments of the compiled code, so isotopes and pairs of particles share it.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, dataclass_transform
 
 import jax
 
-from ..core.arrays import Array
-from .algebra import Matrix, Scalar, Vector
-from .batching import batched
-from .pair import Layout, Pair, pair
+from ..core.arrays import Array, Scalar
+from .distance import Integral
+from .pair import Pair
+from .polynomial import Polynomial
 
 
-@dataclass(frozen=True)
+@dataclass_transform(frozen_default=True)
 class Operator:
-    """A subclass writes `element` for one pair of functions.
+    """The fields of a subclass are scalars, vectors and matrices. It has `outputs` elements for each pair."""
 
-    The fields fix the compiled code. What follows from masses and charges comes as `constants`, so isotopes share it.
-    With `on_bond` the first global vectors of both functions lie on the bond, which saves most of the work.
-    `rolled` code keeps a quadrature as a loop. It is slower, but JAX can differentiate it to any order in little time.
-    """
+    outputs: ClassVar[int] = 1
 
-    outputs: ClassVar[int]
-    bra: Layout
-    ket: Layout
-    on_bond: bool = field(default=False, kw_only=True)
-    rolled: bool = field(default=False, kw_only=True)
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
 
-    def pair(self, bra: Vector, ket: Vector) -> Pair:
-        return pair(self.bra, self.ket, bra, ket, self.on_bond)
+    def elements(self, pair: Pair) -> list[Scalar]:
+        """Those that have a closed form."""
+        return []
 
-    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
+
+class WithPotential(Operator):
+    """After the `elements` comes one more, which is a sum of integrals of F(y)."""
+
+    def potential(self, pair: Pair) -> list[Integral]:
         raise NotImplementedError
 
-    def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
-        """`element` over arrays of pairs."""
-        return batched(self.element, one_loop)(bra, ket, constants)
 
-    @property
-    def operations(self) -> int:
-        """Roughly, for one pair."""
-        n, K = self.ket.n, min(self.ket.highest_K, 12)
-        return 10 * n**3 + (25 if self.has_slopes else 3) * n * (n + 1) * K
+class Integrand(Protocol):
+    """A pytree of scalars that gives a node's share of some integrals over y, each as steep as F(y) at most."""
 
-    @property
-    def has_slopes(self) -> bool:
-        """Whether `linearised` finds anything that the gradient needs."""
-        return False
-
-    def linearised(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> tuple[Vector, list[Array]]:
-        """The values, and the slopes of their costly part, which `gradients` then need not compute again."""
-        return self.values(bra, ket, constants, one_loop), []
-
-    def gradients(
-        self, bra: Vector, ket: Vector, constants: Vector, weights: Vector, slopes: list[Array], one_loop: bool
-    ) -> Matrix:
-        """For each pair, the derivatives of Σ weights · element by the bra's row and the ket's, without K."""
-        return batched(functools.partial(pull_back, self.element), one_loop)(bra, ket, constants, weights)
+    def __call__(self, f: Polynomial, y2: Scalar, weight: Scalar) -> list[Scalar]: ...
 
 
-def pull_back(
-    function: Callable[[Vector, Vector, Vector], Vector], bra: Vector, ket: Vector, constants: Vector, weights: Vector
-) -> list[Vector]:
-    _, backward = jax.vjp(lambda x, y: function([*x, bra[-1]], [*y, ket[-1]], constants), bra[:-1], ket[:-1])
-    return list(backward(weights))
+class WithIntegrand(Operator):
+    """The elements are the integrals of an integrand of its own over 0 < y < 1. They have no gradient."""
+
+    def integrand(self, pair: Pair) -> Integrand:
+        raise NotImplementedError
+
+
+class WithArrays(Operator):
+    """Its formula works on arrays, as it would be too long on scalars. The elements have no gradient."""
+
+    def array(self, pair: Pair) -> Array:
+        """Shape (outputs,)."""
+        raise NotImplementedError

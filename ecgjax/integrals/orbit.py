@@ -3,70 +3,98 @@
 Under the two Gaussians, r and the gradients X of the bra and Y of the ket are normal variables, whose means m, X̄ and Ȳ
 are linear in the global vectors. The tensor has no divergence, so only the covariance σ of X and Y is left:
 
-    g √(2/πc) ∫₀¹ [4σ + (1 + y²) X̄·Ȳ + y² (1 − y²) (X̄·m)(Ȳ·m)/c] f dy
+    g √(2/πc) ∫₀¹ [4σ + (1 + y²) X̄·Ȳ + y² (1 − y²) (X̄·m)(Ȳ·m)/c] F dy
 
 As in the Coulomb integral, the products of the global vectors shrink with y². A scalar product of two means is a
-derivative of f by those products.
+derivative of F by those products.
 """
 
 import functools
-import math
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 
-from . import polynomial
-from .algebra import Scalar, Vector, apply, dot, inverse_root
-from .batching import batched
-from .operator import Operator
-from .polynomial import Orders, Series
-from .quadrature import Quadrature
+from ..core.arrays import Scalar
+from .algebra import Matrix, Vector, outer
+from .coulomb import coulomb
+from .operator import Integrand, WithIntegrand
+from .pair import Kind, Pair
+from .polynomial import Polynomial, Products
 
 
+class OrbitOrbit(WithIntegrand):
+    """For the gradients ∇ᵢ = eᵀ∇ and ∇ⱼ = e′ᵀ∇, and the distance r = wᵀx."""
+
+    e: Vector
+    e_ket: Vector
+    w: Vector
+
+    def integrand(self, pair: Pair) -> Integrand:
+        A, A_ket = pair.bra.A, pair.ket.A
+        strength, distance = coulomb(pair, self.w, coupling=1.0)
+        s = [A_ket @ a for a in pair.all_a]
+        t = [A @ b for b in pair.all_b]
+        return _OrbitIntegrand(
+            kind=pair.kind,
+            strength=strength,
+            sigma=(A @ self.e) @ (pair.C @ (A_ket @ self.e_ket)),
+            products=_AllProducts(pair.products.p, pair.products.p_ket, pair.all_q),
+            m=_Mean(distance.gammas, distance.gammas_ket),
+            X=_Mean([self.e @ x for x in s], [-(self.e @ x) for x in t]),
+            Y=_Mean([-(self.e_ket @ x) for x in s], [self.e_ket @ x for x in t]),
+        )
+
+
+class _Mean(NamedTuple):
+    """Its coefficient for each of the bra's and of the ket's global vectors."""
+
+    bra: list[Scalar]
+    ket: list[Scalar]
+
+
+class _AllProducts(NamedTuple):
+    """The arguments of F, or a change of them."""
+
+    p: Scalar
+    p_ket: Scalar
+    q: Matrix
+
+
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class OrbitOrbit(Operator):
-    """The constants are three vectors: ∇ᵢ = eᵀ∇, ∇ⱼ = e′ᵀ∇, and r = wᵀx."""
+class _OrbitIntegrand:
+    """`m` is divided by √c."""
 
-    outputs: ClassVar[int] = 1
+    kind: Kind = field(metadata={"static": True})
+    strength: Scalar
+    sigma: Scalar
+    products: _AllProducts
+    m: _Mean
+    X: _Mean
+    Y: _Mean
 
-    def values(self, bra: Vector, ket: Vector, constants: Vector, one_loop: bool) -> Vector:
-        strength, shared, own = batched(self._parts, one_loop)(bra, ket, constants)
-        rule = Quadrature.of(self.bra, self.ket)
-        return [strength * rule.sums(_node, bra[-1], ket[-1], shared, [own], one_loop, compact=True)[0][0]]
+    def __call__(self, f: Polynomial, y2: Scalar, weight: Scalar) -> list[Scalar]:
+        def F(at: _AllProducts) -> Scalar:
+            return f.plain(Products(at.p, at.p_ket, at.q[0, 0])) * self.kind.second_factor(at.q)
 
-    def _parts(self, bra: Vector, ket: Vector, constants: Vector) -> tuple[Scalar, Vector, Vector]:
-        both, n = self.pair(bra, ket), self.bra.n
-        first, second, w = constants[:n], constants[n : 2 * n], constants[2 * n :]
-        root, images = inverse_root(dot(w, apply(both.C, w))), [*both.a, *both.b]
-        pushed = [apply(both.ket.A, a) for a in both.a] + [[-x for x in apply(both.bra.A, b)] for b in both.b]
-        means = [root * dot(w, x) for x in images] + [dot(first, x) for x in pushed] + [-dot(second, x) for x in pushed]
-        vectors = [*both.bra.vectors, *both.ket.vectors]
-        products = [dot(vectors[s], images[t]) for s, t in _places(len(both.a))]
-        sigma = dot(apply(both.bra.A, first), apply(both.C, apply(both.ket.A, second)))
-        return both.g * math.sqrt(2 / math.pi) * root, [sigma, *products], means
+        def scalar_product(a: _Mean, b: _Mean, at: _AllProducts) -> Scalar:
+            return jax.jvp(F, (at,), (_direction(a, b, y2),))[1]
 
-
-def _places(count: int) -> list[tuple[int, int]]:
-    """Which two vectors make p, p′ and each q, if the bra's `count` come first."""
-    return [(0, 0), (count, count), *((s, count + t) for s in range(count) for t in range(count))]
+        shrinkage = _direction(self.m, self.m, y2)
+        shrunk = jax.tree.map(lambda product, change: product - y2 / 2 * change, self.products, shrinkage)
+        X_Y = scalar_product(self.X, self.Y, shrunk)
+        X_m = functools.partial(scalar_product, self.X, self.m)
+        X_m_Y_m = jax.jvp(X_m, (shrunk,), (_direction(self.Y, self.m, y2),))[1]
+        bracket = 4 * self.sigma * F(shrunk) + (1 + y2) * X_Y + y2 * (1 - y2) * X_m_Y_m
+        return [weight * self.strength * bracket]
 
 
-def _node(orders: Orders, terms: Series, shared: Vector, own: Vector, y2: Scalar, weight: Scalar) -> list[Scalar]:
-    (sigma, *products), third = shared, len(own) // 3
-    m, X, Y = own[:third], own[third : 2 * third], own[2 * third :]
-
-    def along(a: Vector, b: Vector) -> list[Scalar]:
-        return [a[s] * b[t] + a[t] * b[s] + 0 * y2 for s, t in _places(third // 2)]
-
-    def f(arguments: Vector) -> Scalar:
-        p, p_ket, q, *others = arguments
-        value = polynomial.plain_value(orders, terms, p, p_ket, q)
-        return value * (q * others[2] - others[0] * others[1]) if others else value
-
-    def slope(direction: Vector, at: Vector) -> Scalar:
-        return jax.jvp(f, (at,), (direction,))[1]
-
-    shrunk = [product - y2 / 2 * change for product, change in zip(products, along(m, m))]
-    curvature = jax.jvp(functools.partial(slope, along(X, m)), (shrunk,), (along(Y, m),))[1]
-    return [weight * (4 * sigma * f(shrunk) + (1 + y2) * slope(along(X, Y), shrunk) + y2 * (1 - y2) * curvature)]
+def _direction(a: _Mean, b: _Mean, y2: Scalar) -> _AllProducts:
+    """The change of the products, along which the derivative of F is a·b."""
+    change = _AllProducts(
+        p=2 * a.bra[0] * b.bra[0],
+        p_ket=2 * a.ket[0] * b.ket[0],
+        q=outer(a.bra, b.ket) + outer(b.bra, a.ket),
+    )
+    return jax.tree.map(lambda entry: entry + 0 * y2, change)  # jax.jvp wants it in the shape of the nodes

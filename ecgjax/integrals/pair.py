@@ -1,84 +1,120 @@
-"""One basis function as scalars, and what every integral over a pair of them starts from."""
+"""One pair of basis functions, and what every integral over them starts from.
 
-from collections.abc import Callable
-from typing import NamedTuple
+A function is φ = |v|^(2K+L) Y_LM(v̂) exp(−½ xᵀA x), with the global vector v = uᵀx (Eq. 2). Primes mark the ket.
 
-from .algebra import Matrix, Scalar, Vector, apply, dot, inverse, inverse_root, unpack
+    C = (A + A′)⁻¹,        a = C u,        b = C u′,        g = det C^(3/2) times both norms,
+    p = u·a,        p′ = u′·b,        q = u·b.
+
+These are the paper's 2p_II, 2p_JJ and p_IJ (Eq. 26, whose factor ½ belongs to the first two only). The overlap is g F.
+For one global vector F is the polynomial f(p, p′, q), and other kinds of function have their own F.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+
+from ..core.arrays import Scalar
+from .algebra import Matrix, Symmetric, Vector, dot, inverse_root, table
+from .polynomial import Orders, Partials, Polynomial, Products
+from .quadrature import Bounds
 
 
-class Layout(NamedTuple):
-    """The row of numbers that stands for a function: A's lower triangle, the global vectors, the norm, K.
+class Factor(NamedTuple):
+    """F and its derivatives. `by_q` has one for each product qᵢⱼ = uᵢ·Cu′ⱼ of a bra's and a ket's global vector."""
 
-    `vectors` is 0 where K = L = 0 throughout, and 2 for unnatural parity. Where an operator's constants are to be
-    differentiated, they stand in the bra's row, before the norm. With `bond`, the last coordinate is a bond between two
-    heavy nuclei, and a first global vector that lies on it stays there.
-    """
+    value: Scalar
+    by_p: Scalar
+    by_p_ket: Scalar
+    by_q: Matrix
 
-    n: int
-    vectors: int
-    L: int
-    highest_K: int
-    bond: bool = False
 
-    @property
-    def triangle(self) -> int:
-        return self.n * (self.n + 1) // 2
+class Kind(Protocol):
+    """What the formulas ask of a kind of function. `kinds.free.Free` explains each."""
 
-    @property
-    def width(self) -> int:
-        return self.variables + 2
-
-    @property
-    def variables(self) -> int:
-        return self.triangle + self.vectors * self.n
+    def power(self, L: int) -> int: ...
+    def polynomial(self, orders: Orders, K: Scalar, K_ket: Scalar) -> Polynomial: ...
+    def factor(self, pair: "Pair") -> Factor: ...
+    def second_factor(self, q: Matrix) -> Scalar: ...
+    def second_factor_along(
+        self, q: Matrix, gammas: Sequence[Scalar], gammas_ket: Sequence[Scalar]
+    ) -> list[Scalar]: ...
 
 
 class Gaussian(NamedTuple):
-    A: Matrix
+    """One basis function. `norm` makes its overlap with itself 1, and `highest_K` is a bound on K."""
+
+    A: Symmetric
     vectors: list[Vector]
-    norm: Scalar
     K: Scalar
+    L: int
+    norm: Scalar
+    highest_K: int
+    kind: Kind
+
+    @property
+    def u(self) -> Vector:
+        return self.vectors[0]
 
 
-class Pair(NamedTuple):
-    """C = (A + A′)⁻¹, the overlap `g` of the bare Gaussians with both norms, and C times each global vector."""
+class Pair:
+    """`all_a` and `all_b` are C times each of the bra's and of the ket's global vectors."""
 
-    bra: Gaussian
-    ket: Gaussian
-    C: Matrix
-    g: Scalar
-    a: list[Vector]
-    b: list[Vector]
+    def __init__(self, bra: Gaussian, ket: Gaussian) -> None:
+        self.bra = bra
+        self.ket = ket
+        self.kind = bra.kind
+        self.C, determinant = (bra.A + ket.A).inverse()
+        self.g = bra.norm * ket.norm * (determinant * determinant * inverse_root(determinant))
+        self.all_a = [self.C @ u for u in bra.vectors]
+        self.all_b = [self.C @ u for u in ket.vectors]
+        self.a = self.all_a[0]
+        self.b = self.all_b[0]
+        self.all_q = table(dot, bra.vectors, self.all_b)
+        self.products = Products(p=bra.u @ self.a, p_ket=ket.u @ self.b, q=self.all_q[0, 0])
+
+    # For two functions of the same L and parity.
+
+    @functools.cached_property
+    def bounds(self) -> Bounds:
+        highest_K = max(self.bra.highest_K, self.ket.highest_K)
+        return Bounds(highest_K, self.bra.L, self.kind.power(self.bra.L))
+
+    @functools.cached_property
+    def polynomial(self) -> Polynomial:
+        return self.kind.polynomial(self.bounds.orders(), self.bra.K, self.ket.K)
+
+    @functools.cached_property
+    def f(self) -> Partials:
+        return self.polynomial.partials(self.products)
+
+    @functools.cached_property
+    def F(self) -> Factor:
+        return self.kind.factor(self)
+
+    # For an operator that changes L.
+
+    def f_at(self, L: int, lowered: int = 0, lowered_ket: int = 0) -> Scalar:
+        """f(K − lowered, K′ − lowered_ket, L). Each step down from a K brings a factor K, as in a derivative."""
+        if lowered > self.bra.highest_K or lowered_ket > self.ket.highest_K:
+            return 0.0
+        highest = self.bra.highest_K, self.ket.highest_K
+        orders = Orders(terms=min(highest), highest=max(highest), L=L, power=L)
+        K, falling = _lowered(self.bra.K, lowered)
+        K_ket, falling_ket = _lowered(self.ket.K, lowered_ket)
+        return falling * falling_ket * self.kind.polynomial(orders, K, K_ket)(self.products)
 
 
-def gaussian(layout: Layout, row: Vector, on_bond: bool) -> Gaussian:
-    starts = [layout.triangle + k * layout.n for k in range(layout.vectors)]
-    # Without a global vector any constant one will do, since it has no effect where K = L = 0.
-    vectors = [row[start : start + layout.n] for start in starts] or [[1.0] + [0.0] * (layout.n - 1)]
-    if on_bond:
-        vectors[0] = [0.0] * (layout.n - 1) + [vectors[0][-1]]
-    return Gaussian(unpack(row, layout.n), vectors, row[-2], row[-1])
+def _lowered(K: Scalar, steps: int) -> tuple[Scalar, Scalar]:
+    """K − steps, and the product K (K − 1) ⋯ of that many factors."""
+    falling: Scalar = 1.0
+    for _ in range(steps):
+        falling = falling * K
+        K = jnp.maximum(K - 1, 0)
+    return K, falling
 
 
-def pair(bra_layout: Layout, ket_layout: Layout, bra_row: Vector, ket_row: Vector, on_bond: bool = False) -> Pair:
-    bra, ket = gaussian(bra_layout, bra_row, on_bond), gaussian(ket_layout, ket_row, on_bond)
-    C, determinant = inverse(unpack([bra_row[k] + ket_row[k] for k in range(bra_layout.triangle)], bra_layout.n))
-    g = bra.norm * ket.norm * (determinant * determinant * inverse_root(determinant))
-    return Pair(bra, ket, C, g, [apply(C, u) for u in bra.vectors], [apply(C, u) for u in ket.vectors])
-
-
-def products(both: Pair) -> list[Scalar]:
-    """p, p′ and q, the arguments of f."""
-    (u, *_), (u_ket, *_) = both.bra.vectors, both.ket.vectors
-    return [dot(u, both.a[0]), dot(u_ket, both.b[0]), dot(u, both.b[0])]
-
-
-def variance(both: Pair, w: Vector) -> Scalar:
-    """c = wᵀCw, for a constant w."""
-    return dot(w, [dot(w, row) if weight else 0.0 for weight, row in zip(w, both.C)])
-
-
-def area(both: Pair) -> tuple[Scalar, Callable[[Matrix], Scalar]]:
-    """The determinant of the products uᵢ·Cu′ⱼ of two global vectors, and its slope along a change of those products."""
-    (q00, q01), (q10, q11) = ([dot(u, b) for b in both.b] for u in both.bra.vectors)
-    return q00 * q11 - q01 * q10, lambda d: d[0][0] * q11 + q00 * d[1][1] - d[0][1] * q10 - q01 * d[1][0]
+def overlap(pair: Pair) -> Scalar:
+    """S = g F."""
+    return pair.g * pair.F.value

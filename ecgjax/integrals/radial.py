@@ -1,61 +1,87 @@
-"""Any function of one distance |wᵀx|, through the distribution of that distance in a pair of functions.
+"""Powers and the density of one distance r = |wᵀx|, through the distribution of that distance in a pair of functions.
 
-With c = wᵀCw and σ = 1 / (1 + tc), the element of exp(−t·r²/2) is g σ^(3/2) f, and f is a polynomial Σ aₖ σᵏ. Each
-σ^(k+3/2) is the transform of a gamma density in r²/2c, so the distribution is their mixture with weights g·aₖ.
+With σ = 1 − y², the element of a Gaussian in r is g σ^(3/2) F, and F is a polynomial Σ aₖ σᵏ. Each σ^(k+3/2) is the
+transform of a gamma density of the shape k + 3/2 in r²/2c, so the distribution is their mixture with weights g·aₖ.
 """
 
 import math
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Values
-from . import polynomial
-from .algebra import Scalar, Vector, apply, dot
-from .pair import Layout, area, pair, products
-from .quadrature import Quadrature
+from ..core.arrays import Array, Reals, Scalar
+from .algebra import Vector
+from .distance import Distance
+from .operator import WithArrays
+from .pair import Pair
+
+POWERS = (-2, -1, 0, 1, 2, 3, 4)
+_UNDERFLOW = 700  # exp(−x) is all but zero beyond this
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[float])  # scipy.special would add a tenth to every start
 
 
-def mixture(layout: Layout, w: Vector, bra: Vector, ket: Vector) -> tuple[Scalar, jax.Array]:
-    """c and the weights. They come from values of f on the unit circle, where nothing is large enough to cancel."""
-    both = pair(layout, layout, bra, ket)
-    c = dot(w, apply(both.C, w))
-    if not layout.vectors:
-        return c, jnp.stack([both.g])
-    count = (2 * layout.highest_K + layout.L + 1) | 1  # odd, so that no node is σ = −1, where p can vanish
+class Powers(WithArrays):
+    """rⁿ for each n of POWERS, then δ³(r), and then Araki and Sucher's P(1/r³)."""
+
+    outputs = len(POWERS) + 2
+
+    w: Vector
+
+    def array(self, pair: Pair) -> Array:
+        c, weights = _mixture(Distance(pair, self.w))
+        length = jnp.sqrt(2 * c)
+        shapes = np.arange(len(weights), dtype=np.float64) + 1.5
+        powers = [weights @ _gamma_moments(shapes, n / 2) * length**n for n in POWERS]
+        # Only the first gamma density reaches r = 0.
+        contact = weights[0] / (np.pi**1.5 * length**3)
+        regular_cubes = weights[1:] @ _gamma_moments(shapes[1:], -1.5) / length**3
+        singular_cubes = 4 * np.pi * contact * (jnp.log(length) + np.euler_gamma / 2)
+        return jnp.stack([*powers, contact, regular_cubes + singular_cubes])
+
+
+class Density(WithArrays):
+    """δ³(wᵀx − r) at each of the `radii`, averaged over the directions of r."""
+
+    outputs = 64
+
+    w: Vector
+    radii: Vector
+
+    def array(self, pair: Pair) -> Array:
+        c, weights = _mixture(Distance(pair, self.w))
+        r = jnp.array(self.radii.entries)
+        x = jnp.minimum(r * r / (2 * c), _UNDERFLOW)
+        # Σ weights[k] xᵏ Γ(3/2) / Γ(k + 3/2), by Horner's rule.
+        total = weights[-1]
+        for k in reversed(range(len(weights) - 1)):
+            total = total * (x * (1 / (k + 1.5))) + weights[k]
+        width = 2 * np.pi * c
+        return jnp.where(x < _UNDERFLOW, total * jnp.exp(-x), 0) / (width * jnp.sqrt(width))
+
+
+class _Mixture(NamedTuple):
+    c: Scalar
+    weights: Array
+
+
+def _mixture(distance: Distance) -> _Mixture:
+    """The aₖ are the Fourier coefficients of F on the circle |σ| = 1, where nothing is large enough to cancel."""
+    pair = distance.pair
+    count = pair.bounds.degree + 1
+    if count % 2 == 0:
+        count += 1  # so that no node is σ = −1, where p can vanish
+    # The lower half of the circle mirrors the upper.
     angles = 2 * np.pi * np.arange(count // 2 + 1) / count
-    s = (1 - np.exp(1j * angles)) / c
-    (p, p_ket, q), gamma, gamma_ket = products(both), dot(w, both.a[0]), dot(w, both.b[0])
-    orders = Quadrature.of(layout, layout).orders()
-    terms = polynomial.series(orders, both.bra.K, both.ket.K)
-    f = polynomial.plain_value(orders, terms, p - s * gamma**2, p_ket - s * gamma_ket**2, q - s * gamma * gamma_ket)
-    if layout.vectors == 2:
-        determinant, slope = area(both)
-        f = f * (determinant - s * slope([[dot(w, a) * dot(w, b) for b in both.b] for a in both.a]))
+    shares = np.where(angles > 0, 2, 1)[:, None] / count
+    F = jnp.broadcast_to(distance.F(jnp.asarray(1 - np.exp(1j * angles))), angles.shape)
     phases = np.outer(angles, np.arange(count))
-    doubled = np.where(angles > 0, 2, 1)[:, None] / count  # the lower half of the circle mirrors the upper
-    weights = f.real @ (doubled * np.cos(phases)) + f.imag @ (doubled * np.sin(phases))
-    return c, jnp.where(np.arange(count) <= both.bra.K + both.ket.K + layout.L, both.g * weights, 0)
+    coefficients = F.real @ (shares * np.cos(phases)) + F.imag @ (shares * np.sin(phases))
+    degree = pair.bra.K + pair.ket.K + pair.bra.L
+    return _Mixture(distance.c, jnp.where(np.arange(count) <= degree, pair.g * coefficients, 0))
 
 
-def moments(c: Scalar, weights: jax.Array, powers: tuple[int, ...]) -> jax.Array:
-    """The elements of rⁿ for each n of `powers`, then those of δ³(r) and of Araki and Sucher's P(1/r³)."""
-    shape = np.arange(len(weights))[:, None] + 1.5
-    means = weights @ np.exp(_log_gamma(shape + np.array(powers) / 2) - _log_gamma(shape))
-    length = jnp.sqrt(2 * c)
-    scaled = [mean * length**n for mean, n in zip(means, powers)]
-    contact = weights[0] / (np.pi**1.5 * length**3)
-    cubes = weights[1:] @ np.exp(_log_gamma(shape[1:, 0] - 1.5) - _log_gamma(shape[1:, 0])) / length**3
-    return jnp.stack([*scaled, contact, cubes + 4 * np.pi * contact * (jnp.log(length) + np.euler_gamma / 2)])
-
-
-def density(c: Scalar, weights: jax.Array, r: Values) -> jax.Array:
-    """The element of δ³(wᵀx − r), averaged over the directions of r."""
-    x = jnp.minimum(r * r / (2 * c), 700)
-    total = weights[-1]
-    for k in reversed(range(len(weights) - 1)):
-        total = total * (x * (1 / (k + 1.5))) + weights[k]
-    return jnp.where(x < 700, total * jnp.exp(-x), 0) / (2 * np.pi * c * jnp.sqrt(2 * np.pi * c))
+def _gamma_moments(shapes: Reals, power: float) -> Reals:
+    """The mean of x^power in the gamma density of each shape."""
+    return np.exp(_log_gamma(shapes + power) - _log_gamma(shapes))

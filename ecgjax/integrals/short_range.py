@@ -6,67 +6,71 @@ A power r⁻ⁿ is an integral over Gaussians exp(−τr²/2), and each of those
     r⁻ⁿ = 2^(1 − n/2) / Γ(n/2) · c^(−n/2) ∫₀¹ y^(n−1) (1 − y²)^(−1 − n/2) exp(−τr²/2) dy.
 
 Under the Gaussian, r × p is a magnetic dipole and r²C² a quadrupole. The whole integrand is an even polynomial in y.
+The last two operators give the share of one node of its quadrature, and `nodes` lists those.
 """
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import NamedTuple
 
-from ..core.arrays import Reals
-from . import polynomial, quadrature
-from .algebra import Scalar, Vector, apply, dot, inverse_root
-from .multipole import Multipole
+from ..core.arrays import Scalar
+from .algebra import Symmetric, Vector, outer
+from .distance import Distance, contact
+from .multipole import Contractions
 from .operator import Operator
-from .pair import area, products
-from .quadrature import Quadrature
-
-_ALMOST_ONE = 1 - 1e-12  # at y² = 1 itself, p is zero for a global vector along w, and z is 0/0
+from .pair import Pair
+from .quadrature import rule_for
 
 
-@dataclass(frozen=True)
-class Contact(Operator):
-    """δ³(wᵀx), which is the Coulomb integrand at y = 1. The constants are w."""
-
-    outputs: ClassVar[int] = 1
-
-    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
-        both, w = self.pair(bra, ket), constants
-        root = inverse_root(dot(w, apply(both.C, w)))
-        density = both.g * root**3 / (2 * math.pi) ** 1.5
-        if not self.bra.vectors:
-            return [density]
-        of_bra, of_ket = ([root * dot(w, x) for x in side] for side in (both.a, both.b))
-        shared, own = products(both), [of_bra[0], of_ket[0]]
-        if self.bra.vectors == 2:
-            determinant, slope = area(both)
-            shared.append(determinant)
-            own.append(slope([[x * y for y in of_ket] for x in of_bra]))
-        orders = Quadrature.of(self.bra, self.ket).orders()
-        terms = polynomial.series(orders, both.bra.K, both.ket.K)
-        return quadrature.value(orders, terms, shared, own, _ALMOST_ONE, density)
+class Node(NamedTuple):
+    y2: Scalar
+    weight: Scalar
 
 
-@dataclass(frozen=True)
-class ShortRange(Multipole):
-    """One node's share of an M1 operator over r³, or of an E2 operator over r⁵.
+def nodes(highest_K: int, L: int) -> list[Node]:
+    """For functions up to that K and L. The operator's own factors add up to three to the degree in y²."""
+    return [Node(y2, weight) for y2, weight in rule_for(2 * highest_K + L + 3)]
 
-    The constants are the multipole's first matrix, then w, and then a row of `nodes`.
-    """
 
-    outputs: ClassVar[int] = 1
+class Delta(Operator):
+    """δ³(r)."""
 
-    def element(self, bra: Vector, ket: Vector, constants: Vector) -> list[Scalar]:
-        n, power = self.ket.n, 3 if self.kind == "M1" else 5
-        matrix, w, (y2, weight) = constants[: n * n], constants[n * n : -2], constants[-2:]
-        root = inverse_root(dot(w, apply(self.pair(bra, ket).C, w)))
-        tau = y2 / (1 - y2) * root * root
-        square = [w[i] * w[j] for i in range(n) for j in range(i + 1)]
-        narrowed = [entry + tau * change for entry, change in zip(bra, square)] + list(bra[len(square) :])
-        factor = 2 ** (1 - power / 2) / math.gamma(power / 2) * y2 ** (power // 2) * (1 - y2) ** (-1 - power / 2)
-        return [weight * factor * root**power * super().element(narrowed, ket, [*matrix, *matrix])[0]]
+    w: Vector
 
-    @property
-    def nodes(self) -> Reals:
-        """Rows (y², weight)."""
-        degree = self.bra.highest_K + self.ket.highest_K + max(self.bra.L, self.ket.L) + 3
-        return quadrature.rule_for(degree)
+    def elements(self, pair: Pair) -> list[Scalar]:
+        return [contact(pair, self.w)]
+
+
+class SpinOrbit(Operator):
+    """The reduced element of r × eᵀp / r³, where r × p = −√2 [r ⊗ ∇]₁."""
+
+    w: Vector
+    e: Vector
+    node: Node
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        factor, narrowed = _inverse_power(pair, self.w, 3, self.node)
+        wick = Contractions(narrowed, factors=2, rank=1)
+        return [factor * math.sqrt(2) * wick.tensor(outer(self.w, self.e), wick.minus_gradient)]
+
+
+class TensorForce(Operator):
+    """The reduced element of C²(r̂)/r³, where r²C² = √(3/2) [r ⊗ r]₂."""
+
+    w: Vector
+    node: Node
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        factor, narrowed = _inverse_power(pair, self.w, 5, self.node)
+        wick = Contractions(narrowed, factors=2, rank=2)
+        return [factor * math.sqrt(1.5) * wick.tensor(outer(self.w, self.w), wick.position)]
+
+
+def _inverse_power(pair: Pair, w: Vector, n: int, node: Node) -> tuple[Scalar, Pair]:
+    """One node's share of r⁻ⁿ for an odd n: a factor, and the pair with that node's Gaussian in its bra."""
+    y2, weight = node
+    inverse_root_c = Distance(pair, w).inverse_root_c
+    tau = y2 / (1 - y2) * inverse_root_c**2
+    bra = pair.bra._replace(A=pair.bra.A + Symmetric.square(w, tau))
+    constant = 2 ** (1 - n / 2) / math.gamma(n / 2)
+    integrand = y2 ** (n // 2) * (1 - y2) ** (-1 - n / 2)
+    return weight * constant * integrand * inverse_root_c**n, Pair(bra, pair.ket)

@@ -1,1 +1,1 @@
-"""From pair integrals to matrices and their eigenproblem."""
+"""From the kernels to matrices, expectation values and roots. `elements` and `eigenproblem` are the ways in."""

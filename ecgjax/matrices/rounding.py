@@ -1,4 +1,4 @@
-"""The energy scales of a system, and how much rounding a function's integrals carry."""
+"""How much rounding a function's integrals carry."""
 
 import functools
 import math
@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from ..core.arrays import Values
+from ..core.arrays import Scalar, Values
+from ..integrals.coulomb import energy_scale
+from ..kinds.functions import Functions
 from ..system import permutations as perm
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
-from .functions import Functions
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -25,54 +26,46 @@ class Rounding(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """What that estimate needs of a sector: the kinetic metric Λ, |T| and T⁻¹ for the permutations that move the
-    origin, and then the rounding of a sum over all permutations, L, and the energy scale."""
+    """What that estimate needs of a sector. T stands for one permutation for each place that the origin can take."""
 
-    metric: Values
-    sizes: Values
-    inverses: Values
-    numbers: Values
+    metric: Values  # Λ of the kinetic energy
+    absolute_T: Values
+    inverse_T: Values
+    epsilon: Scalar  # of a sum over all permutations
+    L: Scalar
+    energy_scale: Scalar
 
 
 @functools.lru_cache(maxsize=256)
 def sensitivity(sector: Sector) -> Sensitivity:
-    frame = internal_coordinates(sector.system)
+    system = sector.system
+    frame = internal_coordinates(system)
     origin = int(np.argmin(frame.U.sum(axis=0)))
-    T = np.array([frame.permutation(image) for image in {x.index(origin): x for x in sector.weights}.values()])
-    numbers = [EPSILON * math.sqrt(perm.squared_norm(sector.weights)), sector.L, energy_scale(sector)]
-    return Sensitivity(frame.U / sector.system.masses @ frame.U.T, abs(T), np.linalg.inv(T), np.array(numbers))
+    by_place_of_origin = {image.index(origin): image for image in sector.weights}
+    T = np.array([frame.permutation(image) for image in by_place_of_origin.values()])
+    return Sensitivity(
+        metric=frame.U / system.masses @ frame.U.T,
+        absolute_T=abs(T),
+        inverse_T=np.linalg.inv(T),
+        epsilon=np.float64(EPSILON * math.sqrt(perm.squared_norm(sector.weights))),
+        L=np.float64(sector.L),
+        energy_scale=np.float64(energy_scale(system)),
+    )
 
 
 def rounding(of: Sensitivity, functions: Functions) -> Rounding:
-    """Inverting A loses digits by its balanced condition number, which a permutation that moves the origin changes."""
-    G, (epsilon, L, scale) = functions.G, of.numbers
+    """Inverting A loses digits by its balanced condition number Σᵢ Aᵢᵢ (A⁻¹)ᵢᵢ, which a permutation that moves the
+    origin changes. Each power of the global vector loses one more unit in the last place."""
+    G = functions.G
+    size, n, _ = G.shape
     A = (G[:, :, None] * G[:, None]).sum(axis=3)
-    columns = of.inverses.transpose(2, 0, 1).reshape(G.shape[1], -1)
-    inverse_diagonal = (solve_triangular(G, jnp.broadcast_to(columns, (len(G), *columns.shape)), lower=True) ** 2).sum(
-        1
-    )
-    diagonal = (abs(A)[:, None, :, :, None] * of.sizes[:, :, None] * of.sizes[:, None]).sum(axis=(2, 3))
-    condition = (diagonal * inverse_diagonal.reshape(diagonal.shape)).sum(axis=2).max(axis=1)
-    overlap = epsilon * (condition + 2 * functions.K + L + 2)
-    return Rounding(overlap, overlap * (1.5 * (A * of.metric).sum(axis=(1, 2)) + scale))
-
-
-def energy_scale(sector: Sector) -> float:
-    """The hartree of the most strongly interacting pair, attractive ones first."""
-    scales = _pair_hartrees(sector, attractive=True) or _pair_hartrees(sector, attractive=False)
-    return max(scales, default=1.0)
-
-
-def energy_floor(sector: Sector) -> float:
-    """Below every level: each attractive pair binds alone, with its share of the kinetic energy."""
-    return -(len(sector.system) - 1) / 2 * sum(_pair_hartrees(sector, attractive=True)) - energy_scale(sector) / 4
-
-
-def _pair_hartrees(sector: Sector, attractive: bool) -> list[float]:
-    particles = sector.system.particles
-    pairs = [(a, b) for i, a in enumerate(particles) for b in particles[:i] if a.charge * b.charge]
-    return [
-        (a.charge * b.charge) ** 2 / (1 / a.mass + 1 / b.mass)
-        for a, b in pairs
-        if (a.charge * b.charge < 0) == attractive
-    ]
+    # Both diagonals have the shape (size, permutations, n). That of TᵀA T is taken without its cancellations.
+    T = of.absolute_T
+    diagonal = (abs(A)[:, None, :, :, None] * T[:, :, None] * T[:, None]).sum(axis=(2, 3))
+    columns = of.inverse_T.transpose(2, 0, 1).reshape(n, -1)
+    solved = solve_triangular(G, jnp.broadcast_to(columns, (size, *columns.shape)), lower=True)
+    inverse_diagonal = (solved**2).sum(axis=1).reshape(diagonal.shape)
+    condition = (diagonal * inverse_diagonal).sum(axis=2).max(axis=1)
+    overlap = of.epsilon * (condition + 2 * functions.K + of.L + 2)
+    kinetic_energy = 1.5 * (A * of.metric).sum(axis=(1, 2))
+    return Rounding(overlap, overlap * (kinetic_energy + of.energy_scale))

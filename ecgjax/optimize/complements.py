@@ -9,74 +9,89 @@ from jax import lax
 from ..core.arrays import Array, Rows, Values
 from ..device.backends import CHUNK
 from ..device.programs import program
-from ..matrices.assembly import Tiling
-from ..matrices.functions import Span
-from ..matrices.roots import Channels, Spectrum
+from ..kinds.layout import Span
+from ..matrices.eigensolver import Spectrum
+from ..matrices.tiling import Tiling
 from .objective import Objective, Point
+from .roots import Channels
 
 
 class Complements(NamedTuple):
-    """For a chunk of trial functions, by channel: ⟨χ|H − shift|c⟩ plus the source, H − shift·S among the complements χ,
-    and their norms. `levels` tells which channels are roots, and `overlaps` are the trial functions' own norms."""
+    """For a chunk of trial functions, whose complements are χ."""
 
-    residuals: Array  # (channels, CHUNK)
-    stiffness: Array  # (channels, CHUNK, CHUNK)
-    norms: Array  # (channels, CHUNK)
-    levels: Array  # (channels,)
-    overlaps: Array  # (CHUNK,)
+    residuals: Array  # (channels, CHUNK): ⟨χ|H − shift|c⟩ plus the source
+    stiffness: Array  # (channels, CHUNK, CHUNK): H − shift·S among the χ
+    norms: Array  # (channels, CHUNK): of the χ
+    is_root: Array  # (channels,)
+    overlaps: Array  # (CHUNK,): the trial functions' own norms
 
 
-def complements(
-    objective: Objective, point: Point, rows: Rows, span: Span, group: int, ridge: Values | None = None
-) -> Complements:
-    """Of the rows of `span`. The stiffness holds within each `group` of neighbours.
+class _Trials(NamedTuple):
+    """Trial function i is row i less row origins[i]. An origin beyond the chunk stands for zero."""
 
-    Without a `ridge` the trial functions are differences: each row less the first one of its group.
-    """
-    problem, assembler = point.problem, objective.assembler
-    return _complements(
-        assembler.matrices(rows, problem.rows, Tiling(span, problem.span)),
-        assembler.matrices(rows, rows, Tiling(span, span, group)),
-        np.zeros(CHUNK) if ridge is None else ridge,
-        np.arange(CHUNK) // group * group if ridge is None else np.full(CHUNK, CHUNK),
-        objective.sources(rows, span) if objective.driving else [],
-        objective.strengths,
-        objective.held(problem),
-        problem.spectrum,
-        point.channels,
+    with_basis: Array  # S, T and V
+    with_each_other: Array
+    sources: list[Array]
+    ridge: Values
+    origins: Values
+
+
+def of_functions(objective: Objective, point: Point, rows: Rows, ridge: Values, span: Span, group: int) -> Complements:
+    """The stiffness holds within each `group` of neighbours."""
+    trials = _trials(objective, point, rows, span, group)
+    return _of(objective, point, trials._replace(ridge=ridge))
+
+
+def of_differences(objective: Objective, point: Point, rows: Rows, span: Span, group: int) -> Complements:
+    """Of each row less the first one of its `group`, within which the stiffness holds."""
+    trials = _trials(objective, point, rows, span, group)
+    return _of(objective, point, trials._replace(origins=np.arange(CHUNK) // group * group))
+
+
+def _trials(objective: Objective, point: Point, rows: Rows, span: Span, group: int) -> _Trials:
+    problem = point.problem
+    return _Trials(
+        with_basis=objective.assembler.matrices(rows, problem.rows, Tiling(span, problem.span)),
+        with_each_other=objective.assembler.matrices(rows, rows, Tiling(span, span, band=group)),
+        sources=objective.sources(rows, span) if objective.driving else [],
+        ridge=np.zeros(CHUNK),
+        origins=np.full(CHUNK, CHUNK),
     )
+
+
+def _of(objective: Objective, point: Point, trials: _Trials) -> Complements:
+    problem = point.problem
+    return _complements(trials, objective.strengths, objective.held(problem), problem.spectrum, point.channels)
 
 
 @program()
 def _complements(
-    cross: Array,
-    within: Array,
-    ridge: Values,
-    origins: Values,
-    sources: list[Array],
-    strengths: Values,
-    held: Values,
-    spectrum: Spectrum,
-    channels: Channels,
+    trials: _Trials, strengths: Values, held: Values, spectrum: Spectrum, channels: Channels
 ) -> Complements:
     def differences(array: Array) -> Array:
-        return array - array.at[origins].get(mode="fill", fill_value=0)
+        return array - array.at[trials.origins].get(mode="fill", fill_value=0)
 
-    s, h = differences(cross[0]), differences(cross[1] + cross[2])
-    S, H = (differences(differences(matrix).T) for matrix in (within[0], within[1] + within[2]))
+    s, t, v = trials.with_basis
+    s, h = differences(s), differences(t + v)
+    S, T, V = trials.with_each_other
+    S, H = differences(differences(S).T), differences(differences(T + V).T)
     residuals = h @ channels.vectors - s @ channels.vectors * channels.shifts
-    if sources:
-        residuals += differences(jnp.hstack(sources)) @ strengths
-    s, h = s @ spectrum.V, h @ spectrum.V
+    if trials.sources:
+        residuals += differences(jnp.hstack(trials.sources)) @ strengths
+    s_with_roots = s @ spectrum.V
+    h_with_roots = h @ spectrum.V
 
-    def channel(which: tuple[Array, Array]) -> tuple[Array, Array]:
-        shift, own = which
-        gaps, coupling = spectrum.gaps(shift), h - shift * s
-        # The objective's own roots are projected out. All others mix in to second order.
-        x = jnp.where(own, s, coupling) / jnp.where(own, spectrum.mu, gaps)
-        half = x @ (coupling - x * (gaps / 2)).T
-        norms = jnp.diag(S) - (x * (2 * s - x * spectrum.mu)).sum(axis=1)
-        return H - shift * S + jnp.diag(ridge) - half - half.T, norms
+    def stiffness_and_norms(channel: tuple[Array, Array]) -> tuple[Array, Array]:
+        shift, is_held = channel
+        gaps = spectrum.gaps(shift)
+        coupling = h_with_roots - shift * s_with_roots
+        # χ is the trial function less x times each root. The held roots are projected out, and all others mix in to
+        # second order.
+        x = jnp.where(is_held, s_with_roots, coupling) / jnp.where(is_held, spectrum.mu, gaps)
+        half_absorbed = x @ (coupling - x * (gaps / 2)).T
+        stiffness = H - shift * S + jnp.diag(trials.ridge) - half_absorbed - half_absorbed.T
+        norms = jnp.diag(S) - (x * (2 * s_with_roots - x * spectrum.mu)).sum(axis=1)
+        return stiffness, norms
 
-    stiffness, norms = lax.map(channel, (channels.shifts, held))
-    return Complements(residuals.T, stiffness, norms, jnp.any(held, axis=1), jnp.diag(S))
+    stiffness, norms = lax.map(stiffness_and_norms, (channels.shifts, held))
+    return Complements(residuals.T, stiffness, norms, is_root=jnp.any(held, axis=1), overlaps=jnp.diag(S))

@@ -1,4 +1,4 @@
-"""One round of gradient steps on all A and u, under one preconditioner."""
+"""The objective as a function of preconditioned variables, for one round of gradient steps on all A and u."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,15 +10,20 @@ import numpy as np
 from ..core.arrays import Array, Rows, Values
 from ..device.processes import fetch
 from ..device.programs import on_device, program, zeros
-from ..integrals.pair import Layout
-from ..matrices.functions import Functions, moved, normalised_rows
-from ..matrices.roots import NumericalFault
-from . import lbfgs
+from ..kinds.functions import Functions
+from ..kinds.layout import POWER, Layout
+from ..matrices.eigensolver import NumericalFault
+from ..matrices.rows import moved, normalised_rows, padded
 from .objective import Objective, Point
 from .preconditioner import Whitening, local_model, whitening
-from .proposals import in_range, pivot_range
+from .ranges import PivotRange, pivot_range
 
-_LONGEST_STEP = 1.0
+_SLACK = 100  # a step may take a function this much further than a draw may
+
+# Inverse iteration starts a margin below the lowest value so far. Its size was chosen by trial.
+_FIRST_MARGIN, _LEAST_MARGIN = 1e-3, 1e-6  # of the value
+_MARGIN_OVER_GAIN = 5
+_MARGIN_DECAY = 3
 
 Journal = list[Values]
 
@@ -42,39 +47,55 @@ class WhitenedObjective:
     """
 
     def __init__(self, objective: Objective, base: Functions, journal: Journal, report: Callable[[Best], None]) -> None:
-        self.objective, self.journal, self.report = objective, journal, report
-        self.start, self.base = objective.evaluate(base), on_device(base.padded())
+        self.objective = objective
+        self.journal = journal
+        self.report = report
+        self.start = objective.evaluate(base)
+        self.base = on_device(padded(base))
         model = local_model(objective, base, self.start)
         self.whitening = whitening(objective.layout, model, base.size, objective.scale)
         self.unit = float(fetch(self.whitening.unit))
         self.origin = zeros((self.base.size * objective.layout.variables,))
-        self.best, self.lowest = Best(base, base.size, objective.reported(self.start)), self.start.value
-        self._range = on_device(pivot_range(objective.sector.system, slack=100))
-        self._y, self._rows, self._calls = self.origin, self.start.problem.rows, 0
+        self.best = Best(base, base.size, objective.reported(self.start))
+        self.lowest = self.start.value
+        self._range = on_device(pivot_range(objective.sector.system, _SLACK))
+        self._margin = _FIRST_MARGIN * abs(self.lowest)
+        self._calls = 0
+        # Of the last call to `value`. The point is None after a fault, or if the journal gave the answer.
+        self._y = self.origin
+        self._rows = self.start.problem.rows
+        self._below = self.lowest
         self._point: Point | None = self.start
-        self._margin, self._below = 1e-3 * abs(self.lowest), self.lowest
 
     def value(self, y: Array) -> float:
         """The change since the start, in the whitening's unit; infinite after a fault."""
-        functions, self._rows, inside = _trial(self.objective.layout, self.base, self.whitening, y, self._range)
-        self._y, self._point, self._below = y, None, self.lowest - self._margin
-        value = float(self._recorded(lambda: np.array([self._evaluated(inside)]), 1)[0])
+        functions, self._rows, is_in_range = _trial(self.objective.layout, self.base, self.whitening, y, self._range)
+        self._y = y
+        self._below = self.lowest - self._margin
+        self._point = None
+        (value,) = self._recorded(lambda: np.array([self._evaluated(is_in_range)]), length=1).tolist()
         if value < self.lowest:
-            self._margin = max(5 * (self.lowest - value), self._margin / 3, 1e-6 * abs(value))
-            energies = () if self._point is None else self.objective.reported(self._point)
-            self.best, self.lowest = Best(functions, self.best.size, energies), value
+            self._keep(functions, value)
         self.report(self.best)
         return (value - self.start.value) / self.unit
 
     def gradient(self) -> Values:
         """At the y of the last finite value."""
-        return self._recorded(self._gradient, len(self.origin))
+        return self._recorded(self._gradient, length=len(self.origin))
 
-    def _evaluated(self, inside: Array) -> float:
+    def _keep(self, functions: Functions, value: float) -> None:
+        gain = self.lowest - value
+        self._margin = max(_MARGIN_OVER_GAIN * gain, self._margin / _MARGIN_DECAY, _LEAST_MARGIN * abs(value))
+        energies = () if self._point is None else self.objective.reported(self._point)
+        self.best = Best(functions, self.best.size, energies)
+        self.lowest = value
+
+    def _evaluated(self, is_in_range: Array) -> float:
         try:
             self._point = self.objective.step(self._rows, self.start, self._below)
         except NumericalFault as fault:
-            self.objective.faults[str(fault)] += bool(fetch(inside))
+            if fetch(is_in_range):  # a step that was simply too long is no fault
+                self.objective.faults[str(fault)] += 1
             return np.inf
         return self._point.value
 
@@ -93,57 +114,22 @@ class WhitenedObjective:
 
 @program(static=["layout"])
 def _trial(
-    layout: Layout, base: Functions, whitening: Whitening, y: Array, pivots: Values
+    layout: Layout, base: Functions, whitening: Whitening, y: Array, allowed: PivotRange
 ) -> tuple[Functions, Rows, Array]:
-    """The functions at y, their rows, and whether all are in range. If they are not, the rows are NaN."""
+    """The functions at y, their rows, and whether all are in range. If they are not, their norms are NaN."""
     functions = moved(layout, base, whitening.apply(y))
-    rows, inside = normalised_rows(layout, functions), jnp.all(in_range(pivots, functions))
-    return functions, jnp.where(inside | (np.arange(layout.width) != layout.variables), rows, jnp.nan), inside
+    is_in_range = jnp.all(allowed.holds(functions))
+    is_norm = np.arange(layout.width) == layout.variables
+    return functions, jnp.where(is_norm & ~is_in_range, jnp.nan, normalised_rows(layout, functions)), is_in_range
 
 
 @program(static=["layout"])
 def _pulled_back(layout: Layout, base: Functions, whitening: Whitening, y: Array, by_rows: Rows) -> Array:
-    _, backward = jax.vjp(lambda x: normalised_rows(layout, moved(layout, base, x))[:, :-1], whitening.apply(y))
+    """The gradient by y, from that by the rows."""
+
+    def rows_without_K(x: Array) -> Rows:
+        return normalised_rows(layout, moved(layout, base, x))[:, :POWER]
+
+    _, backward = jax.vjp(rows_without_K, whitening.apply(y))
     (by_x,) = backward(by_rows)
     return whitening.apply(jnp.where(jnp.isfinite(by_x), by_x, 0)).ravel() / whitening.unit
-
-
-def descend(function: WhitenedObjective, steps: int) -> None:
-    """L-BFGS directions, with a backtracking search that spends no gradient on a rejected step."""
-    y, value, gradient = function.origin, 0.0, function.gradient()
-    memory, restart = _blank(y), True
-    for step in range(steps):
-        memory, direction, trial, numbers = _turned(memory, y, gradient, function.whitening, restart)
-        found = function.value(trial)
-        slope, length, fresh = fetch(numbers).tolist()
-        for _ in range(7):
-            if not slope < 0 or found <= value + 1e-4 * length * slope:
-                break
-            length *= min(0.5, max(0.1, -slope * length / (2 * (found - value - slope * length))))
-            trial = _along(y, direction, length)
-            found = function.value(trial)
-        restart = not (slope < 0 and found <= value + 1e-4 * length * slope)
-        if restart and fresh or step == steps - 1:
-            return
-        if not restart:
-            y, value, gradient = trial, found, function.gradient()
-
-
-@program()
-def _blank(y: Array) -> lbfgs.Memory:
-    return lbfgs.blank(y)
-
-
-@program(donate=["memory"])
-def _turned(
-    memory: lbfgs.Memory, y: Array, gradient: Values, whitening: Whitening, restart: bool
-) -> tuple[lbfgs.Memory, Array, Array, Array]:
-    """The new memory and direction, the first point to try, and its slope, its length and whether memory was empty."""
-    memory, uphill, fresh = lbfgs.update(memory, y, gradient, restart, whitening.blocks.shape[1])
-    length = jnp.minimum(1, _LONGEST_STEP / jnp.abs(whitening.apply(uphill)).max())
-    return memory, -uphill, y - length * uphill, jnp.array([-gradient @ uphill, length, fresh])
-
-
-@program()
-def _along(y: Array, direction: Array, length: float) -> Array:
-    return y + length * direction

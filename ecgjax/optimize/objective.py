@@ -1,30 +1,33 @@
 """What the optimiser lowers: the energies of some roots, plus Hylleraas functionals −dᵀ(H − zS)⁻¹d of sources d."""
 
 from collections import Counter
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from ..core.arrays import Array, Columns, Reals, Rows, Scalar, Values
+from ..core.arrays import Array, Columns, Indices, Reals, Rows
 from ..device.processes import fetch
-from ..device.programs import on_device, program
-from ..matrices import roots
-from ..matrices.assembly import Cotangents, KeptSlopes, symmetric
+from ..device.programs import on_device
+from ..integrals.coulomb import energy_floor, energy_scale
+from ..integrals.hamiltonian import Hamiltonian, hamiltonian
+from ..kinds import bond
+from ..kinds.functions import Functions
+from ..kinds.layout import Span, layout_for
+from ..matrices.assembly import Assembler, Cotangents, KeptSlopes
 from ..matrices.coupling import Coupling
-from ..matrices.eigenproblem import hamiltonian, rows_and_ridge
-from ..matrices.functions import Functions, Span, layout_for
-from ..matrices.roots import FAULTS, Channels, NumericalFault, Spectrum
-from ..matrices.rounding import energy_floor, energy_scale, sensitivity
-from ..system.bonds import bonds
+from ..matrices.eigensolver import FAULTS, NumericalFault, Spectrum
+from ..matrices.rounding import sensitivity
+from ..matrices.rows import Prepared, padded, prepared
+from ..matrices.tiling import symmetric
 from ..system.symmetry import Sector
+from . import roots
+from .fits import Driving, with_fits
+from .roots import ENERGIES, FAULT, VALUE, Channels
 
-# Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry.
+# Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry. This λ, in the
+# system's own hartree, was chosen by trial.
 RIDGE = 1e-11
-_FREE_SHARE = 1 / 14  # one tile in a hundred functions and their surplus
-_GUARD = 0.03  # the weight of a neglected root that has come close
 
 
 class Problem(NamedTuple):
@@ -51,36 +54,27 @@ class Point(NamedTuple):
     energies: Reals
 
 
-class Driving(NamedTuple):
-    """One Hylleraas functional for each of `shifts`, driven by the sources times `strengths` (sources, shifts).
-
-    It is a bound only while at least `lower_roots` roots lie below its shift. `offset` is added to the value.
-    """
-
-    shifts: Reals
-    strengths: Reals
-    lower_roots: Reals
-    offset: float
-    below_spectrum: bool = False  # all shifts, which allows a cheaper factorisation
-
-
 class Objective:
     """The sum of the energies of `own_roots`, and of the functionals of `driving`. Subclasses set both in `focus`."""
 
     def __init__(self, sector: Sector, highest_K: int) -> None:
-        self.sector, self.layout = sector, layout_for(sector, highest_K)
-        self.assembler = hamiltonian(sector, self.layout)
-        self.scale, self.floor = energy_scale(sector), energy_floor(sector)
-        self.ridge = RIDGE * self.scale
+        system = sector.system
+        self.sector = sector
+        self.layout = layout_for(sector, highest_K)
+        self.scale = energy_scale(system)
+        self.floor = float(energy_floor(system.masses, system.charges))
         self.own_roots: list[int] = []
         self.guards: list[float] = []  # the weights of the first of them, which are only to be kept below the others
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
-        # Of the functions of a rotating molecule, this share leaves the bond, for the Π admixture.
-        self.free_share = _FREE_SHARE if sector.L - sector.unnatural > 0 else 0.0
+        self.free_share = bond.FREE_SHARE if bond.has_pi_admixture(sector) else 0.0
         self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
         self._sensitivity = on_device(sensitivity(sector))
+        self.use(hamiltonian(system))
+
+    def use(self, operator: Hamiltonian) -> None:
+        self.assembler = Assembler(self.sector.system, operator, self.layout, self.layout, self.sector.weights)
         self._last: tuple[Functions, Problem] | None = None
 
     def focus(self, functions: Functions | None, goal: int) -> None:
@@ -91,21 +85,15 @@ class Objective:
         """The energies that go into the history, if the basis has them yet."""
         return ()
 
-    def rows_and_ridge(self, functions: Functions) -> tuple[Rows, Array]:
-        """Both padded to the next capacity."""
-        return rows_and_ridge(self.layout, self._sensitivity, functions.padded(), functions.size, self.ridge)[:2]
+    def prepared(self, functions: Functions) -> Prepared:
+        """The rows and the ridge, padded to the next capacity."""
+        return prepared(self.layout, self._sensitivity, padded(functions), functions.size, RIDGE * self.scale)
 
     def problem(self, functions: Functions) -> Problem:
         """The last one is kept, since a move begins where the one before it ended."""
         if self._last is None or self._last[0] is not functions:
-            self._last = None
-            rows, ridge = self.rows_and_ridge(functions)
-            span = functions.span(self.layout)
-            matrices = self.assembler.matrices(rows, rows, symmetric(span))
-            problem = Problem(span, rows, ridge, matrices, roots.spectrum(matrices, ridge, self.floor))
-            if fault := FAULTS[int(fetch(problem.spectrum.fault))]:
-                raise NumericalFault(fault)
-            self._last = functions, problem
+            self._last = None  # which frees its memory for the new one
+            self._last = functions, self._new_problem(functions)
         return self._last[1]
 
     def evaluate(self, functions: Functions) -> Point:
@@ -128,24 +116,26 @@ class Objective:
         if not self.own_roots:
             return self._point(problem, self._levels(problem, problem.spectrum))
         if len(self.own_roots) == 1:
-            root = min(self.own_roots[0], problem.size - 1)
+            (root,) = self._roots(problem).tolist()
             found = roots.followed(root == 0, matrices, problem.ridge, start.channels.vectors, below, root)
-            try:
+            with suppress(NumericalFault):  # the step was too long for inverse iteration
                 return self._point(problem, found)
-            except NumericalFault:
-                pass  # the step was too long for inverse iteration
         spectrum = roots.lowest(matrices, problem.ridge, self.floor, problem.size, self.own_roots[-1] + 1)
         return self._point(problem, self._levels(problem, spectrum))
 
     def gradient(self, point: Point) -> Rows:
         """By the rows. The value is stationary in its vectors, so they stay fixed: no eigensolver is differentiated."""
-        (span, rows, *_, slopes), (vectors, factors, _) = point.problem, point.channels
-        cotangents = Cotangents(vectors, factors, vectors)
-        total = self.assembler.gradient(None, rows, rows, symmetric(span), cotangents, slopes=slopes)
-        strengths = self.strengths
-        for coupling in self.couplings if self.driving else []:
-            total = coupling.gradient(total, rows, span, vectors, 2 * strengths[: coupling.count])
-            strengths = strengths[coupling.count :]
+        problem = point.problem
+        rows, vectors = problem.rows, point.channels.vectors
+        cotangents = Cotangents(vectors, point.channels.factors, vectors)
+        total = self.assembler.gradient(None, rows, rows, symmetric(problem.span), cotangents, slopes=problem.slopes)
+        if self.driving is None:
+            return total
+        first = 0
+        for coupling in self.couplings:
+            strengths = self.strengths[first : first + coupling.count]
+            total = coupling.gradient(total, rows, problem.span, vectors, 2 * strengths)
+            first += coupling.count
         return total
 
     @property
@@ -164,116 +154,37 @@ class Objective:
         held[: len(self.own_roots), self._roots(problem)] = True
         return held
 
-    def _roots(self, problem: Problem) -> Values:
+    def _new_problem(self, functions: Functions) -> Problem:
+        rows, ridge, _ = self.prepared(functions)
+        span = self.layout.span(functions)
+        matrices = self.assembler.matrices(rows, rows, symmetric(span))
+        spectrum = roots.spectrum(matrices, ridge, self.floor)
+        _raise_fault(int(fetch(spectrum.fault)))
+        return Problem(span, rows, ridge, matrices, spectrum)
+
+    def _roots(self, problem: Problem) -> Indices:
+        """A basis that is too small for a root serves its highest."""
         return np.minimum(np.array(self.own_roots, int), problem.size - 1)
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
-        weights = np.array(self.guards + [1.0] * (len(self.own_roots) - len(self.guards)))
+        weights = np.ones(len(self.own_roots))
+        weights[: len(self.guards)] = self.guards
         return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), weights)
 
-    def _point(self, problem: Problem, found: Channels) -> Point:
-        if self.driving is not None:
-            sources = self.sources(problem.rows, problem.span)
-            one_shift, definite = bool(np.ptp(self.driving.shifts) == 0), self.driving.below_spectrum
-            found = _with_fits(
-                one_shift, definite, found, problem.matrices, problem.ridge, problem.spectrum, sources, self.driving
-            )
+    def _point(self, problem: Problem, levels: Channels) -> Point:
+        found = levels if self.driving is None else self._with_fits(problem, levels, self.driving)
         summary = fetch(found.summary)
-        if summary[1]:
-            raise NumericalFault(FAULTS[int(summary[1])])
-        return Point(problem, found, float(summary[0]), summary[2:])
+        _raise_fault(int(summary[FAULT]))
+        return Point(problem, found, float(summary[VALUE]), summary[ENERGIES])
+
+    def _with_fits(self, problem: Problem, levels: Channels, driving: Driving) -> Channels:
+        sources = self.sources(problem.rows, problem.span)
+        has_one_shift = bool(np.ptp(driving.shifts) == 0)
+        is_definite = driving.below_spectrum
+        matrices, ridge, spectrum = problem.matrices, problem.ridge, problem.spectrum
+        return with_fits(has_one_shift, is_definite, levels, matrices, ridge, spectrum, sources, driving)
 
 
-@program(static=["one_shift", "definite"])
-def _with_fits(
-    one_shift: bool,
-    definite: bool,
-    levels: Channels,
-    matrices: Array,
-    ridge: Array,
-    spectrum: Spectrum,
-    sources: list[Columns],
-    driving: Driving,
-) -> Channels:
-    """`levels`, and a channel c = −(H − zS)⁻¹d for each shift. No root may have passed a shift since `spectrum`."""
-
-    def fit(channel: tuple[Scalar, Array, Scalar]) -> tuple[Array, Array]:
-        shift, source, lower_roots = channel
-        solve, odd = roots.factorisation(roots.shifted(matrices, ridge, shift), definite)
-        below = (spectrum.gaps(shift) < 0).sum()
-        return -solve(source), (below < lower_roots) | (below % 2 != odd)
-
-    driven = (jnp.hstack(sources) @ driving.strengths).T
-    if one_shift:
-        columns, lost = fit((driving.shifts[0], driven.T, driving.lower_roots.max()))
-        fits = columns.T
-    else:
-        fits, lost = lax.map(fit, (driving.shifts, driven, driving.lower_roots))
-    value, fault, energies = levels.summary[0], levels.summary[1], levels.summary[2:]
-    return roots.channels(
-        jnp.hstack([levels.vectors, fits.T]),
-        jnp.concatenate([levels.shifts, driving.shifts]),
-        value + jnp.sum(fits * driven) + driving.offset,
-        jnp.where((fault == 0) & lost.any(), FAULTS.index("lost_root"), fault),
-        energies,
-    )
-
-
-class Energy(Objective):
-    """The sum of the energies of `roots`.
-
-    Alone, a high root slides into the continuum, which is a local minimum. So a small basis climbs: it serves all roots
-    up to one that rises with its size. With `deepened`, it also starts with every attraction that much stronger, which
-    binds any root, and comes back to the true problem as it grows.
-    """
-
-    def __init__(
-        self, sector: Sector, highest_K: int, roots: Sequence[int], final_size: int, deepened: float = 0.0
-    ) -> None:
-        super().__init__(sector, highest_K)
-        self.roots, self.own_roots, self.nodes = list(roots), list(roots), roots[-1]
-        self._climbed, self._deepened, self._attraction = climbing_size(roots[-1], final_size), deepened, 1.0
-        self._true_from = max(self._climbed, min(final_size // 2, 2 * self._climbed + 40)) if deepened else 0
-        self.floor *= (1 + deepened) ** 2
-
-    def focus(self, functions: Functions | None, goal: int) -> None:
-        size, count = 0 if functions is None else min(functions.size, goal), self.roots[-1] + 1
-        self.own_roots = self.roots
-        if size < self._climbed:
-            self.own_roots = list(range(min(count, 2 + size * count // self._climbed)))
-        attraction = 1 + self._deepened * (1 - goal / self._true_from) ** 2 if goal < self._true_from else 1.0
-        if attraction != self._attraction:
-            self._attraction, self._last = attraction, None
-            self.assembler = hamiltonian(self.sector, self.layout, attraction)
-        self.guards = self._guards(functions) if functions is not None and len(self.own_roots) == 1 else []
-        if self.guards:
-            self.own_roots = list(range(count - 1 - len(self.guards), count))
-
-    def _guards(self, functions: Functions) -> list[float]:
-        """Nothing holds the lower roots down, so they can rise until they mix with the level or pass it.
-
-        In a molecule they all do, as each lacks functions at its own bond lengths. A root's weight is then the level's
-        likely error over their distance, which makes a logarithmic barrier.
-        """
-        root, system = self.roots[-1], self.sector.system
-        if not 2 <= root < functions.size:
-            return []
-        try:
-            energies = 1 / fetch(self.problem(functions).spectrum.mu)[: root + 1]
-        except NumericalFault:
-            return []
-        gaps = np.maximum(energies[-1] - energies[:-1], 1e-12 * self.scale)
-        error = 0.2 * 6 ** (len(system) - 3) * self.scale * ((root + 1) / functions.size) ** 3
-        if bonds(system) and 2 * error > _GUARD * gaps[-1]:
-            return np.minimum(2 * error / gaps, 0.5).tolist()
-        return [_GUARD] if gaps[-1] < 0.05 * (gaps[-2] - gaps[-1]) else []
-
-    def reported(self, point: Point) -> tuple[float, ...]:
-        found = dict(zip(self.own_roots, point.energies.tolist()))
-        has_all = self.roots[-1] in found and point.problem.size > self.roots[-1] and self._attraction == 1
-        return tuple(found[root] for root in self.roots) if has_all else ()
-
-
-def climbing_size(root: int, final_size: int) -> int:
-    """The size from which the objective holds only the roots that were asked for."""
-    return min(8 * (root + 1), max(final_size // 2, root + 1)) if root else 0
+def _raise_fault(place: int) -> None:
+    if place:
+        raise NumericalFault(FAULTS[place])

@@ -24,12 +24,12 @@ class _Walk:
     """An optimiser with its state, on a loss that gives its value and gradient."""
 
     def __init__(self, optimizer: optax.GradientTransformation, loss: Loss, y: Array) -> None:
-        self.optimizer, self.loss = optimizer, loss
+        self.optimizer = optimizer
+        self.loss = loss
         self.value_fn = jax.custom_vjp(lambda y: loss(y)[0])
         self.value_fn.defvjp(loss, lambda gradient, scale: (scale * gradient,))
         # Lookahead keeps two sets of variables, and takes its gradients at the fast one.
-        self.paired = _name(optimizer) == "lookahead"
-        self.variables = optax.LookaheadParams.init_synced(y) if self.paired else y
+        self.variables = optax.LookaheadParams.init_synced(y) if _name(optimizer) == "lookahead" else y
         self.state = optimizer.init(self.variables)
 
     @property
@@ -37,10 +37,10 @@ class _Walk:
         return self.variables.fast if isinstance(self.variables, optax.LookaheadParams) else self.variables
 
     def step(self, value: Array, gradient: Array) -> None:
-        extras = {"value": value, "grad": gradient, "value_fn": self.value_fn}
-        extras["grad_fn"] = lambda y, *_: self.loss(y)[1]
+        extras = {"value": value, "grad": gradient, "value_fn": self.value_fn, "grad_fn": self._gradient_at}
         known = inspect.signature(self.optimizer.update).parameters
-        if not any(entry.kind == entry.VAR_KEYWORD for entry in known.values()):
+        takes_any = any(entry.kind == entry.VAR_KEYWORD for entry in known.values())
+        if not takes_any:
             extras = {name: entry for name, entry in extras.items() if name in known}
         elif _name(self.optimizer) != "sam":
             del extras["grad_fn"]  # a line search would pass it on to value_fn
@@ -48,6 +48,9 @@ class _Walk:
         with jax.disable_jit():
             updates, self.state = self.optimizer.update(gradient, self.state, self.variables, **extras)
         self.variables = optax.apply_updates(self.variables, updates)
+
+    def _gradient_at(self, y: Array, *_: object) -> Array:
+        return self.loss(y)[1]
 
 
 def descend_with(optimizer: optax.GradientTransformation, function: WhitenedObjective, steps: int) -> None:
@@ -58,9 +61,8 @@ def descend_with(optimizer: optax.GradientTransformation, function: WhitenedObje
     def loss(y: Array) -> tuple[Array, Array]:
         with jax.disable_jit(False):
             value = function.value(y)
-            return jnp.asarray(headroom + value), jnp.asarray(fetch(function.gradient())) if np.isfinite(
-                value
-            ) else 0 * y
+            gradient = jnp.asarray(fetch(function.gradient())) if np.isfinite(value) else 0 * y
+            return jnp.asarray(headroom + value), gradient
 
     with jax.default_device(backend().local_device):
         walk = _Walk(optimizer, loss, function.origin)
@@ -71,17 +73,21 @@ def descend_with(optimizer: optax.GradientTransformation, function: WhitenedObje
                 last_good = walk.variables
                 walk.step(value, gradient)
             else:
-                walk.variables = jax.tree.map(
-                    lambda bad, good: (jnp.nan_to_num(bad) + good) / 2, walk.variables, last_good
-                )
+                walk.variables = jax.tree.map(_halfway_back, walk.variables, last_good)
         function.value(walk.y)
-    if not function.lowest < function.start.value - 1e-14 * abs(function.start.value):
+    rounding = 1e-14 * abs(function.start.value)
+    has_gained = function.lowest < function.start.value - rounding
+    if not has_gained:
         warnings.warn(
             f"{steps} steps of the optimizer {_name(optimizer)} gained nothing. Unless the basis is converged, its "
             "steps are too long or too short: the variables have a curvature of about 1",
             EcgWarning,
             stacklevel=2,
         )
+
+
+def _halfway_back(bad: Array, good: Array) -> Array:
+    return (jnp.nan_to_num(bad) + good) / 2
 
 
 def fingerprint(optimizer: object) -> str | None:

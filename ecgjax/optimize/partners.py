@@ -15,17 +15,24 @@ import numpy as np
 from ..core.arrays import Array, Reals, Values
 from ..device.processes import fetch
 from ..device.programs import program
-from ..matrices.coupling import Coupling, forbidden_by, multipole_constants
-from ..matrices.functions import Functions
-from ..matrices.roots import Channels, NumericalFault, Spectrum
+from ..kernels.formula import constants_of
+from ..kinds import bond
+from ..kinds.functions import Functions
+from ..matrices.coupling import LENGTH, VELOCITY, Coupling, forbidden_by, multipole_operator
+from ..matrices.eigensolver import NumericalFault, Spectrum
+from ..matrices.elements import WaveFunction
 from ..system.symmetry import Sector
-from .objective import Driving, Energy, Point
+from .energy import Energy
+from .fits import Driving
+from .objective import Point
 from .preconditioner import ranked
+from .roots import Channels
 
+# These were chosen by trial on lines of H₂.
 _SMALLEST = 20  # below this size a basis has no functions to spare
 _SHIFT = 0.005  # χ is taken this fraction below the lowest root, where the functional is a bound
-_FREE_SHARE_FOR_M1 = 1 / 9  # such a line comes from the Π admixture alone
 _WEIGHT = 0.025  # more costs the energy more than it gives the dipole
+_OF_OWN_ROOTS = 1e-3  # their share in the size of a functional, which keeps it from being zero
 
 
 class Partner(NamedTuple):
@@ -51,55 +58,84 @@ class PartneredEnergy(Energy):
         rough_levels: Callable[[Sector, Sequence[int]], tuple[Functions, Reals]],
     ) -> None:
         super().__init__(sector, highest_K, roots, final_size, deepened)
-        self._others: dict[tuple[Sector, str], list[int]] = {}
-        for L, root, unnatural, multipole in partners:
-            other = replace(sector.reached(L, unnatural), young=None)
-            if not forbidden_by(sector, other, multipole) and multipole_constants(sector.system, multipole).any():
-                self._others.setdefault((other, multipole), []).append(root)
+        self._highest_K = highest_K
+        self._rough_levels = rough_levels
+        self._others = _roots_by_line(sector, partners)
         if self.free_share and any(multipole == "M1" for _, multipole in self._others):
-            self.free_share = _FREE_SHARE_FOR_M1
-        self._highest_K, self._rough_levels = highest_K, rough_levels
+            self.free_share = bond.FREE_SHARE_FOR_M1
 
     def focus(self, functions: Functions | None, goal: int) -> None:
         super().focus(functions, goal)
-        self.driving, smallest = None, max(_SMALLEST, self._climbed, self._true_from)
-        if functions is None or min(functions.size, goal) < smallest or not self._others:
+        self.driving = None
+        if functions is None or not self._others:
             return
-        self.couplings = self.couplings or [
-            self._coupling(other, roots, multipole) for (other, multipole), roots in self._others.items()
-        ]
+        if min(functions.size, goal) < max(_SMALLEST, self.true_from):
+            return
+        if not self.couplings:
+            self.couplings = [self._coupling(*line, roots) for line, roots in self._others.items()]
         with suppress(NumericalFault):  # this move then lowers the energy alone
             self.driving = self._weighed(self.evaluate(functions))
 
-    def _coupling(self, other: Sector, roots: Sequence[int], multipole: str) -> Coupling:
-        """The length gauge of a bond's quadrupole is good in any basis. Its velocity gauge needs the way in which the
-        light particles follow the nuclei, which is worth little energy."""
-        gauge = int(multipole == "E2" and self.layout.bond)
-        functions, coefficients = self._rough_levels(other, roots)
-        return Coupling(self.sector, self._highest_K, other, functions, coefficients, multipole, gauge=gauge)
+    def _coupling(self, other: Sector, multipole: str, roots: Sequence[int]) -> Coupling:
+        """The velocity gauge of a bond's quadrupole needs the way in which the light particles follow the nuclei, which
+        is worth little energy. Its length gauge was good without help in H₂'s S(1), at 110 and 400 functions."""
+        is_of_a_bond = multipole == "E2" and self.layout.special is not None
+        operator = multipole_operator(self.sector.system, multipole)
+        levels = WaveFunction(other, *self._rough_levels(other, roots))
+        return Coupling(operator, self.sector, self._highest_K, levels, VELOCITY if is_of_a_bond else LENGTH)
 
     def _weighed(self, point: Point) -> Driving | None:
-        problem, count = point.problem, sum(coupling.count for coupling in self.couplings)
-        sources, held = self.sources(problem.rows, problem.span), self.held(problem)[0]
-        shift, worth, sizes, totals = fetch(
-            _shares(problem.spectrum, point.channels, sources, held, problem.size, self.scale)
-        )
-        weights = _WEIGHT * worth * len(self.roots) / count / np.where(sizes > 0, sizes, np.inf)
+        """Together the functionals get a fixed share of what the functions are worth to the energy."""
+        problem = point.problem
+        count = sum(coupling.count for coupling in self.couplings)
+        sources = self.sources(problem.rows, problem.span)
+        held = self.held(problem)[0]
+        found = fetch(_measured(problem.spectrum, point.channels, sources, held, problem.size, self.scale))
+        share = _WEIGHT * found.worth * len(self.roots) / count
+        weights = share / np.where(found.sizes > 0, found.sizes, np.inf)
         if not np.isfinite(weights).all():
             return None
-        # The offset keeps the value near the energy, as a guess for the next step's root.
-        offset = float(weights @ totals)
-        return Driving(np.full(count, shift), np.diag(np.sqrt(weights)), np.zeros(count), offset, below_spectrum=True)
+        return Driving(
+            shifts=np.full(count, found.shift),
+            strengths=np.diag(np.sqrt(weights)),
+            lower_roots=np.zeros(count),
+            offset=float(weights @ found.totals),  # keeps the value near the energy, as a guess for the next root
+            below_spectrum=True,
+        )
+
+
+def _roots_by_line(sector: Sector, partners: Sequence[Partner]) -> dict[tuple[Sector, str], list[int]]:
+    """By the partners' sector and multipole, for the lines that do not vanish."""
+    roots: dict[tuple[Sector, str], list[int]] = {}
+    for partner in partners:
+        other = replace(sector.reached(partner.L, partner.unnatural), young=None)
+        has_a_moment = constants_of(multipole_operator(sector.system, partner.multipole)).any()
+        if has_a_moment and not forbidden_by(sector, other, partner.multipole):
+            roots.setdefault((other, partner.multipole), []).append(partner.root)
+    return roots
+
+
+class _Measures(NamedTuple):
+    shift: Array
+    worth: Array  # of all functions to the energy, by their median
+    sizes: Array  # of each functional, all but without the objective's own roots
+    totals: Array  # with them
 
 
 @program()
-def _shares(
+def _measured(
     spectrum: Spectrum, channels: Channels, sources: list[Array], held: Values, size: int, scale: float
-) -> tuple[Array, Array, Array, Array]:
-    """The shift, what the functions are worth to the energy, and each functional without and with the own roots."""
+) -> _Measures:
     lowest = spectrum.sigma + 1 / spectrum.mu[0]
     shift = lowest - _SHIFT * jnp.maximum(abs(lowest), 1e-3 * scale)
+    # Without function i the highest root would lose cᵢ² / Rᵢᵢ, with R the resolvent.
     resolvent = spectrum.V**2 @ jnp.where(held, 0, 1 / jnp.abs(spectrum.gaps(channels.shifts[-1])))
-    losses = jnp.where(jnp.arange(len(held)) < size, channels.vectors[:, -1] ** 2 / resolvent, jnp.inf)
-    terms = (jnp.hstack(sources).T @ spectrum.V) ** 2 / spectrum.gaps(shift)
-    return shift, size * ranked(losses, size / 2), terms @ jnp.where(held, 1e-3, 1.001), terms.sum(axis=1)
+    is_live = jnp.arange(len(held)) < size
+    losses = jnp.where(is_live, channels.vectors[:, -1] ** 2 / resolvent, jnp.inf)
+    by_root = (jnp.hstack(sources).T @ spectrum.V) ** 2 / spectrum.gaps(shift)
+    return _Measures(
+        shift=shift,
+        worth=size * ranked(losses, size / 2),
+        sizes=by_root @ jnp.where(held, _OF_OWN_ROOTS, 1 + _OF_OWN_ROOTS),
+        totals=by_root.sum(axis=1),
+    )

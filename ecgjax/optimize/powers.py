@@ -6,54 +6,50 @@ import numpy as np
 from ..core.arrays import Array
 from ..device.processes import fetch
 from ..device.programs import program
-from ..integrals.pair import Layout
-from ..matrices.functions import Functions, moved_rows
+from ..kinds.free import with_power
+from ..kinds.functions import Functions
+from ..kinds.layout import Layout
+from ..matrices.rows import moved_rows, padded
 from .objective import Objective, Point
-from .preconditioner import DIFFERENCE, local_model, whitened
-from .proposals import with_power, within_range
+from .preconditioner import DIFFERENCE, HESSIAN, SLOPES, local_model, whitened
+from .ranges import within_range
 
-# The other functions' variables will give way too, so a move is softer than one function's Hessian says.
-_SOFTENING = 0.3
+# Both were chosen by trial.
+_SOFTENING = 0.3  # the other functions' variables will give way too, so a move is softer than its own Hessian says
+_STEPS_TO_ZERO = 7  # a step is one, or this part of K if that is more
 
 
 def with_better_K(objective: Objective, functions: Functions, point: Point, highest_K: int) -> Functions:
-    """Each K raised or lowered where that promises a gain, once the function's own variables have relaxed.
-
-    The step is one, or a seventh of K if that is more.
-    """
+    """Each K raised or lowered where that promises a gain, once the function's own variables have relaxed."""
     layout, L, size = objective.layout, objective.sector.L, functions.size
-    ceiling = np.maximum(highest_K, functions.K)
-    options = [
-        with_power(
-            functions,
-            L,
-            np.clip(
-                functions.K + change * np.maximum(1, functions.K // 7),
-                0,
-                ceiling,
-            ),
-            L,
-        )
-        for change in (-1, 1)
-    ]
-    changes, relaxations = _relaxed(layout, local_model(objective, functions, point, options), size, objective.scale)
-    change, pool, chosen = fetch(changes)[:size], functions, np.arange(size)
-    for side, (option, relaxation) in enumerate(zip(options, relaxations)):
-        moved = fetch(moved_rows(layout, option.padded(), relaxation)[0]).take(slice(size))
-        better = (change[:, side] < np.minimum(0, change[:, 1 - side])) & (option.K != functions.K)
-        better &= within_range(objective.sector.system, moved)
-        pool, chosen = pool.join(moved), np.where(better, pool.size + np.arange(size), chosen)
+    step = np.maximum(1, functions.K // _STEPS_TO_ZERO)
+    lower_K = np.maximum(functions.K - step, 0)
+    higher_K = np.minimum(functions.K + step, np.maximum(highest_K, functions.K))
+    options = [with_power(functions, L, K, L) for K in (lower_K, higher_K)]
+    model = local_model(objective, functions, point, options)
+    on_device, relaxations = _relaxed(layout, model, size, objective.scale)
+    changes = fetch(on_device)[:size].T
+
+    pool = functions
+    chosen = np.arange(size)
+    for option, relaxation, change, other_change in zip(options, relaxations, changes, changes[::-1]):
+        relaxed, _ = moved_rows(layout, padded(option), relaxation)
+        relaxed = fetch(relaxed).take(slice(size))
+        gains_most = change < np.minimum(0, other_change)
+        is_better = gains_most & (option.K != functions.K) & within_range(objective.sector.system, relaxed)
+        chosen = np.where(is_better, pool.size + np.arange(size), chosen)
+        pool = pool.join(relaxed)
     return pool.take(chosen)
 
 
 @program(static=["layout"])
 def _relaxed(layout: Layout, model: Array, size: int, scale: float) -> tuple[Array, list[Array]]:
     """The change of the objective by each function and option, and for each option the variables that go with it."""
-    count, slopes, hessians = layout.variables, model[:, 0], model[:, 1:]
+    variables, options = slice(layout.variables), slice(layout.variables, None)
+    slopes, hessians = model[:, SLOPES], model[:, HESSIAN]
     blocks, unit = whitened(layout, model, size, scale)
-    coupling = hessians[:, :count, count:] / DIFFERENCE
+    coupling = hessians[:, variables, options] / DIFFERENCE
     relaxation = -blocks @ (blocks @ coupling) / unit
-    own = jnp.diagonal(hessians[:, count:, count:], axis1=1, axis2=2)
-    slope = slopes[:, count:] + (slopes[:, :count, None] / DIFFERENCE * relaxation).sum(axis=1)
-    change = slope + _SOFTENING / 2 * jnp.abs(own + (coupling * relaxation).sum(axis=1))
-    return change, [relaxation[:, :, 0], relaxation[:, :, 1]]
+    slope = slopes[:, options] + (slopes[:, variables, None] / DIFFERENCE * relaxation).sum(axis=1)
+    curvature = jnp.diagonal(hessians[:, options, options], axis1=1, axis2=2) + (coupling * relaxation).sum(axis=1)
+    return slope + _SOFTENING / 2 * jnp.abs(curvature), list(jnp.unstack(relaxation, axis=2))

@@ -1,5 +1,6 @@
 """Whitening of the variables. Their sensitivities differ by many orders of magnitude, so this decides convergence."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,13 +11,17 @@ from jax import lax
 from ..core.arrays import Array, Columns, Scalar, Values
 from ..device.backends import CHUNK
 from ..device.programs import program, zeros
-from ..integrals.pair import Layout
-from ..matrices.functions import Functions, Span, moved_rows, padding
-from .complements import Complements, complements
+from ..kinds.functions import Functions
+from ..kinds.layout import Layout, Span
+from ..matrices.rows import moved_rows, padding
+from .complements import Complements, of_differences
 from .objective import Objective, Point
 
-DIFFERENCE = 2e-3
-_FLOOR = 0.03
+# Both were chosen by trial.
+DIFFERENCE = 2e-3  # the step in a variable, from which its derivatives are taken
+_FLOOR = 0.03  # the least curvature, over the median one
+
+SLOPES, HESSIAN = 0, slice(1, None)  # the rows of a function's local model
 
 
 class Whitening(NamedTuple):
@@ -36,58 +41,81 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
     into φ + Σ xₐ (variantₐ − φ) changes the objective by slopes·x + ½ x·hessian·x. The result has the shape
     (capacity, 1 + variants, variants), with the slopes in front of the Hessian's rows.
     """
-    layout, size, pool = objective.layout, functions.size, functions
-    for other in others:
-        pool = pool.join(other)
-    free, variants = point.problem.span.free, range(layout.variables + len(others))
+    layout, span = objective.layout, point.problem.span
+    variants = tuple(range(layout.variables + len(others)))
+    pool = functools.reduce(Functions.join, others, functions)
     model = zeros((len(point.problem.rows), 1 + len(variants), len(variants)))
-    # A vector on the bond does not move, so its variants need no integrals.
-    off_bond = range(layout.triangle, layout.triangle + layout.n)
-    for first, end, own in ((0, free, tuple(variants)), (free, size, tuple(k for k in variants if k not in off_bond))):
-        group = 1 + len(own)
-        offsets = size * np.maximum(0, np.array([-1, *own]) + 1 - layout.variables)
-        steps = DIFFERENCE * (np.array([-1, *own])[np.arange(CHUNK) % group, None] == np.arange(layout.variables))
-        for start in range(first, end, CHUNK // group):
-            members = (np.arange(start, min(end, start + CHUNK // group))[:, None] + offsets).ravel()
+    for is_special in (False, True):
+        places = range(span.general, span.size) if is_special else range(span.general)
+        held = layout.held_variables if is_special else []  # they need no integrals
+        own = tuple(variant for variant in variants if variant not in held)
+        offsets, steps = _group(layout, own, functions.size)
+        per_chunk = CHUNK // len(offsets)
+        for first in range(0, len(places), per_chunk):
+            chunk = places[first : first + per_chunk]
+            members = np.add.outer(chunk, offsets).ravel()
             _, rows = moved_rows(layout, pool.take(members[padding(len(members), CHUNK)]), steps)
-            span = Span(len(members), len(members) if start < free else 0)
-            model = _entered(
-                own, model, start, complements(objective, point, rows, span, group), point.channels.vectors
-            )
+            own_span = Span(len(members), general=0 if is_special else len(members))
+            found = of_differences(objective, point, rows, own_span, group=len(offsets))
+            model = _entered(own, model, chunk.start, found, point.channels.vectors)
     return model
+
+
+def _group(layout: Layout, variants: Sequence[int], size: int) -> tuple[list[int], Values]:
+    """For a function and then each of its variants, the offset in the pool; and the steps of a chunk of such groups."""
+    offsets = [0]
+    steps = np.zeros((1 + len(variants), layout.variables))
+    for row, variant in enumerate(variants, start=1):
+        if variant < layout.variables:
+            offsets.append(0)
+            steps[row, variant] = DIFFERENCE
+        else:
+            offsets.append(size * (1 + variant - layout.variables))
+    return offsets, steps[np.arange(CHUNK) % len(steps)]
 
 
 @program(static=["variants"], donate=["model"])
 def _entered(variants: tuple[int, ...], model: Array, start: int, found: Complements, vectors: Columns) -> Array:
     """The Hessian is 2c² ⟨δφ|H − E|δφ⟩, less what the other coefficients make up for."""
-    group, own = 1 + len(variants), np.array(variants)
+    group = 1 + len(variants)
     count = CHUNK // group
-    places, members = start + jnp.arange(count), np.arange(count * group).reshape(count, -1)[:, 1:]
+    places = start + jnp.arange(count)
+    members = np.arange(count * group).reshape(count, group)[:, 1:]
+    # The axes are (channels, functions, rows of the model, variants).
     c = vectors.at[places].get(mode="fill", fill_value=0).T[:, :, None, None]
-    slopes, stiffness = found.residuals[:, members[:, None]], found.stiffness[:, members[:, :, None], members[:, None]]
+    slopes = found.residuals[:, members[:, None]]
+    stiffness = found.stiffness[:, members[:, :, None], members[:, None]]
     entries = 2 * jnp.concatenate([c * slopes, c * c * stiffness], axis=2).sum(axis=0)
-    blocks = jnp.zeros((count, *model.shape[1:])).at[:, np.append(0, own + 1)[:, None], own].set(entries)
+    columns = np.array(variants)
+    rows = np.append(SLOPES, columns + 1)
+    blocks = jnp.zeros((count, *model.shape[1:])).at[:, rows[:, None], columns].set(entries)
     return model.at[places].set(jnp.where(jnp.isfinite(blocks), blocks, 0), mode="drop")
 
 
 def whitened(layout: Layout, model: Array, size: int, scale: float) -> Whitening:
-    count, live = layout.variables, jnp.arange(len(model)) < size
-    hessians = model[:, 1 : count + 1, :count] / DIFFERENCE**2
+    count = layout.variables
+    is_live = (jnp.arange(len(model)) < size)[:, None]
+    hessians = model[:, HESSIAN][:, :count, :count] / DIFFERENCE**2
     axes, eigenvalues = lax.linalg.eigh(hessians, symmetrize_input=False)
-    eigenvalues = jnp.where(live[:, None], jnp.abs(eigenvalues), jnp.inf)
-    # The median leaves out the zeros: one for the length of each global vector, and more for one that is on the bond.
-    held = (live[:, None] & (jnp.diagonal(hessians, axis1=1, axis2=2) == 0)).sum() * (1 - 1 / layout.n)
-    unit = jnp.maximum(ranked(eigenvalues, (size * (count + layout.vectors) + held) / 2), 1e-15 * scale)
-    return Whitening(axes / jnp.sqrt(eigenvalues / unit + _FLOOR)[:, None] @ axes.swapaxes(1, 2), unit)
+    curvatures = jnp.where(is_live, jnp.abs(eigenvalues), jnp.inf)
+    # The median leaves out the zeros: one for the length of each global vector, and n − 1 more for one that is held.
+    held = (is_live & (jnp.diagonal(hessians, axis1=1, axis2=2) == 0)).sum()
+    zero_curvatures = size * layout.kind.vectors + held * (1 - 1 / layout.n)
+    median = ranked(curvatures, (size * count + zero_curvatures) / 2)
+    unit = jnp.maximum(median, 1e-15 * scale)
+    scaled_axes = axes / jnp.sqrt(curvatures / unit + _FLOOR)[:, None]
+    return Whitening(scaled_axes @ axes.swapaxes(1, 2), unit)
 
 
 whitening = program(static=["layout"])(whitened)
 
 
 def ranked(values: Array, rank: Scalar) -> Array:
-    """The positive value with `rank` others below it, to a few digits. A sort would take far longer to compile."""
+    """The positive value with `rank` others below it, to a few digits. A sort would take far longer to compile, so this
+    bisects the logarithm between −256 and 256."""
 
-    def halve(k: Array, exponent: Array) -> Array:
-        return exponent + jnp.where((values < jnp.exp(exponent)).sum() < rank, 128.0, -128.0) * 0.5**k
+    def halved(step: Array, logarithm: Array) -> Array:
+        is_too_low = (values < jnp.exp(logarithm)).sum() < rank
+        return logarithm + jnp.where(is_too_low, 128.0, -128.0) * 0.5**step
 
-    return jnp.exp(lax.fori_loop(0, 18, halve, jnp.array(0.0)))
+    return jnp.exp(lax.fori_loop(0, 18, halved, jnp.array(0.0)))

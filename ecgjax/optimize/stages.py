@@ -1,7 +1,10 @@
-"""What an optimisation is made of. A stage is a list of moves, and a move turns one basis into the next."""
+"""What an optimisation is made of. A stage is a list of moves, and a move turns one basis into the next.
+
+The numbers of candidates, steps and functions in a move were chosen by timing runs of He, Li and H₂. A stage's repr is
+part of the name of a saved side run, so its class and its fields must keep their names.
+"""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,8 +16,9 @@ import optax
 from ..core import limits
 from ..core.errors import EcgError, integer, number
 from ..device.backends import CHUNK
-from ..matrices.functions import Functions
-from .descent import Best, Journal, WhitenedObjective, descend
+from ..kinds.functions import Functions
+from .descent import Best, Journal, WhitenedObjective
+from .line_search import descend
 from .objective import Objective
 from .optimizers import descend_with, fingerprint
 from .powers import with_better_K
@@ -23,7 +27,7 @@ from .rescaling import rescaled
 from .selection import best_additions, best_first, without_weakest
 
 _MOST_STEPS = 10**6
-_DEARER = 10  # what a function off the bond costs, in functions on it
+_MOST_IN_ONE_MOVE = 64  # functions that a move of Sample adds
 
 
 class MoveContext(NamedTuple):
@@ -75,7 +79,8 @@ class Sample(Stage):
     def moves(self, size: int) -> list[Move]:
         moves: list[Move] = []
         while size < self.size:
-            size = min(self.size, size + min(64, size // self._GROWTH + 1))
+            added = min(_MOST_IN_ONE_MOVE, size // self._GROWTH + 1)
+            size = min(self.size, size + added)
             moves.append(functools.partial(self._add, size))
         return moves
 
@@ -88,14 +93,16 @@ class Sample(Stage):
             point = objective.evaluate(functions)
             context.report(Best(functions, functions.size, objective.reported(point)))
             count = size - functions.size
-            if lacking := proposals.lacking_free(functions, objective.free_share):
-                added = best_additions(
-                    objective, point, trials := proposals.free(functions, CHUNK), min(count, lacking), 1
-                )
+            lacking = proposals.lacking_general(functions, objective.free_share)
+            if lacking:
+                trials = proposals.general(functions, CHUNK)
+                count = min(count, lacking)
             else:
                 trials = proposals.draw(functions, self.candidates)
-                added = best_additions(objective, point, trials, count, _DEARER if objective.layout.bond else 1)
-            functions = functions.join(added if added.size else trials.take([0])).sorted()
+            added = best_additions(objective, point, trials, count)
+            if not added.size:  # any function will do, so that the move ends
+                added = trials.take([0])
+            functions = functions.join(added).sorted()
         return functions
 
 
@@ -184,7 +191,8 @@ class Rescale(Stage):
 
     def _scale(self, context: MoveContext, functions: Functions) -> Functions:
         objective = context.objective
-        return rescaled(objective.sector, functions, objective.own_roots[len(objective.guards) :])
+        without_guards = objective.own_roots[len(objective.guards) :]
+        return rescaled(objective.sector, functions, without_guards)
 
 
 @dataclass(frozen=True)
@@ -208,25 +216,26 @@ class Grow(Stage):
         object.__setattr__(self, "surplus", number(self.surplus, "surplus"))
         if not 0 <= self.surplus <= 1:
             raise EcgError(f"surplus is a fraction of the size from 0 to 1, got {self.surplus:g}")
-        Refine(self.steps, self.optimizer)
+        fingerprint(self.optimizer)
 
     def size_after(self, size: int) -> int:
         return self.size
 
     def largest(self, size: int) -> int:
-        return max(size, min(math.ceil(self.size * (1 + self.surplus)), limits.SIZE))
+        return max(size, self._with_surplus)
+
+    @property
+    def _with_surplus(self) -> int:
+        return min(math.ceil(self.size * (1 + self.surplus)), limits.SIZE)
 
     def moves(self, size: int) -> list[Move]:
         return self._moves(size, K_moves=2)
 
     def _moves(self, size: int, K_moves: int) -> list[Move]:
         refine = Refine(math.ceil(self.steps / (1 + K_moves)), self.optimizer)
-        parts = [
-            self._SAMPLE(self.largest(0), self._CANDIDATES),
-            refine,
-            Prune(self.size),
-            *[MoveK(), refine] * K_moves,
-        ]
+        parts = [self._SAMPLE(self._with_surplus, self._CANDIDATES), refine, Prune(self.size)]
+        for _ in range(K_moves):
+            parts += [MoveK(), refine]
         return [move for moves in planned(parts, size) for move in moves]
 
 
@@ -285,7 +294,10 @@ STAGES: dict[str, type[Stage]] = {
 
 def sizes_along(stages: Sequence[Stage], size: int) -> list[int]:
     """The size before each stage, and after the last."""
-    return list(itertools.accumulate(stages, lambda before, stage: stage.size_after(before), initial=size))
+    sizes = [size]
+    for stage in stages:
+        sizes.append(stage.size_after(sizes[-1]))
+    return sizes
 
 
 def planned(stages: Sequence[Stage], size: int) -> list[list[Move]]:

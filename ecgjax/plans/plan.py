@@ -12,9 +12,9 @@ from ..device.resources import largest_size, require_memory
 from ..formats import basis_file
 from ..formats.record import Record, Settings
 from ..formats.text import write_atomically
+from ..kinds.functions import from_basis
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import from_basis
-from ..optimize.objective import Energy, climbing_size
+from ..optimize.energy import Energy, climbing_size
 from ..optimize.partners import PartneredEnergy
 from ..optimize.stages import Stage, planned, sizes_along
 from ..runs.auxiliary import rough_levels

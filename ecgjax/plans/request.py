@@ -13,7 +13,7 @@ from ..core.errors import EcgError, integer, listed, positive, shown
 from ..formats.record import Record, Settings
 from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner
-from ..optimize.proposals import default_highest_K
+from ..optimize.ranges import default_highest_K
 from ..optimize.stages import Refine, Stage
 from ..runs.schedule import SCHEDULE
 from ..system.basis import Basis

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.errors import EcgError
 from ..formats.record import Record
-from ..matrices.functions import Functions, from_basis, to_basis
-from ..optimize.proposals import with_power
+from ..kinds.free import with_power
+from ..kinds.functions import Functions, from_basis, to_basis
 from ..system.basis import check_basis, reordered
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import EcgError, integer
+from ..integrals.radial import POWERS
 from ..matrices.coupling import dipole_vectors
-from ..matrices.functions import Functions
+from ..matrices.elements import WaveFunction
 from ..states.state import State, require_state
 from ..system.basis import real_array
 from ..system.coordinates import internal_coordinates
-from ..system.symmetry import Sector, equivalent_pairs
+from ..system.symmetry import equivalent_pairs
 from ..system.system import System
-from .distances import POWERS, mean_density, mean_moments
+from .distances import mean_density, mean_moments
 
 Which = str | int
 
@@ -29,14 +30,14 @@ class PairValues(NamedTuple):
 def pair_values(state: State, first: Which, second: Which) -> PairValues:
     """Particles go by name or by position. The values are for one pair, and not summed over equivalent ones."""
     vectors = _pair_vectors(require_state(state, "state"), first, second)
-    *moments, contact, _ = mean_moments(*_wave_function(state), vectors).tolist()
+    *moments, contact, _ = mean_moments(_wave_function(state), vectors).tolist()
     return PairValues(dict(zip(POWERS, moments)), contact)
 
 
 def dipole_squared(state: State) -> float:
     """⟨μᵀμ⟩, with the dipole μ taken about the centre of mass."""
     d, _ = dipole_vectors(require_state(state, "state").system)
-    return float(mean_moments(*_wave_function(state), [d])[POWERS.index(2)]) if d.any() else 0.0
+    return float(mean_moments(_wave_function(state), [d])[POWERS.index(2)]) if d.any() else 0.0
 
 
 def pair_distribution(state: State, first: Which, second: Which, r: ArrayLike) -> np.ndarray:
@@ -65,11 +66,11 @@ def _density(state: State, vectors: list[np.ndarray], r: ArrayLike) -> np.ndarra
     radii = real_array(r, "r")
     if not radii.size or not (np.isfinite(radii) & (radii >= 0)).all():
         raise EcgError("r must hold one or more finite distances, none below zero")
-    return mean_density(*_wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
+    return mean_density(_wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
 
 
-def _wave_function(state: State) -> tuple[Sector, Functions, np.ndarray]:
-    return state.sector, state.functions, state.coefficients
+def _wave_function(state: State) -> WaveFunction:
+    return WaveFunction(state.sector, state.functions, state.coefficients)
 
 
 def _place(system: System, which: Which, taken: int | None = None) -> int:

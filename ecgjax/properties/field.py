@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from ..core.errors import EcgError, EcgWarning, integer, listed, number
-from ..matrices.coupling import component, forbidden_by, multipole_matrices
+from ..integrals.angular import component
+from ..matrices.coupling import forbidden_by, multipole_matrices
 from ..states.alignment import aligned
 from ..states.state import State, require_state
 from .polarisation import Response, SolvedBasis, block_of, response

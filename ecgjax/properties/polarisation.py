@@ -10,9 +10,10 @@ from ..core import limits
 from ..core.errors import EcgError, EcgWarning, integer, number
 from ..core.tables import rounded
 from ..device.resources import require_memory
-from ..matrices.coupling import component, dipole_vectors, multipole_matrices
+from ..integrals.angular import component
+from ..kinds.functions import Functions
+from ..matrices.coupling import dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import Functions
 from ..runs.run import Run, started_run
 from ..states.notes import binding_note
 from ..states.state import State, require_state

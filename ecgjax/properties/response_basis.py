@@ -9,11 +9,18 @@ import numpy as np
 from ..core.arrays import Reals, Values
 from ..core.errors import EcgError
 from ..device.processes import fetch
-from ..matrices.coupling import Coupling, dipole_vectors
+from ..kinds import bond
+from ..kinds.free import with_power
+from ..kinds.functions import Functions, factorised, from_basis
+from ..kinds.layout import layout_for
+from ..kinds.two_vectors import without_second_vector
+from ..matrices.coupling import Coupling, dipole_vectors, multipole_operator
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import Functions, factorised, from_basis, layout_for
-from ..optimize.objective import Driving, Energy, Objective
-from ..optimize.proposals import default_highest_K, with_power, within_range
+from ..matrices.elements import WaveFunction
+from ..optimize.energy import Energy
+from ..optimize.fits import Driving
+from ..optimize.objective import Objective
+from ..optimize.ranges import default_highest_K, within_range
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
 from ..runs.auxiliary import auxiliary_run
@@ -22,7 +29,6 @@ from ..runs.run import Run, digest
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
-RESPONSE_FREE_SHARE = 0.5  # a field across the bond reaches only functions that are off it
 
 
 class Source(NamedTuple):
@@ -35,6 +41,10 @@ class Source(NamedTuple):
     root: int
     energy: float
     dipole_squared: float
+
+    @property
+    def psi(self) -> WaveFunction:
+        return WaveFunction(self.sector, self.functions, self.coefficients)
 
     def pruned(self, size: int) -> "Source":
         """With only its `size` strongest functions, or as many as its root needs."""
@@ -58,8 +68,8 @@ class Hylleraas(Objective):
         self, sector: Sector, highest_K: int, source: Source, shifts: Sequence[float], start: Functions
     ) -> None:
         super().__init__(sector, highest_K)
-        self.free_share = RESPONSE_FREE_SHARE
-        self.couplings = [Coupling(sector, highest_K, source.sector, source.functions, source.coefficients[:, None])]
+        self.free_share = bond.FREE_SHARE_OF_A_RESPONSE
+        self.couplings = [Coupling(multipole_operator(sector.system, "E1"), sector, highest_K, source.psi)]
         problem = self.problem(start)
         spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.span)))
         gaps = np.array([spectrum.gaps(shift) for shift in shifts])
@@ -108,7 +118,7 @@ def converted(sector: Sector, source: Source, seed: int, d: Values) -> Functions
     plain = (functions.K + source.sector.L == 0)[:, None, None]
     functions = factorised(functions.A, np.where(plain, d, functions.vectors), functions.K)
     if source.sector.unnatural and not sector.unnatural:
-        functions = functions._replace(xi=functions.xi[:, :1])
+        functions = without_second_vector(functions)
     if sector.unnatural and not source.sector.unnatural:
         tilt = 1e-2 * np.abs(d).max() * np.random.default_rng(seed).normal(size=functions.xi.shape)
         functions = factorised(functions.A, np.concatenate([functions.vectors, d + tilt], axis=1), functions.K)
@@ -120,12 +130,9 @@ def converted(sector: Sector, source: Source, seed: int, d: Values) -> Functions
 
 def partly_free(sector: Sector, functions: Functions, seed: int) -> Functions:
     """With a share of the functions tilted off the bond, so that the optimiser can turn them."""
-    if not layout_for(sector, functions.highest_K).bond or sector.L - sector.unnatural == 0:
+    if layout_for(sector, functions.highest_K).special is None or not bond.has_pi_admixture(sector):
         return functions
-    rng, xi = np.random.default_rng(seed), np.array(functions.xi)
-    tilted = functions.on_bond & (rng.random(functions.size) < RESPONSE_FREE_SHARE)
-    xi[tilted, 0] += 0.01 * rng.normal(size=xi[tilted, 0].shape)
-    return functions._replace(xi=xi).sorted()
+    return bond.tilted_off(functions, bond.FREE_SHARE_OF_A_RESPONSE, np.random.default_rng(seed))
 
 
 def _with_lower_roots(

@@ -11,10 +11,11 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..formats import basis_file
 from ..formats.record import Record
+from ..kinds.functions import Functions, from_basis, to_basis
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import Functions, from_basis, to_basis
-from ..optimize.objective import Energy, Objective
-from ..optimize.proposals import default_highest_K
+from ..optimize.energy import Energy
+from ..optimize.objective import Objective
+from ..optimize.ranges import default_highest_K
 from ..optimize.stages import BriefGrow, Stage
 from ..system.symmetry import Sector
 from .driver import Options, optimise, placeholder

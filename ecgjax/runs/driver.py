@@ -19,8 +19,8 @@ from ..device.processes import anywhere
 from ..device.resources import quiet_blas
 from ..estimates.convergence import history_errors
 from ..formats.record import Milestone, Record, ResumePoint
-from ..matrices.functions import Functions, from_basis, to_basis
-from ..matrices.roots import NumericalFault
+from ..kinds.functions import Functions, from_basis, to_basis
+from ..matrices.eigensolver import NumericalFault
 from ..optimize.descent import Best
 from ..optimize.objective import Objective
 from ..optimize.selection import without_weakest

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import optax
 
-from ..optimize.objective import climbing_size
+from ..optimize.energy import climbing_size
 from ..optimize.stages import Adapt, BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
 from ..system.bonds import bonds, has_stiff_bond
 from ..system.symmetry import Sector

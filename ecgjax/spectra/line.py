@@ -15,8 +15,8 @@ from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, cell, printable, rounded
 from ..energy_corrections.corrections import AVERAGED, Corrections
 from ..estimates.uncertainty import infrared_share, line_error
+from ..integrals.angular import component
 from ..integrals.multipole import RANKS
-from ..matrices.coupling import component
 from ..states.alignment import aligned_record, particle_order
 from ..states.state import State
 from .multiplets import Component, component_facts, multiplet_table

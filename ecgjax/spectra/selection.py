@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..core.errors import EcgError
 from ..integrals.multipole import RANKS
+from ..kinds.functions import Functions
 from ..matrices.coupling import forbidden_by
-from ..matrices.functions import Functions
 from ..states.alignment import aligned, particle_order
 from ..states.state import State
 from ..system.symmetry import Sector

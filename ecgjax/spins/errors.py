@@ -2,7 +2,7 @@
 
 import math
 
-from ..matrices.rounding import energy_scale
+from ..integrals.coulomb import energy_scale
 from ..states.state import State
 from ..system.bonds import bonds, light_groups
 from ..system.particles import charge_radius
@@ -35,7 +35,7 @@ def orders_left_out(state: State, term: SpinTerm) -> float:
 
 def basis_error(state: State, term: SpinTerm) -> float:
     """For a term in 1/r³, which is of first order in the error of the wave function."""
-    system, error = state.system, state.error_or_guess / energy_scale(state.sector)
+    system, error = state.system, state.error_or_guess / energy_scale(state.sector.system)
     share = _OF_BASIS * math.sqrt(error)
     if term.kind == "spin-orbit" and bonds(system) and not state.sector.unnatural:
         # In a Σ state, the light particles' share of the rotation comes from the Π admixture alone.

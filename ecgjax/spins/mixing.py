@@ -12,9 +12,9 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..core.errors import EcgError
+from ..kinds.free import with_power
+from ..kinds.functions import Functions
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.functions import Functions, factorised
-from ..optimize.proposals import with_power
 from ..runs.run import Run
 from ..system.coordinates import internal_coordinates
 from ..system.moments import Moment
@@ -45,7 +45,7 @@ def level_of(sector: Sector, functions: Functions, c: Reals, energy: float, coup
         if sign is None:
             raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
         T = internal_coordinates(sector.system).permutation(conjugation(sector.system))
-        functions = functions.join(factorised(T.T @ functions.A @ T, functions.vectors @ T, functions.K))
+        functions = functions.join(functions.transformed(T))
         sector, c = replace(sector, charge_parity=None), np.append(c, sign * c) / np.sqrt(2)
     return SpinLevel(SpinBlock(sector, functions.sorted(), SpinSpace(sector, coupled)), c[functions.order], energy)
 

@@ -17,7 +17,8 @@ from ..core.errors import EcgError, EcgWarning, flag
 from ..core.results import Result
 from ..core.tables import Json, Table, cell, rounded
 from ..device.resources import quiet_blas
-from ..properties.singular import WaveFunction
+from ..matrices.elements import WaveFunction
+from ..properties.singular import Residual, usual_distance
 from ..runs.run import Run, started_run
 from ..states.state import State, require_state
 from ..system.bonds import bonds, light_groups
@@ -199,10 +200,11 @@ def _first_order(state: State, level: SpinLevel, term: SpinTerm, run: Run) -> _P
         share += spin_errors.basis_error(state, term)
     elif reduced:
         # Drachman's identity holds for each spin component of a level. It leaves about the square of what it mends.
-        wave = WaveFunction(block.sector, block.functions, c, run.poll, term.weights)
+        psi = WaveFunction(block.sector, block.functions, c)
         alike = equivalent_pairs(block.sector, *term.pair)  # an exchange brings their narrow functions to this pair
         which = [set(pair) for pair in alike].index(set(term.pair))
-        inverse, _ = wave.residual_by_distance(alike, which, min(wave.length_of(pair) for pair in alike))
+        length = min(usual_distance(psi, pair) for pair in alike)
+        inverse, _ = Residual(psi, run.poll, term.weights).by_distance(alike, which, length)
         mass = reduced_mass(*(state.system.particles[place] for place in term.pair))
         change = -mass / math.pi * inverse * math.sqrt(2 * state.L + 1)
         reduced, plain = reduced + change, reduced

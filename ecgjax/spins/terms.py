@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
-from ..device.processes import fetch
+from ..integrals.algebra import Vector
+from ..integrals.angular import component
 from ..integrals.operator import Operator
-from ..integrals.short_range import Contact, ShortRange
-from ..matrices.assembly import Assembler, Tiling, symmetric
-from ..matrices.coupling import component
-from ..matrices.functions import Functions, layout_for, rows_of
+from ..integrals.short_range import Delta, SpinOrbit, TensorForce, nodes
+from ..kinds.functions import Functions
+from ..matrices.elements import Subspace, matrices
 from ..runs.run import Run
 from ..system import permutations as perm
 from ..system.bonds import bonds
@@ -96,27 +96,31 @@ def spatial_source(term: SpinTerm, bra: SpinBlock, ket: SpinBlock, c: Reals, run
 
     Within one block only half of the pairs are computed. That is right for the Hermitian part of the sum of all terms.
     """
-    system, highest_K = ket.sector.system, max(bra.functions.highest_K, ket.functions.highest_K)
-    layouts = layout_for(bra.sector, highest_K), layout_for(ket.sector, highest_K)
-    rows = [rows_of(layout, block.functions) for layout, block in zip(layouts, (bra, ket))]
-    spans = [block.functions.span(layout) for layout, block in zip(layouts, (bra, ket))]
-    tiling = symmetric(spans[0]) if bra is ket else Tiling(spans[0], spans[1])
-
-    def applied(operator: Operator, constants: Reals) -> Reals:
+    bra_space = Subspace(bra.sector, bra.functions)
+    ket_space = None if ket is bra else Subspace(ket.sector, ket.functions)
+    source = np.zeros(bra.functions.size)
+    for operator in _spatial_operators(term, bra, ket):
         if run is not None:
             run.poll()
-        matrix = fetch(Assembler(system, operator, constants, term.weights).matrices(rows[0], rows[1], tiling))[0]
-        return matrix[: bra.functions.size, : len(c)] @ c
+        (matrix,) = matrices(operator, bra_space, ket_space, term.weights)
+        source += matrix @ c
+    if term.kind == "contact":  # its element is that for one M
+        return math.sqrt(2 * ket.sector.L + 1) * source
+    return source
 
-    V = internal_coordinates(system).V
-    w = V[term.pair[0]] - V[term.pair[1]]
+
+def _spatial_operators(term: SpinTerm, bra: SpinBlock, ket: SpinBlock) -> list[Operator]:
+    """Their sum is the spatial operator."""
+    V = internal_coordinates(ket.sector.system).V
+    i, j = term.pair
+    w = Vector(V[i] - V[j])
     if term.kind == "contact":
-        return math.sqrt(2 * ket.sector.L + 1) * applied(Contact(*layouts), w)
+        return [Delta(w)]
+    highest_K = max(bra.functions.highest_K, ket.functions.highest_K)
+    rule = nodes(highest_K, max(bra.sector.L, ket.sector.L))
     if term.momentum is None:
-        operator, matrix = ShortRange(*layouts, "E2"), math.sqrt(1.5) * np.outer(w, w)
-    else:
-        operator, matrix = ShortRange(*layouts, "M1"), math.sqrt(2) * np.outer(w, term.momentum)
-    return np.sum([applied(operator, np.concatenate([matrix.ravel(), w, node])) for node in operator.nodes], axis=0)
+        return [TensorForce(w, node) for node in rule]
+    return [SpinOrbit(w, Vector(term.momentum), node) for node in rule]
 
 
 def angular_matrix(term: SpinTerm, L: int, L_ket: int) -> Reals:

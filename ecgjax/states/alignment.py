@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..formats.record import Record
-from ..matrices.functions import Functions, from_basis
+from ..kinds.functions import Functions, from_basis
 from ..system.basis import reordered
 from ..system.symmetry import Sector
 from ..system.system import System

@@ -23,8 +23,8 @@ from ..estimates.uncertainty import element_errors
 from ..formats import basis_file, ecgpack
 from ..formats.record import Record
 from ..formats.text import PathLike, as_path, write_atomically
+from ..kinds.functions import Functions, from_basis
 from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
-from ..matrices.functions import Functions, from_basis
 from ..runs.run import Run, started_run
 from ..runs.signals import suppress_timeout
 from ..system import options

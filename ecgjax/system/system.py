@@ -152,8 +152,3 @@ def as_system(system: System | str | Sequence[Particle | str]) -> System:
 
 def reduced_mass(a: Particle, b: Particle) -> float:
     return 1 / (1 / a.mass + 1 / b.mass)
-
-
-def two_body_energy(a: Particle, b: Particle) -> float:
-    """The exact energy of the level n = 1, or 0 if the two do not attract."""
-    return -reduced_mass(a, b) * min(0.0, a.charge * b.charge) ** 2 / 2

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..estimates.convergence import history_errors
+from ..integrals.coulomb import two_body_energy
 from ..runs.auxiliary import rough_run
 from ..runs.run import Run
 from ..system.symmetry import Sector
-from ..system.system import two_body_energy
 from .fragments import Fragment, splits
 
 # Both were chosen by trial.

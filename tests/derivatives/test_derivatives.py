@@ -102,10 +102,10 @@ def test_hydrogen_has_its_exact_derivatives_by_the_protons_mass():
 
 
 def test_the_response_of_a_vector_is_finite_beside_degenerate_roots():
-    from ecgjax.derivatives.differentiable import _eigenpair
+    from ecgjax.derivatives.levels import eigenpair
 
     H, change = np.diag([0.0, 2, 2]), np.array([[0.0, 1, 3], [1, 0, 0], [3, 0, 0]])
-    slope = jax.jacrev(lambda t: _eigenpair(np.eye(3), H + t * change, np.eye(3)[0])[1])(0.0)
+    slope = jax.jacrev(lambda t: eigenpair(np.eye(3), H + t * change, np.eye(3)[0])[1])(0.0)
     assert np.array(slope) == approx(np.array([0, -0.5, -1.5]))
 
 

@@ -8,11 +8,15 @@ import pytest
 from support import ION, approx, random_basis
 
 import ecgjax as ecg
-from ecgjax.integrals import algebra, polynomial
-from ecgjax.integrals.hamiltonian import Hamiltonian
-from ecgjax.matrices.functions import from_basis, layout_for, rows_of
+from ecgjax.integrals import algebra
+from ecgjax.integrals.hamiltonian import hamiltonian
+from ecgjax.kernels.evaluation import Staged
+from ecgjax.kernels.formula import Formula, Inputs, constants_of
+from ecgjax.kinds.functions import from_basis
+from ecgjax.kinds.two_vectors import with_second_vector
+from ecgjax.matrices.elements import Subspace, packed
 from ecgjax.optimize.descent import WhitenedObjective
-from ecgjax.optimize.objective import Energy
+from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector
 
 
@@ -49,23 +53,28 @@ def test_the_optimisers_gradient_for_two_roots():
     assert function.gradient() @ direction == approx(difference, rel=1e-5)
 
 
-def test_staged_kernel_gradient_equals_plain_grad(monkeypatch):
-    layout = layout_for(make_sector(ION, 1), 3)
-    operator, weights = Hamiltonian(layout, layout), [0.3, -1.2, 0.8]
-    constants = [1.0, 0.6, 0.3, -1.0, -2.0, 2.0]
-    bra, ket = rows_of(layout, from_basis(ION, random_basis(ION, 2, 3, seed=4)))[:2]
+@pytest.mark.parametrize("parity", [-1, 1], ids=["one vector", "two vectors"])
+def test_staged_kernel_gradient_equals_plain_grad(parity, monkeypatch):
+    sector = make_sector(ION, 1, parity=parity)
+    functions = from_basis(ION, random_basis(ION, 2, 3, seed=4))
+    if sector.unnatural:
+        functions = with_second_vector(functions, np.random.default_rng(0).normal(size=(2, 1, 2)))
+    basis = packed(Subspace(sector, functions))
+    operator, weights = hamiltonian(ION), [0.3, -1.2, 0.8]
+    formula = Formula(jax.tree.structure(operator), basis.layout, basis.layout)
+    constants = constants_of(operator).tolist()
+    bra, ket = basis.rows[:2]
 
     def in_stages(x, y):
-        slopes = operator.linearised(x, y, constants, one_loop=False)[1]
-        return operator.gradients(x, y, constants, weights, slopes, one_loop=False)
+        staged, inputs = Staged(formula, in_loops=False), Inputs(x, y, constants)
+        return staged.gradients(inputs, weights, staged.linearised(inputs)[1])
+
+    def whole(x, y):
+        return algebra.dot(formula.outputs(Inputs(list(x), list(y), constants)), weights)
 
     staged = jax.jit(in_stages)(list(bra[:, None]), list(ket[:, None]))
-    monkeypatch.setattr(polynomial, "value", polynomial.plain_value)
-    for rule in (algebra.reciprocal, algebra.inverse_root):
-        monkeypatch.setattr(type(rule), "__call__", lambda self, *arguments: self.fun(*arguments))
-    plain = jax.jit(jax.grad(lambda x, y: algebra.dot(operator.element(list(x), list(y), constants), weights), (0, 1)))(
-        bra, ket
-    )
+    monkeypatch.setattr(jax.custom_jvp, "__call__", lambda self, *arguments: self.fun(*arguments))
+    plain = jax.jit(jax.grad(whole, (0, 1)))(bra, ket)
     for mine, theirs in zip(staged, plain):
         assert np.ravel(mine) == approx(np.array(theirs[:-1]), rel=1e-10)
 

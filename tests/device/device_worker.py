@@ -10,8 +10,8 @@ import jax
 import ecgjax as ecg
 from ecgjax.cli import hosts
 from ecgjax.device.processes import fetch
-from ecgjax.matrices.functions import from_basis
-from ecgjax.optimize.objective import Energy
+from ecgjax.kinds.functions import from_basis
+from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector
 
 random_basis = runpy.run_path(str(Path(__file__).parent.parent / "support.py"))["random_basis"]

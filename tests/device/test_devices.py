@@ -32,11 +32,14 @@ from support import (
 import ecgjax as ecg
 from ecgjax.device import backends
 from ecgjax.device.programs import program
-from ecgjax.integrals.hamiltonian import Hamiltonian
-from ecgjax.integrals.multipole import Multipole
-from ecgjax.matrices.functions import from_basis, layout_for, permutation_maps
-from ecgjax.matrices.tiles import Parameters, kernel_for, tiles_per_call
-from ecgjax.optimize.objective import Energy
+from ecgjax.integrals.hamiltonian import hamiltonian
+from ecgjax.kernels.formula import Formula, constants_of
+from ecgjax.kernels.tiles import Parameters, Tiles, kernel_for, tiles_per_accelerator_call
+from ecgjax.kinds.functions import from_basis
+from ecgjax.kinds.layout import layout_for
+from ecgjax.matrices.coupling import multipole_operator
+from ecgjax.matrices.rows import permutation_maps
+from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector
 
 WORKER = [sys.executable, device_worker.__file__]
@@ -158,9 +161,11 @@ def test_a_device_that_runs_out_of_memory(monkeypatch):
 
 
 def test_the_batch_follows_from_the_memory():
-    operator = Hamiltonian(*[layout_for(make_sector(ecg.System("HD+")), 20)] * 2)
+    system = ecg.System("HD+")
+    layout = layout_for(make_sector(system), 20)
+    formula = Formula(jax.tree.structure(hamiltonian(system)), layout, layout)
     cards = [backends.Backend(tuple(jax.devices()), True, 2**power) for power in (30, 33, 36)]
-    tiles = [tiles_per_call(card, operator, 1000, with_slopes=True) for card in cards]
+    tiles = [tiles_per_accelerator_call(card, kernel_for(card, formula)) for card in cards]
     assert tiles == sorted(set(tiles))
 
 
@@ -192,7 +197,7 @@ def test_the_cache_is_kept_and_never_fails_a_run(tmp_path, request):
     for entry in entries:
         entry.write_bytes(b"damaged")
     assert evaluated(tmp_path) == first
-    assert all(entry.read_bytes() != b"damaged" for entry in entries if entry.exists())
+    assert all(entry.read_bytes() != b"damaged" for entry in entries)
     first_two = [entry.read_bytes() for entry in entries[:2]]
     for entry, foreign in zip(entries, reversed(first_two)):
         entry.write_bytes(foreign)
@@ -218,13 +223,14 @@ def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):
     system = ecg.System("H2")
     lower, upper = (make_sector(system, L, {"p": 0, "e": 0}) for L in (0, 1))
     ket, bra = layout_for(lower, 3), layout_for(upper, 3)
-    parameters = Parameters(np.ones(10), *permutation_maps(system, ket, upper.weights))
-    tiles = [parameters._replace(constants=np.ones(6)), np.ones(2, int), *np.ones((2, 2, bra.width, 16))]
-    hamiltonian, dipole = (kernel_for(backends.backend(), x) for x in (Hamiltonian(bra, bra), Multipole(bra, ket)))
-    for function, arguments in (
-        (hamiltonian.linearised, [parameters, *tiles[1:]]),
-        (dipole.gradients, [*tiles, np.ones((2, 2, 16, 16)), []]),
+    rows = np.ones((2, bra.width, 16))
+    for operator, layout, method, tiles in (
+        (hamiltonian(system), bra, "linearised", Tiles(rows, rows)),
+        (multipole_operator(system, "E1"), ket, "gradients", Tiles(rows, rows, np.ones((2, 2, 16, 16)))),
     ):
-        text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+        kernel = kernel_for(backends.backend(), Formula(jax.tree.structure(operator), bra, layout))
+        parameters = Parameters(constants_of(operator), *permutation_maps(system, layout, upper.weights))
+        exported = jax.export.export(jax.jit(getattr(kernel, method)), platforms=["cuda"])
+        text = exported(parameters, np.ones(2, int), tiles).mlir_module()
         assert "f64" in text and "xf32" not in text
         assert not re.search(r"custom_call|stablehlo\.(send|recv|infeed|outfeed)", text)

@@ -7,11 +7,13 @@ from support import approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.energy_corrections.momentum_basis import count_for_each, spanning
-from ecgjax.matrices.coupling import Coupling
+from ecgjax.integrals.algebra import Vector
+from ecgjax.integrals.dipole import Dipole
+from ecgjax.matrices.coupling import VELOCITY
 from ecgjax.matrices.eigenproblem import Eigenproblem
-from ecgjax.matrices.functions import rows_of
+from ecgjax.matrices.elements import Subspace, WaveFunction, matrices
 from ecgjax.properties.response_basis import dipole_sectors
-from ecgjax.properties.singular import WaveFunction
+from ecgjax.properties.singular import squared_momentum
 
 
 @pytest.mark.parametrize(("L", "K"), [(0, 0), (0, 2), pytest.param(2, 2, marks=pytest.mark.slow)])
@@ -19,13 +21,12 @@ def test_the_strengths_add_up_to_the_squared_momentum(L, K):
     system = ecg.System("HD+")
     state = ecg.evaluate(system, random_basis(system, 3, K), L=L)
     momentum, total = np.array([1.0, 0.3]), 0.0
+    psi = WaveFunction(state.sector, state.functions, state.coefficients)
     for sector in dipole_sectors(state.sector):
         functions = spanning(sector, state.sector, state.functions).sorted()
         assert functions.size <= 3 * count_for_each(state.sector, state.functions)
-        level = state.sector, state.functions, state.coefficients[:, None]
-        coupling = Coupling(sector, functions.highest_K, *level, "E1", np.tile(momentum, 2), gauge=1)
-        sources = coupling.sources(rows_of(coupling.layout, functions), functions.span(coupling.layout))
-        projections = np.asarray(sources)[: functions.size, 0]
+        in_both_gauges = matrices(Dipole(Vector(momentum), Vector(momentum)), Subspace(sector, functions), psi.subspace)
+        projections = in_both_gauges[VELOCITY] @ psi.c
         total += projections @ scipy.linalg.pinvh(Eigenproblem(sector, functions).S, rtol=1e-13) @ projections
-    expected = WaveFunction(state.sector, state.functions, state.coefficients, lambda: None).squared_momentum(momentum)
+    expected = squared_momentum(psi, momentum)
     assert total / (2 * L + 1) == approx(expected, rel=1e-5)

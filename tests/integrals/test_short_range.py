@@ -5,8 +5,8 @@ import pytest
 from explicit import norm, one_function, radial_rule, shell, slope, value
 from support import ION, approx
 
-from ecgjax.matrices.coupling import component
-from ecgjax.matrices.functions import from_basis
+from ecgjax.integrals.angular import component
+from ecgjax.kinds.functions import from_basis
 from ecgjax.spins.terms import SpinBlock, SpinTerm, spatial_source
 from ecgjax.system.coordinates import internal_coordinates
 from ecgjax.system.symmetry import make_sector
@@ -21,11 +21,17 @@ def ours(kind, a, b, L, L_ket, momentum=None):
     return reduced * norm(a, L) * norm(b, L_ket)
 
 
-@pytest.mark.parametrize(("L", "K", "unnatural"), [(0, (1, 2), 0), (1, (2, 1), 0), (1, (1, 0), 1)])
-def test_contact(L, K, unnatural):
-    a, b = (one_function(k, unnatural, seed) for seed, k in enumerate(K))
+@pytest.mark.parametrize(("L", "K"), [(0, (1, 2)), (1, (2, 1))])
+def test_contact(L, K):
+    a, b = (one_function(k, False, seed) for seed, k in enumerate(K))
     (expected,) = shell(a, b, L, *PAIR, np.zeros(1))
-    assert ours("contact", a, b, L, L) == approx(np.sqrt(2 * L + 1) * expected, rel=1e-9, abs=1e-13)
+    assert ours("contact", a, b, L, L) == approx(np.sqrt(2 * L + 1) * expected, rel=1e-9)
+
+
+def test_no_contact_with_two_vectors():
+    """Where two of three particles meet, both vectors are parallel."""
+    a, b = (one_function(K, True, seed) for seed, K in enumerate((1, 0)))
+    assert ours("contact", a, b, 1, 1) == approx(0, abs=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ecgjax.integrals.elementwise import elementwise
+from ecgjax.kernels.elementwise import elementwise
 
 X, Y = np.linspace(0.5, 2, 6).reshape(2, 3), np.array([0.3, 1.1, 2.0])
 

@@ -11,7 +11,7 @@ from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, approx, cli, cli_json, wri
 import ecgjax as ecg
 from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
-from ecgjax.optimize.objective import Energy
+from ecgjax.optimize.energy import Energy
 from ecgjax.runs.auxiliary import rough_levels
 from ecgjax.runs.progress import Progress
 from ecgjax.runs.run import Run

@@ -17,8 +17,8 @@ from support import COMMAND, HELIUM_JOB, cli_json, on_two_processes, random_basi
 import ecgjax as ecg
 from ecgjax.core import activity
 from ecgjax.device import backends, cache, host
-from ecgjax.matrices.functions import from_basis
-from ecgjax.optimize.objective import Energy
+from ecgjax.kinds.functions import from_basis
+from ecgjax.optimize.energy import Energy
 from ecgjax.plans import errands
 from ecgjax.plans.plan import Plan
 from ecgjax.runs.progress import Progress

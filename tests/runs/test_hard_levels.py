@@ -10,8 +10,8 @@ from support import FAILING, HELIUM_1S, HELIUM_2S, approx, cli, cli_json, line_b
 import ecgjax as ecg
 from ecgjax.core.tables import rounded
 from ecgjax.estimates.convergence import estimated_error
-from ecgjax.matrices.functions import from_basis
-from ecgjax.optimize.objective import Energy
+from ecgjax.kinds.functions import from_basis
+from ecgjax.optimize.energy import Energy
 from ecgjax.runs import auxiliary
 from ecgjax.runs.progress import Progress
 from ecgjax.system.symmetry import make_sector

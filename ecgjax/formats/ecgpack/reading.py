@@ -7,8 +7,8 @@ import numpy as np
 from ...core import limits
 from ...core.errors import EcgError, located
 from ...device.resources import require_memory
+from ...kinds.functions import from_basis
 from ...matrices.eigenproblem import Eigenproblem
-from ...matrices.functions import from_basis
 from ...system.basis import Basis
 from ...system.symmetry import Sector
 from ..record import FileContent, Record

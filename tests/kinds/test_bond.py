@@ -1,15 +1,21 @@
 """Functions on the bond take the fast integrals, which must equal the general ones that the quadratures confirm."""
 
+import jax
 import numpy as np
 import pytest
 from support import approx, random_basis
 
 import ecgjax as ecg
-from ecgjax.integrals import splitting
-from ecgjax.matrices.assembly import Cotangents, symmetric
-from ecgjax.matrices.coupling import Coupling
-from ecgjax.matrices.eigenproblem import hamiltonian
-from ecgjax.matrices.functions import Span, factorised, from_basis, layout_for, rows_of
+from ecgjax.integrals.hamiltonian import hamiltonian
+from ecgjax.kernels import splitting
+from ecgjax.kernels.batching import batched
+from ecgjax.kernels.formula import Formula, Inputs
+from ecgjax.kinds.functions import factorised, from_basis
+from ecgjax.kinds.layout import Span
+from ecgjax.matrices.assembly import Cotangents
+from ecgjax.matrices.coupling import multipole_operator
+from ecgjax.matrices.elements import Subspace, assembler_for, packed
+from ecgjax.matrices.tiling import Tiling, symmetric
 from ecgjax.system.symmetry import make_sector
 
 ION = ecg.System("HD+")
@@ -29,12 +35,12 @@ def mostly_on_the_bond(size, highest_K, vectors):
 def test_matrices_and_gradient(L, parity, backend, monkeypatch):
     monkeypatch.setenv("ECGJAX_BACKEND", backend)
     sector, size = make_sector(ION, L, parity=parity), 40
-    functions, layout = mostly_on_the_bond(size, 3, 1 + sector.unnatural), layout_for(sector, 3)
-    rows, assembler = rows_of(layout, functions), hamiltonian(sector, layout)
+    basis = packed(Subspace(sector, mostly_on_the_bond(size, 3, 1 + sector.unnatural)))
+    layout, rows, assembler = basis.layout, basis.rows, assembler_for(hamiltonian(ION), basis, basis)
     c = np.random.default_rng(0).normal(size=(len(rows), 1))
-    assert functions.span(layout) == (size, 3)
+    assert basis.span == (size, 3)
     found = []
-    for tiling in (symmetric(functions.span(layout)), symmetric(Span(size, size))):
+    for tiling in (symmetric(basis.span), symmetric(Span(size, size))):
         gradient = np.array(assembler.gradient(None, rows, rows, tiling, Cotangents(c, np.ones((3, 1)), c)))
         gradient[3:, layout.triangle] = 0  # across the bond
         found.append((np.array(assembler.matrices(rows, rows, tiling)), gradient))
@@ -44,10 +50,10 @@ def test_matrices_and_gradient(L, parity, backend, monkeypatch):
 
 
 def test_the_dipole():
-    upper, lower, functions = make_sector(ION, 1), make_sector(ION, 0), mostly_on_the_bond(24, 3, 1)
-    coupling = Coupling(upper, 3, lower, functions)
-    rows = rows_of(coupling.layout, functions)
-    fast, general = (np.array(coupling.matrices(rows, Span(24, free))) for free in (3, 24))
+    upper, lower = (packed(Subspace(make_sector(ION, L), mostly_on_the_bond(24, 3, 1))) for L in (1, 0))
+    assembler = assembler_for(multipole_operator(ION, "E1"), upper, lower)
+    tilings = [Tiling(Span(24, general), lower.span) for general in (3, 24)]
+    fast, general = (np.array(assembler.matrices(upper.rows, lower.rows, tiling)) for tiling in tilings)
     assert fast == approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
 
 
@@ -64,16 +70,13 @@ def test_a_default_run_stays_on_the_bond_but_for_its_pi_admixture(tmp_path):
 
 
 def test_a_kernel_in_stages_equals_the_whole(monkeypatch):
-    from ecgjax.integrals.batching import batched
-    from ecgjax.integrals.hamiltonian import Hamiltonian
-
-    layout = layout_for(make_sector(ION, 1), 3)
-    rows = np.array(rows_of(layout, mostly_on_the_bond(16, 3, 1)))
-    arguments = list(rows[8:16].T), list(rows[15:7:-1].T), [1.0, 0.5, 0.2, -1.0, -1.0, 1.0]
-    element = Hamiltonian(layout, layout, on_bond=True).element
-    whole, counts, stages = batched(element, one_loop=False)(*arguments), [], splitting._stages
+    basis = packed(Subspace(make_sector(ION, 1), mostly_on_the_bond(16, 3, 1)))
+    rows = np.array(basis.rows)
+    inputs = Inputs(list(rows[8:16].T), list(rows[15:7:-1].T), [1.0, 0.5, 0.2, -1.0, -1.0, 1.0])
+    outputs = Formula(jax.tree.structure(hamiltonian(ION)), basis.layout, basis.layout).specialised().outputs
+    whole, counts, stages = batched(outputs, in_loops=False)(inputs), [], splitting._stages
     monkeypatch.setattr(splitting, "_LONGEST_WHOLE", 0)
     monkeypatch.setattr(splitting, "_LONGEST", 220)
     monkeypatch.setattr(splitting, "_stages", lambda program: counts.append(len(stages(program))) or stages(program))
-    assert np.array(batched(element, one_loop=True)(*arguments)) == approx(np.array(whole), rel=1e-12)
+    assert np.array(batched(outputs, in_loops=True)(inputs)) == approx(np.array(whole), rel=1e-12)
     assert counts[0] > 2
