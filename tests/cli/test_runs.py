@@ -42,7 +42,8 @@ def test_report_and_properties(tmp_path):
     more += '[states.P]\nL = 1\nstart = "out/S.json"\n[[transitions]]\ninitial = "S"\nfinal = "P"\n'
     job = written(tmp_path / "job.toml", HELIUM_JOB.replace("size = 12", "size = 24") + more)
     report = cli_json("run", job, "--out", tmp_path / "out")
-    (line,), S = report["transitions"], report["states"]["S"]
+    (line,) = report["transitions"]
+    S = report["states"]["S"]
     assert line["delta_e"] == approx(-0.78, abs=2e-3)
     assert (line["oscillator_strength"], line["einstein_a"]) == approx((0.276, 1.8e9), rel=0.1)
     assert (S["polarizability"], S["dipole_squared"]) == approx((1.383, 2.257), rel=0.05)
@@ -56,11 +57,13 @@ class Killed(BaseException):
 
 
 def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
-    unbroken, calls = energy_of(job, tmp_path / "whole"), [0]
+    unbroken = energy_of(job, tmp_path / "whole")
+    calls = 0
 
     def die_now_and_then(*arguments, step=Objective.step):
-        calls[0] += 1
-        if calls[0] % 53 == 0:
+        nonlocal calls
+        calls += 1
+        if calls % 53 == 0:
             raise Killed
         return step(*arguments)
 
@@ -72,13 +75,14 @@ def test_cut_off_again_and_again_inside_moves(job, tmp_path, monkeypatch):
             break
         except Killed:
             assert "resume" in json.loads((tmp_path / "broken" / "S.json").read_text())
-    assert calls[0] > 5 * 53
+    assert calls > 5 * 53
     assert resumed == unbroken
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_signals(tmp_path, number):
-    job, out = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "14")), tmp_path / "out"
+    job = written(tmp_path / "job.toml", HELIUM_JOB.replace("12", "14"))
+    out = tmp_path / "out"
     with subprocess.Popen(
         [*command_after("signal.signal(signal.SIGINT, signal.default_int_handler)"), "run", job, "--out", out],
         stderr=subprocess.PIPE,
@@ -100,11 +104,13 @@ def test_signals(tmp_path, number):
 
 def test_a_finished_run_is_kept_and_a_larger_size_extends_it(job, tmp_path):
     out = tmp_path / "out"
-    first, before = energy_of(job, out), contents(out)
+    first = energy_of(job, out)
+    before = contents(out)
     assert energy_of(job, out) == first and contents(out) == before
     history = ecg.load(out / "S.json").history
     assert energy_of(written(job, HELIUM_JOB.replace("12", "16")), out) < first
-    extended, before = ecg.load(out / "S.json"), contents(out)
+    extended = ecg.load(out / "S.json")
+    before = contents(out)
     assert extended.size == 16 and extended.history[: len(history)] == history
     report = cli_json("run", written(job, HELIUM_JOB), "--out", out)
     assert "kept the stored basis" in report["warnings"][0] and contents(out) == before
@@ -144,7 +150,8 @@ def test_more_roots_optimise_the_stored_basis_again_and_fewer_keep_it(helium, tm
     ],
 )
 def test_another_problem_is_refused_and_overwrites_nothing(job, tmp_path, changes):
-    out, text = tmp_path / "out", HELIUM_JOB.replace("12", "3")
+    out = tmp_path / "out"
+    text = HELIUM_JOB.replace("12", "3")
     energy_of(written(job, text), out)
     before = contents(out)
     for old, new in changes.items():
@@ -164,7 +171,8 @@ def test_a_damaged_checkpoint_is_not_overwritten(job, tmp_path):
 def test_a_full_disk_leaves_the_checkpoint_whole(job, tmp_path):
     out = tmp_path / "out"
     energy_of(job, out)
-    before, limit = contents(out), os.path.getsize(out / "S.json")
+    before = contents(out)
+    limit = os.path.getsize(out / "S.json")
     result = subprocess.run(
         [
             *command_after(f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))"),

@@ -11,7 +11,8 @@ from ecgjax.runs.run import Run
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds.binding import binding
 
-HYDROGEN, PS2 = ecg.System("H", {"p": "inf"}), ecg.System("Ps2")
+HYDROGEN = ecg.System("H", {"p": "inf"})
+PS2 = ecg.System("Ps2")
 H_MINUS_3PE = -0.125355451243
 H2 = ecg.System("H2")
 
@@ -37,10 +38,12 @@ def test_it_has_lines_properties_and_derivatives(helium, he_3pe, he_p):
     line = ecg.transition(he_3pe, odd)
     assert line.wavelength == approx(32.03, abs=0.02) and line.gauge_disagreement < 0.02
     assert ecg.transition(he_3pe, he_p).forbidden == "spin"
-    values = ecg.pair_values(he_3pe, "alpha", "e"), ecg.pair_values(he_3pe, "e", "e")
-    assert -4 * values[0].moments[-1] + values[1].moments[-1] == approx(2 * he_3pe.energy, rel=1e-8)
+    attraction = -4 * ecg.pair_values(he_3pe, "alpha", "e").moments[-1]
+    repulsion = ecg.pair_values(he_3pe, "e", "e").moments[-1]
+    assert attraction + repulsion == approx(2 * he_3pe.energy, rel=1e-8)
     assert np.array(ecg.transition_dipole(he_3pe, odd)) == approx([line.length, line.velocity], rel=1e-8)
-    assert "parity $+1$" in [x.get_text() for x in ecg.plot.levels([he_3pe, odd]).axes[0].get_xticklabels()][1]
+    labels = ecg.plot.levels([he_3pe, odd]).axes[0].get_xticklabels()
+    assert "parity $+1$" in labels[1].get_text()
 
 
 def test_only_what_needs_it_is_written_as_version_2(he_3pe, he_p, tmp_path):
@@ -57,7 +60,9 @@ def test_a_checkpoint_of_format_version_2_resumes(tmp_path):
 
 
 def test_the_two_charge_parities_span_the_problem_without_one():
-    basis, spins, swap = random_basis(PS2, 3), {"e": 0, "e+": 0}, [2, 3, 0, 1]
+    basis = random_basis(PS2, 3)
+    spins = {"e": 0, "e+": 0}
+    swap = [2, 3, 0, 1]
     doubled = basis + ecg.Basis(basis.A[:, swap][:, :, swap], basis.u[:, swap], basis.K)
     even, odd = (ecg.evaluate(PS2, basis, spins=spins, charge_parity=sign) for sign in (1, -1))
     whole = ecg.evaluate(PS2, doubled, spins=spins)
@@ -65,7 +70,8 @@ def test_the_two_charge_parities_span_the_problem_without_one():
     assert [whole.with_root(k).energy for k in range(6)] == approx(split, rel=1e-9)
     lines = [ecg.transition(even, ecg.evaluate(PS2, basis, L=1, spins=spins, charge_parity=x)) for x in (1, -1)]
     assert lines[0].forbidden == "charge_parity" and lines[1].length > 1e-3
-    assert binding(make_sector(PS2, 0, spins, charge_parity=-1), 0, -0.4, None, "none", Run()).lowest.energy == -0.3125
+    odd_sector = make_sector(PS2, 0, spins, charge_parity=-1)
+    assert binding(odd_sector, 0, -0.4, None, "none", Run()).lowest.energy == -0.3125
     with pytest.raises(ecg.EcgError, match="antisystem|antiparticle"):
         ecg.solve("He", charge_parity=1)
 
@@ -112,7 +118,8 @@ def test_the_werner_line():
 def test_quadrupole_lines_of_h2(L, v, rate, limit):
     line = line_between(H2, {"L": L}, {"L": L + 2, "v": v}, "E2", size=400)
     assert within("A", line.einstein_a / rate - 1, limit)
-    assert not v or within("gauges", line.gauge_disagreement, 0.01)
+    if v:
+        assert within("gauges", line.gauge_disagreement, 0.01)
 
 
 @pytest.mark.slow

@@ -16,9 +16,16 @@ from ecgjax.runs.run import Run
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds.binding import binding
 
-SPECTRUM = (
-    '[system]\nname = "He"\nmasses = { alpha = inf }\n[spectrum]\nL = "0..1"\nroots = 2\nsize = 20\npartners = false\n'
-)
+SPECTRUM = """[system]
+name = "He"
+masses = { alpha = inf }
+
+[spectrum]
+L = "0..1"
+roots = 2
+size = 20
+partners = false
+"""
 
 
 @pytest.fixture(scope="module")
@@ -35,8 +42,12 @@ def lines(folder, helium):
 
 def test_forbidden_lines_name_their_rule(helium, he_s, he_p):
     basis = random_basis(helium, 3)
-    others = {"parity": he_s.with_root(1), "L": ecg.evaluate(helium, basis, L=3, spins={"e": 0})}
-    for rule, other in (others | {"spin": ecg.evaluate(helium, basis, L=1, spins={"e": 1})}).items():
+    others = {
+        "parity": he_s.with_root(1),
+        "L": ecg.evaluate(helium, basis, L=3, spins={"e": 0}),
+        "spin": ecg.evaluate(helium, basis, L=1, spins={"e": 1}),
+    }
+    for rule, other in others.items():
         line = ecg.transition(he_s, other)
         assert (line.forbidden, line.length, line.velocity, line.einstein_a) == (rule, 0, 0, 0)
         assert rule in line.note and not np.any(list(line.components().values()))
@@ -46,7 +57,8 @@ def test_forbidden_lines_name_their_rule(helium, he_s, he_p):
 
 def test_strengths_do_not_depend_on_which_state_is_initial():
     he_s, he_p = ecg.load("He_1S"), ecg.load("He_2P")
-    up, down = ecg.transition(he_s, he_p), ecg.transition(he_p, he_s)
+    up = ecg.transition(he_s, he_p)
+    down = ecg.transition(he_p, he_s)
     assert up.delta_e == -down.delta_e < 0
     assert (up.oscillator_strength, up.einstein_a) == approx((down.oscillator_strength, down.einstein_a))
     assert up.oscillator_strength == approx(0.2761647, rel=1e-2) and 0 < up.gauge_disagreement < 1e-2
@@ -74,8 +86,10 @@ def test_units():
 )
 def test_the_threshold_open_to_a_symmetry(system, L, spins, threshold):
     sector = make_sector(ecg.System(system), L, spins)
-    assert binding(sector, 0, threshold - 1e-3, 1e-9, "none", Run()).lowest.energy == approx(threshold, abs=1e-5)
-    assert [binding(sector, 0, threshold + step, 1e-9, "none", Run()).bound for step in (-1e-3, 1e-3)] == [True, False]
+    below = binding(sector, 0, threshold - 1e-3, 1e-9, "none", Run())
+    above = binding(sector, 0, threshold + 1e-3, 1e-9, "none", Run())
+    assert below.lowest.energy == approx(threshold, abs=1e-5)
+    assert (below.bound, above.bound) == (True, False)
 
 
 def test_a_large_fragment_is_optimised_or_said_to_be_unknown(helium):
@@ -96,7 +110,8 @@ def test_levels_lines_and_lifetimes(lines):
 
 
 def test_a_root_above_its_threshold_is_no_level(he_s, he_p):
-    listing = ecg.LineList([he_s, he_p, continuum := he_p.with_root(20)])
+    continuum = he_p.with_root(20)
+    listing = ecg.LineList([he_s, he_p, continuum])
     assert listing.unbound == [continuum] and len(listing.lines) == 1
     assert continuum.threshold.energy == -2 and "NO" in repr(listing)
     with pytest.raises(ecg.EcgError, match="count twice"):
@@ -133,7 +148,8 @@ def test_names_stay_text(he_s, he_p, tmp_path):
 
 def test_pictures_show_the_data(lines, he_s):
     assert len(ecg.plot.levels(lines).axes[0].lines) == 8 + 8 * 7 // 2
-    heights = [stick[1, 1] for branch in ecg.plot.sticks(lines).axes[0].collections for stick in branch.get_segments()]
+    branches = ecg.plot.sticks(lines).axes[0].collections
+    heights = [stick[1, 1] for branch in branches for stick in branch.get_segments()]
     assert sorted(heights) == sorted(line.oscillator_strength for line in lines.lines)
     assert ecg.plot.convergence(he_s).axes[0].lines[0].get_xdata()[-1] == 30
     for curve in ecg.plot.distributions(he_s).axes[0].lines:
@@ -142,7 +158,9 @@ def test_pictures_show_the_data(lines, he_s):
 
 @pytest.mark.parametrize("picture", ["levels", "sticks", "convergence", "distributions"])
 def test_pictures_from_the_command_line(folder, tmp_path, picture):
-    files = [folder / "L0_e0.json"] + [folder / "L1_e0.json", "--all-roots"] * (picture != "distributions")
+    files = [folder / "L0_e0.json"]
+    if picture != "distributions":
+        files += [folder / "L1_e0.json", "--all-roots"]
     assert cli("plot", picture, *files, "--out", tmp_path / "picture.svg")[0] == 0
     assert "<svg" in (tmp_path / "picture.svg").read_text()
 
@@ -172,4 +190,5 @@ def test_figures_for_a_paper(lines, he_s, tmp_path):
     picture = ecg.plot.distributions(he_s, tmp_path / "he.pdf", unit="pm", size=(3.4, 2.5))
     assert tuple(picture.get_size_inches()) == (3.4, 2.5)
     assert len({line.get_linestyle() for line in picture.axes[0].lines}) == 2
-    assert b"/FontFile2" in (pdf := (tmp_path / "he.pdf").read_bytes()) and b"/Type3" not in pdf
+    pdf = (tmp_path / "he.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf

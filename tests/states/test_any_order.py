@@ -1,6 +1,6 @@
 """Every public function gives the same number, or our own error, in any order of the particles with any one clamped."""
 
-import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ SYSTEMS = [["alpha", "e", "e"], ["helion", "e", "e"], ["p", "e"], ["mu+", "e"], 
 
 
 def outcomes(s, p):
+    """By their place in this list, without those that are refused."""
     first, second = sorted(particle.name for particle in s.system.particles)[-2:]
     measures = [
         lambda: s.energy,
@@ -34,11 +35,11 @@ def outcomes(s, p):
         lambda: ecg.fine_structure(p, **QUIET).sublevels[0].shift,
         lambda: ecg.annihilation_rate(s, **QUIET),
     ]
-    for measure in measures:
-        try:
-            yield measure()
-        except ecg.EcgError:
-            yield math.nan
+    found = {}
+    for place, measure in enumerate(measures):
+        with suppress(ecg.EcgError):
+            found[place] = measure()
+    return found
 
 
 @settings(max_examples=10)
@@ -46,13 +47,15 @@ def outcomes(s, p):
 def test_stored_bases(data):
     names = data.draw(st.sampled_from(SYSTEMS))
     order = data.draw(st.permutations(range(len(names))))
-    masses = {data.draw(st.sampled_from([name for name in names if names.count(name) == 1])): "inf"}
-    usual, shuffled = ecg.System(names, masses), ecg.System([names[k] for k in order], masses)
+    single = [name for name in names if names.count(name) == 1]
+    clamped = data.draw(st.sampled_from(single))
+    usual = ecg.System(names, {clamped: "inf"})
+    shuffled = ecg.System([names[k] for k in order], {clamped: "inf"})
     spins = {"e": 0} if len(names) == 3 else None
     states = [ecg.solve(usual, L, spins, 10, **QUIET) for L in (0, 1)]
     expected = [ecg.evaluate(usual, x.basis, L=x.L, spins=spins) for x in states]
     moved = [ecg.evaluate(shuffled, reordered(x.basis, order), L=x.L, spins=spins) for x in states]
-    assert list(outcomes(*moved)) == approx(list(outcomes(*expected)), rel=1e-6, abs=1e-14, nan_ok=True)
+    assert outcomes(*moved) == approx(outcomes(*expected), rel=1e-6, abs=1e-14)
     assert ecg.transition(moved[0], expected[1]).length == approx(ecg.transition(*expected).length, rel=1e-8)
 
 

@@ -12,8 +12,9 @@ U = [[-1, 1]]
 
 
 def tempered(system, L, root=0):
-    exponents = 1e-4 * 1.75 ** np.arange(42 if L == 0 else 26)[:, None, None]
-    basis = ecg.Basis.from_coordinates(system, U, exponents, np.ones((len(exponents), 1)), np.zeros(len(exponents)))
+    size = 42 if L == 0 else 26
+    exponents = 1e-4 * 1.75 ** np.arange(size)[:, None, None]
+    basis = ecg.Basis.from_coordinates(system, U, exponents, np.ones((size, 1)), np.zeros(size))
     return ecg.evaluate(system, basis, L=L, root=root)
 
 
@@ -34,14 +35,18 @@ def test_lyman_alpha():
 def test_an_ion_with_recoil_has_its_dipole_about_the_centre_of_mass():
     ion = ecg.System([ecg.Particle("N", 3.0, 2, 0), "e"])
     s, p = tempered(ion, 0), tempered(ion, 1)
-    reduced, charge = 3 / 4, (3 + 2) / 4
+    reduced = 3 / 4
+    charge = (3 + 2) / 4
     assert s.energy == approx(-2 * reduced, abs=1e-8)
     assert ecg.transition(s, p).length == approx(charge / (2 * reduced) * np.sqrt(3) * 128 * np.sqrt(2) / 243, rel=1e-6)
 
 
 def test_one_function_with_K_40():
-    K, L, a = 40, 6, 0.7
-    basis, n = ecg.Basis.from_coordinates(CLAMPED, U, [[[a]]], [[1]], [K]), 2 * K + L
+    K = 40
+    L = 6
+    a = 0.7
+    n = 2 * K + L
+    basis = ecg.Basis.from_coordinates(CLAMPED, U, [[[a]]], [[1]], [K])
     kinetic = a / 2 * ((n * n + L * (L + 1)) / (n + 0.5) - 2 * n + n + 1.5)
     inverse_distance = np.sqrt(a) * special.gamma(n + 1) / special.gamma(n + 1.5)
     state = ecg.evaluate(CLAMPED, basis, L=L)

@@ -51,12 +51,10 @@ def test_atoms(names, energies, within, f, f_within):
 
 
 def test_each_is_listed_and_has_its_job():
-    jobs = {
-        name: job
-        for job in map(read_job, (ROOT / "examples" / "shipped").glob("*.toml"))
-        for name in job.states
-        if name != "X"
-    }
+    jobs = {}
+    for path in (ROOT / "examples" / "shipped").glob("*.toml"):
+        job = read_job(path)
+        jobs |= {name: job for name in job.states if name != "X"}
     jobs |= {f"H2_IR_L{L}": read_job(ROOT / "examples" / "h2_infrared.toml") for L in range(4)}
     assert sorted(jobs) == ecg.shipped() == list(cli_json("list")["states"])
     assert all(library.read(name).record.sector.system == job.system for name, job in jobs.items())
@@ -75,13 +73,12 @@ def test_the_werner_line():
     assert line.oscillator_strength == approx(2.380e-2, rel=0.03)
 
 
-def test_the_infrared_lines():
+@pytest.mark.parametrize(
+    ("upper_v", "upper_L", "lower_L", "multipole", "rate", "limit"),
+    [(0, 2, 0, "E2", 2.943e-11, 0.01), (1, 3, 1, "E2", 3.470e-7, 0.02), (1, 2, 2, "M1", 2.141e-9, 0.1)],
+)
+def test_the_infrared_lines(upper_v, upper_L, lower_L, multipole, rate, limit):
     """Against Roueff et al., whose nuclei move adiabatically."""
-    bases = [ecg.load(f"H2_IR_L{L}") for L in range(4)]
-    for upper, lower, multipole, rate, limit in [
-        ((0, 2), (0, 0), "E2", 2.943e-11, 0.01),
-        ((1, 3), (0, 1), "E2", 3.470e-7, 0.02),
-        ((1, 2), (0, 2), "M1", 2.141e-9, 0.1),
-    ]:
-        line = ecg.transition(*(bases[L].with_root(v) for v, L in (upper, lower)), multipole)
-        assert line.einstein_a == approx(rate, rel=limit)
+    upper = ecg.load(f"H2_IR_L{upper_L}").with_root(upper_v)
+    lower = ecg.load(f"H2_IR_L{lower_L}").with_root(0)
+    assert ecg.transition(upper, lower, multipole).einstein_a == approx(rate, rel=limit)

@@ -55,8 +55,8 @@ def test_100_functions(label, system, symmetry, reference, limit):
         ("ppmu", {"L": 1, "spins": {"p": 1}}, 1e-6),
         (["alpha", "mu", "e"], {}, 1e-6),
         ("He", {"L": 4, "spins": {"e": 1}}, 1e-6),
-    ]
-    + [("Ps2", {"spins": {"e": 0, "e+": 0}}, 2e-5)],
+        ("Ps2", {"spins": {"e": 0, "e+": 0}}, 2e-5),
+    ],
     ids=["dtmu", "ppmu", "muonic He", "He L=4", "Ps2"],
 )
 def test_100_functions_against_200_where_there_is_no_reference(system, symmetry, limit):
@@ -74,7 +74,8 @@ def test_helium_line(seed):
 def test_helium_polarisability_sum_rules_and_field():
     s = ecg.solve(HELIUM, 0, {"e": 0}, 150, progress=False)
     response = ecg.response(s, progress=False)
-    alpha, rules = response.polarizability().scalar, response.sum_rules()
+    alpha = response.polarizability().scalar
+    rules = response.sum_rules()
     shift = ecg.energy_in_field(s, 1e-3, blocks=response) - s.energy
     checks = [
         within("He polarisability", alpha / 1.383192174 - 1, 1e-5),
@@ -86,9 +87,8 @@ def test_helium_polarisability_sum_rules_and_field():
 
 
 def test_h2_plus_polarisability_and_sum_rules():
-    response = ecg.response(
-        ecg.solve(ecg.System("H2+", {"p": 1836.15267247}), 0, {"p": 0}, progress=False), progress=False
-    )
+    state = ecg.solve(ecg.System("H2+", {"p": 1836.15267247}), 0, {"p": 0}, progress=False)
+    response = ecg.response(state, progress=False)
     rules = response.sum_rules()
     checks = [
         within("H2+ polarisability", response.polarizability().scalar / 3.1687258 - 1, 1e-5),
@@ -121,7 +121,8 @@ def test_lyman_oscillator_strengths():
         tables = [{"L": L, "root": root} for L, root in partners]
         return ecg.solve(H2, L, {"p": p, "e": 0}, root=root, partners=tables, progress=False)
 
-    para, ortho = level(0, 0, 0, (1, 0), (1, 1)), level(1, 1, 0, (0, 0), (2, 0))
+    para = level(0, 0, 0, (1, 0), (1, 1))
+    ortho = level(1, 1, 0, (0, 0), (2, 0))
     lines = {
         "0-0 R(0)": (para, level(1, 0, 0, (0, 0)), 1.665e-3),
         "0-0 P(1)": (ortho, level(0, 1, 0, (1, 0)), 5.739e-4),
