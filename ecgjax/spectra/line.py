@@ -27,8 +27,8 @@ _EQUAL = 1e-11  # energies that differ by less than this share count as equal; c
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
 
-class Gauges(NamedTuple):
-    """A reduced element with its sign, or its error. `momentum` is ΔE times that of the velocity gauge."""
+class ReducedElements(NamedTuple):
+    """With their signs, or else their errors. `momentum` is ΔE times the element of the velocity gauge."""
 
     length: float = 0.0
     momentum: float = 0.0
@@ -49,9 +49,9 @@ class Transition(Result):
     initial: State
     final: State
     forbidden: str | None
-    _reduced: Gauges = Gauges()
+    _reduced: ReducedElements = ReducedElements()
     multipole: str = "E1"
-    _errors: Callable[[], Gauges] = field(default=Gauges, compare=False)
+    _errors: Callable[[], ReducedElements] = field(default=ReducedElements, compare=False)
     corrections: Corrections | None = None
     multiplet: tuple[Component, ...] | None = None
 

@@ -111,7 +111,7 @@ class LineList(Result):
         self._resolved = ResolvedList(structures, self.lines, self.energy)
 
     @property
-    def _states(self) -> list[State]:
+    def _all_states(self) -> list[State]:
         return [*self.levels, *self.unbound]
 
     def energy(self, level: State) -> float:
@@ -122,7 +122,7 @@ class LineList(Result):
 
     def _height(self, level: State, unit: str = "hartree") -> float:
         """Above the lowest level."""
-        return units.convert(self.energy(level) - self.energy(self._states[0]), unit)
+        return units.convert(self.energy(level) - self.energy(self._all_states[0]), unit)
 
     def _height_error(self, level: State) -> float:
         if level not in self._corrections:
@@ -142,7 +142,7 @@ class LineList(Result):
         return partition.highest_temperature(self.levels, [self._height(level) for level in self.levels])
 
     def __getitem__(self, name: str) -> State:
-        named = {state.name: state for state in self._states}
+        named = {state.name: state for state in self._all_states}
         return named[choice(name, named, "level")]
 
     def lifetime(self, level: State | str) -> float:
@@ -172,7 +172,7 @@ class LineList(Result):
 
     def level_rows(self) -> list[dict[str, Json]]:
         """A row for each state, as in levels.csv; `pandas.DataFrame` takes it."""
-        return self._level_facts().rows(self._states)
+        return self._level_facts().rows(self._all_states)
 
     def line_rows(self) -> list[dict[str, Json]]:
         """A row for each line, as in lines.csv."""
@@ -181,7 +181,7 @@ class LineList(Result):
     def save_csv(self, folder: PathLike) -> None:
         """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv."""
         self._warn_of_guessed_spins()
-        texts = {"levels": self._level_facts().csv(self._states), "lines": line_facts().csv(self.lines)}
+        texts = {"levels": self._level_facts().csv(self._all_states), "lines": line_facts().csv(self.lines)}
         if self.resolve is not None:
             texts["sublevels"] = SUBLEVEL_FACTS.csv(self._resolved.sublevels)
             texts["components"] = EMISSION_FACTS.csv(self._resolved.emissions)
@@ -243,10 +243,10 @@ class LineList(Result):
     # For the other parts of the package.
 
     def level_table(self) -> Table:
-        notes = table_notes(self._states)
+        notes = table_notes(self._all_states)
         if self._corrections:
             notes.append("the column cm⁻¹ uses corrected energies")
-        return self._level_facts().table(self._states, notes)
+        return self._level_facts().table(self._all_states, notes)
 
     def tables(self) -> list[Table]:
         notes = []

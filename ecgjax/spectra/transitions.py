@@ -21,7 +21,7 @@ from ..states.alignment import aligned_record
 from ..states.state import State, require_state
 from ..system.moments import Moments
 from . import options
-from .line import Gauges, Transition
+from .line import ReducedElements, Transition
 from .multiplets import Unresolved, components
 from .selection import Ends, forbidding_rule, in_system_of
 
@@ -88,9 +88,9 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
     def all_errors() -> Reals:
         return np.hypot(_errors_from(initials, on_initials), _errors_from(finals, on_finals))
 
-    def errors_of(index: int) -> Gauges:
+    def errors_of(index: int) -> ReducedElements:
         length, momentum = all_errors()[index]
-        return Gauges(length, momentum)
+        return ReducedElements(length, momentum)
 
     lines = []
     for index, (initial, final) in enumerate(zip(initials, finals)):
@@ -103,7 +103,7 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
             final,
             forbidden=None,
             multipole=multipole,
-            _reduced=Gauges(length, momentum),
+            _reduced=ReducedElements(length, momentum),
             _errors=functools.partial(errors_of, index),
         )
         lines.append(line)
