@@ -17,7 +17,7 @@ from jax.interpreters import ad, batching, mlir
 from ..core.arrays import Array
 from .splitting import Flat, in_stages
 
-_EMPTY, _ARGUMENTS, _RESULTS = 0.0, 1.0, 2.0
+_EMPTY, _ARGUMENTS, _RESULTS = 0.0, 1.0, 2.0  # the tags of `_in_one_loop`
 
 
 def elementwise(function: Callable[..., Any], *arguments: object) -> Any:
@@ -44,22 +44,27 @@ def _in_one_loop(function: Flat, arrays: list[Array]) -> list[Array]:
     the tag the outcome is the same in any order of reduction; LLVM folds the tag and the second copy away.
     """
     function = jax.jit(function)  # as a call, or one of StableHLO's rewrites searches every path through it
-    kinds = [result.dtype for result in jax.eval_shape(function, *map(_scalar_like, arrays))]
+    types = [result.dtype for result in jax.eval_shape(function, *map(_scalar_like, arrays))]
     shape = jnp.broadcast_shapes(*map(jnp.shape, arrays))
-    spare = [0.0] * max(0, len(kinds) - len(arrays))
-    operands = [jnp.broadcast_to(jnp.asarray(a, float), (2, *shape)) for a in (_ARGUMENTS, *arrays, *spare)]
+    # A reduction has as many results as operands. The tag is the first of both.
+    width = max(len(arrays), len(types))
+    entries = [_ARGUMENTS, *arrays] + [0.0] * (width - len(arrays))
+    operands = [jnp.broadcast_to(jnp.asarray(entry, float), (2, *shape)) for entry in entries]
 
     def combine(left: list[Array], right: list[Array]) -> list[Array]:
-        results = [_RESULTS, *function(*(value.astype(like.dtype) for value, like in zip(right[1:], arrays)))]
-        results += [0.0] * (len(right) - len(results))
-        fresh, empty = right[0] == _ARGUMENTS, right[0] == _EMPTY
-        return [
-            lax.select(fresh, jnp.asarray(new, old.dtype), lax.select(empty, kept, old))
-            for new, kept, old in zip(results, left, right)
-        ]
+        tag, *values = right
+        arguments = [value.astype(array.dtype) for value, array in zip(values, arrays)]
+        results = [_RESULTS, *function(*arguments)] + [0.0] * (width - len(types))
+        is_empty = tag == _EMPTY
+        holds_arguments = tag == _ARGUMENTS
+        combined = []
+        for result, of_left, of_right in zip(results, left, right):
+            unchanged = lax.select(is_empty, of_left, of_right)
+            combined.append(lax.select(holds_arguments, jnp.asarray(result, of_right.dtype), unchanged))
+        return combined
 
-    reduced = lax.reduce(operands, [_EMPTY] * len(operands), combine, (0,))
-    return [result.astype(kind) for result, kind in zip(reduced[1:], kinds)]
+    _, *results = lax.reduce(operands, [_EMPTY] * len(operands), combine, (0,))
+    return [result.astype(own) for result, own in zip(results, types)]
 
 
 def _shapes(*arrays: ShapedArray, program: ClosedJaxpr) -> list[ShapedArray]:
@@ -68,14 +73,21 @@ def _shapes(*arrays: ShapedArray, program: ClosedJaxpr) -> list[ShapedArray]:
 
 def _varying(program: ClosedJaxpr, at: Sequence[Array]) -> Callable[[dict[int, Array]], list[Array]]:
     """`program` as a function of some of its arguments, by their places. The others stay `at`."""
-    return lambda some: jaxpr_as_fun(program)(*(some.get(place, value) for place, value in enumerate(at)))
+
+    def of_some(some: dict[int, Array]) -> list[Array]:
+        arguments = [some.get(place, value) for place, value in enumerate(at)]
+        return jaxpr_as_fun(program)(*arguments)
+
+    return of_some
 
 
 def _differentiated(
     at: Sequence[Array], along: Sequence[Array | ad.Zero], program: ClosedJaxpr
 ) -> tuple[list[Array], list[Array]]:
     def tangents(at: Sequence[Array], moves: dict[int, Array]) -> list[Array]:
-        return jax.jvp(_varying(program, at), [{place: at[place] for place in moves}], [moves])[1]
+        moving = {place: at[place] for place in moves}
+        _, changes = jax.jvp(_varying(program, at), [moving], [moves])
+        return changes
 
     moves = {place: move for place, move in enumerate(along) if not isinstance(move, ad.Zero)}
     return _elementwise.bind(*at, program=program), elementwise(tangents, at, moves)
@@ -85,7 +97,9 @@ def _transposed(cotangents: Sequence[Array | ad.Zero], *arrays: Array, program: 
     linear = {place: 0.0 for place, array in enumerate(arrays) if ad.is_undefined_primal(array)}
 
     def pulled_back(at: Sequence[Array], weights: list[Array]) -> dict[int, Array]:
-        return jax.vjp(_varying(program, at), linear)[1](weights)[0]
+        _, backward = jax.vjp(_varying(program, at), linear)
+        (by_place,) = backward(weights)
+        return by_place
 
     at = [linear.get(place, array) for place, array in enumerate(arrays)]
     found = elementwise(pulled_back, at, list(map(ad.instantiate_zeros, cotangents)))

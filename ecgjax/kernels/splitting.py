@@ -15,7 +15,8 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun
 from ..core.arrays import Array
 
 _LONGEST_WHOLE = 2400  # operations; a small excess costs XLA less than stages cost us
-_LONGEST = 1980  # XLA counts the operations, the distinct constants, and four more for each argument or result
+_LONGEST = 1980  # as XLA counts: the operations, the distinct constants, and some for each argument or result
+_PER_ARGUMENT = 4
 _WIDEST = 110  # arguments or results; with over 120, LLVM leaves the loop scalar
 _FREE = ("convert_element_type", "copy", "stop_gradient")
 
@@ -35,7 +36,8 @@ def in_stages(
     known = dict(zip(program.jaxpr.invars, arrays)) | dict(zip(program.jaxpr.constvars, program.consts))
     for takes, equations, gives in _stages(program):
         part = program.jaxpr.replace(constvars=[], invars=takes, eqns=equations, outvars=gives)
-        known |= zip(gives, run(jaxpr_as_fun(ClosedJaxpr(part, [])), [known[name] for name in takes]))
+        arguments = [known[name] for name in takes]
+        known |= zip(gives, run(jaxpr_as_fun(ClosedJaxpr(part, [])), arguments))
     results = [name.val if isinstance(name, Literal) else known[name] for name in program.jaxpr.outvars]
     return [jax.numpy.broadcast_to(result, arrays[0].shape) for result in results]
 
@@ -53,10 +55,12 @@ def _stages(program: ClosedJaxpr) -> list[_Stage]:
 
 def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:
     """Each stage takes as many of the next equations as the limits allow."""
-    last_use = {name: k for k, equation in enumerate(equations) for name in _variables(equation.invars)}
+    last_use = {name: place for place, equation in enumerate(equations) for name in _variables(equation.invars)}
     last_use |= dict.fromkeys(_variables(program.jaxpr.outvars), len(equations))
-    longest = _LONGEST if sum(len(_operations(equation)) for equation in equations) > _LONGEST_WHOLE else math.inf
-    stages, start = [], 0
+    length = sum(len(_operations(equation)) for equation in equations)
+    longest = _LONGEST if length > _LONGEST_WHOLE else math.inf
+    stages = []
+    start = 0
     while start < len(equations):
         stages.append(_longest_stage(equations, start, last_use, longest))
         start += len(stages[-1].equations)
@@ -64,45 +68,50 @@ def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:
 
 
 def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, int], longest: float) -> _Stage:
+    """It has at least one equation. A stage that is too wide may become narrower again by growing."""
     takes: dict[Var, None] = {}  # sets that keep their order
     gives: dict[Var, None] = {}
     constants: set[float] = set()
-    length, best = 0, None
-    for k in range(start, len(equations)):
-        for name in _variables(equations[k].invars):
-            if name not in gives:
-                takes[name] = None
-        for name in _variables(equations[k].invars):
-            if last_use[name] == k:
+    operations = 0
+    best_end, best_takes, best_gives = start, [], []
+    for place in range(start, len(equations)):
+        equation = equations[place]
+        used = _variables(equation.invars)
+        takes |= {name: None for name in used if name not in gives}
+        for name in used:
+            if last_use[name] == place:
                 gives.pop(name, None)
-        gives |= {name: None for name in equations[k].outvars if name in last_use}
-        for operation in _operations(equations[k]):
-            length += 1
+        gives |= {name: None for name in equation.outvars if name in last_use}
+        for operation in _operations(equation):
+            operations += 1
             constants |= {float(atom.val) for atom in operation.invars if isinstance(atom, Literal)}
         width = max(len(takes), len(gives))
-        if best is None or (width <= _WIDEST and length + len(constants) + 4 * width <= longest):
-            best = list(takes), k + 1, list(gives)
-        elif length > longest:
+        length = operations + len(constants) + _PER_ARGUMENT * width
+        fits = width <= _WIDEST and length <= longest
+        if fits or place == start:
+            best_end, best_takes, best_gives = place + 1, list(takes), list(gives)
+        elif operations > longest:
             break
-    assert best is not None
-    return _Stage(best[0], equations[start : best[1]], best[2])
+    return _Stage(best_takes, equations[start:best_end], best_gives)
 
 
 def _by_need(program: ClosedJaxpr) -> list[JaxprEqn]:
     """The equations that the results need, each just before its first use."""
-    makers = {name: equation for equation in program.jaxpr.eqns for name in equation.outvars}
-    ordered, waiting = [], _variables(program.jaxpr.outvars)[::-1]
+    unplaced = {name: equation for equation in program.jaxpr.eqns for name in equation.outvars}
+    ordered = []
+    waiting = _variables(program.jaxpr.outvars)[::-1]
     while waiting:
-        equation = makers.get(waiting[-1])
-        missing = [] if equation is None else [name for name in _variables(equation.invars) if name in makers]
+        equation = unplaced.get(waiting[-1])
+        if equation is None:  # an argument, or placed already
+            waiting.pop()
+            continue
+        missing = [name for name in _variables(equation.invars) if name in unplaced]
         if missing:
             waiting.append(missing[0])
             continue
-        waiting.pop()
-        if equation is not None:
-            ordered.append(equation)
-            for name in equation.outvars:
-                del makers[name]
+        ordered.append(equation)
+        for name in equation.outvars:
+            del unplaced[name]
     return ordered
 
 
@@ -113,6 +122,10 @@ def _variables(atoms: Sequence[Var | Literal]) -> list[Var]:
 def _operations(equation: JaxprEqn) -> list[JaxprEqn]:
     """Those that reach the compiler, with the functions that the equation calls written out."""
     called = [value for value in equation.params.values() if isinstance(value, ClosedJaxpr)]
-    if called:
-        return [operation for program in called for inner in program.jaxpr.eqns for operation in _operations(inner)]
-    return [] if equation.primitive.name in _FREE else [equation]
+    if not called:
+        return [] if equation.primitive.name in _FREE else [equation]
+    operations = []
+    for program in called:
+        for inner in program.jaxpr.eqns:
+            operations += _operations(inner)
+    return operations

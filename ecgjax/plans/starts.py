@@ -8,6 +8,7 @@ from ..core.errors import EcgError
 from ..formats.record import Record
 from ..kinds.free import with_power
 from ..kinds.functions import Functions, from_basis, to_basis
+from ..kinds.two_vectors import with_second_vector, without_second_vector
 from ..system.basis import check_basis, reordered
 from ..system.symmetry import Sector, make_sector
 from ..system.system import System
@@ -38,11 +39,9 @@ def _with_angular_part_of(new: Sector, functions: Functions, old: Sector, seed: 
         functions = with_power(functions, old.L, K, new.L)
     if new.unnatural == old.unnatural:
         return functions
-    first = functions.xi[:, :1]
-    if not new.unnatural:
-        return functions._replace(xi=first)
-    second = np.random.default_rng(seed).normal(size=first.shape)
-    return functions._replace(xi=np.concatenate([first, second], axis=1))
+    if old.unnatural:
+        return without_second_vector(functions)
+    return with_second_vector(functions, np.random.default_rng(seed).normal(size=functions.xi.shape))
 
 
 def _with_coupling_of(old: Sector, new: Sector) -> Sector:
