@@ -158,6 +158,10 @@ def table(entry: Callable[[Vector, Vector], Scalar], rows: Sequence[Vector], col
     return Matrix([entry(a, b) for b in columns] for a in rows)
 
 
+def diagonal_of_product(left: Matrix, right: Matrix) -> Vector:
+    return Vector(row @ column for row, column in zip(left.rows, right.T.rows, strict=True))
+
+
 def outer(left: Iterable[Scalar], right: Iterable[Scalar]) -> Matrix:
     row = Vector(right)
     return Matrix(row * entry for entry in left)

@@ -10,7 +10,7 @@ from ..system.system import System
 from .algebra import Vector
 from .coulomb import coulomb, couplings
 from .distance import Integral
-from .kinetic import Metric, kinetic
+from .kinetic import kinetic
 from .operator import WithPotential
 from .pair import Pair, overlap
 
@@ -18,15 +18,15 @@ OVERLAP, KINETIC, POTENTIAL = range(3)  # the places of the outputs
 
 
 class Hamiltonian(WithPotential):
-    """S, T and V. `couplings` has one entry for each pair of particles, which are in the order of the coordinates."""
+    """S, T and V. The particles are in the order of the coordinates, and `couplings` has an entry for each pair."""
 
     outputs = 3
 
-    metric: Metric
+    inverse_masses: Vector
     couplings: Vector
 
     def elements(self, pair: Pair) -> list[Scalar]:
-        return [overlap(pair), kinetic(pair, self.metric)]
+        return [overlap(pair), kinetic(pair, self.inverse_masses)]
 
     def potential(self, pair: Pair) -> list[Integral]:
         distances = _distances(len(pair.bra.u))
@@ -34,7 +34,7 @@ class Hamiltonian(WithPotential):
 
     def deepened(self, factor: float) -> "Hamiltonian":
         """With every attraction that many times as strong."""
-        return Hamiltonian(self.metric, Vector(factor * x if x < 0 else x for x in self.couplings))
+        return Hamiltonian(self.inverse_masses, Vector(factor * x if x < 0 else x for x in self.couplings))
 
 
 def hamiltonian(system: System, inverse_masses: Values | None = None, charges: Values | None = None) -> Hamiltonian:
@@ -42,7 +42,7 @@ def hamiltonian(system: System, inverse_masses: Values | None = None, charges: V
     order = np.array(light_to_heavy(system))
     inverse_masses = 1 / system.masses if inverse_masses is None else inverse_masses
     charges = system.charges if charges is None else charges
-    return Hamiltonian(Metric(Vector(inverse_masses[order])), Vector(couplings(charges[order])))
+    return Hamiltonian(Vector(inverse_masses[order]), Vector(couplings(charges[order])))
 
 
 def _distances(n: int) -> list[Vector]:

@@ -47,7 +47,8 @@ def shifted(matrices: Values, guard: Values, shift: Scalar) -> Values:
     """H − shift·S, with the guard."""
     S, T, V = matrices
     xp = matrices.__array_namespace__()
-    return T + V - shift * S + xp.where(xp.eye(len(S), dtype=bool), guard, 0)
+    guarded = T + V + xp.where(xp.eye(len(S), dtype=bool), guard, 0)
+    return guarded - shift * S
 
 
 def sufficient_guard(matrices: Values, guard: Values, floor: Scalar) -> Values:
