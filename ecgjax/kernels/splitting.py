@@ -23,7 +23,7 @@ _FREE = ("convert_element_type", "copy", "stop_gradient")
 Flat = Callable[..., Sequence[Array]]
 
 
-class _Stage(NamedTuple):
+class _LoopStage(NamedTuple):
     takes: list[Var]
     equations: list[JaxprEqn]
     gives: list[Var]
@@ -42,7 +42,7 @@ def in_stages(
     return [jax.numpy.broadcast_to(result, arrays[0].shape) for result in results]
 
 
-def _stages(program: ClosedJaxpr) -> list[_Stage]:
+def _stages(program: ClosedJaxpr) -> list[_LoopStage]:
     """The order of need suits a function of moderate length, and the order as written a long gradient."""
     by_need = _by_need(program)
     stages = _cut(program, by_need)
@@ -53,7 +53,7 @@ def _stages(program: ClosedJaxpr) -> list[_Stage]:
     return min(stages, _cut(program, as_written), key=len)
 
 
-def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:
+def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_LoopStage]:
     """Each stage takes as many of the next equations as the limits allow."""
     last_use = {name: place for place, equation in enumerate(equations) for name in _variables(equation.invars)}
     last_use |= dict.fromkeys(_variables(program.jaxpr.outvars), len(equations))
@@ -67,7 +67,7 @@ def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_Stage]:
     return stages
 
 
-def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, int], longest: float) -> _Stage:
+def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, int], longest: float) -> _LoopStage:
     """It has at least one equation. A stage that is too wide may become narrower again by growing."""
     takes: dict[Var, None] = {}  # sets that keep their order
     gives: dict[Var, None] = {}
@@ -92,7 +92,7 @@ def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, in
             best_end, best_takes, best_gives = place + 1, list(takes), list(gives)
         elif operations > longest:
             break
-    return _Stage(best_takes, equations[start:best_end], best_gives)
+    return _LoopStage(best_takes, equations[start:best_end], best_gives)
 
 
 def _by_need(program: ClosedJaxpr) -> list[JaxprEqn]:

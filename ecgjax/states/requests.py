@@ -33,7 +33,7 @@ def with_search(request: Request, search: Given) -> Request:
     return replace(request, **search).checked()
 
 
-def chosen_level(system: System, level: Level, start: Record | None, run: Run | None = None) -> tuple[Sector, int]:
+def chosen_level(system: System, level: Level, start: Record | None, run: Run) -> tuple[Sector, int]:
     """The sector and the root. What is left out comes from `start`, as far as it applies to this system."""
     level = in_numbers(system, level)
     if start is not None:
@@ -44,7 +44,7 @@ def chosen_level(system: System, level: Level, start: Record | None, run: Run | 
             "with two p electrons the lowest P level is even, but a parity that is left out is (-1)^L; give parity"
         )
         warnings.warn(message, EcgWarning, stacklevel=4)
-    return lowest_sector(system, level, run or Run()), level.root or 0
+    return lowest_sector(system, level, run), level.root or 0
 
 
 def _completed(level: Level, system: System, start: Record) -> Level:

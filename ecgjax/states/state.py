@@ -23,6 +23,7 @@ from ..estimates.uncertainty import element_errors
 from ..formats import basis_file, ecgpack
 from ..formats.record import Record
 from ..formats.text import PathLike, as_path, write_atomically
+from ..integrals.coulomb import virial_ratio
 from ..kinds.functions import Functions, from_basis
 from ..matrices.eigenproblem import Eigenproblem, kinetic_sources
 from ..runs.run import Run, started_run
@@ -253,7 +254,7 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
         c = vectors[:, root].copy()
         solution = _Solution(
             energy=float(energies[root]),
-            virial=float(abs(1 + (c @ problem.V @ c) / (2 * c @ problem.T @ c))),
+            virial=virial_ratio(T=float(c @ problem.T @ c), V=float(c @ problem.V @ c)),
             coefficients=c,
             dropped=problem.dropped,
             condition=problem.condition,

@@ -4,6 +4,7 @@ import pytest
 from support import FAILING, approx, cli, cli_json, written
 
 import ecgjax as ecg
+from ecgjax.runs.run import Run
 from ecgjax.states.requests import chosen_level
 from ecgjax.system.labels import level_label
 from ecgjax.system.levels import Level
@@ -69,7 +70,7 @@ def test_muonic_ions(tmp_path):
     ids=str,
 )
 def test_levels_and_their_labels(system, words, expected, label):
-    sector, root = chosen_level(ecg.System(system), Level(**words), None)
+    sector, root = chosen_level(ecg.System(system), Level(**words), None, Run(progress=False))
     assert (sector.L, dict(sector.spins), sector.parity) == expected
     assert level_label(sector, root) == label
 

@@ -12,6 +12,7 @@ from support import FAILING, approx, cli, cli_json, written
 import ecgjax as ecg
 from ecgjax.device import resources
 from ecgjax.jobs.job_file import read_job
+from ecgjax.runs.run import Run
 from ecgjax.states.requests import chosen_level
 from ecgjax.system.levels import Level
 
@@ -68,7 +69,7 @@ def test_another_element_is_no_misspelling(formula):
     ids=str,
 )
 def test_levels(system, words, expected):
-    sector, root = chosen_level(ecg.System(system), Level(**words), None)
+    sector, root = chosen_level(ecg.System(system), Level(**words), None, Run(progress=False))
     assert (sector.L, dict(sector.spins), root, sector.parity) == expected
 
 

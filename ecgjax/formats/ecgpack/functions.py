@@ -40,7 +40,7 @@ _OLDER_NAMES = {"RGL0": "RG_0S", "RGL1": "RG_1P"}
 _USUAL_TYPES = {0: "RG_0S", 1: "RG_1P", 2: "RG_2D"}  # by the number of indices
 
 
-class _Gaussian(NamedTuple):
+class _ReadFunction(NamedTuple):
     A: Reals
     u: Reals
     K: int
@@ -84,7 +84,7 @@ def _type_from_indices(lines: list[FileLine], n: int) -> BasisType:
 
 def basis_of(lines: list[FileLine], sector: Sector, kind: BasisType) -> Basis:
     system = sector.system
-    functions: list[_Gaussian] = []
+    functions: list[_ReadFunction] = []
     for count, (place, words) in enumerate(lines, 1):
         with located(place):
             functions += _functions_of_line(words, count, kind, n=len(system) - 1)
@@ -99,7 +99,7 @@ def basis_of(lines: list[FileLine], sector: Sector, kind: BasisType) -> Basis:
     return basis
 
 
-def _functions_of_line(words: list[str], count: int, kind: BasisType, n: int) -> list[_Gaussian]:
+def _functions_of_line(words: list[str], count: int, kind: BasisType, n: int) -> list[_ReadFunction]:
     """The line of function number `count`, in n coordinates. A D function may become two."""
     rows, columns = lower_triangle(n)
     needed = 1 + kind.indices + len(rows)
@@ -116,8 +116,8 @@ def _functions_of_line(words: list[str], count: int, kind: BasisType, n: int) ->
         raise EcgError("an exponent is above 1e19")
     A = 2 * factor @ factor.T
     if kind.index_is_power:
-        return [_Gaussian(A, u=np.eye(n)[0], K=_half_power(indices[0]))]
-    return [_Gaussian(A, u, K=0) for u in _global_vectors(indices, kind, n)]
+        return [_ReadFunction(A, u=np.eye(n)[0], K=_half_power(indices[0]))]
+    return [_ReadFunction(A, u, K=0) for u in _global_vectors(indices, kind, n)]
 
 
 def _half_power(word: str) -> int:
