@@ -4,8 +4,8 @@ import signal
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
-from ..continuum.cross_sections import CrossSection
-from ..continuum.resonances import Resonances
+from ..continuum.cross_section_results import CrossSection
+from ..continuum.resonance_results import Resonances
 from ..core.tables import Json, Table
 from ..device.backends import backend
 from ..jobs.findings import Findings, findings_of_line, property_tables

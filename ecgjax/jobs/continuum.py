@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..continuum.cross_sections import CrossSection, checked_photons, cross_section_of
-from ..continuum.resonances import Resonances, checked_window, resonances_of
+from ..continuum.cross_section_results import CrossSection
+from ..continuum.cross_sections import checked_photons, cross_section_of
+from ..continuum.resonance_results import Resonances
+from ..continuum.resonances import checked_window, resonances_of
 from ..core import limits
 from ..core.errors import EcgError, integer, listed, number
 from ..core.options import Flag, Given, Option, subset

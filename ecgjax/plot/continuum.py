@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import units
-from ..continuum.cross_sections import CrossSection
-from ..continuum.resonances import Resonances
+from ..continuum.cross_section_results import CrossSection
+from ..continuum.resonance_results import Resonances
 from ..core.errors import EcgError, choice, shown
 from ..formats.text import PathLike
 from .figures import Size, figure_with_axes, finished

@@ -23,8 +23,9 @@ def mean_moments(psi: WaveFunction, vectors: Sequence[Reals]) -> Reals:
 @activity("computing expectation values")
 def mean_density(psi: WaveFunction, vectors: Sequence[Reals], r: Reals) -> Reals:
     """The density of wᵀx at the distances `r`, averaged over directions."""
-    spare = -len(r) % Density.outputs
+    spare = -len(r) % Density.outputs  # the operator takes a fixed number of distances
     densities = []
     for radii in np.pad(r, (0, spare)).reshape(-1, Density.outputs):
-        densities.append(np.mean([expectation(Density(Vector(w), Vector(radii)), psi) for w in vectors], axis=0))
+        by_vector = [expectation(Density(Vector(w), Vector(radii)), psi) for w in vectors]
+        densities.append(np.mean(by_vector, axis=0))
     return np.concatenate(densities)[: len(r)]

@@ -1,4 +1,9 @@
-"""A state in a weak electric field: polarisabilities and sum rules over a response basis."""
+"""A state in a weak electric field: polarisabilities and sum rules, as sums over the roots n of a response basis.
+
+With the gaps Δₙ = Eₙ − E, the polarisability of the sublevel M along z is
+
+    α_M(ω) = Σₙ 2Δₙ |⟨nM|μ_z|M⟩|² / (Δₙ² − ω²).
+"""
 
 import math
 import warnings
@@ -7,22 +12,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import limits
-from ..core.errors import EcgError, EcgWarning, integer, number
+from ..core.arrays import Reals
+from ..core.errors import EcgError, EcgWarning, number
+from ..core.options import Option, whole_number
 from ..core.tables import rounded
 from ..device.resources import require_memory
 from ..integrals.angular import component
 from ..kinds.functions import Functions
-from ..matrices.coupling import dipole_vectors, multipole_matrices
+from ..matrices.coupling import LENGTH, dipole_vectors, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..runs.run import Run, started_run
 from ..states.notes import binding_note
 from ..states.state import State, require_state
+from ..system import options
 from ..system.symmetry import Sector
 from ..thresholds.binding import binding
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
 
-_OF_SUM_RULES, _OF_ENERGY = 1, 50  # chosen on helium with 10 to 100 functions
+# The weights of the two parts of the relative error. They were chosen on helium with 10 to 100 functions.
+_OF_SUM_RULES = 1
+_OF_ENERGY = 50
+
+# These are judgements.
+_ENERGY_ERROR = 1e-9  # as a share of an energy that has no estimate of its own
+_DOUBTFUL = 1e-2  # if that error changes the polarisability by a larger share, there is a warning
+_LEAST_DEFAULT_SIZE = 30
+_FEWEST_FUNCTIONS = 8
+
+_MOST_DIGITS = 10
+
+_SIZE = Option("size", whole_number(_FEWEST_FUNCTIONS, limits.SIZE))
 
 
 class _Parts(NamedTuple):
@@ -39,7 +59,8 @@ class Polarizability(_Parts):
     estimated_error: float = math.nan
 
     def __repr__(self) -> str:
-        scalar, tensor = (rounded(part, self.estimated_error, 10, "g") for part in self)
+        scalar = rounded(self.scalar, self.estimated_error, _MOST_DIGITS, "g")
+        tensor = rounded(self.tensor, self.estimated_error, _MOST_DIGITS, "g")
         return f"Polarizability(scalar={scalar}, tensor={tensor}, estimated_error={self.estimated_error:.0e})"
 
 
@@ -57,78 +78,107 @@ class SolvedBasis(NamedTuple):
 
     sector: Sector
     functions: Functions
-    energies: np.ndarray
-    vectors: np.ndarray
+    energies: Reals
+    vectors: Reals
 
 
-def block_of(sector: Sector, functions: Functions) -> SolvedBasis:
-    return SolvedBasis(sector, functions, *Eigenproblem(sector, functions).roots())
+def solved_basis(sector: Sector, functions: Functions) -> SolvedBasis:
+    energies, vectors = Eigenproblem(sector, functions).roots()
+    return SolvedBasis(sector, functions, energies, vectors)
+
+
+class _Excitations(NamedTuple):
+    """From the state to the roots of one block. |⟨nM|μ_z|M⟩|² is the root's square times the factor of M."""
+
+    gaps: Reals
+    squares: Reals  # of the reduced dipoles
+    factors: Reals  # for M from −L to L
+
+
+def _excitations(state: State, source: Source, block: SolvedBasis) -> _Excitations:
+    dipoles = multipole_matrices(block.sector, block.functions, source.sector, source.functions)[LENGTH]
+    reduced = block.vectors.T @ dipoles @ source.coefficients
+    components = np.array([component(block.sector.L, M, state.L, M) for M in range(-state.L, state.L + 1)])
+    return _Excitations(gaps=block.energies - state.energy, squares=reduced**2, factors=components**2)
 
 
 class Response:
     """Bases for the sectors that the dipole reaches from `state`: L + 1, L − 1, and L with the other parity."""
 
     def __init__(self, state: State, source: Source, blocks: list[SolvedBasis], frequency: float) -> None:
-        self.state, self.frequency = state, frequency
-        self._source, self._blocks = source, blocks
-        self._channels = []
-        for sector, functions, energies, vectors in blocks:
-            D = (
-                vectors.T
-                @ multipole_matrices(sector, functions, source.sector, source.functions)[0]
-                @ source.coefficients
-            )
-            factors = np.array([component(sector.L, M, state.L, M) for M in range(-state.L, state.L + 1)])
-            self._channels.append((energies - state.energy, D**2, factors**2))
+        self.state = state
+        self.frequency = frequency
+        self.blocks = blocks
+        self._dipole_squared = source.dipole_squared
+        self._excitations = [_excitations(state, source, block) for block in blocks]
 
     def polarizability(self, frequency: float = 0.0) -> Polarizability:
         """At the angular `frequency` in hartree, up to the one that the bases were built for or half the first line."""
+        state = self.state
         omega = abs(number(frequency, "frequency"))
-        first_line = min((np.abs(gaps).min() for gaps, _, _ in self._channels), default=np.inf)
+        self._require_reach(omega)
+        energy_error = state.estimated_error or _ENERGY_ERROR * abs(state.energy)
+        by_M = np.zeros(2 * state.L + 1)
+        magnitude = 0.0  # of all terms
+        doubt = 0.0  # how much the error of the energy may change them
+        for gaps, squares, factors in self._excitations:
+            terms = squares * 2 * gaps / (gaps**2 - omega**2)
+            detunings = np.abs(gaps) - omega
+            by_M += factors * terms.sum()
+            magnitude += np.abs(terms).sum()
+            doubt += np.abs(terms / detunings).sum() * energy_error
+        if not doubt <= _DOUBTFUL * magnitude:  # also if it is no number
+            warnings.warn(
+                f"{state.name}: a level lies so close to its energy ± the frequency that the polarisability is "
+                f"uncertain by {doubt / magnitude:.0%} or more. For a degenerate level use energy_in_field",
+                EcgWarning,
+                stacklevel=2,
+            )
+        scalar = by_M.mean()
+        tensor = by_M[-1] - scalar  # at M = L its factor is 1
+        found = Polarizability(float(scalar), float(tensor))
+        found.estimated_error = float(doubt + magnitude * self._incompleteness()) / (3 * (2 * state.L + 1))
+        return found
+
+    def sum_rules(self) -> SumRules:
+        """Σf, whose exact value is Σq²/m − Q²/M, and Σ|μ|² / (2L + 1), whose exact value is ⟨μᵀμ⟩."""
+        strengths = 0.0
+        dipoles = 0.0
+        for gaps, squares, factors in self._excitations:
+            strengths += 2 * factors.mean() * gaps @ squares
+            dipoles += 3 * factors.mean() * squares.sum()
+        d, e = dipole_vectors(self.state.system)
+        return SumRules(
+            oscillator_strengths=float(strengths),
+            oscillator_strengths_exact=float(d @ e),
+            squared_dipoles=float(dipoles),
+            dipole_squared=self._dipole_squared,
+        )
+
+    def _require_reach(self, omega: float) -> None:
+        first_line = min((np.abs(own.gaps).min() for own in self._excitations), default=np.inf)
         if omega > max(self.frequency, first_line / 2):
             raise EcgError(
                 f"this response basis does not reach {omega:g}; build it with response(state, frequency={omega:g})"
             )
-        by_M, size, doubt = np.zeros(2 * self.state.L + 1), 0.0, 0.0
-        for gaps, squares, factors in self._channels:
-            terms = squares * 2 * gaps / (gaps**2 - omega**2)
-            by_M += factors * terms.sum()
-            size += np.abs(terms).sum()
-            doubt += np.abs(terms / (np.abs(gaps) - omega)).sum() * (
-                self.state.estimated_error or 1e-9 * abs(self.state.energy)
-            )
-        if not doubt <= 1e-2 * size:
-            warnings.warn(
-                f"{self.state.name}: a level lies so close to its energy ± the frequency that the polarisability is "
-                f"uncertain by {doubt / size:.0%} or more. For a degenerate level use energy_in_field",
-                EcgWarning,
-                stacklevel=2,
-            )
-        found = Polarizability(float(by_M.mean()), float(by_M[-1] - by_M.mean()))
-        found.estimated_error = float(doubt + size * self._incompleteness()) / (3 * (2 * self.state.L + 1))
-        return found
 
     def _incompleteness(self) -> float:
         """A relative error, from how far the sum rules are off and from the tail that the level's own basis lacks."""
-        if not self._channels:
+        if not self._excitations:
             return 0.0
-        rules, state = self.sum_rules(), self.state
-        off = max(abs(rules[0] / rules[1] - 1), abs(rules[2] / rules[3] - 1))
+        state = self.state
+        rules = self.sum_rules()
+        strengths_off = abs(rules.oscillator_strengths / rules.oscillator_strengths_exact - 1)
+        dipoles_off = abs(rules.squared_dipoles / rules.dipole_squared - 1)
         depth = abs(state.binding("needed").lowest.energy - state.energy)
-        return _OF_SUM_RULES * off + _OF_ENERGY * state.error_or_guess / depth
-
-    def sum_rules(self) -> SumRules:
-        """Σf, whose exact value is Σq²/m − Q²/M, and Σ|μ|² / (2L + 1), whose exact value is ⟨μᵀμ⟩."""
-        strengths = sum(2 * factors.mean() * gaps @ squares for gaps, squares, factors in self._channels)
-        dipoles = sum(3 * factors.mean() * squares.sum() for _, squares, factors in self._channels)
-        d, e = dipole_vectors(self.state.system)
-        return SumRules(float(strengths), float(d @ e), float(dipoles), self._source.dipole_squared)
+        return _OF_SUM_RULES * max(strengths_off, dipoles_off) + _OF_ENERGY * state.error_or_guess / depth
 
     def __repr__(self) -> str:
-        sizes = ", ".join(
-            f"{b.functions.size} for L={b.sector.L}{' unnatural' if b.sector.unnatural else ''}" for b in self._blocks
-        )
-        return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {sizes})"
+        sizes = []
+        for block in self.blocks:
+            parity = " unnatural" if block.sector.unnatural else ""
+            sizes.append(f"{block.functions.size} for L={block.sector.L}{parity}")
+        return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {', '.join(sizes)})"
 
 
 def response(
@@ -136,12 +186,14 @@ def response(
 ) -> Response:
     """Optimise the response bases, of `size` functions each, for a field of angular `frequency` in hartree."""
     with started_run(progress) as run:
-        return response_of(state, frequency, size, seed, run)
+        return response_of(state, frequency, size=size, seed=seed, run=run)
 
 
 def response_of(state: State, frequency: float, size: int | None, seed: int, run: Run) -> Response:
-    sector, omega = require_state(state, "state").sector, abs(number(frequency, "frequency"))
-    size = max(30, state.size) if size is None else integer(size, "size", 8, limits.SIZE)
+    sector = require_state(state, "state").sector
+    omega = abs(number(frequency, "frequency"))
+    size = max(_LEAST_DEFAULT_SIZE, state.size) if size is None else _SIZE.checked(size)
+    seed = options.SEED.checked(seed)
     require_memory(state.size + 2 * size, "optimise")
     if state.is_unbound(run):
         raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
@@ -149,19 +201,32 @@ def response_of(state: State, frequency: float, size: int | None, seed: int, run
         raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
     reached = dipole_sectors(sector)
     for other in reached:
-        found = binding(other, state.root, state.energy + omega, None, "needed" if omega else "none", run)
-        if found.bound is False:
-            raise EcgError(
-                f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
-                f"L = {other.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
-            )
-    functions = state.functions
-    source = Source(state.name, sector, functions, state.coefficients, state.root, state.energy, dipole_squared(state))
+        _require_below_continuum(state, other, omega, run)
+    source = Source(
+        name=state.name,
+        sector=sector,
+        functions=state.functions,
+        coefficients=state.coefficients,
+        root=state.root,
+        energy=state.energy,
+        dipole_squared=dipole_squared(state),
+    )
     blocks = []
-    for other in reached if source.dipole_squared else []:
-        functions = response_functions(other, source, omega, size, integer(seed, "seed", 0, 2**63 - 1), run)
-        blocks.append(block_of(other, functions))
-    return Response(state, source, blocks, omega)
+    if source.dipole_squared:
+        for other in reached:
+            functions = response_functions(other, source, frequency=omega, size=size, seed=seed, run=run)
+            blocks.append(solved_basis(other, functions))
+    return Response(state, source, blocks, frequency=omega)
+
+
+def _require_below_continuum(state: State, sector: Sector, omega: float, run: Run) -> None:
+    effort = "needed" if omega else "none"
+    found = binding(sector, root=state.root, energy=state.energy + omega, error=None, effort=effort, run=run)
+    if found.bound is False:
+        raise EcgError(
+            f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
+            f"L = {sector.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
+        )
 
 
 def polarizability(

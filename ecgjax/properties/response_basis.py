@@ -16,7 +16,7 @@ from ..kinds.layout import layout_for
 from ..kinds.two_vectors import without_second_vector
 from ..matrices.coupling import Coupling, dipole_vectors, multipole_operator
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.elements import WaveFunction
+from ..matrices.elements import Subspace, WaveFunction
 from ..optimize.energy import Energy
 from ..optimize.fits import Driving
 from ..optimize.objective import Objective
@@ -29,6 +29,20 @@ from ..runs.run import Run, digest
 from ..system.symmetry import Sector
 
 _MOST_LOWER_ROOTS = 16
+_SHIFT_DECIMALS = 10  # in the key of saved work, which the last digits of an energy must not change
+
+# These are judgements.
+_PRUNED_SIZE_PER_NODE = 20
+_SIZE_PER_LOWER_ROOT = 8  # the least, in a response basis
+_GROWTHS = 4  # how often it is grown to its size
+_LAST_STEPS = 100
+_TILT = 1e-2  # of a second global vector off the operator's, which the first may equal
+_SLACK = 100  # on the usual range of the exponents
+# The search for the levels below a shift.
+_LOWER_FIRST_SIZES = (6, 12, 18)
+_LOWER_SIZE = 12
+_LOWER_SIZE_PER_ROOT = 14
+_LOWER_STEPS = 60
 
 
 class Source(NamedTuple):
@@ -48,7 +62,7 @@ class Source(NamedTuple):
 
     def pruned(self, size: int) -> "Source":
         """With only its `size` strongest functions, or as many as its root needs."""
-        size = max(size, 20 * self.root, 1)
+        size = max(size, _PRUNED_SIZE_PER_NODE * self.root, 1)
         if self.functions.size <= size:
             return self
         objective = Energy(self.sector, self.functions.highest_K, [self.root], size)
@@ -69,95 +83,138 @@ class Hylleraas(Objective):
     ) -> None:
         super().__init__(sector, highest_K)
         self.free_share = bond.FREE_SHARE_OF_A_RESPONSE
-        self.couplings = [Coupling(multipole_operator(sector.system, "E1"), sector, highest_K, source.psi)]
+        dipole = multipole_operator(sector.system, "E1")
+        self.couplings = [Coupling(dipole, sector, highest_K, source.psi)]
         problem = self.problem(start)
-        spectrum, (dipoles,) = fetch((problem.spectrum, self.sources(problem.rows, problem.span)))
+        spectrum, sources = fetch((problem.spectrum, self.sources(problem.rows, problem.span)))
+        d = sources[0][:, 0]  # of the only coupling, from its only level
         gaps = np.array([spectrum.gaps(shift) for shift in shifts])
         # Each shift counts alike, and the sum is of the size of an energy.
-        sizes = ((dipoles[:, 0] @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
-        strengths = np.sqrt(self.scale / np.maximum(sizes, source.dipole_squared / self.scale))
-        self.lower_roots = (gaps < 0).sum(axis=1)
-        self.driving = Driving(np.array(shifts), strengths[None], 1.0 * self.lower_roots, 0.0)
+        magnitudes = ((d @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
+        least = source.dipole_squared / self.scale
+        strengths = np.sqrt(self.scale / np.maximum(magnitudes, least))
+        self.lower_roots = np.count_nonzero(gaps < 0, axis=1)
+        self.driving = Driving(
+            shifts=np.array(shifts), strengths=strengths[None], lower_roots=self.lower_roots.astype(float), offset=0.0
+        )
 
 
 def dipole_sectors(sector: Sector) -> list[Sector]:
     """Those of the other parity with L + 1, L − 1 and L, as far as they exist."""
-    L, unnatural = sector.L, sector.unnatural
-    reached = [sector.reached(L + 1, unnatural), sector.reached(L - 1, unnatural), sector.reached(L, not unnatural)]
-    possible = [x for x in reached if x.unnatural <= x.L and not (x.unnatural and len(sector.system) == 2)]
-    return [other for other in possible if L or other.L]
+    L = sector.L
+    reached = [sector.reached(L + 1, sector.unnatural)]
+    if L > 0:
+        reached.append(sector.reached(L - 1, sector.unnatural))
+        reached.append(sector.reached(L, not sector.unnatural))
+    return [other for other in reached if _exists(other)]
+
+
+def _exists(sector: Sector) -> bool:
+    """The unnatural parity takes two global vectors that differ, and they cannot couple to L = 0."""
+    if not sector.unnatural:
+        return True
+    return sector.L > 0 and len(sector.system) > 2
 
 
 def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
-    highest_K, energy = max(default_highest_K(sector.system), source.functions.highest_K), source.energy
     label = f"response of {source.name} in {sector.label}"
-    start, below = _with_lower_roots(
-        label,
-        sector,
-        highest_K,
-        partly_free(sector, converted(sector, source, seed, dipole_vectors(sector.system)[0]), seed),
-        energy + frequency,
-        seed,
-        run,
-    )
+    highest_K = max(default_highest_K(sector.system), source.functions.highest_K)
+    options = Options(highest_K, seed)
+    upper = source.energy + frequency
+    lower = source.energy - frequency
     # The last shift is far below, where the sum leans on high excitations: those the sum rules need.
-    shifts = [*sorted({energy + frequency, energy - frequency}), energy - frequency - abs(energy)]
-    stages, key = (
-        [*[Grow(max(size, 8 * below))] * 4, Refine(100)],
-        (digest(*source.functions), np.round(shifts, 10).tolist()),
+    shifts = [*sorted({upper, lower}), lower - abs(source.energy)]
+
+    d, _ = dipole_vectors(sector.system)
+    borrowed = partly_free(sector, converted(sector, source, seed, d), seed)
+    start, below = _with_lower_roots(sector, borrowed, top=upper, label=label, options=options, run=run)
+    size = max(size, _SIZE_PER_LOWER_ROOT * below)
+    growths = [Grow(size)] * _GROWTHS
+    record = auxiliary_run(
+        label,
+        key=(digest(*source.functions), np.round(shifts, _SHIFT_DECIMALS).tolist()),
+        sector=sector,
+        objective=functools.partial(Hylleraas, sector, highest_K, source=source, shifts=shifts, start=start),
+        stages=[*growths, Refine(_LAST_STEPS)],
+        start=start,
+        options=options,
+        run=run,
     )
-    objective = functools.partial(Hylleraas, sector, highest_K, source, shifts, start)
-    return from_basis(
-        sector.system, auxiliary_run(label, key, sector, objective, stages, start, Options(highest_K, seed), run).basis
-    )
+    return from_basis(sector.system, record.basis)
 
 
 def converted(sector: Sector, source: Source, seed: int, d: Values) -> Functions:
-    """The source's own functions with this L. Where they had no global vector, that of the operator, `d`, is exact."""
-    functions = source.functions
-    plain = (functions.K + source.sector.L == 0)[:, None, None]
-    functions = factorised(functions.A, np.where(plain, d, functions.vectors), functions.K)
-    if source.sector.unnatural and not sector.unnatural:
+    """The source's own functions, carried over to `sector`."""
+    return carried_over(sector, source.psi.subspace, seed, d)
+
+
+def carried_over(sector: Sector, origin: Subspace, seed: int, d: Values) -> Functions:
+    """The functions with this L and parity. Where they had no global vector, that of the operator, `d`, is exact."""
+    functions = origin.functions
+    is_plain = functions.K + origin.sector.L == 0
+    vectors = np.where(is_plain[:, None, None], d, functions.vectors)
+    functions = factorised(functions.A, vectors, functions.K)
+    if origin.sector.unnatural and not sector.unnatural:
         functions = without_second_vector(functions)
-    if sector.unnatural and not source.sector.unnatural:
-        tilt = 1e-2 * np.abs(d).max() * np.random.default_rng(seed).normal(size=functions.xi.shape)
-        functions = factorised(functions.A, np.concatenate([functions.vectors, d + tilt], axis=1), functions.K)
-    elif (bonded := functions.K > 0).any():
-        moved = with_power(functions.take(bonded), source.sector.L, functions.K[bonded], sector.L)
-        functions = moved.join(functions.take(~bonded))
-    return functions.take(within_range(sector.system, functions, slack=100)).sorted()
+    if sector.unnatural and not origin.sector.unnatural:
+        functions = _with_second_vector_near(functions, d, seed)
+    else:
+        functions = _with_other_L(functions, origin.sector.L, sector.L)
+    is_usable = within_range(sector.system, functions, slack=_SLACK)
+    return functions.take(is_usable).sorted()
+
+
+def _with_second_vector_near(functions: Functions, d: Values, seed: int) -> Functions:
+    rng = np.random.default_rng(seed)
+    tilts = _TILT * np.abs(d).max() * rng.normal(size=functions.xi.shape)
+    vectors = np.concatenate([functions.vectors, d + tilts], axis=1)
+    return factorised(functions.A, vectors, functions.K)
+
+
+def _with_other_L(functions: Functions, L: int, new_L: int) -> Functions:
+    """Those with K > 0 keep the length of their bond."""
+    has_power = functions.K > 0
+    if not has_power.any():
+        return functions
+    moved = with_power(functions.take(has_power), L, functions.K[has_power], new_L)
+    return moved.join(functions.take(~has_power))
 
 
 def partly_free(sector: Sector, functions: Functions, seed: int) -> Functions:
     """With a share of the functions tilted off the bond, so that the optimiser can turn them."""
-    if layout_for(sector, functions.highest_K).special is None or not bond.has_pi_admixture(sector):
+    has_bond = layout_for(sector, functions.highest_K).special is not None
+    if not has_bond or not bond.has_pi_admixture(sector):
         return functions
     return bond.tilted_off(functions, bond.FREE_SHARE_OF_A_RESPONSE, np.random.default_rng(seed))
 
 
 def _with_lower_roots(
-    label: str, sector: Sector, highest_K: int, start: Functions, top: float, seed: int, run: Run
+    sector: Sector, start: Functions, top: float, label: str, options: Options, run: Run
 ) -> tuple[Functions, int]:
     """`start`, with functions for all levels below `top` and for the next one; and how many lie below."""
-    count, found = 1, None
+    count = 1
+    found = None
     while count <= _MOST_LOWER_ROOTS:
-        size = 12 + 14 * count
-        objective = functools.partial(Energy, sector, highest_K, range(count), size)
-        sizes = [n for n in (6, 12, 18) if found is None] + [size] * 2
+        size = _LOWER_SIZE + _LOWER_SIZE_PER_ROOT * count
+        sizes = [size, size]
+        if found is None:
+            sizes = [*_LOWER_FIRST_SIZES, *sizes]
+        objective = functools.partial(Energy, sector, options.highest_K, range(count), size)
         record = auxiliary_run(
             label,
-            "lower",
-            sector,
-            objective,
-            [Grow(n, 60) for n in sizes],
-            found,
-            Options(highest_K, seed),
-            run,
-            range(count),
+            key="lower",
+            sector=sector,
+            objective=objective,
+            stages=[Grow(goal, _LOWER_STEPS) for goal in sizes],
+            start=found,
+            options=options,
+            run=run,
+            roots=range(count),
         )
         found = from_basis(sector.system, record.basis)
         joined = start.join(found).sorted()
-        below = int((fetch(objective().problem(joined).spectrum).gaps(top) < 0).sum())
+        spectrum = fetch(objective().problem(joined).spectrum)
+        below = int(np.count_nonzero(spectrum.gaps(top) < 0))
         if below < count:
             return joined, below
         count = below + 1

@@ -20,7 +20,7 @@ from ..system.coordinates import internal_coordinates
 
 ParticlePair = tuple[int, int]
 
-# The grid in s = ln √t was chosen by trial. The residual spreads over many lengths, so the
+# The grid in s = ln √t is a judgement. The residual spreads over many lengths, so the
 # trapezoid rule gives its integral to better than 1e-3, and that integral is itself a small correction.
 _STEP = 0.65
 _WIDEST = 0.5  # √t times the pair's usual distance
@@ -43,7 +43,8 @@ def fourth_power(psi: WaveFunction, i: int) -> float:
 
 def squared_momentum(psi: WaveFunction, e: Reals) -> float:
     """⟨(eᵀp)²⟩."""
-    (square,) = Variations(psi, hamiltonian(psi.sector.system), _only(OVERLAP)).after_kinetic([2 * np.outer(e, e)])
+    overlaps = Variations(psi, hamiltonian(psi.sector.system), _only(OVERLAP))
+    (square,) = overlaps.after_kinetic([2 * np.outer(e, e)])
     return square
 
 
@@ -79,9 +80,8 @@ class Residual:
     def by_momenta(self, pairs: Sequence[ParticlePair]) -> list[float]:
         """⟨pᵢ·pⱼ ψ|ρ⟩ for each pair."""
         U = self._frame.U
-        return self._variations.after_kinetic(
-            [np.outer(U[:, i], U[:, j]) + np.outer(U[:, j], U[:, i]) for i, j in pairs]
-        )
+        products = [np.outer(U[:, i], U[:, j]) for i, j in pairs]
+        return self._variations.after_kinetic([product + product.T for product in products])
 
     def by_distance(self, pairs: Sequence[ParticlePair], which: int, length: float) -> tuple[float, float]:
         """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩ for one of the equivalent `pairs`, which are about `length` apart.
@@ -100,12 +100,15 @@ class Residual:
         grid = _from_where_it_begins(self._grid(pairs, length), integrand)
         grid, values = _with_tail(grid, np.array([integrand(s) for s in grid]))
         shares = 2 / math.sqrt(math.pi) * _STEP * values
-        return float(shares.sum()), float(-shares @ (grid + math.log(2) + np.euler_gamma / 2))
+        log_weights = -(grid + math.log(2) + np.euler_gamma / 2)
+        return float(shares.sum()), float(shares @ log_weights)
 
     def _grid(self, pairs: Sequence[ParticlePair], length: float) -> Reals:
         least_variance = min(_variances(self._psi, pair).min() for pair in pairs)
         largest_root_t = min(_NARROWEST / math.sqrt(least_variance), _NARROWEST_OF_ALL / length)
-        return np.arange(math.log(_WIDEST / length), math.log(largest_root_t) + len(_TAIL) * _STEP, _STEP)
+        first = math.log(_WIDEST / length)
+        end = math.log(largest_root_t) + len(_TAIL) * _STEP
+        return np.arange(first, end, _STEP)
 
 
 def _from_where_it_begins(grid: Reals, integrand: Callable[[float], float]) -> Reals:
@@ -129,8 +132,10 @@ def _with_tail(grid: Reals, values: Reals) -> tuple[Reals, Reals]:
 def _variances(psi: WaveFunction, pair: ParticlePair) -> Reals:
     """Of the pair's distance, in each function."""
     V = internal_coordinates(psi.sector.system).V
-    w = V[pair[0]] - V[pair[1]]
-    return (np.linalg.solve(psi.functions.G, w[None, :, None]) ** 2).sum(axis=(1, 2))
+    i, j = pair
+    w = V[i] - V[j]
+    whitened = np.linalg.solve(psi.functions.G, w[None, :, None])
+    return (whitened**2).sum(axis=(1, 2))
 
 
 def _only(output: int) -> Reals:

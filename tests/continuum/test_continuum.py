@@ -13,7 +13,7 @@ from ecgjax.runs.progress import Progress
 
 HELIUM, HYDRIDE = ecg.System("He", {"alpha": "inf"}), ecg.System("H-", {"p": "inf"})
 SINGLET = {"spins": {"e": 0}, "progress": False}
-HELIUM_POLES = [(-0.77786764, 4.5413e-3), (-0.6219273, 2.156e-4)]
+HELIUM_POLES = [(-0.77786764, 4.5413e-3), (-0.6219273, 2.156e-4)]  # Bürgers, Wintgen and Rost 1995, from memory
 MEGABARN = ecg.units.convert(1.0, "Mb")
 
 
@@ -33,7 +33,7 @@ def test_helium_has_two_poles_and_a_stopped_search_resumes(tmp_path, monkeypatch
     found = search()
     assert len(found) == 2 and found.complete_to == -0.6
     assert all(holds(pole, *known, 2e-5, 0.05) for pole, known in zip(found, HELIUM_POLES))
-    assert found[0].lifetime == approx(5.33e-15, rel=0.01)
+    assert found[0].lifetime == approx(5.33e-15, rel=0.01)  # ħ/Γ, so from memory too
     with monkeypatch.context() as patch, pytest.warns(ecg.EcgWarning, match="stopped early"):
         patch.setattr(Progress, "show", lambda _, size, __: size > 560 and signal.raise_signal(signal.SIGINT))
         assert search(folder=tmp_path).stopped == "interrupted"
@@ -87,7 +87,7 @@ def test_a_job_and_the_command(tmp_path):
     report = cli_json("run", written(tmp_path / "job.toml", job), "--out", tmp_path)
     (pole,) = report["resonances"][0]["poles"]
     assert pole["energy"] == approx(HELIUM_POLES[0][0], abs=1e-4)
-    assert report["cross_section"][0]["length"][0] * MEGABARN == approx(2.02, rel=0.03)
+    assert report["cross_section"][0]["length"][0] * MEGABARN == approx(2.02, rel=0.03)  # from memory
     assert (tmp_path / "resonances_1.csv").exists() and (tmp_path / "cross_section_1.csv").exists()
     status, out, _ = cli("resonances", "H", "--between", -0.4, -0.2)
     assert status == 0 and "none" in out and "bound" in out
@@ -98,9 +98,11 @@ def test_a_job_and_the_command(tmp_path):
     ("system", "L", "between", "poles", "limits"),
     [
         (HELIUM, 0, (-0.8, -0.6), HELIUM_POLES, (2e-6, 0.005)),
-        (HELIUM, 1, (-0.72, -0.65), [(-0.6931349, 1.373e-3)], (2e-6, 0.005)),
+        (HELIUM, 1, (-0.72, -0.65), [(-0.6931349, 1.373e-3)], (2e-6, 0.005)),  # Ho 1991, from memory
+        # Bürgers and Lindroth 2000, from memory
         (HYDRIDE, 0, (-0.16, -0.14), [(-0.148776, 1.733e-3)], (2e-6, 0.01)),
-        ("Ps-", 0, (-0.08, -0.07), [(-0.07603044, 4.30e-5)], (1e-6, 0.05)),
+        ("Ps-", 0, (-0.08, -0.07), [(-0.07603044, 4.30e-5)], (1e-6, 0.05)),  # Ho 1979, from memory
+        # Yan and Ho 1999
         (ecg.System("PsH", {"p": "inf"}), 0, (-0.62, -0.59), [(-0.75 + 4.0058 / 27.211386, 3.4985e-3)], (1.8e-4, 0.05)),
     ],
     ids=["He S", "He P", "H-", "Ps-", "PsH"],
@@ -119,7 +121,10 @@ def test_antiprotonic_helium():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "photons", "unit", "published"),
-    [(HELIUM, [25, 50], "eV", [7.21, 2.02]), (HYDRIDE, [1000, 850], "nm", [37.89, 40.01])],
+    [
+        (HELIUM, [25, 50], "eV", [7.21, 2.02]),  # Samson and Stolte 2002, from memory
+        (HYDRIDE, [1000, 850], "nm", [37.89, 40.01]),  # Wishart 1979
+    ],
 )
 def test_published_cross_sections(system, photons, unit, published):
     found = ecg.cross_section(ecg.solve(system, progress=False), photons, unit=unit, progress=False)
