@@ -12,8 +12,9 @@ from .core.errors import EcgError, EcgWarning
 from .derivatives.differentiable import dipole_matrices, energy, energy_matrices, transition_dipole
 from .device.cache import cache_programs
 from .energy_corrections.breakup import dissociation_energy, ionization_energy
-from .energy_corrections.corrections import Corrections, corrections
+from .energy_corrections.corrections import corrections
 from .energy_corrections.relativistic import relativistic
+from .energy_corrections.result import Corrections
 from .formats.library import shipped
 from .jobs.spectrum import line_list
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample

@@ -13,7 +13,7 @@ from ..core.errors import EcgError, EcgWarning, located
 from ..core.results import Fact, Facts
 from ..core.tables import Table
 from ..device.resources import require_memory
-from ..energy_corrections.corrections import Radii, charge_radii
+from ..energy_corrections.nuclear_size import Radii, charge_radii
 from ..formats import library
 from ..formats.record import Record
 from ..formats.text import as_path

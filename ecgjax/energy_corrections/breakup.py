@@ -16,11 +16,16 @@ from ..runs.run import Run, started_run
 from ..runs.schedule import default_size, default_stages
 from ..states.state import State, require_state, states_of
 from ..system.bonds import bonds, electrons
+from ..system.particles import Particle
+from ..system.system import System
 from ..thresholds.channels import FragmentLevel, lowest_channel
 from ..thresholds.fragments import Fragment
-from .corrections import Corrections, Radii, charge_radii, corrections_of, difference
+from .corrections import corrections_of
+from .nuclear_size import Radii, charge_radii, known_radii
+from .result import Corrections, difference
 
-_FRAGMENT_SIZES = 60, 400  # with a particle less, 400 functions do better than the whole system's basis
+_SMALLEST_FRAGMENT = 60  # functions; a judgement
+_LARGEST_FRAGMENT = 400  # with a particle less, that many do better than the whole system's basis
 
 
 def ionization_energy(
@@ -37,14 +42,19 @@ def ionization_energy(
 
 
 def ionization_energy_of(state: State, radii: Radii, run: Run) -> Corrections:
-    system = state.system
-    lightest = min(system.particles, key=lambda particle: (particle.mass, particle.charge))
-    lost = system.particles[electrons(system)[0]] if electrons(system) else lightest
+    lost = _first_to_leave(state.system)
 
-    def loses_it(*parts: Fragment) -> bool:
-        return any(part.particles == (lost,) for part in parts)
+    def loses_it(one: Fragment, other: Fragment) -> bool:
+        return (lost,) in (one.particles, other.particles)
 
     return _breakup("ionisation", state, loses_it, radii, run)
+
+
+def _first_to_leave(system: System) -> Particle:
+    places = electrons(system)
+    if places:
+        return system.particles[places[0]]
+    return min(system.particles, key=lambda particle: (particle.mass, particle.charge))
 
 
 def dissociation_energy(
@@ -58,42 +68,66 @@ def dissociation_energy(
 
 def dissociation_energy_of(state: State, radii: Radii, run: Run) -> Corrections:
     system = state.system
-    heavy = {system.particles[place] for pair in bonds(system) for place in pair}
+    bonded = {system.particles[place] for pair in bonds(system) for place in pair}
 
-    def breaks_bond(*parts: Fragment) -> bool:
-        if heavy:
-            return all(heavy & set(part.particles) for part in parts) and any(part.can_bind for part in parts)
-        return all(part.can_bind for part in parts)
+    def breaks_bond(one: Fragment, other: Fragment) -> bool:
+        each_has_a_nucleus = all(bonded.intersection(part.particles) for part in (one, other))
+        return each_has_a_nucleus and (one.can_bind or other.can_bind)
 
-    if not heavy and min((system.charges > 0).sum(), (system.charges < 0).sum()) < 2:
+    def gives_two_atoms(one: Fragment, other: Fragment) -> bool:
+        return one.can_bind and other.can_bind
+
+    if bonded:
+        return _breakup("dissociation", state, breaks_bond, radii, run)
+    positive = (system.charges > 0).sum()
+    negative = (system.charges < 0).sum()
+    if min(positive, negative) < 2:
         raise EcgError(f"{system} has no bond that could break; an atom has an ionization_energy")
-    return _breakup("dissociation", state, breaks_bond, radii, run)
+    return _breakup("dissociation", state, gives_two_atoms, radii, run)
 
 
 def _breakup(
     word: str, state: State, wanted: Callable[[Fragment, Fragment], bool], radii: Radii, run: Run
 ) -> Corrections:
-    sizes = {name: size for name, size in charge_radii(state.system, radii).items() if size is not None}
+    known = known_radii(charge_radii(state.system, radii))
     whole = corrections_of(state, radii, run)
     channel = lowest_channel(state.sector, wanted, run)
     if channel is None:
         raise EcgError(f"no threshold of {word} is known for the symmetry of {state.name}")
-    found = {level: _corrected(level, state.size, sizes, run) for level in dict.fromkeys(channel.levels)}
-    return difference(f"{word} of {state.name} into {channel.label}", [found[x] for x in channel.levels], [whole])
+    distinct_levels = dict.fromkeys(channel.levels)
+    corrected = {level: _corrected(level, state.size, known, run) for level in distinct_levels}
+    fragments = [corrected[level] for level in channel.levels]
+    return difference(f"{word} of {state.name} into {channel.label}", upper=fragments, lower=[whole])
 
 
-def _corrected(level: FragmentLevel, size: int, radii: Mapping[str, float], run: Run) -> Corrections:
-    sector, root, label = level
-    system, (smallest, largest) = sector.system, _FRAGMENT_SIZES
-    size = default_size(system, [root]) if len(system) == 2 else min(max(size, smallest), largest)
-    highest_K = default_highest_K(system, root)
-    objective = functools.partial(Energy, sector, highest_K, [root], size)
-    stages = default_stages(sector, highest_K, 0, size, root)
-    record = auxiliary_run(
-        f"fragment {label}", "energy", sector, objective, stages, None, Options(highest_K), run, [root]
-    )
-    (state,) = states_of(independent(record), [root], [label])
-    found = corrections_of(state, {name: radii[name] for name in system.groups if name in radii}, run)
+def _corrected(level: FragmentLevel, size_of_whole: int, radii: Mapping[str, float], run: Run) -> Corrections:
+    system = level.sector.system
+    own_radii = {name: radii[name] for name in system.groups if name in radii}
+    found = corrections_of(_solved(level, size_of_whole, run), own_radii, run)
     if len(system) > 2:
         return found
-    return replace(found, energy=two_body_energy(*system.particles) / (sector.L + root + 1) ** 2, energy_error=0.0)
+    n = level.sector.L + level.root + 1
+    exact_energy = two_body_energy(*system.particles) / n**2
+    return replace(found, energy=exact_energy, energy_error=0.0)
+
+
+def _solved(level: FragmentLevel, size_of_whole: int, run: Run) -> State:
+    sector, root, label = level
+    if len(sector.system) == 2:
+        size = default_size(sector.system, [root])
+    else:
+        size = min(max(size_of_whole, _SMALLEST_FRAGMENT), _LARGEST_FRAGMENT)
+    highest_K = default_highest_K(sector.system, root)
+    record = auxiliary_run(
+        f"fragment {label}",
+        key="energy",
+        sector=sector,
+        objective=functools.partial(Energy, sector, highest_K, [root], size),
+        stages=default_stages(sector, highest_K, 0, size, root),
+        start=None,
+        options=Options(highest_K),
+        run=run,
+        roots=[root],
+    )
+    (state,) = states_of(independent(record), [root], [label])
+    return state

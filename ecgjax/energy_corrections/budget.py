@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..units import FINE_STRUCTURE as ALPHA
-from .bethe import Nucleus
+from .radiative import Nucleus
+from .relativistic import Relativistic
 
 _ZETA_3 = 1.2020569031595942
 # The radiative terms of order α⁴ that the leading one lacks, over π α⁴ ⟨δ³⟩ (Pachucki, Phys. Rev. A 74, 022512).
@@ -15,7 +16,14 @@ _PAIR_TWO_LOOPS = 15 * _ZETA_3 / (2 * math.pi**2) + 631 / (54 * math.pi**2) - 5 
 
 # Shares of a term that stand for its unknown relatives. They were chosen on hydrogen-like ions and helium's ground
 # state, whose full theory is known.
-_OF_KNOWN, _OF_ALPHA4, _OF_ALPHA5, _OF_DIRAC, _OF_SIZE = 1.5, 0.05, 0.3, 0.5, 0.01
+_OF_KNOWN = 1.5
+_OF_ALPHA4 = 0.05
+_OF_ALPHA5 = 0.3
+_OF_DIRAC = 0.5
+_OF_SIZE = 0.01
+
+_OF_MIXING = 1.4  # all levels of another spin push that much more than the nearest alone, in helium's 2P
+_SIZE_LOGARITHM = 8  # about ln(a₀ / ZR)
 
 
 class Budget(NamedTuple):
@@ -31,24 +39,64 @@ class Budget(NamedTuple):
 
 
 def left_out(
-    nuclei: Sequence[Nucleus], pair_density: float, alpha2: float, alpha4: float, self_energy: float
+    nuclei: Sequence[Nucleus],
+    *,
+    pair_density: float,
+    alpha2: float,
+    self_energy: float,
+    alpha4: float,
+    nuclear_size: float,
+    unknown_sizes: float,
+    mixing_shift: float,
 ) -> Budget:
-    """The orders in α. `pair_density` is ⟨δ³⟩ summed over the pairs of electrons."""
-    loops = ALPHA**4 * _TWO_LOOPS / 2 * sum(nucleus.share for nucleus in nuclei)
-    pairs = ALPHA**4 * math.pi * (_PAIR_ONE_LOOP + _PAIR_TWO_LOOPS - math.log(ALPHA)) * pair_density
-    logarithms = sum(x.share * (2 * x.charge * math.log(x.charge * ALPHA)) ** 2 for x in nuclei)
-    alpha5 = -(ALPHA**5) / (2 * math.pi) * logarithms
-    dirac = alpha2 * (max(nucleus.charge for nucleus in nuclei) * ALPHA) ** 2 / 2  # exact for 1s
+    """`pair_density` is ⟨δ³⟩ summed over the pairs of electrons, and the others are terms in hartree.
+
+    `unknown_sizes` is a guess at the size term of the particles without a radius. `mixing_shift` comes from the nearest
+    level of each other spin.
+    """
+    Z_alpha = max(nucleus.charge for nucleus in nuclei) * ALPHA
+    dirac = alpha2 * Z_alpha**2 / 2  # exact for 1s
+    alpha5 = _leading_alpha5(nuclei)
+    known = _two_loops(nuclei) + _loops_of_pairs(pair_density) + alpha5 + dirac
     return Budget(
-        known_higher_orders=_OF_KNOWN * (loops + pairs + alpha5 + dirac),
+        known_higher_orders=_OF_KNOWN * known,
         rest_of_alpha4=_OF_ALPHA4 * alpha4,
         rest_of_alpha5=_OF_ALPHA5 * alpha5,
         relativistic_alpha4=_OF_DIRAC * dirac,
-        recoil=self_energy * max(nucleus.charge * (1 / nucleus.mass - 1) for nucleus in nuclei),
+        recoil=_recoil(nuclei, self_energy),
+        nuclear_structure=_nuclear_structure(nuclear_size, Z_alpha) + unknown_sizes,
+        spin_mixing=_OF_MIXING * mixing_shift,
     )
 
 
-def nuclear_structure(size_term: float, nuclei: Sequence[Nucleus]) -> float:
+def error_of_regularised(second_order: Relativistic) -> float:
+    """The regularised terms are off by about the square of what the plain ones are off by."""
+    plain_error = second_order.darwin - second_order.plain.darwin
+    largest_term = max(abs(second_order.darwin), abs(second_order.mass_velocity))
+    return 2 * plain_error**2 / largest_term
+
+
+def _two_loops(nuclei: Sequence[Nucleus]) -> float:
+    return ALPHA**4 * math.pi * _TWO_LOOPS * sum(nucleus.charge * nucleus.density for nucleus in nuclei)
+
+
+def _loops_of_pairs(pair_density: float) -> float:
+    return ALPHA**4 * math.pi * (_PAIR_ONE_LOOP + _PAIR_TWO_LOOPS - math.log(ALPHA)) * pair_density
+
+
+def _leading_alpha5(nuclei: Sequence[Nucleus]) -> float:
+    """−α⁵ Σ Z³ ln²(Zα)² ⟨δ³⟩."""
+    total = 0.0
+    for Z, _, density in nuclei:
+        total += Z**3 * math.log((Z * ALPHA) ** 2) ** 2 * density
+    return -(ALPHA**5) * total
+
+
+def _recoil(nuclei: Sequence[Nucleus], self_energy: float) -> float:
+    """Z m/M times the self-energy, where m/M = 1/μ − 1."""
+    return self_energy * max(nucleus.charge * (1 / nucleus.mass - 1) for nucleus in nuclei)
+
+
+def _nuclear_structure(nuclear_size: float, Z_alpha: float) -> float:
     """Polarisation, and the relativistic enhancement of the density at the nucleus."""
-    strength = max(nucleus.charge for nucleus in nuclei) * ALPHA
-    return size_term * (_OF_SIZE + 8 * strength**2)  # 8 is about ln(a₀ / ZR)
+    return nuclear_size * (_OF_SIZE + _SIZE_LOGARITHM * Z_alpha**2)

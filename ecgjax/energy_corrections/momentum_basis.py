@@ -13,6 +13,7 @@ import numpy as np
 from ..core import limits
 from ..core.arrays import Reals
 from ..kinds.functions import Functions, factorised
+from ..kinds.two_vectors import with_second_vector
 from ..system.symmetry import Sector
 
 # What a difference misses grows as the square of this step, and its rounding as the inverse square.
@@ -27,22 +28,41 @@ def count_for_each(source: Sector, functions: Functions) -> int:
 
 def spanning(sector: Sector, source: Sector, functions: Functions) -> Functions:
     """For `functions` of the `source`, which has natural parity."""
-    G, K, n = functions.G, functions.K, len(source.system) - 1
-    if not _has_global_vector(source, functions):  # then w can be it
-        return _joined([Functions(G, np.tile(axis, (len(K), 1, 1)), K) for axis in np.eye(n)])
-    along = functions.xi[:, 0] / np.linalg.norm(functions.xi[:, 0], axis=1, keepdims=True)
+    if not _has_global_vector(source, functions):
+        return _along_each_axis(functions)
+    xi = functions.xi[:, 0]
+    along = xi / np.linalg.norm(xi, axis=1, keepdims=True)
+    upright = functions._replace(xi=along[:, None])
     if sector.unnatural:  # w is the second global vector
-        return _joined([Functions(G, np.stack([along, across], axis=1), K) for across in _perpendicular(along)])
-    K = np.minimum(K + (sector.L < source.L), limits.K)
-    upright = Functions(G, along[:, None], K)
-    lowered = upright._replace(K=K - 1)
-    parts = [upright, lowered.take(K > 0)]
+        return _joined([with_second_vector(upright, across[:, None]) for across in _perpendicular(along)])
+
+    if sector.L < source.L:  # the power that Y_L loses goes to v^2K
+        upright = upright._replace(K=np.minimum(upright.K + 1, limits.K))
+    lowered = upright._replace(K=upright.K - 1)
+    can_be_lowered = upright.K > 0
+    parts = [upright, lowered.take(can_be_lowered)]
     for across in _perpendicular(along):
-        tilted = upright._replace(xi=(along + _TILT * across)[:, None])
-        product = (G @ along[:, :, None]) * (G @ across[:, :, None]).swapaxes(1, 2)
-        sheared = factorised(lowered.A - _TILT * (product + product.swapaxes(1, 2)), lowered.vectors, lowered.K)
-        parts += [tilted, sheared.take(K > 0)]
+        parts.append(_tilted(upright, across))
+        parts.append(_sheared(lowered, across).take(can_be_lowered))
     return _joined(parts)
+
+
+def _along_each_axis(functions: Functions) -> Functions:
+    """Where there was no global vector, w can be it."""
+    n = functions.G.shape[1]
+    return _joined([functions._replace(xi=np.tile(axis, (functions.size, 1, 1))) for axis in np.eye(n)])
+
+
+def _tilted(functions: Functions, across: Reals) -> Functions:
+    return functions._replace(xi=functions.xi + _TILT * across[:, None])
+
+
+def _sheared(functions: Functions, across: Reals) -> Functions:
+    v = functions.G @ functions.xi[:, 0, :, None]
+    w = functions.G @ across[:, :, None]
+    outer = v * w.swapaxes(1, 2)
+    change = outer + outer.swapaxes(1, 2)
+    return factorised(functions.A - _TILT * change, functions.vectors, functions.K)
 
 
 def _has_global_vector(source: Sector, functions: Functions) -> bool:

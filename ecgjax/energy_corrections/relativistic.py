@@ -1,34 +1,15 @@
-"""The corrections of order α², from the Breit–Pauli Hamiltonian averaged over fine and hyperfine structure.
+"""The correction of order α² to a level: the terms of `breit_pauli`, summed over the pairs of particles."""
 
-Gaussians have no cusp, so δ³(r) and p⁴ converge slowly. Adding ⟨Qψ|(H − E)ψ⟩ changes nothing for an exact level, and
-with the right Q cancels the error at the cusp. For δ³(r) that is Drachman's identity, Q = −μ/(πr). The kinetic energy
-is a sum over the pairs of D = −pᵢ·pⱼ/2μ, each singular only at its own cusp, and the D² in p⁴ takes
-Q = qᵢqⱼ/r − D.
-"""
-
-import functools
-import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ..device.resources import quiet_blas
-from ..integrals.radial import POWERS
-from ..matrices.elements import WaveFunction
-from ..properties.distances import mean_moments
-from ..properties.singular import Residual, fourth_power, orbit_orbit
-from ..runs.run import Run, digest, started_run
+from ..runs.run import Run, started_run
 from ..states.state import State, require_state
-from ..system.bonds import bonds
-from ..system.coordinates import internal_coordinates
-from ..system.particles import Particle, annihilate
-from ..system.symmetry import Sector, equivalent_pairs
-from ..system.system import reduced_mass
-from ..units import FINE_STRUCTURE
-
-Pairs = list[tuple[int, int]]
+from ..system.particles import Particle
+from ..system.system import System
+from ..units import FINE_STRUCTURE as ALPHA
+from . import breit_pauli
+from .kept_values import AtContact, KeptValues, kept_values
 
 
 class Terms(NamedTuple):
@@ -70,93 +51,66 @@ def relativistic(state: State) -> Relativistic:
 
 
 def relativistic_of(state: State, run: Run) -> Relativistic:
-    return state.remembered("relativistic", lambda: _relativistic(state, run))
+    return state.remembered("relativistic", lambda: _relativistic(state.system, kept_values(state, run)))
 
 
-def _relativistic(state: State, run: Run) -> Relativistic:
-    sector, functions = state.sector, state.functions
-    particles, classes, done = state.system.particles, _classes(sector), 0
-    count = 2 + 2 * len(classes) + math.comb(len(particles), 2) - len(bonds(state.system))
-
-    psi = WaveFunction(sector, functions, state.coefficients)
-
-    def tick() -> None:
-        bar.show(done, ())
-        run.poll()
-
-    @functools.cache
-    def rho() -> Residual:
-        return Residual(psi, tick)
-
-    def kept(part: object, compute: Callable[[], Sequence[float]]) -> list[float]:
-        nonlocal done
-        found, done = run.kept((part, particles, sector.label, state.root, digest(*functions)), compute), done + 1
-        bar.show(done, ())
-        return found
-
-    def at_cusp(pairs: Pairs) -> list[float]:
-        V = internal_coordinates(state.system).V
-        vectors = [V[i] - V[j] for i, j in pairs]
-        *moments, density, cubes = kept(("moments", pairs), lambda: mean_moments(psi, vectors).tolist())
-        if pairs[0] in bonds(state.system):  # two nuclei of a bond never meet, so there is no cusp to mend
-            return [density, cubes, 0, 0]
-
-        def residual(which: int) -> tuple[float, float]:
-            return rho().by_distance(pairs, which, moments[POWERS.index(1)])
-
-        parts = [kept(("cusp", pairs, k), functools.partial(residual, k)) for k in range(len(pairs))]
-        return [density, cubes, *np.mean(parts, axis=0)]
-
-    with run.bar(f"relativistic terms of {state.name}", count, "parts") as bar, quiet_blas(0):
-        moving = [(i, p.mass) for i, p in enumerate(particles) if math.isfinite(p.mass)]
-        (velocity,) = kept("p4", lambda: [-sum(fourth_power(psi, i) / mass**3 for i, mass in moving) / 8])
-        everything = [pair for pairs in classes for pair in pairs]
-        momenta = dict(zip(everything, kept("momenta", lambda: rho().by_momenta(everything))))
-        cusps = [at_cusp(pairs) for pairs in classes]
-        orbit = sum(kept(("orbit", pairs), functools.partial(_orbit_orbit, psi, pairs))[0] for pairs in classes)
-    regular, plain, contacts = np.array([velocity, 0, orbit, 0]), np.array([velocity, 0, orbit, 0]), {}
-    for pairs, (density, cubes, inverse, logarithmic) in zip(classes, cusps):
-        a, b = (particles[place] for place in pairs[0])
-        mass, charges = reduced_mass(a, b), a.charge * b.charge
-        change = -mass / math.pi * inverse
-        regular_cubes = cubes + 4 * math.pi * (1 + np.euler_gamma) * change - 4 * mass * logarithmic
-        for i, j in pairs:
-            first, second = sorted((particles[i].name, particles[j].name))
-            contacts[first, second] = Contact(density + change, regular_cubes, density, cubes)
-        weights = len(pairs) * np.array(
-            [0, _darwin(a, b), 0, 0 if pairs[0] in bonds(state.system) else _spin_contact(a, b)]
-        )
-        plain, regular = plain + density * weights, regular + (density + change) * weights
-        if pairs[0] not in bonds(state.system):
-            mended = sum(momenta[pair] / (2 * mass) + charges * inverse for pair in pairs)
-            regular[0] -= mass**2 / 2 * (a.mass**-3 + b.mass**-3) * mended
-    return Relativistic(*_terms(regular), _terms(plain), contacts)
+def contact_of(second_order: Relativistic, a: Particle, b: Particle) -> Contact:
+    return second_order.contacts[_names(a, b)]
 
 
-def _darwin(a: Particle, b: Particle) -> float:
-    """The factor of δ³(r). Only a half-integer spin has this term."""
-    return -math.pi / 2 * a.charge * b.charge * sum(p.mass**-2 for p in (a, b) if p.spin % 1)
+def _relativistic(system: System, values: KeptValues) -> Relativistic:
+    contacts = [_contact(system, at_contact) for at_contact in values.at_contact]
+    by_names = {}
+    for at_contact, contact in zip(values.at_contact, contacts):
+        for i, j in at_contact.pairs:
+            by_names[_names(system.particles[i], system.particles[j])] = contact
+
+    plain = _terms(system, values, values.mass_velocity, [contact.plain_density for contact in contacts])
+    mass_velocity = _regularised_mass_velocity(system, values)
+    regularised = _terms(system, values, mass_velocity, [contact.density for contact in contacts])
+    return Relativistic(*regularised, plain=plain, contacts=by_names)
 
 
-def _spin_contact(a: Particle, b: Particle) -> float:
-    """The factor of δ³(r). Two like leptons that meet are in a singlet, and three quarters of the pairs of a lepton and
-    its antiparticle are in the triplet that annihilates into one photon."""
-    if a == b and a.spin == 0.5:
-        return 2 * math.pi * a.charge**2 / a.mass**2
-    return 1.5 * math.pi / a.mass**2 if annihilate(a, b) else 0.0
+def _contact(system: System, plain: AtContact) -> Contact:
+    density = plain.density
+    araki_sucher = plain.araki_sucher
+    if plain.residual is not None:
+        a, b = _particles(system, plain)
+        density += breit_pauli.change_of_density(a, b, plain.residual)
+        araki_sucher += breit_pauli.change_of_araki_sucher(a, b, plain.residual)
+    return Contact(density, araki_sucher, plain_density=plain.density, plain_araki_sucher=plain.araki_sucher)
 
 
-def _classes(sector: Sector) -> list[Pairs]:
-    """The pairs of particles, grouped with those that the symmetry makes equivalent."""
-    pairs = itertools.combinations(range(len(sector.system)), 2)
-    return [list(found) for found in dict.fromkeys(tuple(equivalent_pairs(sector, *pair)) for pair in pairs)]
+def _regularised_mass_velocity(system: System, values: KeptValues) -> float:
+    total = values.mass_velocity
+    for at_contact in values.at_contact:
+        if at_contact.residual is not None:
+            a, b = _particles(system, at_contact)
+            total += len(at_contact.pairs) * breit_pauli.change_of_mass_velocity(a, b, at_contact.residual)
+    return total
 
 
-def _orbit_orbit(psi: WaveFunction, pairs: Pairs) -> list[float]:
-    a, b = (psi.sector.system.particles[place] for place in pairs[0])
-    factor = -a.charge * b.charge / (2 * a.mass * b.mass)
-    return [factor and factor * sum(orbit_orbit(psi, i, j) for i, j in pairs)]
+def _terms(system: System, values: KeptValues, mass_velocity: float, densities: Sequence[float]) -> Terms:
+    """With one of the `densities` for each class of pairs."""
+    darwin = 0.0
+    spin_contact = 0.0
+    for at_contact, density in zip(values.at_contact, densities):
+        a, b = _particles(system, at_contact)
+        count = len(at_contact.pairs)
+        darwin += count * breit_pauli.darwin(a, b, density)
+        do_meet = at_contact.residual is not None
+        if do_meet:
+            spin_contact += count * breit_pauli.spin_contact(a, b, density)
+    terms = [mass_velocity, darwin, values.orbit_orbit, spin_contact]
+    # Adding zero turns a −0.0 into 0.0.
+    return Terms(*(ALPHA**2 * term + 0.0 for term in [*terms, sum(terms)]))
 
 
-def _terms(values: np.ndarray) -> Terms:
-    return Terms(*(FINE_STRUCTURE**2 * np.append(values, values.sum()) + 0.0).tolist())
+def _particles(system: System, at_contact: AtContact) -> tuple[Particle, Particle]:
+    """Those of one pair, which stands for all in its class."""
+    i, j = at_contact.pairs[0]
+    return system.particles[i], system.particles[j]
+
+
+def _names(a: Particle, b: Particle) -> tuple[str, str]:
+    return min(a.name, b.name), max(a.name, b.name)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..core import limits
 from ..core.errors import EcgError, choice, listed, located, shown, table
 from ..core.options import Given, Option, as_given, checked_values, names, subset
-from ..energy_corrections.corrections import Radii
+from ..energy_corrections.nuclear_size import Radii
 from ..formats.text import PathLike, as_path, decoded, file_name, read_bytes
 from ..optimize.stages import STAGES, Stage
 from ..spectra.options import CORRECTED, MULTIPOLE, RESOLVE

@@ -13,8 +13,10 @@ from ..core.errors import EcgWarning, choice, listed
 from ..core.options import Flag, Option
 from ..core.tables import Json, Table
 from ..energy_corrections.breakup import dissociation_energy_of, ionization_energy_of
-from ..energy_corrections.corrections import Corrections, Radii, corrections_of
+from ..energy_corrections.corrections import corrections_of
+from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.relativistic import Terms, relativistic_of
+from ..energy_corrections.result import Corrections
 from ..properties.expectation import PairValues, dipole_squared, distinct_pairs, pair_values
 from ..properties.polarisation import response_of
 from ..runs.run import Run

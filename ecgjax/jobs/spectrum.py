@@ -8,7 +8,8 @@ from typing import NamedTuple, cast
 
 from ..core.errors import EcgError, EcgWarning, flag
 from ..core.options import Given, Option, as_given
-from ..energy_corrections.corrections import Radii, charge_radii, require_complete
+from ..energy_corrections.missing import require_complete
+from ..energy_corrections.nuclear_size import Radii, charge_radii
 from ..formats.text import PathLike
 from ..optimize.partners import Partner
 from ..optimize.stages import Stage

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..core.errors import EcgError, choice, listed
-from ..energy_corrections.corrections import charge_radii, require_complete
+from ..energy_corrections.missing import require_complete
+from ..energy_corrections.nuclear_size import charge_radii
 from ..formats import library
 from ..formats.record import Record
 from ..formats.text import as_path

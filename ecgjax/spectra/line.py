@@ -13,7 +13,7 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError, choice
 from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, cell, printable, rounded
-from ..energy_corrections.corrections import AVERAGED, Corrections
+from ..energy_corrections.result import AVERAGED, Corrections
 from ..estimates.uncertainty import infrared_share, line_error
 from ..integrals.angular import component
 from ..integrals.multipole import RANKS

@@ -14,7 +14,8 @@ from ..core.errors import EcgError, EcgWarning, choice, listed
 from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, rounded
 from ..device.processes import on_leader
-from ..energy_corrections.corrections import Corrections, Radii, difference
+from ..energy_corrections.nuclear_size import Radii
+from ..energy_corrections.result import Corrections, difference
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..runs.run import Run, started_run

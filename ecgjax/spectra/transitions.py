@@ -12,7 +12,10 @@ import numpy as np
 
 from ..core.activity import activity
 from ..core.arrays import Reals
-from ..energy_corrections.corrections import Corrections, Radii, corrections_of, difference, require_complete
+from ..energy_corrections.corrections import corrections_of
+from ..energy_corrections.missing import require_complete
+from ..energy_corrections.nuclear_size import Radii
+from ..energy_corrections.result import Corrections, difference
 from ..estimates.uncertainty import element_errors
 from ..matrices.coupling import multipole_matrices, rotating_ratio
 from ..matrices.eigenproblem import Eigenproblem
