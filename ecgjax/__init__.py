@@ -24,7 +24,8 @@ from .properties.polarisation import Response, polarizability, response
 from .spectra.line import Transition
 from .spectra.lines import LineList
 from .spectra.transitions import transition
-from .spins.sublevels import annihilation_rate, fine_structure, hyperfine_structure
+from .spins.annihilation import annihilation_rate
+from .spins.sublevels import fine_structure, hyperfine_structure
 from .states.loading import evaluate, load
 from .states.solving import solve, solve_roots
 from .states.state import State

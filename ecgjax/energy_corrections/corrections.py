@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..core.errors import EcgError
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
-from ..spins.sublevels import mean_mixing_shift
+from ..spins.second_order import mean_mixing_shift
 from ..states.notes import binding_note
 from ..states.state import State, require_state
 from ..system.bonds import electrons

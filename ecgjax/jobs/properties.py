@@ -21,7 +21,8 @@ from ..properties.expectation import PairValues, dipole_squared, distinct_pairs,
 from ..properties.polarisation import response_of
 from ..runs.run import Run
 from ..spectra.line import Transition
-from ..spins.sublevels import annihilation_rate_of, structure
+from ..spins.annihilation import annihilation_rate_of
+from ..spins.sublevels import structure
 from ..states.state import State
 from ..system.moments import Moments
 

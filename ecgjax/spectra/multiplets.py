@@ -19,10 +19,11 @@ from ..core.tables import Table, rounded
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by, multipole_matrices
 from ..runs.run import Run
-from ..spins.mixing import SpinLevel, admixtures
-from ..spins.space import Tensor
-from ..spins.sublevels import Sublevel, spin_level, structure
-from ..spins.terms import unit_tensor
+from ..spins.level import SpinLevel, spin_level
+from ..spins.mixing import admixtures
+from ..spins.result import Sublevel
+from ..spins.sublevels import structure
+from ..spins.tensors import Tensor, unit_tensor
 from ..states.state import State
 from ..system.moments import Moment, Moments, known, moments_of
 from ..system.system import System

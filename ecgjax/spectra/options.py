@@ -3,7 +3,7 @@
 from ..core.errors import EcgError, flag, listed
 from ..core.options import Flag, Option, one_of
 from ..integrals.multipole import RANKS
-from ..spins.sublevels import RESOLUTIONS
+from ..spins.level import RESOLUTIONS
 
 
 def _multipoles(given: object, spelling: str) -> list[str]:

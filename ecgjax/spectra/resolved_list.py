@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .. import units
 from ..core.results import Facts, in_rows
 from ..formats import exomol
-from ..spins.sublevels import Structure, Sublevel
+from ..spins.result import Structure, Sublevel
 from ..states.state import State
 from .line import Transition
 from .multiplets import Component

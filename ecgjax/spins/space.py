@@ -5,70 +5,58 @@ O·Σ has the elements Σ_P ⟨φ|O|Pφ′⟩ sign(P) ⟨χ|ΣP|χ′⟩. By the
 multiples of one matrix, and those multiples are the weights of the spatial sum.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ..core.arrays import Reals
-from ..integrals.angular import clebsch_gordan
 from ..system import permutations as perm
 from ..system.symmetry import Sector, exchanges
 from ..system.system import System
+from .tensors import Tensor, angular_momentum, lowered_from, multiplicity, on_one
 
-Tensor = Reals  # (2 · rank + 1, rows, columns): the spherical components, from the lowest
-
-
-def angular_momentum(j: float) -> Tensor:
-    """Between the states M = j, j − 1, … −j."""
-    M = j - np.arange(round(2 * j) + 1)
-    raising = np.diag(np.sqrt(j * (j + 1) - M[1:] * (M[1:] + 1)), 1)
-    return np.array([raising.T / math.sqrt(2), np.diag(M), -raising / math.sqrt(2)])
-
-
-def scalar_product(a: Tensor, b: Tensor) -> Reals:
-    rank = len(a) // 2
-    return sum(((-1) ** q * a[rank + q] @ b[rank - q] for q in range(-rank, rank + 1)), np.zeros(()))
-
-
-def rank_two(a: Tensor, b: Tensor) -> Tensor:
-    """[a ⊗ b]₂."""
-    coupled = np.zeros((5, len(a[0]), len(b[0, 0])))
-    for p, q in itertools.product((-1, 0, 1), repeat=2):
-        coupled[2 + p + q] += clebsch_gordan(1, p, 1, q, 2, p + q) * a[1 + p] @ b[1 + q]
-    return coupled
-
-
-def on_one(tensor: Tensor, place: int, sizes: Sequence[int]) -> Tensor:
-    """In the product of spaces of these `sizes`, of which it acts on one."""
-    before, after = np.eye(math.prod(sizes[:place])), np.eye(math.prod(sizes[place + 1 :]))
-    return np.array([np.kron(np.kron(before, component), after) for component in tensor])
+# These part rounding from spin factors, which are of order one or exactly zero.
+_LEAST_SQUARE = 1e-20
+_LEAST_AMPLITUDE = 1e-8
+_SQUARE_DECIMALS = 9  # so that rounding does not choose among equally large factors
+_WEIGHT_DECIMALS = 14
 
 
 class SpinSpace:
-    """The states |M₁, M₂, …⟩ of the total spins of the `coupled` groups. The other groups keep their highest M."""
+    """The states |M₁, M₂, …⟩ of the total spins of the `coupled` groups. The other groups keep their highest M.
+
+    `states` has an axis for each particle, and a last one that counts them.
+    """
 
     def __init__(self, sector: Sector, coupled: Iterable[str]) -> None:
-        system = self.system = sector.system
-        totals = {p.name: p.spin for p in system.particles} | dict(sector.spins)
+        system = sector.system
+        totals = {particle.name: particle.spin for particle in system.particles} | dict(sector.spins)
+        self.system = system
         self.totals = {name: totals[name] for name in system.groups if name in coupled}
-        self.sizes = [round(2 * total + 1) for total in self.totals.values()]
+        self.sizes = [multiplicity(total) for total in self.totals.values()]
         self.size = math.prod(self.sizes)
-        blocks = [
-            _multiplet(sector, name, totals[name])[:, : None if name in self.totals else 1] for name in system.groups
-        ]
-        # The product has its particles group by group.
-        order = [place for places in system.groups.values() for place in places]
+
         product: np.ndarray = np.ones((1, 1))
-        for block in blocks:
-            product = np.kron(product, block)
-        product = product.reshape(*np.take(_sizes(system), order), self.size)
-        self.states: Reals = product.transpose(*np.argsort(order), len(order))  # an axis for each particle, and then M
+        for name in system.groups:
+            multiplet = _multiplet(sector, name, totals[name])
+            if name not in self.totals:
+                multiplet = multiplet[:, :1]
+            product = np.kron(product, multiplet)
+        self.states = _by_particle(system, product)
 
     def total(self, name: str) -> Tensor:
-        return on_one(angular_momentum(self.totals[name]), list(self.totals).index(name), self.sizes)
+        place = list(self.totals).index(name)
+        return on_one(angular_momentum(self.totals[name]), place, self.sizes)
+
+
+class SpinFactor(NamedTuple):
+    """sign(P) ⟨χ|operator P|χ′⟩ is the weight of P times the `matrix`."""
+
+    weights: perm.Sum
+    matrix: Tensor
 
 
 def spin_of(system: System, place: int) -> Tensor:
@@ -76,38 +64,63 @@ def spin_of(system: System, place: int) -> Tensor:
     return on_one(angular_momentum(system.particles[place].spin), place, _sizes(system))
 
 
-def factorised(bra: SpinSpace, operator: Tensor, ket: SpinSpace) -> tuple[perm.Sum, Tensor] | None:
-    """The weights and the matrix whose products are sign(P) ⟨χ|operator P|χ′⟩. None if they vanish."""
-    system, left = ket.system, bra.states.reshape(-1, bra.size).T @ operator
-    elements = {
-        image: _sign(system, image) * left @ _permuted(ket.states, image).reshape(-1, ket.size)
-        for image in exchanges(system)
-    }
-    largest = max(elements.values(), key=lambda tensor: round(float(np.sum(tensor**2)), 9))
-    if (norm := np.sum(largest**2)) < 1e-20:
+def spin_factor(bra: SpinSpace, operator: Tensor, ket: SpinSpace) -> SpinFactor | None:
+    """None if it vanishes."""
+    system = ket.system
+    left = bra.states.reshape(-1, bra.size).T @ operator
+    elements = {}
+    for image in exchanges(system):
+        right = _permuted(ket.states, image).reshape(-1, ket.size)
+        elements[image] = _sign(system, image) * left @ right
+
+    largest = max(elements.values(), key=lambda tensor: round(_overlap(tensor, tensor), _SQUARE_DECIMALS))
+    square = _overlap(largest, largest)
+    if square < _LEAST_SQUARE:
         return None
     # Weights that are zero stay, so that all terms share one compiled kernel.
-    return {image: round(float(np.sum(tensor * largest) / norm), 14) for image, tensor in elements.items()}, largest
+    weights = {image: round(_overlap(tensor, largest) / square, _WEIGHT_DECIMALS) for image, tensor in elements.items()}
+    return SpinFactor(weights, largest)
+
+
+def _overlap(a: Tensor, b: Tensor) -> float:
+    return float(np.sum(a * b))
+
+
+def _by_particle(system: System, product: Reals) -> Reals:
+    """The rows of the `product` have the particles group by group. Each gets an axis, in the system's order."""
+    order = [place for places in system.groups.values() for place in places]
+    sizes = np.take(_sizes(system), order)
+    return product.reshape(*sizes, -1).transpose(*np.argsort(order), len(order))
 
 
 def _multiplet(sector: Sector, name: str, total: float) -> Reals:
-    """The states χ of one group as columns, from the highest M down. The sector's weights are the projector on χ."""
-    system, places = sector.system, sector.system.groups[name]
-    spin = system.particles[places[0]].spin
-    sizes = [round(2 * spin + 1)] * len(places)
-    lowering, z, raising = sum(on_one(angular_momentum(spin), k, sizes) for k in range(len(places)))  # type: ignore[misc]
-    highest = scipy.linalg.null_space(np.vstack([raising, z - total * np.eye(len(z))]))
-    projected = np.zeros_like(highest)
+    """The states χ of one group as columns, from the highest M down."""
+    places = sector.system.groups[name]
+    spin = sector.system.particles[places[0]].spin
+    sizes = [multiplicity(spin)] * len(places)
+    S = np.sum([on_one(angular_momentum(spin), k, sizes) for k in range(len(places))], axis=0)
+    _, S_z, raising = S
+
+    # Several states can have M = S = total. The sector's weights are the projector on the one that it means.
+    highest = scipy.linalg.null_space(np.vstack([raising, S_z - total * np.eye(len(S_z))]))
+    projected = _projected(sector, name, highest.reshape(*sizes, -1)).reshape(highest.shape)
+    _, vectors = np.linalg.eigh(highest.T @ projected)
+    chi = highest @ vectors[:, -1]
+
+    first_amplitude = chi[np.argmax(abs(chi) > _LEAST_AMPLITUDE)]
+    return lowered_from(chi * np.sign(first_amplitude), S, total)
+
+
+def _projected(sector: Sector, name: str, states: Reals) -> Reals:
+    """Σ w_P sign(P) P over the permutations within one group, whose particles are the first axes of `states`."""
+    places = sector.system.groups[name]
+    total = np.zeros_like(states)
     for image, weight in sector.weights.items():
-        if all(i == j or i in places for i, j in enumerate(image)):
-            own = tuple(places.index(image[place]) for place in places)
-            moved = _permuted(highest.reshape(*sizes, -1), own)
-            projected += weight * _sign(system, image) * moved.reshape(highest.shape)
-    chi = highest @ np.linalg.eigh(highest.T @ projected)[1][:, -1]
-    states = [chi * np.sign(chi[np.argmax(abs(chi) > 1e-8)])]
-    for _ in range(round(2 * total)):
-        states.append(lowering @ states[-1] / np.linalg.norm(lowering @ states[-1]))
-    return np.array(states).T
+        moves_only_the_group = all(i == j or i in places for i, j in enumerate(image))
+        if moves_only_the_group:
+            within = tuple(places.index(image[place]) for place in places)
+            total += weight * _sign(sector.system, image) * _permuted(states, within)
+    return total
 
 
 def _permuted(states: Reals, image: perm.Permutation) -> Reals:
@@ -116,9 +129,13 @@ def _permuted(states: Reals, image: perm.Permutation) -> Reals:
 
 
 def _sign(system: System, image: perm.Permutation) -> int:
-    fermions = [places for places in system.groups.values() if system.particles[places[0]].spin % 1]
-    return math.prod(perm.sign([image[place] for place in places]) for places in fermions)
+    sign = 1
+    for places in system.groups.values():
+        are_fermions = system.particles[places[0]].spin % 1
+        if are_fermions:
+            sign *= perm.sign([image[place] for place in places])
+    return sign
 
 
 def _sizes(system: System) -> list[int]:
-    return [round(2 * particle.spin + 1) for particle in system.particles]
+    return [multiplicity(particle.spin) for particle in system.particles]

@@ -7,7 +7,10 @@ from support import ION, approx
 
 from ecgjax.integrals.angular import component
 from ecgjax.kinds.functions import from_basis
-from ecgjax.spins.terms import SpinBlock, SpinTerm, spatial_source
+from ecgjax.runs.run import Run
+from ecgjax.spins.elements import spatial_source
+from ecgjax.spins.level import SpinBlock
+from ecgjax.spins.terms import SpinTerm
 from ecgjax.system.coordinates import internal_coordinates
 from ecgjax.system.symmetry import make_sector
 
@@ -17,7 +20,8 @@ PAIR, MOVED = (2, 1), 1  # r = r₂ − r₁, and the momentum is that of partic
 def ours(kind, a, b, L, L_ket, momentum=None):
     sectors = [make_sector(ION, own, parity=(-1) ** (own + x.u.ndim)) for x, own in ((a, L), (b, L_ket))]
     bra, ket = (SpinBlock(sector, from_basis(ION, x), None) for sector, x in zip(sectors, (a, b)))
-    (reduced,) = spatial_source(SpinTerm(kind, PAIR, 1.0, sectors[0].weights, None, momentum), bra, ket, np.ones(1))
+    term = SpinTerm(kind, PAIR, 1.0, sectors[0].weights, None, momentum)
+    (reduced,) = spatial_source(term, bra, ket, np.ones(1), Run(progress=False))
     return reduced * norm(a, L) * norm(b, L_ket)
 
 

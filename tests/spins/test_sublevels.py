@@ -12,6 +12,11 @@ from ecgjax.units import FINE_STRUCTURE as ALPHA
 
 MHZ = ecg.units.convert(1.0, "MHz")
 
+# These three are from memory, so their last digits may be wrong.
+HELIUM_FIRST_ORDER = [29618.4185, 2297.7178]  # 2³P: E₀ − E₁ and E₁ − E₂
+HD_PLUS_GROUND = [-705.779, 89.091, 171.914, 302.500]  # v = 0, N = 0
+HD_PLUS_TOP = [269.293, 312.575, 314.236]  # v = 0, N = 1, (F, S) = (1, 2)
+
 
 def solved(*arguments, **options):
     return ecg.solve(*arguments, progress=False, **options)
@@ -44,7 +49,8 @@ def triplet_p():
 )
 def test_two_particles(system, L, which, F, first_order, measured):
     found, error = interval(which(solved(system, L), progress=False), *F)
-    assert found == approx(first_order, rel=2e-5) and abs(found - measured) < 2 * error < 1e-3 * measured
+    assert found == approx(first_order, rel=2e-5)
+    assert abs(found - measured) < 2 * error < 1e-3 * measured
 
 
 def test_positronium():
@@ -73,7 +79,7 @@ def test_helium(triplet_p):
     atom = solved("He", start=triplet_p, stages=[ecg.Refine(3), ecg.Rescale()])
     first, mixed = (ecg.fine_structure(atom, mixing=x, progress=False) for x in (False, True))
     assert [x.label for x in mixed.sublevels] == ["2³P₂", "2³P₁", "2³P₀"]
-    assert [interval(first, *F)[0] for F in ((0, 1), (1, 2))] == approx([29618.4185, 2297.7178], abs=1)
+    assert [interval(first, *F)[0] for F in ((0, 1), (1, 2))] == approx(HELIUM_FIRST_ORDER, abs=1)
     assert mixed.sublevels[1].mixing_shift * MHZ == approx(-4.72, abs=0.1)
     assert interval(mixed, 1, 2)[0] == approx(2291.168, abs=3)
     for F, measured in (((0, 1), 29616.9527), ((1, 2), 2291.168)):
@@ -88,7 +94,8 @@ def test_lithium():
         (interval(ecg.hyperfine_structure(s), 2, 1), 2 * 401.7520433, 1e-3),
         (interval(ecg.fine_structure(p, mixing=False), 1.5, 0.5), 10053.154, 2e-3),
     ):
-        assert found == approx(measured, rel=limit) and abs(found - measured) < 2 * error
+        assert found == approx(measured, rel=limit)
+        assert abs(found - measured) < 2 * error
     assert 2 * ecg.hyperfine_structure(s).constants["A(J=1/2)"] * MHZ == approx(803.5, rel=1e-3)
 
 
@@ -103,9 +110,9 @@ def test_a_young_operator_brings_its_own_spin_function():
 def test_hd_plus_and_its_first_line():
     lower, upper = (ecg.load(f"HD+_v0_L{L}") for L in (0, 1))
     ground = ecg.hyperfine_structure(lower).sublevels
-    assert [x.shift * MHZ for x in ground] == approx([-705.779, 89.091, 171.914, 302.500], abs=0.05)
+    assert [x.shift * MHZ for x in ground] == approx(HD_PLUS_GROUND, abs=0.05)
     top = ecg.hyperfine_structure(upper).sublevels[-3:]
-    assert [x.shift * MHZ for x in top] == approx([269.293, 312.575, 314.236], abs=0.05)
+    assert [x.shift * MHZ for x in top] == approx(HD_PLUS_TOP, abs=0.05)
     assert [x.label[-19:] for x in top] == [f"(F, S, J)=(1, 2, {J})" for J in (1, 3, 2)]
     line = ecg.transition(upper, lower, resolve="hyperfine")
     assert math.fsum(x.line_strength for x in line.multiplet) == approx(line.line_strength, rel=1e-10)
@@ -130,13 +137,15 @@ def test_an_unknown_moment_is_named():
 
 def test_the_21_cm_line(hydrogen):
     (line,) = ecg.transition(hydrogen, hydrogen, "M1", resolve="hyperfine").multiplet
-    assert (line.initial_F, line.final_F) == (1, 0) and line.einstein_a == approx(2.8843e-15, rel=1e-3)
+    assert (line.initial_F, line.final_F) == (1, 0)
+    assert line.einstein_a == approx(2.8843e-15, rel=1e-3)
 
 
 def test_a_line_that_changes_the_spin(triplet_p):
     ground = ecg.load("He_1S")
     (line,) = ecg.transition(triplet_p, ground, resolve="fine").multiplet
-    assert (line.initial_F, line.final_F) == (1, 0) and line.einstein_a == approx(177.58, rel=0.05)
+    assert (line.initial_F, line.final_F) == (1, 0)
+    assert line.einstein_a == approx(177.58, rel=0.05)
     assert abs(math.sqrt(line.einstein_a / 177.58) - 1) < 2 * line.estimated_error / math.sqrt(line.line_strength)
     (reverse,) = ecg.transition(ground, triplet_p, resolve="fine").multiplet
     assert reverse.einstein_a == approx(line.einstein_a, rel=1e-9)
@@ -154,7 +163,8 @@ def test_a_resolved_job_and_its_files(tmp_path):
     rows = list(csv.DictReader((tmp_path / "components.csv").read_text(encoding="utf-8").splitlines()))
     assert sum(abs(float(row["frequency_MHz"]) - 1420.485) < 0.01 for row in rows) == 1
     states = np.loadtxt(tmp_path / "1H__ecgjax.states", usecols=(2, 3))
-    assert sorted(states[:, 1]) == [0, 0, 1, 1, 1, 2] and (states[:, 0] == 2 * states[:, 1] + 1).all()
+    assert sorted(states[:, 1]) == [0, 0, 1, 1, 1, 2]
+    assert (states[:, 0] == 2 * states[:, 1] + 1).all()
     assert "Hyperfine resolved" in (tmp_path / "1H__ecgjax.def").read_text()
     files = tmp_path / "s.json", tmp_path / "p.json"
     assert cli("plot", "sticks", *files, "--resolve", "fine", "--out", tmp_path / "sticks.png")[0] == 0
@@ -164,5 +174,5 @@ def test_a_resolved_job_and_its_files(tmp_path):
 @pytest.mark.slow
 def test_the_spin_rotation_of_hd_plus_from_a_default_run():
     found = ecg.hyperfine_structure(solved("HD+", 1))
-    for sublevel, listed in zip(found.sublevels[-3:], (269.293, 312.575, 314.236)):
+    for sublevel, listed in zip(found.sublevels[-3:], HD_PLUS_TOP):
         assert within("MHz", sublevel.shift * MHZ - listed, 2 * sublevel.estimated_error * MHZ)

@@ -1,0 +1,70 @@
+"""The spin terms within one level, as matrices between its states |M, spins⟩."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Reals
+from ..properties.singular import Residual, usual_distance
+from ..runs.progress import Progress
+from ..runs.run import Run
+from ..states.state import State
+from ..system.symmetry import equivalent_pairs
+from ..system.system import reduced_mass
+from . import errors
+from .elements import angular_matrix, spatial_source
+from .level import SpinLevel
+from .terms import SpinTerm
+
+
+class Contribution(NamedTuple):
+    """A part of the spin Hamiltonian, and its error as a share of itself."""
+
+    matrix: Reals
+    share: float
+
+
+def first_order(
+    state: State, level: SpinLevel, terms: Sequence[SpinTerm], run: Run, bar: Progress
+) -> list[Contribution]:
+    """Summed over equivalent pairs, whose terms cancel in part, as their errors do."""
+    alike: dict[tuple[str, ...], list[Contribution]] = defaultdict(list)
+    for done, term in enumerate(terms, 1):
+        names = [state.system.particles[place].name for place in term.pair]
+        alike[(term.kind, *names)].append(contribution(state, level, term, run))
+        bar.show(done, ())
+    return [_summed(parts) for parts in alike.values()]
+
+
+def contribution(state: State, level: SpinLevel, term: SpinTerm, run: Run) -> Contribution:
+    c = level.coefficients
+    reduced = float(c @ spatial_source(term, level.block, level.block, c, run))
+    share = errors.orders_left_out(state.system, term)
+    if term.kind != "contact":
+        share += errors.basis_error(state, term)
+    elif reduced != 0:
+        change = _change_at_the_cusp(level, term, run)
+        share += errors.basis_error_at_contact(state, term, change / reduced)
+        reduced += change
+    matrix = angular_matrix(term, state.L, state.L)
+    return Contribution(reduced * (matrix + matrix.T) / 2, share)
+
+
+def _change_at_the_cusp(level: SpinLevel, term: SpinTerm, run: Run) -> float:
+    """Drachman's identity adds −(μ/π) ⟨ψ/r|(H − E)ψ⟩ to ⟨δ³(r)⟩. It holds for each spin component of a level."""
+    psi = level.psi
+    alike = equivalent_pairs(psi.sector, *term.pair)  # an exchange brings their narrow functions to this pair
+    which = [set(pair) for pair in alike].index(set(term.pair))
+    length = min(usual_distance(psi, pair) for pair in alike)
+    inverse, _ = Residual(psi, run.poll, term.weights).by_distance(alike, which, length)
+    a, b = (psi.sector.system.particles[place] for place in term.pair)
+    for_one_M = -reduced_mass(a, b) / math.pi * inverse
+    return for_one_M * math.sqrt(2 * psi.sector.L + 1)
+
+
+def _summed(parts: Sequence[Contribution]) -> Contribution:
+    matrix = np.sum([part.matrix for part in parts], axis=0)
+    return Contribution(matrix, max(part.share for part in parts))
