@@ -13,8 +13,9 @@ import numpy as np
 
 from .. import units
 from ..core.arrays import Reals
+from ..integrals.radiation import dipole_vectors
 from ..kinds.functions import Functions
-from ..matrices.coupling import LENGTH, VELOCITY, dipole_vectors, forbidden_by, multipole_matrices
+from ..matrices.coupling import LENGTH, VELOCITY, forbidden_by, multipole_matrices
 from ..matrices.elements import Subspace
 from ..properties.response_basis import carried_over, dipole_sectors
 from ..runs.run import digest

@@ -74,8 +74,7 @@ def _energies(fragment: Fragment, run: Run) -> list[float]:
     if len(fragment.particles) == 1:
         return [0.0]
     if len(fragment.particles) == 2:
-        ground = two_body_energy(*fragment.particles)
-        return [ground / n**2 for n in range(1, _HIGHEST_N + 1)]
+        return [two_body_energy(*fragment.particles, n=n) for n in range(1, _HIGHEST_N + 1)]
     energies = []
     for L in (0, 1):
         sector = fragment.sector(L)

@@ -13,6 +13,6 @@ Values: TypeAlias = jax.Array | np.ndarray  # on either, as a compiled program t
 Scalar: TypeAlias = jax.Array | float
 Count: TypeAlias = jax.Array | int
 
-Rows: TypeAlias = jax.Array  # (capacity, width): one function in each row, as `integrals.pair.Layout` describes it
+Rows: TypeAlias = jax.Array  # (capacity, width): one function in each row, as `kinds.layout.Layout` describes it
 Square: TypeAlias = jax.Array  # (capacity, capacity), such as S or H
 Columns: TypeAlias = jax.Array  # (capacity, channels): linear coefficients, or what drives them

@@ -72,7 +72,8 @@ def both_gauges(bra: TracedBasis, ket: TracedBasis, particles: TracedParticles) 
     system = bra.sector.system
     frame = internal_coordinates(system)
     masses, charges = particles
-    # About the centre of mass, which is at a clamped particle if there is one.
+    # As in `dipole_vectors`, whose centre of mass is fixed and whose exact zeros would have no derivative. The centre
+    # is at a clamped particle if there is one.
     is_clamped = jnp.isinf(masses)
     finite_masses = jnp.where(is_clamped, 1, masses)  # so that no derivative meets an infinity
     shares = jnp.where(is_clamped.any(), is_clamped, finite_masses)
@@ -97,7 +98,7 @@ def _level(basis: TracedBasis, particles: TracedParticles, root: int) -> tuple[A
     floor = energy_floor(fixed_particles.masses, fixed_particles.charges)
     errors = rounding(sensitivity(basis.sector), fixed_basis.functions)
     guard = sufficient_guard(fixed_matrices, SAFETY_WITH_ALL_FUNCTIONS * errors.energy, floor)
-    vector = spectrum(fixed_matrices, guard, floor).V[:, root]
+    vector = spectrum(fixed_matrices, guard, floor).vectors[:, root]
     S, T, V = matrices
     return eigenpair(S, T + V + jnp.diag(guard), vector)
 

@@ -22,7 +22,7 @@ from ..integrals.operator import Operator
 from ..kernels.evaluation import differentiable_evaluation_for
 from ..kernels.formula import Formula, constants_of
 from ..kernels.tiles import Kernel, Parameters, Tiles, kernel_for, tiles_per_accelerator_call
-from ..kinds.layout import NORM, Layout, Span
+from ..kinds.layout import PLACE_OF_NORM, Layout, Span
 from ..matrices.assembly import BRA, KET, joined, tiles_of
 from ..matrices.rows import padding, permutation_maps
 from ..matrices.tiling import Tiling, symmetric
@@ -78,7 +78,9 @@ def _to_a_multiple(size: int, unit: int) -> np.ndarray:
 
 def _with_constants(rows: Rows, operator: Operator) -> Rows:
     constants = constants_of(operator)
-    return jnp.hstack([rows[:, :NORM], jnp.broadcast_to(constants, (len(rows), len(constants))), rows[:, NORM:]])
+    return jnp.hstack(
+        [rows[:, :PLACE_OF_NORM], jnp.broadcast_to(constants, (len(rows), len(constants))), rows[:, PLACE_OF_NORM:]]
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,7 +95,7 @@ def spectrum(sector: Sector, functions: Functions, source: Source) -> tuple[Real
     is_resolved = roots.mu > _LEAST_MU * roots.mu[0]
     mu = np.asarray(roots.mu[is_resolved])
     energies = float(roots.sigma) + 1 / mu
-    strengths = (sources @ roots.V[:, is_resolved]) ** 2 / mu
+    strengths = (sources @ roots.vectors[:, is_resolved]) ** 2 / mu
     return energies - source.energy, strengths / (2 * source.sector.L + 1)
 
 

@@ -107,7 +107,7 @@ def _corrected(level: FragmentLevel, size_of_whole: int, radii: Mapping[str, flo
     if len(system) > 2:
         return found
     n = level.sector.L + level.root + 1
-    exact_energy = two_body_energy(*system.particles) / n**2
+    exact_energy = two_body_energy(*system.particles, n=n)
     return replace(found, energy=exact_energy, energy_error=0.0)
 
 

@@ -160,7 +160,7 @@ def level_errors(record: Record, problem: Eigenproblem, energies: Reals) -> dict
 def _exact_energy(sector: Sector, root: int) -> float:
     """Of two particles."""
     n = sector.L + root + 1
-    return two_body_energy(*sector.system.particles) / n**2
+    return two_body_energy(*sector.system.particles, n=n)
 
 
 def _is_whole_default_run(record: Record) -> bool:

@@ -187,7 +187,12 @@ def _place(i: int, j: int) -> int:
     return row * (row + 1) // 2 + min(i, j)
 
 
-# The derivatives below reuse the result, which spares the reverse pass its divisions.
+def three_halves(x: Scalar) -> Scalar:
+    """x^(3/2)."""
+    return x * x * inverse_root(x)
+
+
+# The rest only serves speed. Its derivatives reuse the result, which spares the reverse pass its divisions.
 @jax.custom_jvp
 def reciprocal(x: Scalar) -> Scalar:
     return 1 / x

@@ -35,7 +35,7 @@ class Momentum(NamedTuple):
 
 
 class WickTerm(NamedTuple):
-    """The product of the `contractions`, times f(K − lowered, K′ − lowered_ket, L)."""
+    """The product of the `contractions`, times `Pair.lowered_f` of these three numbers."""
 
     contractions: Matching
     L: int

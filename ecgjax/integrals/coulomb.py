@@ -43,9 +43,9 @@ def virial_ratio(T: float, V: float) -> float:
     return abs(1 + V / (2 * T))
 
 
-def two_body_energy(a: Particle, b: Particle) -> float:
-    """The exact energy of the level n = 1, or 0 if the two do not attract."""
-    return -reduced_mass(a, b) * min(0.0, a.charge * b.charge) ** 2 / 2
+def two_body_energy(a: Particle, b: Particle, *, n: int = 1) -> float:
+    """The exact energy of the level n, or 0 if the two do not attract."""
+    return -reduced_mass(a, b) * min(0.0, a.charge * b.charge) ** 2 / 2 / n**2
 
 
 def energy_scale(system: System) -> float:

@@ -54,9 +54,9 @@ def dipole(pair: Pair, G: Scalar, G_ket: Scalar) -> Scalar:
     L = min(pair.bra.L, pair.ket.L)
     if pair.bra.L > pair.ket.L:
         sign, G_upper, G_lower = 1, G, G_ket
-        K_times_f = pair.f_at(L + 1, lowered_ket=1)
+        K_times_f = pair.lowered_f(L + 1, lowered_ket=1)
     else:
         sign, G_upper, G_lower = -1, G_ket, G
-        K_times_f = pair.f_at(L + 1, lowered=1)
-    bracket = dot([G_upper, G_lower], [pair.f_at(L), 2 / (2 * L + 3) * K_times_f])
+        K_times_f = pair.lowered_f(L + 1, lowered=1)
+    bracket = dot([G_upper, G_lower], [pair.lowered_f(L), 2 / (2 * L + 3) * K_times_f])
     return sign * math.sqrt((L + 1) * (2 * L + 3)) * pair.g * bracket

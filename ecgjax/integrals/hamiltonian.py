@@ -1,7 +1,5 @@
 """The Hamiltonian H = T + V (Eq. 1), with the overlap S."""
 
-import itertools
-
 import numpy as np
 
 from ..core.arrays import Scalar, Values
@@ -10,6 +8,7 @@ from ..system.system import System
 from .algebra import Vector
 from .coulomb import coulomb, couplings
 from .distance import Integral
+from .frame import distance_vectors
 from .kinetic import kinetic
 from .operator import WithPotential
 from .pair import Pair, overlap
@@ -29,8 +28,12 @@ class Hamiltonian(WithPotential):
         return [overlap(pair), kinetic(pair, self.inverse_masses)]
 
     def potential(self, pair: Pair) -> list[Integral]:
-        distances = _distances(len(pair.bra.u))
+        distances = distance_vectors(len(pair.a))
         return [coulomb(pair, w, coupling) for w, coupling in zip(distances, self.couplings)]
+
+    @classmethod
+    def parts(cls) -> list[list[int]]:
+        return [[OVERLAP, POTENTIAL], [KINETIC]]
 
     def deepened(self, factor: float) -> "Hamiltonian":
         """With every attraction that many times as strong."""
@@ -43,10 +46,3 @@ def hamiltonian(system: System, inverse_masses: Values | None = None, charges: V
     inverse_masses = 1 / system.masses if inverse_masses is None else inverse_masses
     charges = system.charges if charges is None else charges
     return Hamiltonian(Vector(inverse_masses[order]), Vector(couplings(charges[order])))
-
-
-def _distances(n: int) -> list[Vector]:
-    """The vector w of each pair of particles i < j. The last particle is at the origin."""
-    places = [Vector.unit(n, axis) for axis in range(n)]
-    places.append(Vector([0.0] * n))
-    return [first - second for first, second in itertools.combinations(places, 2)]

@@ -72,12 +72,12 @@ class Contractions:
     def _by_partners(self, pair: Pair, factors: int, rank: int) -> dict[tuple[int, ...], Scalar]:
         """For each choice of the global vectors that the operator's factors meet, all the rest of the element."""
         vectors = _named(pair.bra.vectors, pair.ket.vectors)
-        f_at = functools.cache(pair.f_at)
+        lowered_f = functools.cache(pair.lowered_f)
         shares = defaultdict(list)
         for term, weight in angular.terms(_momentum(pair.bra), _momentum(pair.ket), factors, rank).items():
             if term.lowered > pair.bra.highest_K or term.lowered_ket > pair.ket.highest_K:
                 continue
-            share = weight * f_at(term.L, term.lowered, term.lowered_ket)
+            share = weight * lowered_f(term.L, term.lowered, term.lowered_ket)
             meets = dict(term.contractions)
             for name in (BRA_SECOND, KET_SECOND):
                 if name in meets:

@@ -27,9 +27,18 @@ class Operator:
         """Those that have a closed form."""
         return []
 
+    @classmethod
+    def parts(cls) -> list[list[int]]:
+        """The outputs in groups that share little work. A long gradient is computed group by group."""
+        return [list(range(cls.outputs))]
+
 
 class WithPotential(Operator):
-    """After the `elements` comes one more, which is a sum of integrals of F(y)."""
+    """After the `elements` comes one more, which is a sum of integrals of F(y), and of any `closed_terms`."""
+
+    def closed_terms(self, pair: Pair) -> list[Scalar]:
+        """Of a potential other than Coulomb's, such as a Gaussian well."""
+        return []
 
     def potential(self, pair: Pair) -> list[Integral]:
         raise NotImplementedError

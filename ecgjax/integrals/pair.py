@@ -7,6 +7,8 @@ A function is φ = |v|^(2K+L) Y_LM(v̂) exp(−½ xᵀA x), with the global vect
 
 These are the paper's 2p_II, 2p_JJ and p_IJ (Eq. 26, whose factor ½ belongs to the first two only). The overlap is g F.
 For one global vector F is the polynomial f(p, p′, q), and other kinds of function have their own F.
+
+Factors that belong to one function go into its norm: (2π)^(3n/4), the powers of 2, and the 1/(K! √(2L + 1)!!) of f.
 """
 
 import functools
@@ -16,7 +18,7 @@ from typing import NamedTuple, Protocol
 import jax.numpy as jnp
 
 from ..core.arrays import Scalar
-from .algebra import Matrix, Symmetric, Vector, dot, inverse_root, table
+from .algebra import Matrix, Symmetric, Vector, dot, table, three_halves
 from .polynomial import Orders, Partials, Polynomial, Products
 from .quadrature import Bounds
 
@@ -65,8 +67,8 @@ class Pair:
         self.bra = bra
         self.ket = ket
         self.kind = bra.kind
-        self.C, determinant = (bra.A + ket.A).inverse()
-        self.g = bra.norm * ket.norm * (determinant * determinant * inverse_root(determinant))
+        self.C, det_C = (bra.A + ket.A).inverse()
+        self.g = bra.norm * ket.norm * three_halves(det_C)
         self.all_a = [self.C @ u for u in bra.vectors]
         self.all_b = [self.C @ u for u in ket.vectors]
         self.a = self.all_a[0]
@@ -95,8 +97,8 @@ class Pair:
 
     # For an operator that changes L.
 
-    def f_at(self, L: int, lowered: int = 0, lowered_ket: int = 0) -> Scalar:
-        """f(K − lowered, K′ − lowered_ket, L). Each step down from a K brings a factor K, as in a derivative."""
+    def lowered_f(self, L: int, lowered: int = 0, lowered_ket: int = 0) -> Scalar:
+        """f(K − lowered, K′ − lowered_ket, L), times a factor K for each step down from a K, as in a derivative."""
         if lowered > self.bra.highest_K or lowered_ket > self.ket.highest_K:
             return 0.0
         highest = self.bra.highest_K, self.ket.highest_K

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..core.arrays import Reals, Scalar
+from ..core.arrays import Array, Reals, Scalar
 from .algebra import horner, reciprocal
 
 
@@ -68,13 +68,8 @@ class Polynomial:
         digits = zip(binary_digits(K, orders.highest), binary_digits(K_ket, orders.highest))
         return cls(orders, K, K_ket, coefficients, list(digits))
 
-    def __call__(self, products: Products) -> Scalar:
-        if self.orders.highest == 0:
-            return self._angular(products.q)
-        return _with_partials(self, products)
-
     def plain(self, products: Products) -> Scalar:
-        """The same value, which JAX differentiates as it stands and not through `partials`."""
+        """f as it is defined."""
         p, p_ket, q = products
         angular = self._angular(q)
         if self.orders.highest == 0:
@@ -106,6 +101,12 @@ class Polynomial:
             by_q = by_q + series * radial * angular_slope
         return Partials(f, by_p, by_p_ket, by_q)
 
+    def __call__(self, products: Products) -> Scalar:
+        """`plain`, but JAX takes its derivatives from `partials`, which is faster."""
+        if self.orders.highest == 0:
+            return self._angular(products.q)
+        return _with_partials(self, products)
+
     def argument(self, q: Scalar, z_over_q: Scalar) -> Scalar:
         """z."""
         return q * z_over_q
@@ -125,6 +126,20 @@ class Polynomial:
             result = factor if step == 0 else result * result * factor
             result = jnp.where(digit_ket, result * p_ket, result)
         return result
+
+
+def rolled_polynomial(orders: Orders, K: Scalar, K_ket: Scalar, products: Products) -> Scalar:
+    """f once more, with its series as a loop, so that higher derivatives compile in little time."""
+    K, K_ket = lax.stop_gradient((K, K_ket))
+    p, p_ket, q = products
+    z = q * q / (p * p_ket)
+
+    def nested(inner: Array, m: Array) -> tuple[Array, None]:
+        return 1 + orders.ratio(K, K_ket, m) * z * inner, None
+
+    highest_first = jnp.arange(orders.terms - 1.0, -1, -1)
+    series, _ = lax.scan(nested, jnp.ones_like(z), highest_first)
+    return series * jnp.exp(K * jnp.log(p) + K_ket * jnp.log(p_ket)) * q**orders.power
 
 
 @jax.custom_jvp

@@ -6,16 +6,28 @@ would cancel badly.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Reals
+from ..core.arrays import Array, Reals, Values
 from .polynomial import Orders
 
 # At a high degree N the integrand is no steeper than (1 − y²)^N. For that function, this many times √N nodes leave an
 # error below rounding.
-NODES_PER_ROOT = 2.9
+_NODES_PER_ROOT = 2.9
+
+Whole = TypeVar("Whole", int, Array)
+
+
+def exact_nodes(degree: Whole) -> Whole:
+    return degree // 2 + 1
+
+
+def enough_nodes(exact: Values) -> Values:
+    """For an error below rounding, where `exact` nodes would leave none. It is yet to be rounded up."""
+    xp = exact.__array_namespace__()
+    return xp.minimum(exact, _NODES_PER_ROOT * xp.sqrt(2 * exact))
 
 
 class Bounds(NamedTuple):
@@ -32,7 +44,7 @@ class Bounds(NamedTuple):
 
     @property
     def most_nodes(self) -> int:
-        return self.degree // 2 + 1
+        return exact_nodes(self.degree)
 
     def orders(self, nodes: int | None = None) -> Orders:
         """Of all pairs, or of those that `nodes` nodes integrate exactly: those with K + K′ + L < 2·nodes."""
@@ -54,6 +66,5 @@ def rule(count: int) -> Reals:
 
 def rule_for(degree: int) -> Reals:
     """The shortest rule that is good to rounding for an integrand of that degree in y²."""
-    exact = degree // 2 + 1
-    enough = math.ceil(NODES_PER_ROOT * math.sqrt(2 * exact))
-    return rule(min(exact, enough))
+    exact = np.array(exact_nodes(degree))
+    return rule(math.ceil(enough_nodes(exact)))

@@ -34,7 +34,7 @@ class Powers(WithArrays):
         length = jnp.sqrt(2 * c)
         shapes = np.arange(len(weights), dtype=np.float64) + 1.5
         powers = [weights @ _gamma_moments(shapes, n / 2) * length**n for n in POWERS]
-        # Only the first gamma density reaches r = 0.
+        # Only the first gamma density reaches r = 0. This equals `distance.contact`, and here it comes for free.
         contact = weights[0] / (np.pi**1.5 * length**3)
         regular_cubes = weights[1:] @ _gamma_moments(shapes[1:], -1.5) / length**3
         singular_cubes = 4 * np.pi * contact * (jnp.log(length) + np.euler_gamma / 2)

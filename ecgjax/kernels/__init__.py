@@ -1,4 +1,4 @@
 """The engine: it turns an operator's formula for one pair of functions into compiled code for tiles of pairs.
 
-No physics stands here. `evaluation` is the way in.
+No formula stands here. `tiles.kernel_for` is the way in.
 """

@@ -10,10 +10,9 @@ import jax.numpy as jnp
 
 from ..core.arrays import Array, Scalar
 from ..integrals.distance import Shrinking
-from ..integrals.hamiltonian import KINETIC, Hamiltonian
 from ..integrals.operator import Integrand, WithArrays, WithIntegrand, WithPotential
 from ..integrals.polynomial import Products
-from ..kinds.layout import POWER
+from ..kinds.layout import PLACE_OF_K
 from .batching import batched
 from .formula import Formula, Gradients, Inputs, coefficients, potential, pulled_back
 from .nodes import Quadrature
@@ -24,8 +23,8 @@ _COSTLIEST_K = 12  # a usual tile's K stays near this, whatever the bound of the
 
 
 @dataclass(frozen=True)
-class Direct:
-    """The whole formula as one function of scalars. It runs `in_loops` as suits a CPU, or else by vmap."""
+class Evaluation:
+    """It runs `in_loops` as suits a CPU, or else by vmap."""
 
     has_slopes: ClassVar[bool] = False
 
@@ -40,7 +39,7 @@ class Direct:
         return 10 * n**3 + (25 if self.has_slopes else 3) * terms
 
     def values(self, inputs: Inputs) -> Sequence[Scalar]:
-        return batched(self.formula.outputs, self.in_loops)(inputs)
+        raise NotImplementedError
 
     def linearised(self, inputs: Inputs) -> tuple[Sequence[Scalar], list[Slopes]]:
         """The values, and the slopes that `gradients` needs. Each has the distances along its first axis."""
@@ -48,6 +47,22 @@ class Direct:
 
     def gradients(self, inputs: Inputs, weights: list[Scalar], slopes: list[Slopes]) -> Gradients:
         """For each pair, the derivatives of Σ weights · values."""
+        raise TypeError(f"{self.formula.operator_type.__name__} is of a sort of operator that has no gradient")
+
+    def _quadrature(self, inputs: Inputs) -> Quadrature:
+        layout = max(self.formula.bra, self.formula.ket, key=lambda layout: layout.highest_K)
+        K = inputs.bra[PLACE_OF_K]
+        K_ket = inputs.ket[PLACE_OF_K]
+        return Quadrature(layout.bounds, layout.kind.polynomial, K, K_ket, self.in_loops)
+
+
+class Direct(Evaluation):
+    """The whole formula as one function of scalars."""
+
+    def values(self, inputs: Inputs) -> Sequence[Scalar]:
+        return batched(self.formula.outputs, self.in_loops)(inputs)
+
+    def gradients(self, inputs: Inputs, weights: list[Scalar], slopes: list[Slopes]) -> Gradients:
         # For each mean, one Slopes for each distance.
         known = [[Slopes(*own) for own in zip(*map(jnp.unstack, of_mean))] for of_mean in slopes]  # type: ignore[arg-type]
         parts = []
@@ -59,11 +74,9 @@ class Direct:
     def _groups_of_outputs(self) -> list[list[int]]:
         """Each group gets a loop of its own."""
         operator = self.formula.operator_type
-        places = list(range(operator.outputs))
-        is_long = issubclass(operator, Hamiltonian) and self.formula.bra.variables > _MOST_VARIABLES_IN_ONE_LOOP
-        if self.in_loops and is_long:
-            return [[place for place in places if place != KINETIC], [KINETIC]]
-        return [places]
+        if self.in_loops and self.formula.bra.variables > _MOST_VARIABLES_IN_ONE_LOOP:
+            return operator.parts()
+        return [list(range(operator.outputs))]
 
     def _gradients_of(
         self, places: list[int], inputs: Inputs, weights: list[Scalar], known: list[list[Slopes]]
@@ -77,15 +90,12 @@ class Direct:
     def _differentiable_outputs(self, inputs: Inputs, known: list[list[Slopes]]) -> list[Scalar]:
         return self.formula.outputs(inputs)
 
-    def _quadrature(self, inputs: Inputs) -> Quadrature:
-        layout = max(self.formula.bra, self.formula.ket, key=lambda layout: layout.highest_K)
-        return Quadrature(layout.bounds, layout.kind.polynomial, inputs.bra[POWER], inputs.ket[POWER], self.in_loops)
-
 
 class _FirstStage(NamedTuple):
     """All but the quadrature. The last three have an entry for each distance."""
 
     elements: list[Scalar]
+    closed_terms: list[Scalar]
     products: Products
     gammas: list[Scalar]
     gammas_ket: list[Scalar]
@@ -103,7 +113,7 @@ class _FirstStage(NamedTuple):
 
     def outputs(self, means: Sequence[Array]) -> list[Scalar]:
         by_distance = list(zip(*map(jnp.unstack, means)))
-        return [*self.elements, potential(self.coefficients, by_distance)]
+        return [*self.elements, potential(self.closed_terms, self.coefficients, by_distance)]
 
 
 class Staged(Direct):
@@ -130,6 +140,7 @@ class Staged(Direct):
         integrals = operator.potential(pair)
         return _FirstStage(
             elements=operator.elements(pair),
+            closed_terms=operator.closed_terms(pair),
             products=pair.products,
             gammas=[integral.distance.shrinking.gamma for integral in integrals],
             gammas_ket=[integral.distance.shrinking.gamma_ket for integral in integrals],
@@ -143,7 +154,8 @@ class Staged(Direct):
         means = []
         for place, integral in enumerate(integrals):
             means.append([linearised_mean(integral.distance, of_mean[place]) for of_mean in known])
-        return [*operator.elements(pair), potential([coefficients(integral) for integral in integrals], means)]
+        all_coefficients = [coefficients(integral) for integral in integrals]
+        return [*operator.elements(pair), potential(operator.closed_terms(pair), all_coefficients, means)]
 
 
 class Rolled(Staged):
@@ -153,7 +165,7 @@ class Rolled(Staged):
         return self._quadrature(inputs).rolled(integrand)
 
 
-class OwnIntegrand(Direct):
+class OwnIntegrand(Evaluation):
     def values(self, inputs: Inputs) -> Sequence[Scalar]:
         integrand = batched(self._integrand, self.in_loops)(inputs)
         return self._quadrature(inputs).compact(integrand)
@@ -164,7 +176,7 @@ class OwnIntegrand(Direct):
         return operator.integrand(pair)
 
 
-class OverArrays(Direct):
+class OverArrays(Evaluation):
     """By vmap on every device, since a CPU's loops take only scalars."""
 
     def values(self, inputs: Inputs) -> Sequence[Scalar]:
@@ -177,7 +189,7 @@ class OverArrays(Direct):
         return jnp.moveaxis(outputs_last, -1, 0)  # type: ignore[return-value]
 
 
-def evaluation_for(formula: Formula, in_loops: bool) -> Direct:
+def evaluation_for(formula: Formula, in_loops: bool) -> Evaluation:
     operator, layout = formula.operator_type, formula.bra
     if issubclass(operator, WithArrays):
         return OverArrays(formula, in_loops)
@@ -188,7 +200,7 @@ def evaluation_for(formula: Formula, in_loops: bool) -> Direct:
     return Direct(formula, in_loops)
 
 
-def differentiable_evaluation_for(formula: Formula) -> Direct:
+def differentiable_evaluation_for(formula: Formula) -> Evaluation:
     """For JAX's own derivatives. They take loops on every device, since those compile several times sooner."""
     usual = evaluation_for(formula, in_loops=True)
     return Rolled(formula, in_loops=True) if usual.has_slopes else usual

@@ -1,5 +1,6 @@
 """An operator as a function of three flat lists of scalars: the bra's row, the ket's row and the constants."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ..integrals.algebra import dot, sum_of, times
 from ..integrals.distance import Integral
 from ..integrals.operator import Operator, WithPotential
 from ..integrals.pair import Pair
-from ..kinds.layout import NORM, POWER, Layout
+from ..kinds.layout import PLACE_OF_K, PLACE_OF_NORM, Layout
 
 
 class Inputs(NamedTuple):
@@ -43,6 +44,13 @@ class Formula:
     ket: Layout
     constants_in_bra: bool = False
 
+    def __repr__(self) -> str:
+        """The key of its kernels on disk. That covers only the package's source, so a formula from elsewhere, which
+        may have been edited since, never finds a stored kernel."""
+        is_ours = self.operator_type.__module__.startswith("ecgjax.")
+        edition = "" if is_ours else secrets.token_hex(8)
+        return f"Formula{self.structure, self.bra, self.ket, self.constants_in_bra, edition}"
+
     @property
     def operator_type(self) -> type[Operator]:
         return type(self.structure.unflatten([0.0] * self.structure.num_leaves))
@@ -51,7 +59,7 @@ class Formula:
         return replace(self, bra=self.bra.specialised(), ket=self.ket.specialised())
 
     def read(self, inputs: Inputs) -> tuple[Operator, Pair]:
-        constants = inputs.bra[self.bra.variables : NORM] if self.constants_in_bra else inputs.constants
+        constants = inputs.bra[self.bra.variables : PLACE_OF_NORM] if self.constants_in_bra else inputs.constants
         pair = Pair(self.bra.gaussian(inputs.bra), self.ket.gaussian(inputs.ket))
         return self.structure.unflatten(constants), pair
 
@@ -62,12 +70,12 @@ class Formula:
             return operator.elements(pair)
         integrals = operator.potential(pair)
         means = self.bra.kind.means(pair, [integral.distance for integral in integrals])
-        return [*operator.elements(pair), potential([coefficients(integral) for integral in integrals], means)]
+        all_coefficients = [coefficients(integral) for integral in integrals]
+        return [*operator.elements(pair), potential(operator.closed_terms(pair), all_coefficients, means)]
 
 
 def constants_of(operator: Operator) -> Values:
     numbers = jax.tree.leaves(operator)
-
     return jax.numpy.array(numbers, float) if is_traced(numbers) else np.array(numbers, float)
 
 
@@ -76,16 +84,18 @@ def coefficients(integral: Integral) -> list[Scalar]:
     return [times(factor, integral.strength) for factor in integral.distance.second_factor]
 
 
-def potential(all_coefficients: Sequence[Sequence[Scalar]], all_means: Sequence[Sequence[Scalar]]) -> Scalar:
-    """The sum over the distances."""
-    return sum_of(dot(means, own) for means, own in zip(all_means, all_coefficients, strict=True))
+def potential(
+    closed_terms: Sequence[Scalar], all_coefficients: Sequence[Sequence[Scalar]], all_means: Sequence[Sequence[Scalar]]
+) -> Scalar:
+    integrals = [dot(means, own) for means, own in zip(all_means, all_coefficients, strict=True)]
+    return sum_of([*integrals, *closed_terms])
 
 
 def pulled_back(outputs: Callable[[Inputs], list[Scalar]], inputs: Inputs, weights: list[Scalar]) -> Gradients:
     """The derivatives of Σ weights · outputs, for one pair."""
 
     def at_fixed_K(bra: list[Scalar], ket: list[Scalar]) -> list[Scalar]:
-        return outputs(Inputs([*bra, inputs.bra[POWER]], [*ket, inputs.ket[POWER]], inputs.constants))
+        return outputs(Inputs([*bra, inputs.bra[PLACE_OF_K]], [*ket, inputs.ket[PLACE_OF_K]], inputs.constants))
 
-    _, backward = jax.vjp(at_fixed_K, list(inputs.bra[:POWER]), list(inputs.ket[:POWER]))
+    _, backward = jax.vjp(at_fixed_K, list(inputs.bra[:PLACE_OF_K]), list(inputs.ket[:PLACE_OF_K]))
     return Gradients(*backward(weights))

@@ -13,8 +13,8 @@ from jax import lax
 
 from ..core.arrays import Array, Reals, Scalar
 from ..integrals.operator import Integrand
-from ..integrals.polynomial import Orders, Polynomial, Products
-from ..integrals.quadrature import NODES_PER_ROOT, Bounds, rule, rule_for
+from ..integrals.polynomial import Orders, Polynomial, rolled_polynomial
+from ..integrals.quadrature import Bounds, enough_nodes, exact_nodes, rule, rule_for
 from .batching import batched
 
 # Numbers of nodes that get code of their own. A batch takes the first that is enough. They were chosen by timing H₂.
@@ -51,7 +51,7 @@ class Quadrature:
     def rolled(self, integrand: Integrand) -> Sums:
         """With the nodes and the series of f as loops. That is slowest, but as short at any K, and so are JAX's
         derivatives of it to any order."""
-        f = cast(Polynomial, functools.partial(_rolled_polynomial, self.bounds.orders(), self.K, self.K_ket))
+        f = cast(Polynomial, functools.partial(rolled_polynomial, self.bounds.orders(), self.K, self.K_ket))
 
         @jax.checkpoint
         def share(node: Array) -> list[Scalar]:
@@ -63,7 +63,7 @@ class Quadrature:
     def _needed(self) -> Array:
         """The nodes that are exact for the whole batch."""
         degree = jnp.max(self.K + self.K_ket) + self.bounds.L
-        return degree.astype(int) // 2 + 1
+        return exact_nodes(degree.astype(int))
 
     def _with_all(self, most_unrolled: int, integrand: Integrand) -> Sums:
         if self.in_loops and self.bounds.most_nodes > most_unrolled:
@@ -84,9 +84,7 @@ class Quadrature:
     def _in_turns(self, integrand: Integrand) -> Sums:
         """A few nodes in each turn of a loop, so that the code stays short."""
         rules = jnp.asarray(_rules_by_turns(self.bounds.most_nodes))
-        needed = self._needed()
-        enough = jnp.minimum(needed, NODES_PER_ROOT * jnp.sqrt(2 * needed))
-        turns = jnp.ceil(enough / _NODES_PER_TURN).astype(int)
+        turns = jnp.ceil(enough_nodes(self._needed()) / _NODES_PER_TURN).astype(int)
         over_nodes = batched(functools.partial(self._node_by_node, self.bounds.orders()), in_loops=True)
 
         def shares(turn: Array) -> list[Scalar]:
@@ -120,22 +118,8 @@ def _with_share(total: list[Scalar], integrand: Integrand, f: Polynomial, y2: Sc
 
 def _rules_by_turns(most_nodes: int) -> Reals:
     """Shape (number of turns, turn, node, 2): the rule for each number of turns, padded with zeros."""
-    enough = min(most_nodes, NODES_PER_ROOT * math.sqrt(2 * most_nodes))
-    most_turns = math.ceil(enough / _NODES_PER_TURN)
+    most_turns = math.ceil(enough_nodes(np.array(most_nodes)) / _NODES_PER_TURN)
     rules = np.zeros((most_turns + 1, most_turns, _NODES_PER_TURN, 2))
     for turns in range(1, most_turns + 1):
         rules[turns, :turns] = rule(turns * _NODES_PER_TURN).reshape(turns, _NODES_PER_TURN, 2)
     return rules
-
-
-def _rolled_polynomial(orders: Orders, K: Scalar, K_ket: Scalar, products: Products) -> Scalar:
-    K, K_ket = lax.stop_gradient((K, K_ket))
-    p, p_ket, q = products
-    z = q * q / (p * p_ket)
-
-    def nested(inner: Array, m: Array) -> tuple[Array, None]:
-        return 1 + orders.ratio(K, K_ket, m) * z * inner, None
-
-    highest_first = jnp.arange(orders.terms - 1.0, -1, -1)
-    series, _ = lax.scan(nested, jnp.ones_like(z), highest_first)
-    return series * jnp.exp(K * jnp.log(p) + K_ket * jnp.log(p_ket)) * q**orders.power

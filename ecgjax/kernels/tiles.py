@@ -16,7 +16,7 @@ from jax import lax
 
 from ..core.arrays import Array, Count, Scalar, Values
 from ..device.backends import Backend
-from .evaluation import Direct, evaluation_for
+from .evaluation import Evaluation, evaluation_for
 from .formula import Formula, Inputs
 from .slopes import Slopes
 
@@ -59,7 +59,7 @@ class Kernel:
     """`in_turns`, the leading tiles that `live` marks are done a few at a time, as suits a CPU. Otherwise all are done
     at once."""
 
-    evaluation: Direct
+    evaluation: Evaluation
     in_turns: bool
 
     def values(self, parameters: Parameters, live: Array, tiles: Tiles) -> Array:

@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Scalar, Values
+from ..core.arrays import Reals, Scalar, Values
 from ..integrals.algebra import Vector, reciprocal, sum_of
 from ..integrals.distance import Distance
 from ..integrals.pair import Pair
@@ -25,7 +25,7 @@ from ..integrals.polynomial import Orders, Polynomial, binary_digits
 from ..integrals.quadrature import Bounds
 from ..system.symmetry import Sector
 from .free import Free
-from .functions import Functions
+from .functions import Functions, factorised
 
 # A rotating molecule needs its light particles to share in the rotation. For this Π admixture, these shares of a basis
 # stay off the bond. They were chosen by trial on H₂.
@@ -33,6 +33,8 @@ FREE_SHARE = 1 / 14  # one tile in a hundred functions and their surplus
 FREE_SHARE_FOR_M1 = 1 / 9  # such a line comes from the Π admixture alone
 FREE_SHARE_OF_A_RESPONSE = 0.5  # a field across the bond reaches only functions that are off it
 
+# The range of the angle by which `sheared` turns a vector, chosen by trial.
+_LEAST_SHEAR, _MOST_SHEAR = 0.03, 0.5
 _TILT = 0.01  # enough to take a vector off the bond, and too little to change its function
 _TINY = 1e-10  # below this t, a derivative is its limit, since its formula divides a difference by t
 
@@ -147,3 +149,24 @@ def tilted_off(functions: Functions, share: float, rng: np.random.Generator) -> 
     xi = np.array(functions.xi)
     xi[chosen, 0] += _TILT * rng.normal(size=xi[chosen, 0].shape)
     return functions._replace(xi=xi).sorted()
+
+
+def sheared(functions: Functions, exchanges: Reals, rng: np.random.Generator) -> Functions:
+    """Functions in which the light particles share the rotation of a bond, as in the Π admixture of a Σ state.
+
+    `exchanges` are the matrices T of the permutations.
+    """
+    # Averaged with its image under an exchange, a function keeps little but what the shear gives it.
+    T = exchanges[rng.integers(len(exchanges), size=functions.size)]
+    images = functions.vectors @ T
+    signs = np.where((images * functions.vectors).sum(axis=2, keepdims=True) < 0, -1, 1)
+    mean_A = (functions.A + T.swapaxes(1, 2) @ functions.A @ T) / 2
+    G, xi, K = factorised(mean_A, functions.vectors + signs * images, functions.K)
+
+    along = xi[:, 0]
+    direction = rng.normal(size=along.shape)
+    step = direction * np.exp(rng.uniform(np.log(_LEAST_SHEAR), np.log(_MOST_SHEAR), (len(K), 1)))
+    step -= along * (along * step).sum(axis=1, keepdims=True)
+    # A shear and not a plain turn of v, which would shift the light particles 2K times as much.
+    root = G + (G @ step[:, :, None]) * along[:, None]
+    return factorised(root @ root.swapaxes(1, 2), xi @ root.swapaxes(1, 2), K)

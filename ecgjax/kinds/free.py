@@ -10,12 +10,9 @@ from ..core.arrays import Reals, Scalar, Values
 from ..integrals.algebra import Matrix, Vector, sum_of
 from ..integrals.distance import Distance
 from ..integrals.pair import Factor, Pair
-from ..integrals.polynomial import Orders, Polynomial
+from ..integrals.polynomial import Orders, Polynomial, self_overlaps
 from ..integrals.quadrature import Bounds, rule
 from .functions import Functions, factorised
-
-# The range of the angle by which `sheared` turns a vector, chosen by trial.
-_LEAST_SHEAR, _MOST_SHEAR = 0.03, 0.5
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,10 @@ class Free:
     def read(self, stored: list[Vector], n: int) -> list[Vector]:
         """The global vectors, from those that the row holds."""
         return stored
+
+    def own_overlaps(self, highest_K: int, L: int) -> Reals:
+        """For each K, F of a function with itself where its products are 1. The norm makes up for it."""
+        return self_overlaps(highest_K, L)
 
     # The integrals.
 
@@ -88,30 +89,9 @@ def with_spread(A: Values, w: Values, variance: Values) -> Values:
     return A + change[:, None, None] * w[:, :, None] * w[:, None, :]
 
 
-def with_power(functions: Functions, L: int, new_K: Values, new_L: int) -> Functions:
+def with_K(functions: Functions, L: int, new_K: Values, new_L: int) -> Functions:
     """The functions with another K or L, and their peak in |v| where it was."""
     A, vectors = functions.A, functions.vectors
     u = vectors[:, 0]
     ratio = (2 * functions.K + L + 1) / (2 * new_K + new_L + 1)
     return factorised(with_spread(A, u, spread(A, u) * ratio), vectors, new_K)
-
-
-def sheared(functions: Functions, exchanges: Reals, rng: np.random.Generator) -> Functions:
-    """Functions in which the light particles share the rotation of a bond, as in the Π admixture of a Σ state.
-
-    `exchanges` are the matrices T of the permutations.
-    """
-    # Averaged with its image under an exchange, a function keeps little but what the shear gives it.
-    T = exchanges[rng.integers(len(exchanges), size=functions.size)]
-    images = functions.vectors @ T
-    signs = np.where((images * functions.vectors).sum(axis=2, keepdims=True) < 0, -1, 1)
-    mean_A = (functions.A + T.swapaxes(1, 2) @ functions.A @ T) / 2
-    G, xi, K = factorised(mean_A, functions.vectors + signs * images, functions.K)
-
-    along = xi[:, 0]
-    direction = rng.normal(size=along.shape)
-    step = direction * np.exp(rng.uniform(np.log(_LEAST_SHEAR), np.log(_MOST_SHEAR), (len(K), 1)))
-    step -= along * (along * step).sum(axis=1, keepdims=True)
-    # A shear and not a plain turn of v, which would shift the light particles 2K times as much.
-    root = G + (G @ step[:, :, None]) * along[:, None]
-    return factorised(root @ root.swapaxes(1, 2), xi @ root.swapaxes(1, 2), K)

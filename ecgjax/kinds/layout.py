@@ -21,7 +21,7 @@ from .functions import Functions
 from .plain import Plain
 from .two_vectors import TwoVectors
 
-NORM, POWER = -2, -1  # the places of the norm and of K in a row
+PLACE_OF_NORM, PLACE_OF_K = -2, -1  # in a row
 
 _HIGHEST_KS = (0, 3, 7, 14, 18, 23, 31, 45, 63)  # similar bases round up to the same one, and share their kernels
 
@@ -73,9 +73,9 @@ class Layout:
         return Gaussian(
             A=Symmetric(row[: self.triangle]),
             vectors=self.kind.read(stored, self.n),
-            K=row[POWER],
+            K=row[PLACE_OF_K],
             L=self.L,
-            norm=row[NORM],
+            norm=row[PLACE_OF_NORM],
             highest_K=self.highest_K,
             kind=self.kind,
         )

@@ -1,22 +1,16 @@
 """The multipoles of a system between two sectors, and the rules that make them zero."""
 
-import math
-
 import numpy as np
 
 from ..core.activity import activity
 from ..core.arrays import Array, Columns, Reals, Rows, Values
 from ..device.programs import on_device, program
-from ..integrals.algebra import Matrix, Vector
-from ..integrals.dipole import Dipole
-from ..integrals.multipole import RANKS, MagneticDipole, Quadrupole
+from ..integrals.multipole import RANKS
 from ..integrals.operator import Operator
+from ..integrals.radiation import multipole_operator
 from ..kinds.functions import Functions
 from ..kinds.layout import Span, layout_for
-from ..system.bonds import bonds
-from ..system.coordinates import internal_coordinates
-from ..system.symmetry import Sector, conjugation, line_weights
-from ..system.system import System
+from ..system.symmetry import Sector, line_weights
 from .assembly import BRA, Assembler, Cotangents
 from .elements import Subspace, WaveFunction, matrices, packed
 from .tiling import Tiling
@@ -37,40 +31,6 @@ def forbidden_by(bra: Sector, ket: Sector, multipole: str) -> str | None:
     if line_weights(bra, ket):
         return None
     return "charge_parity" if bra.charge_parity and bra.spins == ket.spins else "spin"
-
-
-def dipole_vectors(system: System) -> tuple[Reals, Reals]:
-    """d = Wᵀq and e = U(q/m). Where all particles have one ratio q/m they vanish, and not just to rounding."""
-    frame = internal_coordinates(system)
-    ratios = system.charges / system.masses
-    if np.ptp(ratios) <= 1e-15 * np.abs(ratios).max():
-        return np.zeros(len(frame.U)), np.zeros(len(frame.U))
-    return frame.W.T @ system.charges, frame.U @ ratios
-
-
-def rotating_ratio(system: System) -> float:
-    """q/m of the particles that carry most of L. M1 is taken less that multiple of L, which joins no two levels: left
-    in, it would add the overlap of two approximate states to a line that is far weaker."""
-    if conjugation(system):
-        return 0.0
-    carrier = np.argmax(system.masses) if bonds(system) else np.argmin(system.masses)
-    return float(system.charges[carrier] / system.masses[carrier])
-
-
-def multipole_operator(system: System, multipole: str) -> Operator:
-    """Particle i is at rᵢ = Wᵢx from the centre of mass, and has the gradient Uᵢᵀ∇."""
-    frame = internal_coordinates(system)
-    W, U = frame.W, frame.U
-    ratios = system.charges / system.masses
-    if multipole == "E1":  # Σ q r
-        d, e = dipole_vectors(system)
-        return Dipole(Vector(d), Vector(e))
-    if multipole == "E2":  # Σ q r² C², where r² C² = √(3/2) [r ⊗ r]₂
-        length = math.sqrt(1.5) * (W.T * system.charges @ W)
-        velocity = math.sqrt(1.5) * (2 * W.T * ratios @ U.T)
-        return Quadrupole(Matrix(length), Matrix(velocity))
-    # Σ (q/2m) r × p, where r × p = −√2 [r ⊗ ∇]₁
-    return MagneticDipole(Matrix(W.T * (ratios - rotating_ratio(system)) @ U.T / math.sqrt(2)))
 
 
 @activity("computing transition moments")

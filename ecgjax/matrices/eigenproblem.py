@@ -59,7 +59,7 @@ class Eigenproblem:
             raise EcgError("the integrals of this basis are lost in rounding; remove its most extreme functions")
 
         S, T, V = own
-        c = _normalised(np.asarray(found.V), S)
+        c = _normalised(np.asarray(found.vectors), S)
         energies = _diagonal(T + V + np.diag(guard), c)
         vectors = np.zeros((len(self.S), c.shape[1]))
         vectors[kept] = c

@@ -31,11 +31,11 @@ class NumericalFault(ArithmeticError):
 
 
 class Spectrum(NamedTuple):
-    """Vectors V by rising energy, with Vᵀ(H − σS)V = 1 and VᵀSV = diag(mu). `fault` is a place in FAULTS."""
+    """`vectors` V by rising energy, with Vᵀ(H − σS)V = 1 and VᵀSV = diag(mu). `fault` is a place in FAULTS."""
 
     sigma: Scalar
     mu: Values
-    V: Values
+    vectors: Values
     fault: Values
 
     def gaps(self, energy: Scalar) -> Values:

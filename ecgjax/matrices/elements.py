@@ -50,7 +50,9 @@ def matrices(operator: Operator, bra: Subspace, ket: Subspace | None = None, wei
 
 def expectation(operator: Operator, psi: WaveFunction) -> Reals:
     """⟨ψ|O|ψ⟩ for each output. An operator of one particle or pair has a meaning only once it is summed over those that
-    the symmetry makes equivalent."""
+    the symmetry makes equivalent. It must be symmetric, and ψ one level."""
+    if psi.c.ndim != 1:
+        raise ValueError(f"an expectation value takes one column of coefficients, got the shape {psi.c.shape}")
     basis = packed(psi.subspace)
     assembler = assembler_for(operator, basis, basis)
     return fetch(assembler.expectation(basis.rows, basis.rows, symmetric(basis.span), basis.coefficients(psi.c)))

@@ -9,7 +9,6 @@ import numpy as np
 from ..core.arrays import Array, Indices, Reals, Rows, Values
 from ..device.backends import backend
 from ..device.programs import program
-from ..integrals.polynomial import self_overlaps
 from ..kinds.functions import Functions
 from ..kinds.layout import Layout
 from ..system import permutations as perm
@@ -41,7 +40,7 @@ def normalised_rows(layout: Layout, functions: Functions) -> Rows:
     vectors = [np.sqrt(2) * (G * unit[:, None]).sum(axis=2) for unit in _orthonormal(xi, layout.kind.vectors)]
     # The overlap is then det(2A)^(−3/2) times f at p = p′ = q = 1.
     root_of_det = 2.0 ** (layout.n / 2) * functools.reduce(jnp.multiply, [G[:, i, i] for i in range(layout.n)])
-    own_f = jnp.asarray(self_overlaps(layout.highest_K, layout.L))[K]
+    own_f = jnp.asarray(layout.kind.own_overlaps(layout.highest_K, layout.L))[K]
     norm = root_of_det * jnp.sqrt(root_of_det / own_f)
     return jnp.concatenate([*triangle, *vectors, norm[:, None], K[:, None].astype(float)], axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Reals
 from ..device.processes import fetch
 from ..integrals.operator import Operator
-from ..kinds.layout import NORM, POWER, Span
+from ..kinds.layout import PLACE_OF_K, PLACE_OF_NORM, Span
 from ..system import permutations as perm
 from .assembly import BRA, Cotangents
 from .elements import WaveFunction, assembler_for, packed
@@ -42,12 +42,12 @@ class Variations:
         A = padded(self._basis.functions).A
         vectors = [rows[:, place] for place in layout.vector_places]
         by_rows = self._gradient()
-        with_lower_K = self._c * rows[:, POWER] * self._sources_with_lower_K()
+        with_lower_K = self._c * rows[:, PLACE_OF_K] * self._sources_with_lower_K()
         found = []
         for metric in metrics:
             move_of_A = (A @ metric @ A)[:, *np.tril_indices(layout.n)]
             moves_of_u = [np.einsum("fa,ab,fbc->fc", u, metric, A) for u in vectors]
-            move_of_norm = 1.5 * (A * metric).sum(axis=(1, 2)) * rows[:, NORM]
+            move_of_norm = 1.5 * (A * metric).sum(axis=(1, 2)) * rows[:, PLACE_OF_NORM]
             total = (by_rows * np.column_stack([move_of_A, *moves_of_u, move_of_norm])).sum()
             if layout.highest_K:
                 total -= with_lower_K @ np.einsum("fa,ab,fb->f", vectors[0], metric, vectors[0])
@@ -68,5 +68,5 @@ class Variations:
         if not self._basis.layout.highest_K:
             return np.zeros_like(self._c)
         lowered = self._rows.copy()
-        lowered[:, POWER] = np.maximum(lowered[:, POWER] - 1, 0)
+        lowered[:, PLACE_OF_K] = np.maximum(lowered[:, PLACE_OF_K] - 1, 0)
         return self._factors @ (fetch(self._assembler.matrices(lowered, self._rows, self._tiling)) @ self._c)

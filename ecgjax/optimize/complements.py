@@ -61,12 +61,14 @@ def _trials(objective: Objective, point: Point, rows: Rows, span: Span, group: i
 
 def _of(objective: Objective, point: Point, trials: _Trials) -> Complements:
     problem = point.problem
-    return _complements(trials, objective.strengths, objective.held(problem), problem.spectrum, point.channels)
+    return _complements(
+        trials, objective.strengths, objective.projected_roots(problem), problem.spectrum, point.channels
+    )
 
 
 @program()
 def _complements(
-    trials: _Trials, strengths: Values, held: Values, spectrum: Spectrum, channels: Channels
+    trials: _Trials, strengths: Values, projected: Values, spectrum: Spectrum, channels: Channels
 ) -> Complements:
     def differences(array: Array) -> Array:
         return array - array.at[trials.origins].get(mode="fill", fill_value=0)
@@ -78,20 +80,20 @@ def _complements(
     residuals = h @ channels.vectors - s @ channels.vectors * channels.shifts
     if trials.sources:
         residuals += differences(jnp.hstack(trials.sources)) @ strengths
-    s_with_roots = s @ spectrum.V
-    h_with_roots = h @ spectrum.V
+    s_with_roots = s @ spectrum.vectors
+    h_with_roots = h @ spectrum.vectors
 
     def stiffness_and_norms(channel: tuple[Array, Array]) -> tuple[Array, Array]:
-        shift, is_held = channel
+        shift, is_projected = channel
         gaps = spectrum.gaps(shift)
         coupling = h_with_roots - shift * s_with_roots
-        # χ is the trial function less x times each root. The held roots are projected out, and all others mix in to
+        # χ is the trial function less x times each root. Some roots are projected out, and all others mix in to
         # second order.
-        x = jnp.where(is_held, s_with_roots, coupling) / jnp.where(is_held, spectrum.mu, gaps)
+        x = jnp.where(is_projected, s_with_roots, coupling) / jnp.where(is_projected, spectrum.mu, gaps)
         half_absorbed = x @ (coupling - x * (gaps / 2)).T
         stiffness = H - shift * S + jnp.diag(trials.ridge) - half_absorbed - half_absorbed.T
         norms = jnp.diag(S) - (x * (2 * s_with_roots - x * spectrum.mu)).sum(axis=1)
         return stiffness, norms
 
-    stiffness, norms = lax.map(stiffness_and_norms, (channels.shifts, held))
-    return Complements(residuals.T, stiffness, norms, is_root=jnp.any(held, axis=1), overlaps=jnp.diag(S))
+    stiffness, norms = lax.map(stiffness_and_norms, (channels.shifts, projected))
+    return Complements(residuals.T, stiffness, norms, is_root=jnp.any(projected, axis=1), overlaps=jnp.diag(S))

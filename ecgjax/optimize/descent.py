@@ -11,7 +11,7 @@ from ..core.arrays import Array, Rows, Values
 from ..device.processes import fetch
 from ..device.programs import on_device, program, zeros
 from ..kinds.functions import Functions
-from ..kinds.layout import POWER, Layout
+from ..kinds.layout import PLACE_OF_K, PLACE_OF_NORM, Layout
 from ..matrices.eigensolver import NumericalFault
 from ..matrices.rows import moved, normalised_rows, padded
 from .objective import Objective, Point
@@ -80,7 +80,7 @@ class WhitenedObjective:
         return (value - self.start.value) / self.unit
 
     def gradient(self) -> Values:
-        """At the y of the last finite value."""
+        """At the y of the last value, which must have been finite."""
         return self._recorded(self._gradient, length=len(self.origin))
 
     def _keep(self, functions: Functions, value: float) -> None:
@@ -119,8 +119,8 @@ def _trial(
     """The functions at y, their rows, and whether all are in range. If they are not, their norms are NaN."""
     functions = moved(layout, base, whitening.apply(y))
     is_in_range = jnp.all(allowed.holds(functions))
-    is_norm = np.arange(layout.width) == layout.variables
-    return functions, jnp.where(is_norm & ~is_in_range, jnp.nan, normalised_rows(layout, functions)), is_in_range
+    rows = normalised_rows(layout, functions)
+    return functions, rows.at[:, PLACE_OF_NORM].multiply(jnp.where(is_in_range, 1, jnp.nan)), is_in_range
 
 
 @program(static=["layout"])
@@ -128,7 +128,7 @@ def _pulled_back(layout: Layout, base: Functions, whitening: Whitening, y: Array
     """The gradient by y, from that by the rows."""
 
     def rows_without_K(x: Array) -> Rows:
-        return normalised_rows(layout, moved(layout, base, x))[:, :POWER]
+        return normalised_rows(layout, moved(layout, base, x))[:, :PLACE_OF_K]
 
     _, backward = jax.vjp(rows_without_K, whitening.apply(y))
     (by_x,) = backward(by_rows)

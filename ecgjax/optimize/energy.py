@@ -15,8 +15,8 @@ from .objective import Objective, Point
 # All of these were chosen by trial, on excited levels of He, HD⁺ and H₂.
 _FUNCTIONS_PER_ROOT = 8  # in the climb
 _DEEPENED_BEYOND_THE_CLIMB = 40  # functions
-_GUARD = 0.03  # the weight of a neglected root that has come close
-_HEAVIEST_GUARD = 0.5
+_BARRIER = 0.03  # the weight of a neglected root that has come close
+_HEAVIEST_BARRIER = 0.5
 _CLOSE = 0.05  # a gap of this share of the next one
 _ERROR_OF_THREE_PARTICLES = 0.2  # of the system's hartree, with one function for each root
 _ERROR_PER_PARTICLE = 6  # the factor by which each further particle raises that
@@ -55,12 +55,12 @@ class Energy(Objective):
         self._set_attraction(goal)
         size = 0 if functions is None else min(functions.size, goal)
         self.own_roots = self._roots_at(size)
-        self.guards = []
+        self.barriers = []
         if functions is not None and len(self.own_roots) == 1:
-            self.guards = self._guards(functions)
-        if self.guards:
+            self.barriers = self._barriers(functions)
+        if self.barriers:
             highest = self.roots[-1]
-            self.own_roots = list(range(highest - len(self.guards), highest + 1))
+            self.own_roots = list(range(highest - len(self.barriers), highest + 1))
 
     def reported(self, point: Point) -> tuple[float, ...]:
         energies = dict(zip(self.own_roots, point.energies.tolist()))
@@ -85,7 +85,7 @@ class Energy(Objective):
             self._attraction = attraction
             self.use(hamiltonian(self.sector.system).deepened(attraction))
 
-    def _guards(self, functions: Functions) -> list[float]:
+    def _barriers(self, functions: Functions) -> list[float]:
         """Nothing holds the lower roots down, so they can rise until they mix with the level or pass it.
 
         In a molecule they all do, as each lacks functions at its own bond lengths. A root's weight is then the level's
@@ -100,11 +100,11 @@ class Energy(Objective):
             return []
         distances = np.maximum(above_floor[-1] - above_floor[:-1], 1e-12 * self.scale)
         weights = 2 * self._likely_error(functions.size) / distances
-        if bonds(self.sector.system) and weights[-1] > _GUARD:
-            return np.minimum(weights, _HEAVIEST_GUARD).tolist()
+        if bonds(self.sector.system) and weights[-1] > _BARRIER:
+            return np.minimum(weights, _HEAVIEST_BARRIER).tolist()
         gap = distances[-1]
         next_gap = distances[-2] - gap
-        return [_GUARD] if gap < _CLOSE * next_gap else []
+        return [_BARRIER] if gap < _CLOSE * next_gap else []
 
     def _likely_error(self, size: int) -> float:
         """It falls as the cube of the functions for each root."""

@@ -26,7 +26,7 @@ from .fits import Driving, with_fits
 from .roots import ENERGIES, FAULT, VALUE, Channels
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry. This λ, in the
-# system's own hartree, was chosen by trial.
+# system's own hartree, was chosen by trial. The `ridge` of a function is λ plus the eigensolver's guard.
 RIDGE = 1e-11
 
 
@@ -64,7 +64,7 @@ class Objective:
         self.scale = energy_scale(system)
         self.floor = float(energy_floor(system.masses, system.charges))
         self.own_roots: list[int] = []
-        self.guards: list[float] = []  # the weights of the first of them, which are only to be kept below the others
+        self.barriers: list[float] = []  # the weights of the first of them, which are only to be kept below the others
         self.couplings: list[Coupling] = []
         self.driving: Driving | None = None
         self.faults: Counter[str] = Counter()
@@ -148,11 +148,11 @@ class Objective:
     def sources(self, rows: Rows, span: Span) -> list[Columns]:
         return [coupling.sources(rows, span) for coupling in self.couplings]
 
-    def held(self, problem: Problem) -> Reals:
+    def projected_roots(self, problem: Problem) -> Reals:
         """Shape (channels, capacity): the roots that do not mix into a channel, as that would not change the value."""
-        held = np.zeros((self.strengths.shape[1], len(problem.rows)), bool)
-        held[: len(self.own_roots), self._roots(problem)] = True
-        return held
+        projected = np.zeros((self.strengths.shape[1], len(problem.rows)), bool)
+        projected[: len(self.own_roots), self._roots(problem)] = True
+        return projected
 
     def _new_problem(self, functions: Functions) -> Problem:
         rows, ridge, _ = self.prepared(functions)
@@ -168,7 +168,7 @@ class Objective:
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
         weights = np.ones(len(self.own_roots))
-        weights[: len(self.guards)] = self.guards
+        weights[: len(self.barriers)] = self.barriers
         return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), weights)
 
     def _point(self, problem: Problem, levels: Channels) -> Point:

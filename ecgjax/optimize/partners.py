@@ -15,10 +15,11 @@ import numpy as np
 from ..core.arrays import Array, Reals, Values
 from ..device.processes import fetch
 from ..device.programs import program
+from ..integrals.radiation import multipole_operator
 from ..kernels.formula import constants_of
 from ..kinds import bond
 from ..kinds.functions import Functions
-from ..matrices.coupling import LENGTH, VELOCITY, Coupling, forbidden_by, multipole_operator
+from ..matrices.coupling import LENGTH, VELOCITY, Coupling, forbidden_by
 from ..matrices.eigensolver import NumericalFault, Spectrum
 from ..matrices.elements import WaveFunction
 from ..system.symmetry import Sector
@@ -89,8 +90,8 @@ class PartneredEnergy(Energy):
         problem = point.problem
         count = sum(coupling.count for coupling in self.couplings)
         sources = self.sources(problem.rows, problem.span)
-        held = self.held(problem)[0]
-        found = fetch(_measured(problem.spectrum, point.channels, sources, held, problem.size, self.scale))
+        projected = self.projected_roots(problem)[0]
+        found = fetch(_measured(problem.spectrum, point.channels, sources, projected, problem.size, self.scale))
         share = _WEIGHT * found.worth * len(self.roots) / count
         weights = share / np.where(found.sizes > 0, found.sizes, np.inf)
         if not np.isfinite(weights).all():
@@ -124,18 +125,18 @@ class _Measures(NamedTuple):
 
 @program()
 def _measured(
-    spectrum: Spectrum, channels: Channels, sources: list[Array], held: Values, size: int, scale: float
+    spectrum: Spectrum, channels: Channels, sources: list[Array], projected: Values, size: int, scale: float
 ) -> _Measures:
     lowest = spectrum.sigma + 1 / spectrum.mu[0]
     shift = lowest - _SHIFT * jnp.maximum(abs(lowest), 1e-3 * scale)
     # Without function i the highest root would lose cᵢ² / Rᵢᵢ, with R the resolvent.
-    resolvent = spectrum.V**2 @ jnp.where(held, 0, 1 / jnp.abs(spectrum.gaps(channels.shifts[-1])))
-    is_live = jnp.arange(len(held)) < size
+    resolvent = spectrum.vectors**2 @ jnp.where(projected, 0, 1 / jnp.abs(spectrum.gaps(channels.shifts[-1])))
+    is_live = jnp.arange(len(projected)) < size
     losses = jnp.where(is_live, channels.vectors[:, -1] ** 2 / resolvent, jnp.inf)
-    by_root = (jnp.hstack(sources).T @ spectrum.V) ** 2 / spectrum.gaps(shift)
+    by_root = (jnp.hstack(sources).T @ spectrum.vectors) ** 2 / spectrum.gaps(shift)
     return _Measures(
         shift=shift,
         worth=size * ranked(losses, size / 2),
-        sizes=by_root @ jnp.where(held, _OF_OWN_ROOTS, 1 + _OF_OWN_ROOTS),
+        sizes=by_root @ jnp.where(projected, _OF_OWN_ROOTS, 1 + _OF_OWN_ROOTS),
         totals=by_root.sum(axis=1),
     )

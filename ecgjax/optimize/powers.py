@@ -6,7 +6,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..device.processes import fetch
 from ..device.programs import program
-from ..kinds.free import with_power
+from ..kinds.free import with_K
 from ..kinds.functions import Functions
 from ..kinds.layout import Layout
 from ..matrices.rows import moved_rows, padded
@@ -25,7 +25,7 @@ def with_better_K(objective: Objective, functions: Functions, point: Point, high
     step = np.maximum(1, functions.K // _STEPS_TO_ZERO)
     lower_K = np.maximum(functions.K - step, 0)
     higher_K = np.minimum(functions.K + step, np.maximum(highest_K, functions.K))
-    options = [with_power(functions, L, K, L) for K in (lower_K, higher_K)]
+    options = [with_K(functions, L, K, L) for K in (lower_K, higher_K)]
     model = local_model(objective, functions, point, options)
     on_device, relaxations = _relaxed(layout, model, size, objective.scale)
     changes = fetch(on_device)[:size].T

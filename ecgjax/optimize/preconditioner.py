@@ -98,10 +98,11 @@ def whitened(layout: Layout, model: Array, size: int, scale: float) -> Whitening
     hessians = model[:, HESSIAN][:, :count, :count] / DIFFERENCE**2
     axes, eigenvalues = lax.linalg.eigh(hessians, symmetrize_input=False)
     curvatures = jnp.where(is_live, jnp.abs(eigenvalues), jnp.inf)
-    # The median leaves out the zeros: one for the length of each global vector, and n − 1 more for one that is held.
-    held = (is_live & (jnp.diagonal(hessians, axis1=1, axis2=2) == 0)).sum()
-    zero_curvatures = size * layout.kind.vectors + held * (1 - 1 / layout.n)
-    median = ranked(curvatures, (size * count + zero_curvatures) / 2)
+    # The length of each global vector has no curvature, and neither have the n − 1 directions of one that is held.
+    held_vectors = (is_live & (jnp.diagonal(hessians, axis1=1, axis2=2) == 0)).sum() / layout.n
+    flat = size * layout.kind.vectors + held_vectors * (layout.n - 1)
+    others = size * count - flat
+    median = ranked(curvatures, flat + others / 2)
     unit = jnp.maximum(median, 1e-15 * scale)
     scaled_axes = axes / jnp.sqrt(curvatures / unit + _FLOOR)[:, None]
     return Whitening(scaled_axes @ axes.swapaxes(1, 2), unit)

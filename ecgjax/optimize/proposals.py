@@ -7,7 +7,8 @@ no result rests on them.
 import numpy as np
 
 from ..core.arrays import Indices, Reals, Values
-from ..kinds.free import sheared, spread, with_power, with_spread
+from ..kinds.bond import sheared
+from ..kinds.free import spread, with_K, with_spread
 from ..kinds.functions import Functions, factorised
 from ..kinds.layout import Layout
 from ..system.bonds import distances
@@ -73,8 +74,10 @@ class Proposals:
         return bool(self.layout.is_special(basis).any())
 
     def _is_rotating(self, basis: Functions) -> bool:
-        has_a_bond = bool(basis.K.any())
-        return has_a_bond and self.sector.L > 0 and basis.size >= _ROTATING_FROM
+        """Whether sheared draws are worth trying. That is wider than `bond.has_pi_admixture`, which reserves a share
+        of the basis: a draw that does not help is simply not taken."""
+        has_powers = bool(basis.K.any())
+        return has_powers and self.sector.L > 0 and basis.size >= _ROTATING_FROM
 
     def _parents(self, basis: Functions, count: int) -> Functions:
         return basis.take(self.rng.integers(basis.size, size=count))
@@ -143,7 +146,7 @@ class Proposals:
         K = parents.K + rng.integers(-_K_STEP, _K_STEP + 1, count)
         K = np.clip(K, 0, np.maximum(self.highest_K, parents.K))
         try:
-            varied = with_power(factorised(A, vectors, parents.K), L, K, L)
+            varied = with_K(factorised(A, vectors, parents.K), L, K, L)
         except np.linalg.LinAlgError:
             return self._fresh(count, keeps_special)
         return self._turned(varied, 0.5 * step * bluntness**2 * rng.random(count), keeps_special)

@@ -62,13 +62,13 @@ def lowest(matrices: Array, ridge: Values, floor: float, size: int, count: int) 
     if not is_cpu or count > size // 4:
         return spectrum(matrices, ridge, floor)
     found = eigensolver.spectrum(np.asarray(matrices)[:, :size, :size], np.asarray(ridge)[:size], floor, count)
-    return found._replace(V=np.pad(found.V, ((0, len(ridge) - size), (0, 0))))
+    return found._replace(vectors=np.pad(found.vectors, ((0, len(ridge) - size), (0, 0))))
 
 
 @program()
 def levels(matrices: Array, ridge: Values, found: Spectrum, roots: Values, weights: Values) -> Channels:
     """The weighted sum of the energies of `roots`."""
-    return _rayleigh(matrices, ridge, found.V[:, roots], found.fault, weights)
+    return _rayleigh(matrices, ridge, found.vectors[:, roots], found.fault, weights)
 
 
 class _Iterate(NamedTuple):

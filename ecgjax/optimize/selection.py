@@ -116,8 +116,10 @@ def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
 
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
-    """`size` of the functions, after removing the cheapest one by one."""
-    is_kept = _kept(point.problem.spectrum, point.channels, objective.held(point.problem), functions.size, size)
+    """`size` of the functions, after removing the least useful one by one."""
+    is_kept = _kept(
+        point.problem.spectrum, point.channels, objective.projected_roots(point.problem), functions.size, size
+    )
     return functions.take(fetch(is_kept)[: functions.size])
 
 
@@ -128,12 +130,12 @@ class _Remainder(NamedTuple):
 
 
 @program()
-def _kept(spectrum: Spectrum, channels: Channels, held: Values, before: int, after: int) -> Array:
+def _kept(spectrum: Spectrum, channels: Channels, projected: Values, before: int, after: int) -> Array:
     """Removing function i costs cᵢ² / Rᵢᵢ in each channel.
 
     Where Rᵢᵢ is negative, a lower root would rise past the channel's, and take its place. Such functions go last.
     """
-    places = jnp.arange(len(spectrum.V))
+    places = jnp.arange(len(spectrum.vectors))
 
     def with_one_less(_: Array, remainder: _Remainder) -> _Remainder:
         is_kept, c, R = remainder
@@ -149,7 +151,7 @@ def _kept(spectrum: Spectrum, channels: Channels, held: Values, before: int, aft
             R=R - ratios[:, :, None] * R[:, i, None],
         )
 
-    inverse_gaps = jnp.where(held, 0, 1 / jax.vmap(spectrum.gaps)(channels.shifts))
-    resolvents = (spectrum.V * inverse_gaps[:, None]) @ spectrum.V.T
+    inverse_gaps = jnp.where(projected, 0, 1 / jax.vmap(spectrum.gaps)(channels.shifts))
+    resolvents = (spectrum.vectors * inverse_gaps[:, None]) @ spectrum.vectors.T
     whole = _Remainder(places < before, channels.vectors.T, resolvents)
     return lax.fori_loop(after, before, with_one_less, whole).is_kept

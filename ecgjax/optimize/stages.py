@@ -43,6 +43,13 @@ class MoveContext(NamedTuple):
 Move = Callable[[MoveContext, Functions], Functions]
 
 
+def _checked_share(value: object, name: str) -> float:
+    share = number(value, name)
+    if not 0 <= share <= 1:
+        raise EcgError(f"{name} is a fraction of the size from 0 to 1, got {share:g}")
+    return share
+
+
 class Stage:
     """The base of Sample, Refine, Prune, MoveK, Replace, Rescale and Grow."""
 
@@ -191,13 +198,13 @@ class Rescale(Stage):
 
     def _scale(self, context: MoveContext, functions: Functions) -> Functions:
         objective = context.objective
-        without_guards = objective.own_roots[len(objective.guards) :]
-        return rescaled(objective.sector, functions, without_guards)
+        without_barriers = objective.own_roots[len(objective.barriers) :]
+        return rescaled(objective.sector, functions, without_barriers)
 
 
 @dataclass(frozen=True)
 class Grow(Stage):
-    """Sample past `size` by the fraction `surplus`, refine, prune to `size`, move K and refine.
+    """Sample past `size` by the fraction `surplus`, refine, prune to `size`, and twice move K and refine.
 
     `steps` is the number of gradient steps in all.
     """
@@ -213,9 +220,7 @@ class Grow(Stage):
     def __post_init__(self) -> None:
         self._whole("size", 1, limits.SIZE)
         self._whole("steps", 1, _MOST_STEPS)
-        object.__setattr__(self, "surplus", number(self.surplus, "surplus"))
-        if not 0 <= self.surplus <= 1:
-            raise EcgError(f"surplus is a fraction of the size from 0 to 1, got {self.surplus:g}")
+        object.__setattr__(self, "surplus", _checked_share(self.surplus, "surplus"))
         fingerprint(self.optimizer)
 
     def size_after(self, size: int) -> int:
@@ -275,7 +280,9 @@ class Replace(Stage):
     optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        self._grow(1)
+        self._whole("steps", 1, _MOST_STEPS)
+        _checked_share(self.fraction, "fraction")
+        fingerprint(self.optimizer)
 
     def _grow(self, size: int) -> Grow:
         return Grow(size, self.steps, self.fraction, self.optimizer)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import EcgError
 from ..formats.record import Record
-from ..kinds.free import with_power
+from ..kinds.free import with_K
 from ..kinds.functions import Functions, from_basis, to_basis
 from ..kinds.two_vectors import with_second_vector, without_second_vector
 from ..system.basis import check_basis, reordered
@@ -36,7 +36,7 @@ def _with_angular_part_of(new: Sector, functions: Functions, old: Sector, seed: 
     """The power 2K + L stays about the same. Unnatural parity gets a second global vector, and natural loses it."""
     if old.L != new.L and functions.K.any():
         K = np.maximum(0, functions.K - int((new.L - old.L) / 2))
-        functions = with_power(functions, old.L, K, new.L)
+        functions = with_K(functions, old.L, K, new.L)
     if new.unnatural == old.unnatural:
         return functions
     if old.unnatural:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Reals
 from ..core.errors import EcgError, integer
 from ..integrals.radial import POWERS
-from ..matrices.coupling import dipole_vectors
+from ..integrals.radiation import dipole_vectors
 from ..matrices.elements import WaveFunction
 from ..states.state import State, require_state
 from ..system.basis import real_array

@@ -18,8 +18,9 @@ from ..core.options import Option, whole_number
 from ..core.tables import rounded
 from ..device.resources import require_memory
 from ..integrals.angular import component
+from ..integrals.radiation import dipole_vectors
 from ..kinds.functions import Functions
-from ..matrices.coupling import LENGTH, dipole_vectors, multipole_matrices
+from ..matrices.coupling import LENGTH, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..runs.run import Run, started_run
 from ..states.notes import binding_note

@@ -9,12 +9,13 @@ import numpy as np
 from ..core.arrays import Reals, Values
 from ..core.errors import EcgError
 from ..device.processes import fetch
+from ..integrals.radiation import dipole_vectors, multipole_operator
 from ..kinds import bond
-from ..kinds.free import with_power
+from ..kinds.free import with_K
 from ..kinds.functions import Functions, factorised, from_basis
 from ..kinds.layout import layout_for
 from ..kinds.two_vectors import without_second_vector
-from ..matrices.coupling import Coupling, dipole_vectors, multipole_operator
+from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.elements import Subspace, WaveFunction
 from ..optimize.energy import Energy
@@ -90,7 +91,7 @@ class Hylleraas(Objective):
         d = sources[0][:, 0]  # of the only coupling, from its only level
         gaps = np.array([spectrum.gaps(shift) for shift in shifts])
         # Each shift counts alike, and the sum is of the size of an energy.
-        magnitudes = ((d @ spectrum.V) ** 2 / np.abs(gaps)).sum(axis=1)
+        magnitudes = ((d @ spectrum.vectors) ** 2 / np.abs(gaps)).sum(axis=1)
         least = source.dipole_squared / self.scale
         strengths = np.sqrt(self.scale / np.maximum(magnitudes, least))
         self.lower_roots = np.count_nonzero(gaps < 0, axis=1)
@@ -176,7 +177,7 @@ def _with_other_L(functions: Functions, L: int, new_L: int) -> Functions:
     has_power = functions.K > 0
     if not has_power.any():
         return functions
-    moved = with_power(functions.take(has_power), L, functions.K[has_power], new_L)
+    moved = with_K(functions.take(has_power), L, functions.K[has_power], new_L)
     return moved.join(functions.take(~has_power))
 
 

@@ -17,7 +17,8 @@ from ..energy_corrections.missing import require_complete
 from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.result import Corrections, difference
 from ..estimates.uncertainty import element_errors
-from ..matrices.coupling import multipole_matrices, rotating_ratio
+from ..integrals.radiation import rotating_ratio
+from ..matrices.coupling import multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..runs.run import Run, started_run
 from ..states.alignment import aligned_record

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
-from ..kinds.free import with_power
+from ..kinds.free import with_K
 from ..kinds.functions import Functions
 from ..kinds.two_vectors import with_second_vector, without_second_vector
 from ..matrices.eigenproblem import Eigenproblem
@@ -84,7 +84,7 @@ def _converted(own: SpinBlock, sector: Sector) -> Functions:
         return own.functions
     functions = _with_vectors_for(own, sector)
     has_power = functions.K > 0
-    sharp = with_power(functions.take(has_power), own.sector.L, functions.K[has_power], sector.L)
+    sharp = with_K(functions.take(has_power), own.sector.L, functions.K[has_power], sector.L)
     return sharp.join(functions.take(~has_power))
 
 

@@ -57,7 +57,10 @@ def coordinates(system: System, U: ArrayLike) -> Coordinates:
 
 @functools.lru_cache(maxsize=256)
 def internal_coordinates(system: System) -> Coordinates:
-    """Each particle from the heaviest one, light ones first: all distances and permutations are then sparse."""
+    """Each particle from the heaviest one, light ones first: all distances and permutations are then sparse.
+
+    `integrals/frame.py` holds the same choice as constants.
+    """
     order = light_to_heavy(system)
     others = order[:-1]
     origin = order[-1]

@@ -146,7 +146,7 @@ def _in_shell(fragment: Fragment, shell: _Shell) -> Channel:
     n, L = shell
     label = f"{fragment.label} n={n}" if n > 1 else fragment.label
     level = FragmentLevel(fragment.sector(L), n - L - 1, label)
-    return Channel(two_body_energy(*fragment.particles) / n**2, label, levels=(level,))
+    return Channel(two_body_energy(*fragment.particles, n=n), label, levels=(level,))
 
 
 def _apart(fragment: Fragment, energy: float) -> Channel:

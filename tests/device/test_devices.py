@@ -33,11 +33,11 @@ import ecgjax as ecg
 from ecgjax.device import backends
 from ecgjax.device.programs import program
 from ecgjax.integrals.hamiltonian import hamiltonian
+from ecgjax.integrals.radiation import multipole_operator
 from ecgjax.kernels.formula import Formula, constants_of
 from ecgjax.kernels.tiles import Parameters, Tiles, kernel_for, tiles_per_accelerator_call
 from ecgjax.kinds.functions import from_basis
 from ecgjax.kinds.layout import layout_for
-from ecgjax.matrices.coupling import multipole_operator
 from ecgjax.matrices.rows import permutation_maps
 from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector

@@ -7,13 +7,13 @@ from support import approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.integrals.hamiltonian import hamiltonian
+from ecgjax.integrals.radiation import multipole_operator
 from ecgjax.kernels import splitting
 from ecgjax.kernels.batching import batched
 from ecgjax.kernels.formula import Formula, Inputs
 from ecgjax.kinds.functions import factorised, from_basis
 from ecgjax.kinds.layout import Span
 from ecgjax.matrices.assembly import Cotangents
-from ecgjax.matrices.coupling import multipole_operator
 from ecgjax.matrices.elements import Subspace, assembler_for, packed
 from ecgjax.matrices.tiling import Tiling, symmetric
 from ecgjax.system.symmetry import make_sector

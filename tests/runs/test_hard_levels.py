@@ -59,7 +59,7 @@ def test_all_lower_roots_are_held_down_under_a_high_level_of_a_molecule():
     low.focus(functions, functions.size)
     high.focus(functions.take(slice(None, None, 6)), 60)
     assert low.own_roots == [2] and high.own_roots == list(range(9))
-    assert high.guards == sorted(high.guards) and 0 < high.guards[0] < high.guards[-1] < 1
+    assert high.barriers == sorted(high.barriers) and 0 < high.barriers[0] < high.barriers[-1] < 1
 
 
 def test_a_line_has_an_estimate(he_s, he_p):
