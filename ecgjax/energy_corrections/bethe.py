@@ -12,7 +12,7 @@ from ..properties.response_basis import Source, dipole_sectors
 from ..runs.run import Run, digest
 from ..states.state import State
 from . import bethe_response
-from .bethe_integral import Excitations, Numerator, integrated
+from .bethe_integral import Numerator, PseudoSpectrum, integrated
 from .radiative import Nucleus
 
 # Both are judgements of cost against accuracy.
@@ -50,7 +50,7 @@ def _numerator(source: Source, nuclei: Sequence[Nucleus], run: Run) -> Numerator
             spectra.append(bethe_response.spectrum(sector, functions, source))
         gaps = np.concatenate([gaps for gaps, _ in spectra])
         strengths = np.concatenate([strengths for _, strengths in spectra])
-        return integrated(Excitations(gaps, strengths, missed=J_squared - strengths.sum()), nuclei, unit)
+        return integrated(PseudoSpectrum(gaps, strengths, missed=J_squared - strengths.sum()), nuclei, unit)
 
     lender = source.pruned(_MOST_BORROWED // bethe_response.borrowed_for_each(source))
     best = borrowing_from(lender)

@@ -38,7 +38,7 @@ class Numerator(NamedTuple):
     error: float
 
 
-class Excitations(NamedTuple):
+class PseudoSpectrum(NamedTuple):
     """Eₙ − E and |⟨n|J|ψ⟩|². What the strengths lack of ⟨J²⟩ is `missed`, and counts as lying infinitely high."""
 
     gaps: Reals
@@ -70,7 +70,7 @@ class _Asymptote(NamedTuple):
         return -2 * self.a / math.sqrt(top) + self.b * (math.log(top) + 1) / top
 
 
-def integrated(excitations: Excitations, nuclei: Sequence[Nucleus], unit: float) -> Numerator:
+def integrated(excitations: PseudoSpectrum, nuclei: Sequence[Nucleus], unit: float) -> Numerator:
     """With the Λ that leaves the least error. `unit` is the largest Z².
 
     A higher Λ makes the fit better, and what the basis misses weigh more.
@@ -90,20 +90,20 @@ def _asymptote(nuclei: Sequence[Nucleus]) -> _Asymptote:
     return _Asymptote(D, a, b)
 
 
-def _with_error(excitations: Excitations, asymptote: _Asymptote, top: float) -> Numerator:
+def _with_error(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float) -> Numerator:
     best = _schwartz(excitations, asymptote, top, _FITTED_TERMS)
     with_a_term_less = _schwartz(excitations, asymptote, top, _FITTED_TERMS - 1)
     without_missed = _schwartz(excitations._replace(missed=0.0), asymptote, top, _FITTED_TERMS)
     return Numerator(best, abs(best - with_a_term_less) + _OF_MISSED * abs(best - without_missed))
 
 
-def _schwartz(excitations: Excitations, asymptote: _Asymptote, top: float, terms: int) -> float:
+def _schwartz(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float, terms: int) -> float:
     """N, for Λ = `top`."""
     tail = asymptote.integral_from(top) + _fitted_tail(excitations, asymptote, top, terms)
     return asymptote.D * math.log(2 * top) - excitations.integral_up_to(top) - tail
 
 
-def _fitted_tail(excitations: Excitations, asymptote: _Asymptote, top: float, terms: int) -> float:
+def _fitted_tail(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float, terms: int) -> float:
     """What the first `terms` of the series add to ∫_Λ^∞ h dk. With x = Λ/k, a term t(x) of k h adds ∫₀¹ t dx/x."""
     k = np.geomspace(top / _FITTED_RANGE, top, _FITTED_POINTS)
     x = top / k
