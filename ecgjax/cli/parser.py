@@ -100,7 +100,9 @@ def _plot_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--unit", help="cm-1, eV, hartree, Hz to THz; nm for sticks; bohr, angstrom, pm or fm for distributions"
     )
-    command.add_argument("--size", nargs=2, metavar=("WIDTH", "HEIGHT"), help="in inches")
+    command.add_argument("--inches", nargs=2, metavar=("WIDTH", "HEIGHT"), help="the size of the picture")
+    # A released spelling. It is hidden, since everywhere else --size counts functions.
+    command.add_argument("--size", nargs=2, dest="inches", help=argparse.SUPPRESS)
     command.add_argument("--relative", action="store_true", help="draw levels above the lowest one")
 
 

@@ -2,13 +2,12 @@
 
 import argparse
 import re
-import signal
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
 
 from ..core import limits
-from ..core.errors import EcgWarning, located
+from ..core.errors import EcgError, EcgWarning, located
 from ..energy_corrections.corrections import corrections_of
 from ..formats.text import PathLike, file_name
 from ..jobs.batch import Task, locked_folder, run_tasks
@@ -26,6 +25,7 @@ from ..states.state import State
 from ..system import options
 from ..system.levels import Level
 from ..system.moments import moments_of
+from ..system.symmetry import NoChargeParity
 from . import flags
 from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report, exomol_note, report_of
 
@@ -50,7 +50,10 @@ def solve(arguments: argparse.Namespace) -> Report:
     )
     states = {_name_after_flags(arguments): entry}
     job = Job(path=None, system=system, states=states, radii=flags.radii_from(arguments), moments=moments)
-    return _carried_out(job, arguments.out)
+    try:
+        return _carried_out(job, arguments.out)
+    except NoChargeParity as error:
+        raise EcgError(str(error).replace("charge_parity", "--charge-parity", 1)) from None
 
 
 def _name_after_flags(arguments: argparse.Namespace) -> str:
@@ -80,10 +83,10 @@ class _Measurements:
             conditions = Conditions(run, seed=entry.search.get("seed", 0), radii=job.radii, moments=job.moments)
             self.findings.append(findings_of_state(state, entry.properties, conditions))
         if job.corrected and not state.is_unbound(run):
-            with suppress_timeout():
+            with suppress_timeout() as attempt:
                 corrections_of(state, job.radii, run)  # the state keeps them for its lines
-                return
-            self.lack_corrections = True
+            if attempt.timed_out:
+                self.lack_corrections = True
 
 
 def _carried_out(job: Job, folder: PathLike | None) -> Report:
@@ -93,8 +96,8 @@ def _carried_out(job: Job, folder: PathLike | None) -> Report:
         with locked_folder(run.folder):
             with run.signals.deferred():
                 states, whole = run_tasks(tasks, run, measurements.take)
-                got_sigterm = signal.SIGTERM in run.signals.received
-                run.signals.received.clear()  # dealt with here
+                got_sigterm = run.signals.has_sigterm
+                run.signals.forget()  # dealt with here
             if whole:
                 return _finished(job, tasks, states, measurements, run)
     return _stopped(states, got_sigterm, run)

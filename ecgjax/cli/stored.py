@@ -26,7 +26,7 @@ from ..spectra.selection import allowed_lines, hint_at_multipoles
 from ..spectra.transitions import transitions_of
 from ..states.alignment import particle_order
 from ..states.loading import state_of_stored
-from ..states.notes import binding_note, convergence_note
+from ..states.notes import binding_note, doubt_note
 from ..states.state import State, masses_entry, states_of
 from ..system.moments import Moments, moments_of
 from . import flags
@@ -57,11 +57,11 @@ def evaluate(arguments: argparse.Namespace) -> Report:
     asked = _line_flags(arguments)
     properties = flags.given(arguments, [PROPERTIES]).get(PROPERTIES.name, [])
     states = _states(arguments)
-    _warn_of_doubtful(states)
     for state in states:
         charge_radii(state.system, asked.radii)
         moments_of(state.system, asked.moments)
     with started_run(folder=arguments.keep) as run:
+        _warn_of_doubtful(states, run)
         conditions = Conditions(run, seed=0, radii=asked.radii, moments=asked.moments)
         findings = [findings_of_state(state, properties, conditions) for state in states]
         if asked.resolve is None:
@@ -72,10 +72,9 @@ def evaluate(arguments: argparse.Namespace) -> Report:
     return report_of(states, lines, findings=findings, notes=[hint] if hint else [])
 
 
-def _warn_of_doubtful(states: Sequence[State]) -> None:
+def _warn_of_doubtful(states: Sequence[State], run: Run) -> None:
     for state in states:
-        is_unbound = state.binding("none").bound is False
-        note = binding_note(state, "none") if is_unbound else convergence_note(state)
+        note = doubt_note(state, "none", run)
         if note:
             warnings.warn(note, EcgWarning, stacklevel=2)
     if any(particle_order(states[0].system, state.system) is None for state in states):
@@ -163,7 +162,8 @@ def draw(arguments: argparse.Namespace) -> Report:
         raise EcgError("distributions shows one state; give one file, without --all-roots")
     plot.picture_format(arguments.out)
     states = _states(arguments)
-    style = {key: getattr(arguments, key) for key in ("unit", "size") if getattr(arguments, key)}
+    given = {"unit": arguments.unit, "size": arguments.inches}
+    style = {key: value for key, value in given.items() if value}
     if arguments.picture == "distributions":
         plot.distributions(states[0], arguments.out, **style)
     elif arguments.picture == "convergence":

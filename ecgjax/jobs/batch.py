@@ -73,7 +73,7 @@ def run_tasks(
             states += own
             records[task.name] = own[-1].record
             reviewed = review(own, limited, afterwards)
-            cut_short = bool(run.signals.received) or not reviewed
+            cut_short = run.signals.has_any or not reviewed
             (on_any_process,) = anywhere([cut_short])
             if on_any_process:
                 return states, False

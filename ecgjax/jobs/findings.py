@@ -17,7 +17,8 @@ _SMOOTH = 0.7
 _AT_A_CUSP = 0.3
 
 _NOT_TO_BE_HAD = Finding(None)
-_AFTER_THE_ERRORS = ("fine_structure", "hyperfine_structure", "corrected_energy")  # keys of the JSON, in its order
+# In JSON the values come first and then their errors. Released reports have these keys after both.
+_LAST_JSON_KEYS = ("fine_structure", "hyperfine_structure", "corrected_energy")
 
 
 class _Reading(NamedTuple):
@@ -53,7 +54,7 @@ class Findings(NamedTuple):
                 values[key] = value
                 if declared.has_error and finding is not _NOT_TO_BE_HAD:
                     errors[f"{key}_error"] = finding.error
-        last = {key: values.pop(key) for key in _AFTER_THE_ERRORS if key in values}
+        last = {key: values.pop(key) for key in _LAST_JSON_KEYS if key in values}
         return values | errors | last
 
     def readings(self) -> Iterator[_Reading]:
@@ -79,7 +80,7 @@ class Findings(NamedTuple):
         """A value without an estimate of its own gets no more digits than its state's energy suggests."""
         if not number or not self.energy_share:
             return None
-        at_a_cusp = declared.at_a_cusp is not None and declared.at_a_cusp in label
+        at_a_cusp = declared.cusp_label is not None and declared.cusp_label in label
         power = _AT_A_CUSP if at_a_cusp else _SMOOTH
         return abs(number) * self.energy_share**power
 
@@ -94,21 +95,23 @@ def _number_or_none(value: Json) -> float | None:
 
 
 def findings_of_state(state: State, wanted: Sequence[Property], conditions: Conditions) -> Findings:
-    found = {declared: _finding(declared, state, conditions) for declared in wanted}
+    quick_first = sorted(wanted, key=lambda declared: declared.is_slow)
+    computed = {declared: _finding(declared, state, conditions) for declared in quick_first}
+    found = {declared: computed[declared] for declared in wanted}
     if state.estimated_error is None:
         return Findings(state.name, found)
     return Findings(state.name, found, energy_share=state.estimated_error / abs(state.energy))
 
 
 def _finding(declared: Property, state: State, conditions: Conditions) -> Finding:
-    """An optional property that cannot be had leaves a warning, since the rest of the report still holds."""
-    if declared.optional is None:
+    """Most properties that cannot be had only leave a warning, since the rest of the report still holds."""
+    if declared.name_in_warning is None:
         return declared.of_state(state, conditions)
     try:
         with timeout_as_error("time_limit is up; run the same command to go on"):
             return declared.of_state(state, conditions)
     except EcgError as cause:
-        warnings.warn(f"no {declared.optional} for {state.name}: {cause}", EcgWarning, stacklevel=2)
+        warnings.warn(f"no {declared.name_in_warning} for {state.name}: {cause}", EcgWarning, stacklevel=2)
         return _NOT_TO_BE_HAD
 
 

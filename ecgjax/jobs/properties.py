@@ -56,10 +56,11 @@ class Property:
     of_line: Callable[[Transition], Finding] | None = None  # a line has it if one of its ends has
     also: tuple[str, ...] = ()  # the keys of its further values
     has_error: bool = False  # then each of its keys has a twin that ends in _error
-    optional: str | None = None  # its name in the warning that a failure leaves; without one, a failure is an error
+    name_in_warning: str | None = None  # with one a failure only leaves a warning, and without one it is an error
+    is_slow: bool = False  # then it is computed last, so that a time limit leaves the others whole
     has_own_tables: bool = False  # or else it is listed in the table that all states share
     unit: str | None = None  # in that table, if it is not atomic
-    at_a_cusp: str | None = None  # the values whose labels in that table have this word converge slowly
+    cusp_label: str | None = None  # in that table, the word that marks values at a cusp, which converge slowly
 
 
 def _dipole_squared(state: State, _: Conditions) -> Finding:
@@ -135,22 +136,41 @@ def _hyperfine_structure(state: State, conditions: Conditions) -> Finding:
     return Finding(found.json_entry(), tables=found.tables())
 
 
-# In the order in which they are computed and shown.
+# In the order in which they are shown.
 DECLARED = (
     Property("dipole_squared", _dipole_squared),
     Property("moments", _moments),
-    Property("contact_densities", _contact_densities, at_a_cusp="contact_densities"),
+    Property("contact_densities", _contact_densities, cusp_label="contact_densities"),
     Property("mass_sensitivities", _mass_sensitivities, of_line=_mass_sensitivities, has_error=True),
     Property(
-        "polarizability", _polarizability, also=("polarizability_tensor",), has_error=True, optional="polarizability"
+        "polarizability",
+        _polarizability,
+        also=("polarizability_tensor",),
+        has_error=True,
+        name_in_warning="polarizability",
     ),
-    Property("annihilation_rate", _annihilation_rate, optional="annihilation rate", unit="1/s"),
-    Property("relativistic", _relativistic, optional="relativistic terms", at_a_cusp="plain"),
-    Property("corrections", _corrections, also=("corrected_energy",), optional="corrections", has_own_tables=True),
-    Property("ionization_energy", _ionization_energy, optional="ionization_energy", has_own_tables=True),
-    Property("dissociation_energy", _dissociation_energy, optional="dissociation_energy", has_own_tables=True),
-    Property("fine_structure", _fine_structure, optional="fine_structure", has_own_tables=True),
-    Property("hyperfine_structure", _hyperfine_structure, optional="hyperfine_structure", has_own_tables=True),
+    Property("annihilation_rate", _annihilation_rate, name_in_warning="annihilation rate", unit="1/s"),
+    Property("relativistic", _relativistic, name_in_warning="relativistic terms", cusp_label="plain"),
+    Property(
+        "corrections",
+        _corrections,
+        also=("corrected_energy",),
+        name_in_warning="corrections",
+        is_slow=True,
+        has_own_tables=True,
+    ),
+    Property(
+        "ionization_energy", _ionization_energy, name_in_warning="ionization_energy", is_slow=True, has_own_tables=True
+    ),
+    Property(
+        "dissociation_energy",
+        _dissociation_energy,
+        name_in_warning="dissociation_energy",
+        is_slow=True,
+        has_own_tables=True,
+    ),
+    Property("fine_structure", _fine_structure, name_in_warning="fine_structure", has_own_tables=True),
+    Property("hyperfine_structure", _hyperfine_structure, name_in_warning="hyperfine_structure", has_own_tables=True),
 )
 _NAMES = [declared.name for declared in DECLARED]
 

@@ -136,7 +136,7 @@ def line_list(
             message = f"interrupted: the list has only the {len(states)} levels so far{without}"
             warnings.warn(message, EcgWarning, stacklevel=2)
             for state in states:
-                state.leave_thresholds()
+                state.leave_thresholds(run)
         listing = LineList.within(
             run,
             states,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..continuum.scope import require_supported
 from ..core.errors import EcgError, choice, listed
 from ..energy_corrections.missing import require_complete
 from ..energy_corrections.nuclear_size import charge_radii
@@ -11,7 +12,7 @@ from ..formats import library
 from ..formats.record import Record
 from ..formats.text import as_path
 from ..optimize.partners import Partner
-from ..plans.planning import make_plan
+from ..plans.planning import check_plan
 from ..plans.request import Request, outline
 from ..runs.run import Run
 from ..states.requests import chosen_level, partner_in, with_partners, with_search
@@ -26,6 +27,12 @@ def tasks_of(job: Job, run: Run) -> list[Task]:
         charge_radii(job.system, job.radii)
         if job.corrected:
             require_complete(job.system)
+    if job.resonances:
+        with job.located("[resonances]"):
+            require_supported(job.system, "A search for resonances")
+    if job.cross_sections:
+        with job.located("[cross_section]"):
+            require_supported(job.system, "A cross section")
     tasks: dict[str, Task] = {}
     for name in job.states:
         with job.located(f"[states.{name}]"):
@@ -39,7 +46,7 @@ def tasks_of(job: Job, run: Run) -> list[Task]:
                 taken = {task.name, *task.levels} & set(job.states)
                 if taken:
                     raise EcgError(f"it needs the name {taken.pop()!r}; rename that state")
-                make_plan(task.request)
+                check_plan(task.request)
                 tasks[task.name] = task
     return list(tasks.values())
 
@@ -60,7 +67,7 @@ def _state_task(job: Job, name: str, earlier: Mapping[str, Task], run: Run) -> T
         like_the_start = outline(earlier[start].request) if isinstance(start, str) else start
     sector, root = chosen_level(job.system, entry.level, like_the_start, run)
     request = with_search(Request(sector, (root,)), entry.search)
-    make_plan(request, like_the_start)
+    check_plan(request, like_the_start)
     return Task(name, levels=[name], request=request, start=start, start_file=start_file)
 
 

@@ -87,7 +87,7 @@ def _listen(errands: queue.Queue[Errand], signals: Signals) -> None:
         while True:
             order = pickle.load(sys.stdin.buffer)
             if isinstance(order, int):
-                signals.received.append(order)
+                signals.add(order)
             else:
                 errands.put(pickle.loads(order))
     finally:

@@ -46,7 +46,7 @@ class Helpers:
         """No errand is begun from now on. After a signal, it waits while the helpers save their runs."""
         for future in self._futures.values():
             future.cancel()
-        if self._signals.received:
+        if self._signals.has_any:
             for thread in self._threads:
                 thread.join()
 
@@ -72,7 +72,7 @@ class Helpers:
         with suppress(queue.Empty, *_BROKEN_LINK):
             send(orders, (cache_folder(), share))
             pickle.load(reports)  # it has started
-            while not self._signals.received:
+            while not self._signals.has_any:
                 errand, future = self._open.get_nowait()
                 if not future.set_running_or_notify_cancel():  # the caller has come this far
                     return
@@ -92,8 +92,8 @@ class Helpers:
                 if isinstance(report, Delivery):
                     return report
                 bars.show(report)
-                if self._signals.received:
-                    send(orders, int(self._signals.received[0]))
+                if self._signals.has_any:
+                    send(orders, self._signals.first)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class _News(NamedTuple):
     deliveries: dict[str, Delivery]
     checkpoints: dict[str, str]
     updates: list[Update]
-    signals: list[int]
+    signal: int | None
     done: bool
 
     def encoded(self) -> bytes:
@@ -47,7 +47,7 @@ class _News(NamedTuple):
         for name, (text, seconds) in fields["deliveries"].items():
             deliveries[name] = Delivery(basis_file.loads(text), seconds)
         updates = [Update(*entry) for entry in fields["updates"]]
-        return _News(deliveries, fields["checkpoints"], updates, fields["signals"], fields["done"])
+        return _News(deliveries, fields["checkpoints"], updates, fields["signal"], fields["done"])
 
 
 def delivered_by_hosts(errands: Mapping[str, Errand], run: Run) -> dict[str, Delivery]:
@@ -75,8 +75,8 @@ def _act_on(news: _News, errands: Mapping[str, Errand], bars: Mirror, run: Run) 
     if is_leader():
         for update in news.updates:
             bars.show(update)
-    if news.signals and not run.signals.received:
-        run.signals.received.append(news.signals[0])
+    if news.signal is not None and not run.signals.has_any:
+        run.signals.add(news.signal)
 
 
 def _write(checkpoints: Mapping[str, str], errands: Mapping[str, Errand]) -> None:
@@ -103,7 +103,7 @@ class _Host:
         checkpoints = self._fresh_checkpoints()
         # One by one, since other threads add to them meanwhile.
         updates = [self._updates.pop(0) for _ in range(len(self._updates))]
-        return _News(deliveries, checkpoints, updates, self._run.signals.received, done)
+        return _News(deliveries, checkpoints, updates, self._run.signals.first, done)
 
     def _fresh_deliveries(self) -> dict[str, Delivery]:
         fresh = {name: found for name, found in self._helpers.finished().items() if name not in self._told}

@@ -20,3 +20,8 @@ def make_plan(request: Request, start: Record | None = None, checkpoint: Record 
         first = adapted(start, request)
         settled = bool(first.history) and start.settings.get("partners") == settings["partners"]
     return plan_from(first, request, settings | {"settled": settled})
+
+
+def check_plan(request: Request, start: Record | None = None) -> None:
+    """Refuses now what `make_plan` would refuse when the work begins."""
+    make_plan(request, start)

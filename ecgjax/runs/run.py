@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -46,8 +45,8 @@ class Run:
         """All processes have to ask at the same time, and get the same answer."""
         with self.signals.deferred():
             applies = {
-                TERMINATED: signal.SIGTERM in self.signals.received,
-                INTERRUPTED: bool(self.signals.received),
+                TERMINATED: self.signals.has_sigterm,
+                INTERRUPTED: self.signals.has_any,
                 TIME: self.deadline is not None and time.monotonic() > self.deadline,
             }
             agreed = anywhere(applies.values())

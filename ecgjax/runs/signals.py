@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from ..core.errors import EcgError
 
@@ -25,14 +26,21 @@ class Stop(BaseException):
         return self.reason != TIME
 
 
+@dataclass
+class Attempt:
+    timed_out: bool = False
+
+
 @contextmanager
-def suppress_timeout() -> Iterator[None]:
+def suppress_timeout() -> Iterator[Attempt]:
     """For work that the caller can do without. A signal still stops the caller too."""
+    attempt = Attempt()
     try:
-        yield
+        yield attempt
     except Stop as stop:
         if stop.by_signal:
             raise
+        attempt.timed_out = True
 
 
 @contextmanager
@@ -47,11 +55,32 @@ def timeout_as_error(message: str) -> Iterator[None]:
 
 
 class Signals:
-    """The numbers of the signals that were `received` while they were deferred."""
+    """The signals that arrived while they were deferred."""
 
     def __init__(self) -> None:
-        self.received: list[int] = []
+        self._received: list[int] = []
         self._are_deferred = False
+
+    @property
+    def first(self) -> int | None:
+        """The number of the earliest."""
+        return int(self._received[0]) if self._received else None
+
+    @property
+    def has_any(self) -> bool:
+        return bool(self._received)
+
+    @property
+    def has_sigterm(self) -> bool:
+        return signal.SIGTERM in self._received
+
+    def add(self, number: int) -> None:
+        """Also for a signal that another process has passed on."""
+        self._received.append(number)
+
+    def forget(self) -> None:
+        """Once they are dealt with."""
+        self._received.clear()
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
@@ -73,12 +102,12 @@ class Signals:
             self._are_deferred = False
             for number, handler in usual_handlers.items():
                 signal.signal(number, handler)
-            terminated = signal.SIGTERM in self.received
-            self.received.clear()
+            terminated = self.has_sigterm
+            self.forget()
             if terminated:
                 signal.raise_signal(signal.SIGTERM)
 
     def _note(self, number: int, _frame: object) -> None:
-        self.received.append(number)
-        if self.received.count(signal.SIGINT) > 1:
+        self.add(number)
+        if self._received.count(signal.SIGINT) > 1:
             raise Stop(INTERRUPTED)

@@ -263,7 +263,7 @@ def _along(axes: str, spherical: Reals) -> np.ndarray:
     return np.array([(plus + minus) / 2, (plus - minus) / 2j, z], dtype=complex)
 
 
-# Errors as shares of their values: f goes as S ΔE, and A as S ΔE^(2·rank + 1).
+# Errors as shares of their values: f goes as S ΔE^(2·rank − 1), and A as S ΔE^(2·rank + 1).
 
 
 def _gap_error(line: Transition) -> float:
@@ -274,9 +274,14 @@ def _strength_error(line: Transition) -> float:
     return 2 * line.estimated_error / (line.length or 1)
 
 
+def oscillator_strength_error(line: Transition) -> float:
+    power = 2 * RANKS[line.multipole] - 1
+    return _strength_error(line) + power * _gap_error(line)
+
+
 def rate_error(line: Transition) -> float:
     power = 2 * RANKS[line.multipole] + 1
-    return _strength_error(line) + power * (line.delta_e_error or 0.0) / (abs(line.delta_e) or 1)
+    return _strength_error(line) + power * _gap_error(line)
 
 
 def line_facts(moment: str = "moment") -> Facts[Transition]:
@@ -353,7 +358,7 @@ def _wavelength_text(line: Transition) -> str:
 
 
 def _oscillator_strength_text(line: Transition) -> str:
-    share = _strength_error(line) + _gap_error(line)
+    share = oscillator_strength_error(line)
     return rounded(line.oscillator_strength, share * line.oscillator_strength, 6, "e")
 
 

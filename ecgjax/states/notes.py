@@ -1,8 +1,16 @@
 """Sentences on a level that needs a second look."""
 
+from ..runs.run import Run
 from .state import State
 
 _PLAINLY_OFF = 0.3  # of the virial ratio; chosen by trial
+
+
+def doubt_note(state: State, effort: str, run: Run) -> str | None:
+    """On a level that is unbound, or else plainly unconverged."""
+    if state.binding(effort, run).bound is False:
+        return binding_note(state, effort)
+    return _convergence_note(state, run)
 
 
 def binding_note(state: State, effort: str) -> str | None:
@@ -28,9 +36,9 @@ def binding_note(state: State, effort: str) -> str | None:
     return f"{note}. Tried: {', '.join(tried)}"
 
 
-def convergence_note(state: State) -> str | None:
+def _convergence_note(state: State, run: Run) -> str | None:
     """On a basis that is plainly unconverged."""
-    depth = state.binding("none").lowest.energy - state.energy
+    depth = state.binding("none", run).lowest.energy - state.energy
     error = state.estimated_error or 0.0
     serves_the_root_below = state.root - 1 in state.record.roots
     if state.virial > _PLAINLY_OFF:

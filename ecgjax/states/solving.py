@@ -29,7 +29,7 @@ from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
-from .notes import binding_note, convergence_note
+from .notes import doubt_note
 from .requests import Partners, chosen_level, with_partners, with_search
 from .state import State, states_of
 
@@ -244,7 +244,7 @@ def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run],
         return False
     try:
         for state in states:
-            note = binding_note(state, "needed") if state.is_unbound(run) else convergence_note(state)
+            note = doubt_note(state, "needed", run)
             if note:
                 warnings.warn(note, EcgWarning, stacklevel=4)
         if afterwards is not None:
@@ -252,6 +252,6 @@ def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run],
                 afterwards(state, run)
     except Stop:
         for state in states:
-            state.leave_thresholds()
+            state.leave_thresholds(run)
         return False
     return True

@@ -5,7 +5,6 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, TypeVar, cast
@@ -191,26 +190,30 @@ class State(Result):
 
     def binding(self, effort: str, run: Run | None = None) -> Binding:
         # `thresholds.binding` describes the `effort`. Each answer is kept, so long work asks first, with its run.
-        # An attribute that the user reads has none, and starts its own.
         if effort == "needed" and "all" in self._bindings:
             effort = "all"
         if effort not in self._bindings:
-            with started_run() if run is None else nullcontext(run) as run:
-                self._bindings[effort] = self._worked_out_binding(effort, run)
+            self._bindings[effort] = self._worked_out_binding(effort, run)
         return self._bindings[effort]
 
-    def _worked_out_binding(self, effort: str, run: Run) -> Binding:
-        with suppress_timeout():
-            return binding(self.sector, self.root, self.energy, self.estimated_error, effort, run)
-        # The time is up, so the fragments stay unknown.
-        return binding(self.sector, self.root, self.energy, self.estimated_error, "none", run)
+    def _worked_out_binding(self, effort: str, run: Run | None) -> Binding:
+        if effort == "none":  # closed forms take no time, so they need no run to be started
+            return binding(self.sector, self.root, self.energy, self.estimated_error, effort, run or Run())
+        if run is None:  # the user has read an attribute
+            with started_run() as own_run:
+                return self._worked_out_binding(effort, own_run)
+        with suppress_timeout() as attempt:
+            found = binding(self.sector, self.root, self.energy, self.estimated_error, effort, run)
+        if attempt.timed_out:  # the fragments stay unknown
+            return self.binding("none", run)
+        return found
 
     def is_unbound(self, run: Run) -> bool:
         return self.binding("needed", run).bound is False
 
-    def leave_thresholds(self) -> None:
+    def leave_thresholds(self, run: Run) -> None:
         # After Ctrl-C, so that no report starts the work on the fragments again.
-        self._bindings.setdefault("needed", self.binding("none"))
+        self._bindings.setdefault("needed", self.binding("none", run))
 
     def remembered(self, key: object, compute: Callable[[], Value]) -> Value:
         # For what takes long, so that lines and reports share it.

@@ -152,20 +152,26 @@ def conjugation(system: System) -> perm.Permutation:
     return tuple(image[i] for i in range(len(system)))
 
 
+class NoChargeParity(EcgError):
+    """A charge parity was given that the level cannot have. The command line words this with its flag."""
+
+
 def _check_charge_parity(sector: Sector) -> None:
     system = sector.system
     image = conjugation(system)
     if not image:
-        raise EcgError(f"leave out charge_parity: {system} is not its own antisystem")
+        raise NoChargeParity(f"leave out charge_parity: {system} is not its own antisystem")
     if sector.young is not None:
-        raise EcgError("leave out charge_parity: a Young operator states it itself")
+        raise NoChargeParity("leave out charge_parity: a Young operator states it itself")
     spins = dict(sector.spins)
     for particle, place in zip(system.particles, image):
         antiparticle = system.particles[place]
         if spins.get(particle.name) != spins.get(antiparticle.name):
-            raise EcgError("leave out charge_parity: with unequal total spins, conjugation leads to another level")
+            raise NoChargeParity(
+                "leave out charge_parity: with unequal total spins, conjugation leads to another level"
+            )
     if len(system) == 2 and sector.charge_parity != sector.parity:
-        raise EcgError(
+        raise NoChargeParity(
             f"leave out charge_parity: for two particles, that of the spatial function is {sector.parity:+d}"
         )
 

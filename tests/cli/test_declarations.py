@@ -1,10 +1,14 @@
 """What follows from the one declaration of an option or a property."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pytest
-from support import cli, cli_json, written
+from support import DATA, cli, cli_json, written
 
 import ecgjax as ecg
-from ecgjax.jobs.properties import DECLARED
+from ecgjax.jobs.findings import findings_of_state
+from ecgjax.jobs.properties import DECLARED, Finding
 
 
 @pytest.mark.parametrize(
@@ -55,3 +59,45 @@ def test_a_property_that_cannot_be_had_leaves_its_keys_and_a_warning():
 def test_each_property_is_a_choice_of_the_flag():
     status, _, err = cli("solve", "H", "--property", "colour")
     assert status == 2 and err.endswith(f"Valid: {', '.join(declared.name for declared in DECLARED)}\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys"),
+    [("[cross_section]", 'state = "S"\nphoton_energies = [1]'), ("[resonances]", "between = [-0.5, -0.4]")],
+)
+def test_the_continuum_of_a_molecule_is_refused_before_any_state_is_solved(tmp_path, heading, keys):
+    job = written(tmp_path / "job.toml", f'system = "H2+"\n[states.S]\nsize = 2\n{heading}\n{keys}\n')
+    status, _, err = cli("run", job, "--out", tmp_path / "out")
+    assert status == 2 and f"{job}: {heading}: " in err and "has a bond" in err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_charge_parity_that_does_not_apply_is_named_as_the_user_wrote_it(tmp_path):
+    with pytest.raises(ecg.EcgError, match="^leave out charge_parity: "):
+        ecg.solve("He", charge_parity=1)
+    job = written(tmp_path / "job.toml", 'system = "He"\n[states.S]\ncharge_parity = 1\n')
+    assert "leave out charge_parity: " in cli("run", job, "--out", tmp_path)[2]
+    assert "leave out --charge-parity: " in cli("solve", "He", "--charge-parity", 1)[2]
+
+
+def test_slow_properties_are_computed_last_and_shown_in_their_place():
+    computed = []
+
+    def noting(declared):
+        def of_state(*_):
+            computed.append(declared.name)
+            return Finding(None)
+
+        return replace(declared, of_state=of_state)
+
+    names = ["corrections", "ionization_energy", "dissociation_energy", "fine_structure", "hyperfine_structure"]
+    wanted = [noting(declared) for declared in DECLARED if declared.name in names]
+    findings = findings_of_state(SimpleNamespace(name="S", estimated_error=None), wanted, conditions=None)
+    assert computed == names[3:] + names[:3]
+    assert list(findings.json_entry()) == [*names, "corrected_energy"]
+
+
+def test_a_command_starts_one_run(monkeypatch):
+    monkeypatch.setattr("ecgjax.states.state.started_run", lambda: pytest.fail("a second run was started"))
+    assert cli_json("solve", "H", "--size", 8)["states"]["H"]["bound"]
+    assert cli_json("evaluate", DATA / "6e9e524" / "He_1s.json")["states"]["He_1s"]["bound"]

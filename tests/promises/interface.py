@@ -3,11 +3,9 @@
 With the release first on the path:  PYTHONPATH=RELEASE:tests python tests/promises/interface.py tests/data/COMMIT
 """
 
-import contextlib
 import csv
 import dataclasses
 import inspect
-import io
 import re
 import shutil
 import sys
@@ -16,9 +14,10 @@ import typing
 from pathlib import Path
 
 import saved_work
-from support import cli_json, main, written
+from support import cli_json, written
 
 import ecgjax as ecg
+from ecgjax.cli.parser import parser
 
 FILE = "interface.txt"
 COMMANDS = [
@@ -146,14 +145,9 @@ def members(release, folder):
 
 
 def flags():
-    found = {}
-    for command in COMMANDS:
-        with contextlib.redirect_stdout(io.StringIO()) as stream, contextlib.suppress(SystemExit):
-            main([command, "--help"])
-        # A flag opens a line of the help, or follows another spelling of itself.
-        heads = re.findall(r"(?m)^  (-\S+(?: \S+)*)", stream.getvalue())
-        found[f"flags of {command}"] = re.findall(r"(?:^|, )(--?[\w-]+)", ", ".join(heads))
-    return found
+    """All that a command accepts, with the spellings that its help hides."""
+    (commands,) = [action.choices for action in parser()._actions if action.choices]
+    return {f"flags of {command}": list(commands[command]._option_string_actions) for command in COMMANDS}
 
 
 def _keys(value, path):

@@ -2,6 +2,7 @@
 
 import csv
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from support import CASES, approx, cli, cli_json, random_basis, written
 import ecgjax as ecg
 from ecgjax.formats import exomol
 from ecgjax.runs.run import Run
+from ecgjax.spectra.line import oscillator_strength_error
+from ecgjax.spectra.rates import oscillator_strength
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds.binding import binding
 
@@ -192,3 +195,17 @@ def test_figures_for_a_paper(lines, he_s, tmp_path):
     assert len({line.get_linestyle() for line in picture.axes[0].lines}) == 2
     pdf = (tmp_path / "he.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+
+
+@pytest.mark.parametrize("multipole", ["E1", "E2", "M1"])
+def test_the_error_of_f_follows_its_slope_with_the_energy(multipole):
+    line = SimpleNamespace(multipole=multipole, delta_e=0.4, delta_e_error=1e-7, length=1.0, estimated_error=0.0)
+    f = oscillator_strength(multipole, line.delta_e, 1.0, 1)
+    shifted = oscillator_strength(multipole, line.delta_e + line.delta_e_error, 1.0, 1)
+    assert oscillator_strength_error(line) == approx(shifted / f - 1, rel=1e-5)
+
+
+@pytest.mark.parametrize("flag", ["--inches", "--size"])
+def test_the_inches_of_a_picture(folder, tmp_path, flag):
+    assert cli("plot", "convergence", folder / "L0_e0.json", "--out", tmp_path / "a.svg", flag, 5, 3)[0] == 0
+    assert 'width="360pt" height="216pt"' in (tmp_path / "a.svg").read_text()
