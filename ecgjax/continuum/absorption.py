@@ -17,7 +17,8 @@ from ..integrals.radiation import dipole_vectors
 from ..kinds.functions import Functions
 from ..matrices.coupling import LENGTH, VELOCITY, forbidden_by, multipole_matrices
 from ..matrices.elements import Subspace
-from ..properties.response_basis import carried_over, dipole_sectors
+from ..properties.borrowing import carried_over
+from ..properties.response_basis import dipole_sectors
 from ..runs.run import digest
 from ..states.state import State
 from ..system.symmetry import Sector
@@ -70,7 +71,7 @@ class Absorption:
 
     def _sigma(self, basis: RotatedBasis, dipoles: Reals, omega: Reals, angle: float, size: int) -> tuple[Reals, Reals]:
         """In both gauges, from the first `size` functions of the final basis."""
-        level = self._level(self._initial_basis, angle)
+        level = self._rotated_level(self._initial_basis, angle)
         sources = dipoles[:, :size] @ level.vector
         found = resolvent(basis, sources, energies=level.energy.real + omega, angle=angle, size=size)
         turn = np.exp(2j * angle)
@@ -83,7 +84,7 @@ class Absorption:
         """With the shape (gauge, functions, initial basis)."""
         return multipole_matrices(sector, functions, self._state.sector, self._initial_basis.functions)
 
-    def _level(self, basis: RotatedBasis, angle: float) -> Eigenpair:
+    def _rotated_level(self, basis: RotatedBasis, angle: float) -> Eigenpair:
         return basis.pole(self._state.energy, distance=self.threshold, angle=angle)
 
     @functools.cached_property
@@ -92,14 +93,14 @@ class Absorption:
         basis = RotatedBasis(self._state.sector, self._angle, self._state.functions)
 
         def probes(_: np.random.Generator) -> list[Probe]:
-            energy, vector = self._level(basis, self._angle)
+            energy, vector = self._rotated_level(basis, self._angle)
             return [Probe(energy, vector, distance=self.threshold)]
 
         self._grow(basis, basis.size + self._growth.size // _SIZE_PER_INITIAL, probes, label="rotated level")
         return basis
 
     def _final_basis(self, sector: Sector, omega: Reals) -> RotatedBasis:
-        level = self._level(self._initial_basis, self._angle)
+        level = self._rotated_level(self._initial_basis, self._angle)
         thresholds = self.thresholds[sector]
         low = max(level.energy.real + omega.min(), thresholds[0].energy + _NEAREST * self.threshold)
         high = max(level.energy.real + omega.max(), low)

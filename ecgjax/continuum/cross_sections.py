@@ -25,8 +25,6 @@ from .scope import require_supported
 _SIZES = {2: 80, 3: 700, 4: 1500}  # by the number of particles
 _DOUBTFUL = 0.1  # an error above this share of the largest cross section gets a warning
 
-_TINY = 1e-300  # stands for a cross section that is zero throughout
-
 
 def cross_section(
     state: State,
@@ -113,7 +111,6 @@ def _doubt(found: CrossSection) -> str | None:
     """Why its errors may be large."""
     if found.stopped:
         return f"it stopped early ({found.stopped})"
-    largest = max(found.length.max(), _TINY)
-    if (found.estimated_error > _DOUBTFUL * largest).any():
+    if (found.estimated_error > _DOUBTFUL * found.length.max()).any():
         return "a threshold is near, or size is too small"
     return None

@@ -18,7 +18,7 @@ from .rotation import RotatedBasis
 Probing: TypeAlias = Callable[[np.random.Generator], Sequence[Probe]]  # gives the probes of a round
 
 # These are judgements.
-_ROUNDS = 28  # a round adds this share of the final size
+_ROUNDS = 28  # a round adds the final size over this
 _LEAST_GROWTH = 1.5  # of a start that is nearly as large as the size asked for, or larger
 
 

@@ -205,7 +205,7 @@ def _gaussians(system: System, part: _PlacedFragment, L: int, is_open: bool, run
         embedding = np.eye(len(system))[part.places]
         return embedding.T @ record.basis.A @ embedding
     first, second = fragment.particles
-    inverse_radius = reduced_mass(first, second) * first.charge * second.charge
+    inverse_radius = reduced_mass(first, second) * abs(first.charge * second.charge)
     exponents = _exponents_with_L(part.n, L) if L else _s_exponents(system, part.n, is_open)
     w = _within(system, part)
     return inverse_radius**2 * exponents[:, None, None] * np.outer(w, w)

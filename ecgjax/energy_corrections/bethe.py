@@ -35,7 +35,7 @@ def numerator(state: State, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
 
 
 def _numerator(source: Source, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
-    unit = max(nucleus.charge**2 * nucleus.mass for nucleus in nuclei)  # of the photon's energy
+    unit = max(nucleus.charge**2 * nucleus.reduced_mass for nucleus in nuclei)  # of the photon's energy
     J_squared = singular.squared_momentum(source.psi, bethe_response.total_momentum(source.sector))
     small_source = source.pruned(_SOURCE_SIZE)
     optimised = {}

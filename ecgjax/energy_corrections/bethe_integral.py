@@ -83,10 +83,10 @@ def integrated(excitations: PseudoSpectrum, nuclei: Sequence[Nucleus], unit: flo
 def _asymptote(nuclei: Sequence[Nucleus]) -> _Asymptote:
     D = a = b = 0.0
     for nucleus in nuclei:
-        Z = nucleus.charge * math.sqrt(nucleus.mass)
-        D += nucleus.share
-        a += nucleus.share * 2 * math.sqrt(2) * Z
-        b += nucleus.share * 2 * Z**2
+        Z = nucleus.charge * math.sqrt(nucleus.reduced_mass)
+        D += nucleus.D
+        a += nucleus.D * 2 * math.sqrt(2) * Z
+        b += nucleus.D * 2 * Z**2
     return _Asymptote(D, a, b)
 
 

@@ -15,11 +15,13 @@ from ..integrals.dipole import Dipole
 from ..kinds.bond import FREE_SHARE_OF_A_RESPONSE
 from ..kinds.functions import Functions, from_basis
 from ..matrices.coupling import VELOCITY, Coupling
+from ..matrices.elements import Subspace
 from ..optimize.fits import Driving
 from ..optimize.objective import Objective
 from ..optimize.ranges import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine, Stage
-from ..properties.response_basis import Source, converted, partly_free
+from ..properties.borrowing import carried_over, partly_free
+from ..properties.response_basis import Source
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
 from ..runs.run import Run, digest
@@ -52,7 +54,7 @@ def total_momentum(sector: Sector) -> Reals:
 
 def borrowed(sector: Sector, lender: Source) -> Functions:
     if lender.sector.unnatural:
-        return _pulled(sector, lender)
+        return _brought_down(sector, lender.psi.subspace)
     return spanning(sector, lender.sector, lender.functions)
 
 
@@ -140,14 +142,14 @@ def _optimised_size(source: Source) -> int:
 def _start(sector: Sector, source: Source, size: int) -> Functions:
     """From the source's functions with the largest coefficients."""
     strongest = np.argsort(-abs(source.coefficients))[:size]
-    lender = source._replace(functions=source.functions.take(np.sort(strongest)))
-    return partly_free(sector, _pulled(sector, lender), _SEED)
+    lender = Subspace(source.sector, source.functions.take(np.sort(strongest)))
+    return partly_free(sector, _brought_down(sector, lender), _SEED)
 
 
-def _pulled(sector: Sector, source: Source) -> Functions:
-    """One function for each of the source's. A new global vector is the one that J brings down from the exponent."""
-    brought_down = source.functions.A @ total_momentum(sector)
-    return converted(sector, source, _SEED, brought_down[:, None])
+def _brought_down(sector: Sector, lender: Subspace) -> Functions:
+    """One function for each of the lender's. A new global vector is the one that J brings down from the exponent."""
+    vectors = lender.functions.A @ total_momentum(sector)
+    return carried_over(sector, lender, _SEED, vectors[:, None])
 
 
 def _highest_K(sector: Sector, functions: Functions) -> int:

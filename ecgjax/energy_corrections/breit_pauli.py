@@ -67,7 +67,7 @@ def spin_contact(a: Particle, b: Particle, density: float) -> float:
 
 def change_of_density(a: Particle, b: Particle, rho: CuspResidual) -> float:
     """Drachman's identity: δ³(r) takes Q = −μ/(πr)."""
-    return -reduced_mass(a, b) / math.pi * rho.inverse
+    return singular.drachman_change(a, b, rho.inverse)
 
 
 def change_of_araki_sucher(a: Particle, b: Particle, rho: CuspResidual) -> float:

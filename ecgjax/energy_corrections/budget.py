@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..spins.second_order import FARTHER_LEVELS
 from ..units import FINE_STRUCTURE as ALPHA
 from .radiative import Nucleus
 from .relativistic import Relativistic
@@ -22,7 +23,6 @@ _OF_ALPHA5 = 0.3
 _OF_DIRAC = 0.5
 _OF_SIZE = 0.01
 
-_OF_MIXING = 1.4  # all levels of another spin push that much more than the nearest alone, in helium's 2P
 _SIZE_LOGARITHM = 8  # about ln(a₀ / ZR)
 
 
@@ -65,14 +65,14 @@ def left_out(
         relativistic_alpha4=_OF_DIRAC * dirac,
         recoil=_recoil(nuclei, self_energy),
         nuclear_structure=_nuclear_structure(nuclear_size, Z_alpha) + unknown_sizes,
-        spin_mixing=_OF_MIXING * mixing_shift,
+        spin_mixing=(1 + FARTHER_LEVELS) * mixing_shift,
     )
 
 
-def error_of_regularised(second_order: Relativistic) -> float:
+def error_of_regularised(relativistic: Relativistic) -> float:
     """The regularised terms are off by about the square of what the plain ones are off by."""
-    plain_error = second_order.darwin - second_order.plain.darwin
-    largest_term = max(abs(second_order.darwin), abs(second_order.mass_velocity))
+    plain_error = relativistic.darwin - relativistic.plain.darwin
+    largest_term = max(abs(relativistic.darwin), abs(relativistic.mass_velocity))
     return 2 * plain_error**2 / largest_term
 
 
@@ -85,7 +85,7 @@ def _loops_of_pairs(pair_density: float) -> float:
 
 
 def _leading_alpha5(nuclei: Sequence[Nucleus]) -> float:
-    """−α⁵ Σ Z³ ln²(Zα)² ⟨δ³⟩."""
+    """−α⁵ Σ Z³ [ln (Zα)²]² ⟨δ³⟩."""
     total = 0.0
     for Z, _, density in nuclei:
         total += Z**3 * math.log((Z * ALPHA) ** 2) ** 2 * density
@@ -93,8 +93,8 @@ def _leading_alpha5(nuclei: Sequence[Nucleus]) -> float:
 
 
 def _recoil(nuclei: Sequence[Nucleus], self_energy: float) -> float:
-    """Z m/M times the self-energy, where m/M = 1/μ − 1."""
-    return self_energy * max(nucleus.charge * (1 / nucleus.mass - 1) for nucleus in nuclei)
+    """Z m/M times the self-energy, where m/M = 1/μ − 1 with the reduced mass μ."""
+    return self_energy * max(nucleus.charge * (1 / nucleus.reduced_mass - 1) for nucleus in nuclei)
 
 
 def _nuclear_structure(nuclear_size: float, Z_alpha: float) -> float:

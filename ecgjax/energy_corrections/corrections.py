@@ -8,6 +8,7 @@ from dataclasses import replace
 from ..core.errors import EcgError
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
+from ..spins.errors import UNKNOWN_RADIUS
 from ..spins.second_order import mean_mixing_shift
 from ..states.notes import binding_note
 from ..states.state import State, require_state
@@ -20,7 +21,6 @@ from .radiative import Nucleus
 from .relativistic import Contact, Relativistic, contact_of, relativistic_of
 from .result import Corrections
 
-_UNKNOWN_RADIUS = 3.0  # fm, for the error that it leaves
 _LEAST_DENOMINATOR = 1e-4  # times E²; a judgement of where the D of the Bethe logarithm counts as zero
 
 
@@ -45,7 +45,7 @@ def corrections_of(state: State, radii: Radii, run: Run) -> Corrections:
 
 def _corrections(state: State, radii: Mapping[str, float | None], run: Run) -> Corrections:
     system = state.system
-    second_order = relativistic_of(state, run)
+    relativistic = relativistic_of(state, run)
     missing = missing_terms(system)
     without_radius = [name for name, radius in radii.items() if radius is None]
     no_size = [f"the size of {name}, whose charge radius is not known; give it in radii" for name in without_radius]
@@ -53,24 +53,24 @@ def _corrections(state: State, radii: Mapping[str, float | None], run: Run) -> C
         name=state.name,
         energy=state.energy,
         energy_error=state.estimated_error,
-        alpha2=second_order.total,
+        alpha2=relativistic.total,
         alpha3=None,
         alpha4=None,
-        nuclear_size=size_term(system, second_order, known_radii(radii)),
+        nuclear_size=size_term(system, relativistic, known_radii(radii)),
         missing=(*missing, *no_size),
     )
     if missing:
         return found
-    unknown_sizes = size_term(system, second_order, dict.fromkeys(without_radius, _UNKNOWN_RADIUS))
-    return _with_radiative_terms(found, state, second_order, unknown_sizes, run)
+    unknown_sizes = size_term(system, relativistic, dict.fromkeys(without_radius, UNKNOWN_RADIUS))
+    return _with_radiative_terms(found, state, relativistic, unknown_sizes, run)
 
 
 def _with_radiative_terms(
-    found: Corrections, state: State, second_order: Relativistic, unknown_sizes: float, run: Run
+    found: Corrections, state: State, relativistic: Relativistic, unknown_sizes: float, run: Run
 ) -> Corrections:
     """And with the errors, which only a complete sum has."""
-    nuclei = _nuclei(state.system, second_order)
-    pairs = _pairs_of_electrons(state.system, second_order)
+    nuclei = _nuclei(state.system, relativistic)
+    pairs = _pairs_of_electrons(state.system, relativistic)
     pair_density = sum(pair.density for pair in pairs)
     inverse_cube = sum(pair.araki_sucher for pair in pairs)
     numerator = state.remembered("bethe", lambda: bethe.numerator(state, nuclei, run))
@@ -79,7 +79,7 @@ def _with_radiative_terms(
     alpha3 = self_energy + radiative.electron_pairs(pair_density) + radiative.araki_sucher(inverse_cube)
     alpha4 = radiative.leading_alpha4(nuclei)
 
-    numerical_error = math.hypot(budget.error_of_regularised(second_order), radiative.bethe_term(numerator.error))
+    numerical_error = math.hypot(budget.error_of_regularised(relativistic), radiative.bethe_term(numerator.error))
     left_out = budget.left_out(
         nuclei,
         pair_density=pair_density,
@@ -100,20 +100,20 @@ def _with_radiative_terms(
     )
 
 
-def _nuclei(system: System, second_order: Relativistic) -> list[Nucleus]:
+def _nuclei(system: System, relativistic: Relativistic) -> list[Nucleus]:
     places = electrons(system)
     electron = system.particles[places[0]]
     nuclei = []
     for particle in system.particles:
         if particle.charge * electron.charge < 0:
-            density = len(places) * contact_of(second_order, particle, electron).density
+            density = len(places) * contact_of(relativistic, particle, electron).density
             nuclei.append(Nucleus(abs(particle.charge), reduced_mass(particle, electron), density))
     return nuclei
 
 
-def _pairs_of_electrons(system: System, second_order: Relativistic) -> list[Contact]:
+def _pairs_of_electrons(system: System, relativistic: Relativistic) -> list[Contact]:
     light = [system.particles[place] for place in electrons(system)]
-    return [contact_of(second_order, a, b) for a, b in itertools.combinations(light, 2)]
+    return [contact_of(relativistic, a, b) for a, b in itertools.combinations(light, 2)]
 
 
 def _bethe_logarithm(state: State, nuclei: Sequence[Nucleus], numerator: float) -> float | None:
@@ -122,8 +122,8 @@ def _bethe_logarithm(state: State, nuclei: Sequence[Nucleus], numerator: float) 
     if has_two_particles and state.L > 0:
         (nucleus,) = nuclei
         n = state.L + state.root + 1
-        return numerator / (2 * nucleus.charge**4 * (nucleus.mass / n) ** 3)
-    denominator = sum(nucleus.share for nucleus in nuclei)
+        return numerator / (2 * nucleus.charge**4 * (nucleus.reduced_mass / n) ** 3)
+    denominator = sum(nucleus.D for nucleus in nuclei)
     if has_two_particles or denominator > _LEAST_DENOMINATOR * state.energy**2:
         return numerator / denominator
     return None

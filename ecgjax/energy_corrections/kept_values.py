@@ -10,8 +10,8 @@ import numpy as np
 
 from ..device.resources import quiet_blas
 from ..integrals.radial import POWERS
-from ..matrices.elements import WaveFunction
 from ..properties.distances import mean_moments
+from ..properties.expectation import wave_function
 from ..properties.singular import ParticlePair, Residual
 from ..runs.progress import Progress
 from ..runs.run import Run, digest
@@ -79,7 +79,7 @@ class _KeptParts:
 
     def __init__(self, state: State, run: Run, bar: Progress) -> None:
         self._state = state
-        self._psi = WaveFunction(state.sector, state.functions, state.coefficients)
+        self._psi = wave_function(state)
         self._run = run
         self._bar = bar
         self._done = 0

@@ -17,12 +17,12 @@ _SMALLEST_RADIUS = 0.01
 _LARGEST_RADIUS = 20.0
 
 
-def size_term(system: System, second_order: Relativistic, radii: Mapping[str, float]) -> float:
+def size_term(system: System, relativistic: Relativistic, radii: Mapping[str, float]) -> float:
     """`radii` are in fm. A particle without one counts as a point."""
     total = 0.0
     for a, b in itertools.combinations(system.particles, 2):
         squared_radii = sum((radii.get(particle.name, 0.0) / FEMTOMETRE) ** 2 for particle in (a, b))
-        density = contact_of(second_order, a, b).density
+        density = contact_of(relativistic, a, b).density
         total -= 2 * math.pi / 3 * a.charge * b.charge * squared_radii * density
     return total
 

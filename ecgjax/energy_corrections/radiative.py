@@ -17,15 +17,15 @@ from ..units import FINE_STRUCTURE as ALPHA
 
 
 class Nucleus(NamedTuple):
-    """`density` is Σᵢ ⟨δ³(r_ai)⟩ over the electrons, and `mass` their reduced mass."""
+    """`density` is Σᵢ ⟨δ³(r_ai)⟩ over the electrons, and `reduced_mass` that of an electron with this nucleus."""
 
     charge: float
-    mass: float
+    reduced_mass: float
     density: float
 
     @property
-    def share(self) -> float:
-        """Of D."""
+    def D(self) -> float:
+        """Its part of the denominator of the Bethe logarithm."""
         return 2 * math.pi * self.charge * self.density
 
 

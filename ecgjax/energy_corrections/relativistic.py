@@ -54,8 +54,8 @@ def relativistic_of(state: State, run: Run) -> Relativistic:
     return state.remembered("relativistic", lambda: _relativistic(state.system, kept_values(state, run)))
 
 
-def contact_of(second_order: Relativistic, a: Particle, b: Particle) -> Contact:
-    return second_order.contacts[_names(a, b)]
+def contact_of(terms: Relativistic, a: Particle, b: Particle) -> Contact:
+    return terms.contacts[_names(a, b)]
 
 
 def _relativistic(system: System, values: KeptValues) -> Relativistic:

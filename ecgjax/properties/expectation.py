@@ -31,7 +31,7 @@ class PairValues(NamedTuple):
 def pair_values(state: State, first: Which, second: Which) -> PairValues:
     """Particles go by name or by position. The values are for one pair, and not summed over equivalent ones."""
     vectors = _pair_vectors(require_state(state, "state"), first, second)
-    means = mean_moments(_wave_function(state), vectors).tolist()
+    means = mean_moments(wave_function(state), vectors).tolist()
     return PairValues(moments=dict(zip(POWERS, means)), contact_density=means[len(POWERS)])
 
 
@@ -40,7 +40,7 @@ def dipole_squared(state: State) -> float:
     d, _ = dipole_vectors(require_state(state, "state").system)
     if not d.any():
         return 0.0
-    means = mean_moments(_wave_function(state), [d])
+    means = mean_moments(wave_function(state), [d])
     return float(means[POWERS.index(2)])
 
 
@@ -70,16 +70,16 @@ def distinct_pairs(system: System) -> list[tuple[str, str]]:
     return list(dict.fromkeys(itertools.combinations(names, 2)))
 
 
+def wave_function(state: State) -> WaveFunction:
+    return WaveFunction(state.sector, state.functions, state.coefficients)
+
+
 def _density(state: State, vectors: list[Reals], r: ArrayLike) -> Reals:
     radii = real_array(r, "r")
     are_distances = (np.isfinite(radii) & (radii >= 0)).all()
     if not radii.size or not are_distances:
         raise EcgError("r must hold one or more finite distances, none below zero")
-    return mean_density(_wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
-
-
-def _wave_function(state: State) -> WaveFunction:
-    return WaveFunction(state.sector, state.functions, state.coefficients)
+    return mean_density(wave_function(state), vectors, radii.ravel()).reshape(radii.shape)
 
 
 def _place(system: System, which: Which, taken: int | None = None) -> int:

@@ -6,28 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Reals, Values
+from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..integrals.radiation import dipole_vectors, multipole_operator
 from ..kinds import bond
-from ..kinds.free import with_K
-from ..kinds.functions import Functions, factorised, from_basis
-from ..kinds.layout import layout_for
-from ..kinds.two_vectors import without_second_vector
+from ..kinds.functions import Functions, from_basis
 from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import Eigenproblem
-from ..matrices.elements import Subspace, WaveFunction
+from ..matrices.elements import WaveFunction
 from ..optimize.energy import Energy
 from ..optimize.fits import Driving
 from ..optimize.objective import Objective
-from ..optimize.ranges import default_highest_K, within_range
+from ..optimize.ranges import default_highest_K
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import Options
 from ..runs.run import Run, digest
 from ..system.symmetry import Sector
+from .borrowing import carried_over, partly_free
 
 _MOST_LOWER_ROOTS = 16
 _SHIFT_DECIMALS = 10  # in the key of saved work, which the last digits of an energy must not change
@@ -37,8 +35,6 @@ _PRUNED_SIZE_PER_NODE = 20
 _SIZE_PER_LOWER_ROOT = 8  # the least, in a response basis
 _GROWTHS = 4  # how often it is grown to its size
 _LAST_STEPS = 100
-_TILT = 1e-2  # of a second global vector off the operator's, which the first may equal
-_SLACK = 100  # on the usual range of the exponents
 # The search for the levels below a shift.
 _LOWER_FIRST_SIZES = (6, 12, 18)
 _LOWER_SIZE = 12
@@ -127,7 +123,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     shifts = [*sorted({upper, lower}), lower - abs(source.energy)]
 
     d, _ = dipole_vectors(sector.system)
-    borrowed = partly_free(sector, converted(sector, source, seed, d), seed)
+    borrowed = partly_free(sector, carried_over(sector, source.psi.subspace, seed, d), seed)
     start, below = _with_lower_roots(sector, borrowed, top=upper, label=label, options=options, run=run)
     size = max(size, _SIZE_PER_LOWER_ROOT * below)
     growths = [Grow(size)] * _GROWTHS
@@ -142,51 +138,6 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
         run=run,
     )
     return from_basis(sector.system, record.basis)
-
-
-def converted(sector: Sector, source: Source, seed: int, d: Values) -> Functions:
-    """The source's own functions, carried over to `sector`."""
-    return carried_over(sector, source.psi.subspace, seed, d)
-
-
-def carried_over(sector: Sector, origin: Subspace, seed: int, d: Values) -> Functions:
-    """The functions with this L and parity. Where they had no global vector, that of the operator, `d`, is exact."""
-    functions = origin.functions
-    is_plain = functions.K + origin.sector.L == 0
-    vectors = np.where(is_plain[:, None, None], d, functions.vectors)
-    functions = factorised(functions.A, vectors, functions.K)
-    if origin.sector.unnatural and not sector.unnatural:
-        functions = without_second_vector(functions)
-    if sector.unnatural and not origin.sector.unnatural:
-        functions = _with_second_vector_near(functions, d, seed)
-    else:
-        functions = _with_other_L(functions, origin.sector.L, sector.L)
-    is_usable = within_range(sector.system, functions, slack=_SLACK)
-    return functions.take(is_usable).sorted()
-
-
-def _with_second_vector_near(functions: Functions, d: Values, seed: int) -> Functions:
-    rng = np.random.default_rng(seed)
-    tilts = _TILT * np.abs(d).max() * rng.normal(size=functions.xi.shape)
-    vectors = np.concatenate([functions.vectors, d + tilts], axis=1)
-    return factorised(functions.A, vectors, functions.K)
-
-
-def _with_other_L(functions: Functions, L: int, new_L: int) -> Functions:
-    """Those with K > 0 keep the length of their bond."""
-    has_power = functions.K > 0
-    if not has_power.any():
-        return functions
-    moved = with_K(functions.take(has_power), L, functions.K[has_power], new_L)
-    return moved.join(functions.take(~has_power))
-
-
-def partly_free(sector: Sector, functions: Functions, seed: int) -> Functions:
-    """With a share of the functions tilted off the bond, so that the optimiser can turn them."""
-    has_bond = layout_for(sector, functions.highest_K).special is not None
-    if not has_bond or not bond.has_pi_admixture(sector):
-        return functions
-    return bond.tilted_off(functions, bond.FREE_SHARE_OF_A_RESPONSE, np.random.default_rng(seed))
 
 
 def _with_lower_roots(

@@ -17,6 +17,8 @@ from ..matrices.elements import WaveFunction, expectation
 from ..matrices.variations import Variations
 from ..system import permutations as perm
 from ..system.coordinates import internal_coordinates
+from ..system.particles import Particle
+from ..system.system import reduced_mass
 
 ParticlePair = tuple[int, int]
 
@@ -53,6 +55,11 @@ def orbit_orbit(psi: WaveFunction, i: int, j: int) -> float:
     frame = internal_coordinates(psi.sector.system)
     operator = OrbitOrbit(Vector(frame.U[:, i]), Vector(frame.U[:, j]), Vector(frame.V[i] - frame.V[j]))
     return float(expectation(operator, psi)[0])
+
+
+def drachman_change(a: Particle, b: Particle, inverse: float) -> float:
+    """What Drachman's identity adds to the ⟨δ³(r)⟩ of a pair: −(μ/π) ⟨ψ/r|ρ⟩, where `inverse` is ⟨ψ/r|ρ⟩."""
+    return -reduced_mass(a, b) / math.pi * inverse
 
 
 def usual_distance(psi: WaveFunction, pair: ParticlePair) -> float:

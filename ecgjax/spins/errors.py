@@ -17,7 +17,7 @@ _PI_ENERGY = 0.03  # what the Π admixture gives HD⁺, in L(L + 1) (m/M)² hart
 # These are judgements.
 _OF_BASIS_AT_CONTACT = 1 / 8  # of the error of a term in 1/r³, since a contact term is regularised
 _ZEMACH_RADIUS = 1.3  # in charge radii
-_UNKNOWN_RADIUS = 3.0  # fm
+UNKNOWN_RADIUS = 3.0  # in fm; it stands for a charge radius that is not known, in errors alone
 _HEAVIEST_ELECTRON = 2  # a particle above this mass has its orbit inside the polarised vacuum, as a muon does
 _LIKE_MASSES = 0.9  # the ratio above which two particles recoil as in positronium
 
@@ -55,7 +55,7 @@ def _zemach(light: Particle, heavy: Particle, Z: float) -> float:
     """2 Z μ times Zemach's radius."""
     radius = charge_radius(heavy)
     if radius is None:
-        radius = _UNKNOWN_RADIUS
+        radius = UNKNOWN_RADIUS
     return 2 * _ZEMACH_RADIUS * Z * reduced_mass(light, heavy) * radius / FEMTOMETRE
 
 

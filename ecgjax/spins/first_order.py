@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
-from ..properties.singular import Residual, usual_distance
+from ..properties.singular import Residual, drachman_change, usual_distance
 from ..runs.progress import Progress
 from ..runs.run import Run
 from ..states.state import State
 from ..system.symmetry import equivalent_pairs
-from ..system.system import reduced_mass
 from . import errors
 from .elements import angular_matrix, spatial_source
 from .level import SpinLevel
@@ -21,10 +20,10 @@ from .terms import SpinTerm
 
 
 class Contribution(NamedTuple):
-    """A part of the spin Hamiltonian, and its error as a share of itself."""
+    """A part of the spin Hamiltonian."""
 
     matrix: Reals
-    share: float
+    relative_error: float
 
 
 def first_order(
@@ -42,29 +41,29 @@ def first_order(
 def contribution(state: State, level: SpinLevel, term: SpinTerm, run: Run) -> Contribution:
     c = level.coefficients
     reduced = float(c @ spatial_source(term, level.block, level.block, c, run))
-    share = errors.orders_left_out(state.system, term)
+    relative_error = errors.orders_left_out(state.system, term)
     if term.kind != "contact":
-        share += errors.basis_error(state, term)
+        relative_error += errors.basis_error(state, term)
     elif reduced != 0:
         change = _change_at_the_cusp(level, term, run)
-        share += errors.basis_error_at_contact(state, term, change / reduced)
+        relative_error += errors.basis_error_at_contact(state, term, change / reduced)
         reduced += change
     matrix = angular_matrix(term, state.L, state.L)
-    return Contribution(reduced * (matrix + matrix.T) / 2, share)
+    return Contribution(reduced * (matrix + matrix.T) / 2, relative_error)
 
 
 def _change_at_the_cusp(level: SpinLevel, term: SpinTerm, run: Run) -> float:
-    """Drachman's identity adds −(μ/π) ⟨ψ/r|(H − E)ψ⟩ to ⟨δ³(r)⟩. It holds for each spin component of a level."""
+    """Of the reduced element. Drachman's identity holds for each spin component of a level."""
     psi = level.psi
     alike = equivalent_pairs(psi.sector, *term.pair)  # an exchange brings their narrow functions to this pair
     which = [set(pair) for pair in alike].index(set(term.pair))
     length = min(usual_distance(psi, pair) for pair in alike)
     inverse, _ = Residual(psi, run.poll, term.weights).by_distance(alike, which, length)
     a, b = (psi.sector.system.particles[place] for place in term.pair)
-    for_one_M = -reduced_mass(a, b) / math.pi * inverse
+    for_one_M = drachman_change(a, b, inverse)
     return for_one_M * math.sqrt(2 * psi.sector.L + 1)
 
 
 def _summed(parts: Sequence[Contribution]) -> Contribution:
     matrix = np.sum([part.matrix for part in parts], axis=0)
-    return Contribution(matrix, max(part.share for part in parts))
+    return Contribution(matrix, max(part.relative_error for part in parts))

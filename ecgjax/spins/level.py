@@ -10,6 +10,7 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..kinds.functions import Functions
 from ..matrices.elements import Subspace, WaveFunction
+from ..properties.expectation import wave_function
 from ..states.state import State
 from ..system.bonds import light_groups
 from ..system.coordinates import internal_coordinates
@@ -55,7 +56,7 @@ def spin_level(state: State, resolution: str) -> SpinLevel:
         raise EcgError(f"{state.name} has {state.degeneracy} states, and the limit for sublevels is {_MOST_STATES}")
 
     coupled = light_groups(system) if resolution == "fine" else list(system.groups)
-    sector, functions, c = _without_conjugation(WaveFunction(state.sector, state.functions, state.coefficients))
+    sector, functions, c = _without_conjugation(wave_function(state))
     block = SpinBlock(sector, functions.sorted(), SpinSpace(sector, coupled))
     return SpinLevel(block, c[functions.order], state.energy)
 

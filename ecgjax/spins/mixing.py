@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
-from ..kinds.free import with_K
 from ..kinds.functions import Functions
 from ..kinds.two_vectors import with_second_vector, without_second_vector
 from ..matrices.eigenproblem import Eigenproblem
+from ..properties.borrowing import with_other_L
 from ..runs.run import Run
 from ..system.moments import Moment
 from ..system.symmetry import Sector, possible_spins
@@ -82,10 +82,7 @@ def _converted(own: SpinBlock, sector: Sector) -> Functions:
     """The block's functions, for the L and the parity of the `sector`."""
     if own.sector.L == sector.L and own.sector.unnatural == sector.unnatural:
         return own.functions
-    functions = _with_vectors_for(own, sector)
-    has_power = functions.K > 0
-    sharp = with_K(functions.take(has_power), own.sector.L, functions.K[has_power], sector.L)
-    return sharp.join(functions.take(~has_power))
+    return with_other_L(_with_vectors_for(own, sector), own.sector.L, sector.L)
 
 
 def _with_vectors_for(own: SpinBlock, sector: Sector) -> Functions:

@@ -19,7 +19,7 @@ from .level import SpinLevel, spin_level
 from .mixing import admixtures, neighbouring_spins
 
 _STRONG_MIXING = 0.1  # of the amplitude; a judgement of where second order fails
-_OF_MIXING = 0.4  # the share of the mixing that the farther levels add; it is that of helium's 2³P
+FARTHER_LEVELS = 0.4  # the share of the nearest level's push that they add; it is that of helium's 2³P
 
 
 def second_order(
@@ -40,7 +40,7 @@ def second_order(
         coupling = float(np.linalg.norm(V, 2))
         denominator = _softened(gap, coupling)
         doubt = min(1.0, (2 * state.error_or_guess + coupling) / abs(denominator))
-        parts.append(Contribution(V.T @ V / denominator, _OF_MIXING + float(doubt)))
+        parts.append(Contribution(V.T @ V / denominator, FARTHER_LEVELS + float(doubt)))
         if coupling > _STRONG_MIXING * abs(gap):
             note = f"a level with {sector.label} is so near that the total spin is no good quantum number"
             notes.append(note)

@@ -74,7 +74,7 @@ def _sublevels(
     sublevels = []
     for F, states in _eigenstates(H, momenta.F):
         top = states[:, 0]
-        error = sum(part.share * abs(top @ part.matrix @ top) for part in [*first, *second])
+        error = sum(part.relative_error * abs(top @ part.matrix @ top) for part in [*first, *second])
         sublevel = Sublevel(
             F=F,
             shift=float(top @ H @ top),
