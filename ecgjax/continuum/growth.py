@@ -42,7 +42,7 @@ class Growth(NamedTuple):
         try:
             self._in_rounds(basis, size, probes, label=label, key=key)
         except Stop as stop:
-            return INTERRUPTED if stop.by_signal else stop.reason
+            return why_stopped(stop)
         return None
 
     def _in_rounds(self, basis: RotatedBasis, size: int, probes: Probing, label: str, key: object) -> None:
@@ -73,6 +73,11 @@ def checked_growth(size: int, seed: int, time_limit: float | None, run: Run) -> 
     time_limit = options.TIME_LIMIT.checked_or_none(time_limit)
     require_memory(size, "optimise")
     return Growth(size, seed, run.limited_to(time_limit))
+
+
+def why_stopped(stop: Stop) -> str:
+    """In the words of a result's `stopped`: "time" or "interrupted"."""
+    return INTERRUPTED if stop.by_signal else stop.reason
 
 
 def _as_text(rounds: list[Functions]) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from ..kinds.functions import Functions
 from ..kinds.layout import layout_for
 from ..optimize.proposals import Proposals
+from ..runs.signals import Stop
 from ..system.symmetry import Sector
 from .channels import channel_functions
 from .choosing import Probe
 from .fragment_thresholds import FragmentThreshold
-from .growth import Growth
+from .growth import Growth, why_stopped
 from .resonance_results import Resonance
 from .rotation import Complexes, RotatedBasis
 from .segments import Segment
@@ -52,7 +53,12 @@ class SegmentFindings(NamedTuple):
 def searched_segment(
     sector: Sector, thresholds: list[FragmentThreshold], segment: Segment, angle: float, growth: Growth
 ) -> SegmentFindings:
-    built = channel_functions(sector, thresholds, low=segment.low, high=segment.high, angle=angle, run=growth.run)
+    try:
+        built = channel_functions(sector, thresholds, low=segment.low, high=segment.high, angle=angle, run=growth.run)
+    except Stop as stop:  # while a three-body fragment was solved; the poles of earlier segments still count
+        return SegmentFindings(
+            poles=[], unsettled=[], eigenvalues=np.zeros(0, complex), size=0, stopped=why_stopped(stop)
+        )
     basis = RotatedBasis(sector, angle, _with_random_functions(sector, built, growth))
     stopped = growth.grow(
         basis,

@@ -10,6 +10,7 @@ from support import approx, cli, cli_json, within, written
 
 import ecgjax as ecg
 from ecgjax.runs.progress import Progress
+from ecgjax.runs.signals import TIME, Stop
 
 HELIUM, HYDRIDE = ecg.System("He", {"alpha": "inf"}), ecg.System("H-", {"p": "inf"})
 SINGLET = {"spins": {"e": 0}, "progress": False}
@@ -39,6 +40,18 @@ def test_helium_has_two_poles_and_a_stopped_search_resumes(tmp_path, monkeypatch
         assert search(folder=tmp_path).stopped == "interrupted"
     assert search(folder=tmp_path).poles == found.poles
     ecg.plot.poles(found, tmp_path / "poles.png", unit="eV")
+
+
+def test_a_search_whose_time_ends_while_a_fragment_is_solved_says_so(monkeypatch):
+    def out_of_time(*_, **__):
+        raise Stop(TIME)
+
+    monkeypatch.setattr("ecgjax.continuum.channels.products", out_of_time)
+    with pytest.warns(ecg.EcgWarning, match=r"stopped early \(time\)"):
+        found = ecg.resonances(HELIUM, 0, between=(-0.8, -0.6), **SINGLET)
+    assert found.stopped == "time"
+    assert found.complete_to == -0.8
+    assert len(found) == 0
 
 
 def test_a_window_of_continuum_alone_has_no_pole():
