@@ -22,7 +22,7 @@ from .properties.expectation import dipole_squared, pair_distribution, pair_valu
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
 from .spectra.line import Transition
-from .spectra.lines import LineList
+from .spectra.line_list import LineList
 from .spectra.transitions import transition
 from .spins.annihilation import annihilation_rate
 from .spins.sublevels import fine_structure, hyperfine_structure

@@ -6,12 +6,12 @@ from typing import NamedTuple, cast
 
 from ..continuum.cross_section_results import CrossSection
 from ..continuum.resonance_results import Resonances
+from ..core import stops
 from ..core.tables import Json, Table
 from ..device.backends import backend
 from ..jobs.findings import Findings, findings_of_line, property_tables
-from ..runs.signals import INTERRUPTED
 from ..spectra.line import Transition, line_tables
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList
 from ..states.state import State, state_table
 
 # A shell's exit status for a program that a signal ended.
@@ -28,7 +28,7 @@ class Report(NamedTuple):
         """With one more result in the list under `key`."""
         earlier = cast(Sequence[Json], self.content.get(key, []))
         content = {**self.content, key: [*earlier, found.json_entry()]}
-        status = AFTER_CTRL_C if found.stopped == INTERRUPTED else self.status
+        status = AFTER_CTRL_C if found.stopped == stops.INTERRUPTED else self.status
         return Report(content, self.tables + found.tables(unit), status)
 
 

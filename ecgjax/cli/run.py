@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Mapping, Sequence
 
-from ..core import limits
+from ..core import limits, stops
 from ..core.errors import EcgError, EcgWarning, located
 from ..energy_corrections.corrections import corrections_of
 from ..formats.text import PathLike, file_name
@@ -16,9 +16,9 @@ from ..jobs.job_file import Job, StateEntry, read_job
 from ..jobs.properties import PROPERTIES, Conditions
 from ..jobs.tasks import tasks_of
 from ..runs.run import Run, started_run
-from ..runs.signals import TERMINATED, suppress_timeout
+from ..runs.signals import suppress_timeout
 from ..spectra.line import Transition
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList, LineOptions
 from ..spectra.selection import Ends, allowed_lines, hint_at_multipoles
 from ..spectra.transitions import resolved, transitions_of
 from ..states.state import State
@@ -108,7 +108,7 @@ def _stopped(states: Sequence[State], got_sigterm: bool, run: Run) -> Report:
         print("ecgjax: stopped and not saved; --out keeps a run", file=sys.stderr)
     else:
         print(f"ecgjax: stopped and saved in {run.folder}; run the same command to go on", file=sys.stderr)
-    terminated = got_sigterm or any(state.stopped == TERMINATED for state in states)
+    terminated = got_sigterm or any(state.stopped == stops.TERMINATED for state in states)
     return report_of(states)._replace(status=AFTER_SIGTERM if terminated else AFTER_CTRL_C)
 
 
@@ -150,15 +150,14 @@ def _warn_of_larger_bases(tasks: Sequence[Task], named: Mapping[str, State]) -> 
 def _saved_line_list(job: Job, levels: Sequence[State], run: Run) -> LineList | None:
     if job.spectrum is None or run.folder is None:
         return None
-    listing = LineList.within(
-        run,
-        levels,
+    asked = LineOptions(
         job.spectrum.multipoles,
         corrected=job.corrected,
         radii=job.radii,
         resolve=job.spectrum.resolve,
         moments=job.moments,
     )
+    listing = LineList.within(levels, asked, run)
     listing.save_csv(run.folder)
     if listing.levels:
         listing.save_exomol(run.folder)

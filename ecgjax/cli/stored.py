@@ -13,14 +13,14 @@ from ..core.errors import EcgError, EcgWarning, located
 from ..core.results import Fact, Facts
 from ..core.tables import Table
 from ..device.resources import require_memory
-from ..energy_corrections.nuclear_size import Radii, charge_radii
+from ..energy_corrections.nuclear_size import charge_radii
 from ..formats import library
 from ..formats.record import Record
 from ..formats.text import as_path
 from ..jobs.findings import findings_of_state
 from ..jobs.properties import PROPERTIES, Conditions
 from ..runs.run import Run, started_run
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
 from ..spectra.selection import allowed_lines, hint_at_multipoles
 from ..spectra.transitions import transitions_of
@@ -28,29 +28,16 @@ from ..states.alignment import particle_order
 from ..states.loading import state_of_stored
 from ..states.notes import binding_note, doubt_note
 from ..states.state import State, masses_entry, states_of
-from ..system.moments import Moments, moments_of
+from ..system.moments import moments_of
 from . import flags
 from .report import Report, exomol_note, report_of
 
 _EXOMOL_SUFFIXES = (".def", ".states", ".trans", ".pf", ".def.json")
 
 
-class _LineFlags(NamedTuple):
-    """What is asked of the lines, with the names of `LineList`."""
-
-    radii: Radii
-    moments: Moments
-    multipoles: Sequence[str] = ("E1",)
-    corrected: bool = False
-    resolve: str | None = None
-
-    def line_list(self, states: Sequence[State], run: Run) -> LineList:
-        return LineList.within(run, states, **self._asdict())
-
-
-def _line_flags(arguments: argparse.Namespace) -> _LineFlags:
+def _line_flags(arguments: argparse.Namespace) -> LineOptions:
     given = flags.given(arguments, [MULTIPOLES, CORRECTED, RESOLVE])
-    return _LineFlags(flags.radii_from(arguments), flags.moments_from(arguments), **given)
+    return LineOptions(radii=flags.radii_from(arguments), moments=flags.moments_from(arguments), **given)
 
 
 def evaluate(arguments: argparse.Namespace) -> Report:
@@ -67,7 +54,7 @@ def evaluate(arguments: argparse.Namespace) -> Report:
         if asked.resolve is None:
             lines = transitions_of(allowed_lines(states, asked.multipoles), asked.corrected, asked.radii, run)
         else:
-            lines = asked.line_list(states, run).lines
+            lines = LineList.within(states, asked, run).lines
     hint = None if lines else hint_at_multipoles(states)
     return report_of(states, lines, findings=findings, notes=[hint] if hint else [])
 
@@ -135,7 +122,7 @@ def export(arguments: argparse.Namespace) -> Report:
         return _written(written)
 
     with started_run(folder=arguments.keep) as run:
-        listing = asked.line_list(states, run)
+        listing = LineList.within(states, asked, run)
     _warn_of_what_is_left_out(listing)
     notes = []
     if arguments.csv is not None:
@@ -170,7 +157,7 @@ def draw(arguments: argparse.Namespace) -> Report:
         plot.convergence(states, arguments.out, **style)
     else:
         with started_run(folder=arguments.keep) as run:
-            listing = asked.line_list(states, run)
+            listing = LineList.within(states, asked, run)
         if arguments.picture == "levels":
             plot.levels(listing, arguments.out, relative=arguments.relative, **style)
         else:

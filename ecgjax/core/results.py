@@ -97,14 +97,11 @@ def _ordered(facts: list[Fact[Item]], names: Sequence[str]) -> list[Fact[Item]]:
 class Result(ABC):
     """Shows itself by its tables, in a terminal and in a notebook.
 
-    Subclasses give these methods no docstring, which would list them in the reference as public.
+    Subclasses give `tables` no docstring, which would list it in the reference as public.
     """
 
     @abstractmethod
     def tables(self) -> list[Table]: ...
-
-    @abstractmethod
-    def json_entry(self) -> dict[str, Json]: ...
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text(plain=True) for table in self.tables())

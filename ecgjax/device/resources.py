@@ -12,11 +12,13 @@ from ..core.errors import EcgError
 from .backends import backend
 from .host import host_memory
 
+DEFAULT_SURPLUS = 0.2  # the share of its size that a growing stage adds, so that it can prune the weakest again
+
 _GIB = 2**30
 _PROCESS_BYTES = _GIB  # JAX with its compiled programs
 _FLOAT_BYTES = 8
 _MATRICES_HELD = {"evaluate": 10, "optimise": 16}  # at the peak of each task; chosen by trial
-_SURPLUS = {"evaluate": 1.0, "optimise": 1.2}  # of the default stages, which hold less only near the limit of size
+_HELD_OVER_KEPT = {"evaluate": 1.0, "optimise": 1 + DEFAULT_SURPLUS}  # functions, with the default stages
 _ROUNDING = 1e-9  # so that a whole number which rounding has raised is not rounded up
 _SAFE_SHARE = 0.95  # under a limit on the address space, what is free differs a little from one start to the next
 _SHARE_BESIDE_SLOPES = 0.75
@@ -28,7 +30,7 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
     held = backend().capacity(math.ceil(size * surplus - _ROUNDING))
     if held <= largest_size(task):
         return
-    fits = int(largest_size(task, _SAFE_SHARE) / max(surplus, _SURPLUS[task])) - 1
+    fits = int(largest_size(task, _SAFE_SHARE) / max(surplus, _HELD_OVER_KEPT[task])) - 1
     raise EcgError(
         f"to {task} {size} functions takes about {_bytes_held(task, held) / _GIB:.1f} GiB of memory, "
         f"and the memory here holds {max(fits, 0)} functions; lower the size, or use more memory"

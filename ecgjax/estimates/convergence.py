@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core import stops
 from ..core.arrays import Reals
 from ..formats.record import Record
 from ..integrals.coulomb import energy_scale, two_body_energy
@@ -41,7 +42,7 @@ _POLISH_ON_ONE_CURVE = 15
 _GUESSED_QUANTILE = 0.1  # of the functions' worth, in a basis of which nothing is known
 _FACTOR_FOR_SEVERAL_ROOTS = 2
 
-_LAST_STAGES = 3  # of a default run's growth: the last refinement, the scaling and the final energy
+_POINTS_OF_THE_LAST_REFINEMENT = 4  # at the end of a default run: before it, after it, scaled, and the final energy
 
 
 def estimated_error(growth: Growth) -> float | None:
@@ -165,7 +166,7 @@ def _exact_energy(sector: Sector, root: int) -> float:
 
 def _is_whole_default_run(record: Record) -> bool:
     had_default_stages = "stages" in record.settings and record.settings["stages"] is None
-    return had_default_stages and record.stopped == "size"
+    return had_default_stages and record.stopped == stops.SIZE
 
 
 def _start_energies(record: Record) -> dict[int, float]:
@@ -200,7 +201,7 @@ def _marginal(record: Record, problem: Eigenproblem, roots: list[int], floor: fl
 def _after_default_run(growth: Growth, from_history: float | None, marginal: float, one_curve: bool) -> float:
     if from_history is None:
         # A run that still fell in its last refinement has at least as far to go.
-        energies = [energy for _, energy in growth[-_LAST_STAGES - 1 :]]
+        energies = [energy for _, energy in growth[-_POINTS_OF_THE_LAST_REFINEMENT:]]
         return max(marginal, energies[0] - energies[-1])
     factor = _MARGINAL_FACTOR_ON_ONE_CURVE if one_curve else _MARGINAL_FACTOR
     polish = _POLISH_ON_ONE_CURVE if one_curve else _POLISH

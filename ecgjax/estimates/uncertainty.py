@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Reals
 from ..formats.record import Record
 from ..matrices.eigenproblem import Roots
-from ..system.bonds import bonds, has_one_light_particle
+from ..system.bonds import bonds, has_one_light_particle, has_several_light_particles
 from ..system.system import System
 from .convergence import LEAST_GAP, coordinate_factor, removal_costs
 
@@ -33,7 +33,7 @@ def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals
     response_costs = [removal_costs(spectrum, root, response) for response in _responses(spectrum, root, sources)]
     ratios = np.median(response_costs, axis=1) / np.median(own_costs[own_costs > 0])
     factor = coordinate_factor(system)
-    has_ionic_parts = bool(bonds(system)) and len(system) > 3
+    has_ionic_parts = has_several_light_particles(system)
     if has_ionic_parts and not record.settings.get("partners"):
         factor *= _IONIC_FACTOR
     return factor * error * np.sqrt(ratios)

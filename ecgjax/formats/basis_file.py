@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import limits
+from ..core import limits, stops
 from ..core.arrays import Values
 from ..core.errors import EcgError, choice, integer, listed, located, number, shown, table
 from ..system.basis import Basis, check_basis, real_array
@@ -20,7 +20,6 @@ from .text import mended
 
 FORMAT = "ecgjax-basis"
 VERSION = 2
-STOPS = ("size", "tolerance", "time", "interrupted", "terminated", "faults")
 
 _REQUIRED = ("format", "version", "particles", "L", "functions")
 # Written for other programs to read. They are always computed anew from the functions.
@@ -123,7 +122,7 @@ def loads(text: str) -> Record:
         settings=_mapping(content, "settings"),
         faults=_faults(content),
         seconds=number(content.get("seconds", 0), "seconds"),
-        stopped=None if stopped is None else choice(stopped, STOPS, "value of stopped"),
+        stopped=None if stopped is None else choice(stopped, stops.IN_FILES, "value of stopped"),
         resume=_resume_point(content["resume"], sector) if "resume" in content else None,
     )
 

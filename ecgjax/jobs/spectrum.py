@@ -15,7 +15,7 @@ from ..optimize.partners import Partner
 from ..optimize.stages import Stage
 from ..plans.request import Request
 from ..runs.run import Run, started_run
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
 from ..states.requests import lowest_sector, partner_in, with_partners, with_search
 from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
@@ -137,15 +137,14 @@ def line_list(
             warnings.warn(message, EcgWarning, stacklevel=2)
             for state in states:
                 state.leave_thresholds(run)
-        listing = LineList.within(
-            run,
-            states,
+        asked = LineOptions(
             wanted.multipoles,
             corrected=corrected and whole,
             radii=radii,
             resolve=wanted.resolve if whole else None,
             moments=moments,
         )
+        listing = LineList.within(states, asked, run)
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     return listing

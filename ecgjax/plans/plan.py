@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..core import limits
+from ..core import limits, stops
 from ..core.errors import EcgError
 from ..device.processes import on_leader
 from ..device.resources import largest_size, require_memory
@@ -28,7 +28,7 @@ from .request import Request
 _DEEPER = 0.2  # the share by which every attraction is stronger at a second start
 _LEAST_SCOUTED_SIZE = 60  # a smaller basis may lie above a threshold only for being small
 _OPEN_ENDED_SIZE = 10_000
-_ROOM_FOR_SURPLUS = 1.25  # a stage holds more functions than it ends with
+_ROOM_FOR_SURPLUS = 1.25  # a little over 1 + DEFAULT_SURPLUS, so that an open-ended run passes the check of memory
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class Plan:
             is_lost=functools.partial(self._is_lost, run=run) if self._may_start_again else None,
         )
         record = optimise(self._objective(run), self.stages, self.start, options, run)
-        if record.stopped == "lost":
+        if record.stopped == stops.LOST:
             return self._deepened(record).run(label, checkpoint, run)
         size_is_free = request.size is None and request.stages is None
-        is_whole_two_body_basis = record.stopped == "size" and len(record.sector.system) == 2
+        is_whole_two_body_basis = record.stopped == stops.SIZE and len(record.sector.system) == 2
         if size_is_free and is_whole_two_body_basis:
             return independent(record)
         return record

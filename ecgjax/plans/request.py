@@ -3,23 +3,22 @@
 import dataclasses
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import optax
 
-from ..core import limits
-from ..core.errors import EcgError, integer, listed, positive, shown
+from ..core.errors import EcgError, listed, shown
+from ..core.options import Given
 from ..formats.record import Record, Settings
 from ..optimize.optimizers import fingerprint
 from ..optimize.partners import Partner
 from ..optimize.ranges import default_highest_K
-from ..optimize.stages import Refine, Stage
+from ..optimize.stages import Stage
 from ..runs.schedule import SCHEDULE
+from ..system import options
 from ..system.basis import Basis
 from ..system.symmetry import Sector
-
-_LARGEST_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True)
@@ -36,33 +35,6 @@ class Request:
     tolerance: float | None = None
     time_limit: float | None = None
     partners: Sequence[Partner] = ()
-
-    def checked(self) -> "Request":
-        stages = self._checked_stages()
-        Refine(optimizer=self.optimizer)  # refuses what is no optimiser
-        roots = {integer(root, "root", 0, limits.ROOT) for root in listed(self.roots, "roots")}
-        if not roots:
-            raise EcgError("give at least one root")
-        return replace(
-            self,
-            roots=tuple(sorted(roots)),
-            size=None if self.size is None else integer(self.size, "size", 1, limits.SIZE),
-            seed=integer(self.seed, "seed", 0, _LARGEST_SEED),
-            stages=stages,
-            highest_K=None if self.highest_K is None else integer(self.highest_K, "highest_K", 0, limits.K),
-            tolerance=None if self.tolerance is None else positive(self.tolerance, "tolerance"),
-            time_limit=None if self.time_limit is None else positive(self.time_limit, "time_limit"),
-        )
-
-    def _checked_stages(self) -> Sequence[Stage] | None:
-        if self.stages is None:
-            return None
-        stages = [self.stages] if isinstance(self.stages, Stage) else listed(self.stages, "stages")
-        if not stages or not all(isinstance(stage, Stage) for stage in stages):
-            raise EcgError(f"stages must be a list such as [Sample(50), Refine(200)], got {shown(stages)}")
-        if self.size is not None or self.optimizer is not None:
-            raise EcgError("stages set the size and the optimizer themselves; leave out size and optimizer, or stages")
-        return stages
 
     @property
     def highest_K_or_default(self) -> int:
@@ -84,6 +56,36 @@ class Request:
             "schedule": SCHEDULE,
         }
         return json.loads(json.dumps(settings))
+
+
+def checked_roots(given: object) -> tuple[int, ...]:
+    """Rising, and each once."""
+    roots = {options.ROOT.checked(root) for root in listed(given, "roots")}
+    if not roots:
+        raise EcgError("give at least one root")
+    return tuple(sorted(roots))
+
+
+def checked_search(given: Given) -> Given:
+    """The arguments that steer the optimiser, by their names in `Request`."""
+    search = dict(given)
+    if given.get("stages") is not None:
+        search["stages"] = _checked_stages(given["stages"])
+        if given.get("size") is not None or given.get("optimizer") is not None:
+            raise EcgError("stages set the size and the optimizer themselves; leave out size and optimizer, or stages")
+    fingerprint(given.get("optimizer"))  # refuses what is no optimiser
+    for option in (options.SIZE, options.HIGHEST_K, options.TOLERANCE, options.TIME_LIMIT):
+        search[option.name] = option.checked_or_none(given.get(option.name))
+    if "seed" in given:
+        search["seed"] = options.SEED.checked(given["seed"])
+    return search
+
+
+def _checked_stages(given: object) -> Sequence[Stage]:
+    stages = [given] if isinstance(given, Stage) else listed(given, "stages")
+    if not stages or not all(isinstance(stage, Stage) for stage in stages):
+        raise EcgError(f"stages must be a list such as [Sample(50), Refine(200)], got {shown(stages)}")
+    return stages
 
 
 def _partner_entry(partner: Partner) -> Sequence[object]:

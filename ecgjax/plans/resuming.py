@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
+from ..core import stops
 from ..core.errors import EcgError
+from ..device.resources import DEFAULT_SURPLUS
 from ..formats.record import Record, ResumePoint, Settings
 from ..optimize.stages import planned, sizes_along
 from ..runs.schedule import SCHEDULE
 from ..system.system import System
 from .plan import Plan, plan_from
 from .request import Request
-
-_SURPLUS = 1.2  # about the most functions that a stage holds, over those that it keeps
 
 
 def resumed_plan(request: Request, stored: Record) -> Plan:
@@ -59,7 +59,7 @@ def _after_earlier_stages(request: Request, stored: Record, settings: Settings) 
     if _changed(stored, settings | {"stages": settings["stages"][: len(earlier)]}):
         return None
     moves_done = sum(len(moves) for moves in planned(request.stages[: len(earlier)], start_size))
-    if stored.resume is None and stored.stopped == "size":
+    if stored.resume is None and stored.stopped == stops.SIZE:
         return ResumePoint(start_size, moves_done, stored.basis, journal=[])
     return stored.resume
 
@@ -94,13 +94,13 @@ def _extended(stored: Record, request: Request, settings: Settings, changed: set
 
 
 def _is_finished(stored: Record) -> bool:
-    return stored.resume is None and stored.stopped != "faults"
+    return stored.resume is None and stored.stopped != stops.FAULTS
 
 
 def _kept_size(stored: Record) -> int:
     """An unfinished run may hold a surplus that it was about to prune anyway."""
     size = len(stored.basis)
-    return size if _is_finished(stored) else int(size / _SURPLUS) - 1
+    return size if _is_finished(stored) else int(size / (1 + DEFAULT_SURPLUS)) - 1
 
 
 def _is_larger_than_asked(stored: Record, request: Request) -> bool:

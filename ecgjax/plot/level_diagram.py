@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from .. import units
 from ..core.errors import choice
 from ..formats.text import PathLike
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
 from ..states.state import State
 from ..system.bonds import bonds

@@ -10,7 +10,7 @@ from .. import units
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice
 from ..formats.text import PathLike
-from ..spectra.lines import LineList
+from ..spectra.line_list import LineList
 from ..spectra.transitions import Transition
 from ..states.state import State
 from ..system.bonds import bonds

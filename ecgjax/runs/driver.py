@@ -14,6 +14,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..core import stops
 from ..core.errors import EcgError
 from ..device.processes import anywhere
 from ..device.resources import quiet_blas
@@ -147,16 +148,16 @@ class _Driver:
             if first > 0 and self.now.place.move == first:
                 if self._converged():
                     self._make(Rescale().moves(0)[0], ends_stage=True)
-                    return "tolerance"
+                    return stops.TOLERANCE
                 if self._is_lost():
-                    return "lost"
+                    return stops.LOST
             done = max(0, self.now.place.move - first)
             for index in range(done, len(moves)):
                 ends_stage = index == len(moves) - 1
                 self._make(moves[index], ends_stage)
                 self._poll(ends_stage)
             first += len(moves)
-        return "size" if len(self.now.place.basis) == self.final_size else "faults"
+        return stops.SIZE if len(self.now.place.basis) == self.final_size else stops.FAULTS
 
     def _make(self, move: Move, ends_stage: bool) -> None:
         record, place, before, _ = self.now

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core import limits
+from ..core import limits, stops
 from ..core.activity import activity
 from ..core.arrays import Values
 from ..core.errors import EcgError
@@ -16,7 +16,7 @@ from ..device.processes import anywhere, is_leader, on_leader
 from ..formats.text import PathLike, as_path, decoded, read_bytes, write_atomically
 from .progress import Progress
 from .schedule import SCHEDULE
-from .signals import INTERRUPTED, TERMINATED, TIME, Signals, Stop
+from .signals import Signals, Stop
 
 _SUBFOLDER = "auxiliary"
 _NAME_LENGTH = 20  # hexadecimal digits of a key's hash
@@ -45,9 +45,9 @@ class Run:
         """All processes have to ask at the same time, and get the same answer."""
         with self.signals.deferred():
             applies = {
-                TERMINATED: self.signals.has_sigterm,
-                INTERRUPTED: self.signals.has_any,
-                TIME: self.deadline is not None and time.monotonic() > self.deadline,
+                stops.TERMINATED: self.signals.has_sigterm,
+                stops.INTERRUPTED: self.signals.has_any,
+                stops.TIME: self.deadline is not None and time.monotonic() > self.deadline,
             }
             agreed = anywhere(applies.values())
         for reason, holds in zip(applies, agreed):

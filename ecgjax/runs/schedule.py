@@ -9,7 +9,7 @@ import optax
 
 from ..optimize.energy import climbing_size
 from ..optimize.stages import Adapt, BriefGrow, LongRefine, Refine, Rescale, Sample, Stage
-from ..system.bonds import bonds, has_stiff_bond
+from ..system.bonds import bonds, has_several_light_particles, has_stiff_bond
 from ..system.symmetry import Sector
 from ..system.system import System
 
@@ -71,7 +71,7 @@ def default_size(system: System, roots: Sequence[int]) -> int:
     for_the_nodes = _NODELESS_SIZE + per_node * nodes
     for_the_roots = _SIZE + _SIZE_PER_FURTHER_ROOT * (len(roots) - 1)
     size = max(for_the_roots, for_the_nodes)
-    return 2 * size if bonded and len(system) > 3 else size
+    return 2 * size if has_several_light_particles(system) else size
 
 
 def growth_sizes(start: int, size: int, root: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""Why long work stops early, and Ctrl-C and SIGTERM as requests to stop at the next step."""
+"""How long work stops early, and Ctrl-C and SIGTERM as requests to stop at the next step."""
 
 import signal
 import threading
@@ -7,11 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..core.errors import EcgError
-
-# The reasons, in the words of `Record.stopped`.
-TERMINATED = "terminated"
-INTERRUPTED = "interrupted"
-TIME = "time"
+from ..core.stops import INTERRUPTED, TIME
 
 
 class Stop(BaseException):

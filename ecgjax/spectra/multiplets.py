@@ -24,6 +24,7 @@ from ..spins.mixing import admixtures
 from ..spins.result import Sublevel
 from ..spins.sublevels import structure
 from ..spins.tensors import Tensor, unit_tensor
+from ..states.alignment import is_same_level
 from ..states.state import State
 from ..system.moments import Moment, Moments, known, moments_of
 from ..system.system import System
@@ -80,7 +81,7 @@ class Unresolved(NamedTuple):
 
     @property
     def is_within_one_level(self) -> bool:
-        return self.initial.sector.label == self.final.sector.label and self.initial.root == self.final.root
+        return is_same_level(self.initial, self.final)
 
 
 def components(line: Unresolved, resolution: str, moments: Moments, run: Run) -> tuple[Component, ...]:

@@ -21,7 +21,7 @@ from ..integrals.radiation import rotating_ratio
 from ..matrices.coupling import multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..runs.run import Run, started_run
-from ..states.alignment import aligned_record
+from ..states.alignment import aligned_record, is_same_level
 from ..states.state import State, require_state
 from ..system.moments import Moments
 from . import options
@@ -99,8 +99,7 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
     lines = []
     for index, (initial, final) in enumerate(zip(initials, finals)):
         length, momentum = (on_initials[index] @ initial.coefficients).tolist()
-        one_level = bra_sector.label == ket_sector.label and initial.root == final.root
-        if multipole == "M1" and one_level:
+        if multipole == "M1" and is_same_level(initial, final):
             length += _moment_along_L(initial)
         line = Transition(
             initial,

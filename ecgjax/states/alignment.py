@@ -65,6 +65,13 @@ def aligned_record(state: State, system: System) -> Record:
     return replace(state.record, sector=sector, basis=reordered(state.basis, order))
 
 
+def is_same_level(state: State, other: State) -> bool:
+    """For states of one system, whose particles may have other names or another order."""
+    sector = aligned_record(other, state.system).sector
+    own = aligned_record(state, state.system).sector
+    return sector.label == own.label and state.root == other.root
+
+
 def _renumbered(young: str, order: list[int]) -> str:
     """A Young operator in ECGPACK's notation, where P23 exchanges the second particle and the third."""
 

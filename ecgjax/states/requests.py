@@ -11,7 +11,7 @@ from ..formats.record import Record
 from ..integrals.multipole import RANKS
 from ..matrices.coupling import forbidden_by
 from ..optimize.partners import Partner
-from ..plans.request import Request
+from ..plans.request import Request, checked_roots, checked_search
 from ..runs.auxiliary import rough_run
 from ..runs.run import Run
 from ..runs.signals import timeout_as_error
@@ -30,7 +30,7 @@ _CARBON = 7  # particles, in the first atom with two p electrons
 
 def with_search(request: Request, search: Given) -> Request:
     """`search` holds the arguments that steer the optimiser, as the user gave them."""
-    return replace(request, **search).checked()
+    return replace(request, roots=checked_roots(request.roots), **checked_search(search))
 
 
 def chosen_level(system: System, level: Level, start: Record | None, run: Run) -> tuple[Sector, int]:

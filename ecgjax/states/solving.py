@@ -4,12 +4,11 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import optax
 
-from ..core import limits
+from ..core import limits, stops
 from ..core.errors import EcgError, EcgWarning, located
 from ..core.options import Given
 from ..device.processes import on_leader
@@ -20,17 +19,16 @@ from ..formats.text import PathLike, as_path, decoded, read_bytes
 from ..optimize.stages import Stage
 from ..plans.plan import Plan
 from ..plans.planning import make_plan
-from ..plans.request import Request
+from ..plans.request import Request, checked_roots, checked_search
 from ..runs.run import Run, started_run
-from ..runs.signals import INTERRUPTED, TERMINATED, Stop
+from ..runs.signals import Stop
 from ..system import options
 from ..system.basis import Basis, as_basis
 from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
-from ..system.symmetry import Sector
 from ..system.system import System, as_system
 from .notes import doubt_note
-from .requests import Partners, chosen_level, with_partners, with_search
+from .requests import Partners, chosen_level, with_partners
 from .state import State, states_of
 
 Start = State | Basis | PathLike | None
@@ -148,14 +146,14 @@ def _solved(
     folder = None if path is None else path.parent
     first = _record_of(start)
     # The sector may take long to find, so all else is checked first.
-    request = with_search(Request(Sector(system, 0, ())), search)
+    search = checked_search(search)
     with started_run(progress, folder) as run, run.signals.deferred(), _locked_checkpoint(path):
-        run = run.limited_to(request.time_limit)
+        run = run.limited_to(search["time_limit"])
         sector, root = chosen_level(system, level, first, run)
-        request = replace(request, sector=sector, roots=(root,) if roots is None else tuple(roots))
+        request = Request(sector, checked_roots([root] if roots is None else tuple(roots)), **search)
         if isinstance(start, Basis):
             first = Record(sector, as_basis(start, sector))
-        plan = plan_for(with_partners(request.checked(), partners), first, path)
+        plan = plan_for(with_partners(request, partners), first, path)
         label = name or sector.label
         states = carry_out(plan, path, run, label=label, names=[name] if name else None)
         if not review(states, run):
@@ -227,7 +225,7 @@ def carry_out(
     has_just_finished = plan.stages and record.resume is None
     if checkpoint is not None and has_just_finished:
         states[-1].save(checkpoint)
-    if record.stopped == "faults":
+    if record.stopped == stops.FAULTS:
         warnings.warn(
             f"{states[-1].name}: numerical faults left it with {len(record.basis)} functions, which is not the size "
             "asked for. The energy is still an upper bound; go on from this state with another seed",
@@ -240,7 +238,7 @@ def carry_out(
 def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run], None] | None = None) -> bool:
     """Warn of levels that are unbound or plainly unconverged, and give each to `afterwards`. False if a signal cut
     short their optimisation, that work, or the work on the thresholds."""
-    if states[0].stopped in (INTERRUPTED, TERMINATED):
+    if states[0].stopped in (stops.INTERRUPTED, stops.TERMINATED):
         return False
     try:
         for state in states:

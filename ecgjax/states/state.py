@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..core import stops
 from ..core.activity import activity
 from ..core.errors import EcgError, EcgWarning, shown
 from ..core.results import Fact, Facts, Result
@@ -36,7 +37,7 @@ from ..thresholds.binding import Binding, binding
 from ..thresholds.channels import Threshold
 
 _GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
-_USUAL_ENDS = (None, "size", "tolerance")  # of a run
+_USUAL_ENDS = (None, stops.SIZE, stops.TOLERANCE)  # of a run
 # The allowance for rounding is worth a warning above both shares, which were chosen by trial.
 _NEGLIGIBLE_OF_ENERGY = 1e-9
 _NEGLIGIBLE_OF_ERROR = 1e-3

@@ -94,6 +94,11 @@ def has_one_light_particle(system: System) -> bool:
     return len(system) == 3 and has_stiff_bond(system)
 
 
+def has_several_light_particles(system: System) -> bool:
+    """Whether it has a bond like that of H₂, with more than one particle beside the two that it joins."""
+    return len(system) > 3 and bool(bonds(system))
+
+
 def electrons(system: System) -> list[int]:
     """Their places. In an antiatom or antimolecule, the positrons stand for them."""
     heaviest = max(system.particles, key=lambda particle: particle.mass)

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ..core import limits
 from ..core.errors import EcgError, integer
+from . import options
 from .bonds import bonded_twins, bonds, is_atom
 from .particles import plain
 from .symmetry import Sector, make_sector, possible_spins, sign_of
@@ -38,7 +39,7 @@ def in_numbers(system: System, level: Level) -> Level:
     spins = spins_in_numbers(system, level.spins)
     L = None if level.L is None else angular_momentum(level.L)
     parity = None if level.parity is None else sign_of(level.parity, "parity")
-    root = None if level.root is None else integer(level.root, "root", 0, limits.ROOT)
+    root = options.ROOT.checked_or_none(level.root)
     if level.v is not None:
         root = _agreed("root", root, _vibration(system, level.v), "v")
     if level.J is not None:
@@ -67,7 +68,7 @@ def _with_term_in_its_place(level: Level) -> Level:
 def _vibration(system: System, v: object) -> int:
     if not bonds(system):
         raise EcgError(f"{system} has no bond that could vibrate; give root, or an atom's term, in place of v")
-    return integer(v, "v", 0, limits.ROOT)
+    return options.V.checked(v)
 
 
 def _rotation(system: System, J: object) -> int:
@@ -124,16 +125,16 @@ def candidate_sectors(system: System, level: Level) -> list[Sector]:
 def _likely_spins(system: System, name: str, L: int, natural: bool) -> list[float]:
     """The total spins that the particles `name` may have in the lowest root."""
     count = len(system.groups[name])
-    options = possible_spins(particle_named(system, name), count)
+    totals = possible_spins(particle_named(system, name), count)
     if count == 2:
-        options = options[:2]  # the others repeat their spatial functions
-    if not natural or len(options) == 1:
-        return options
+        totals = totals[:2]  # the others repeat their spatial functions
+    if not natural or len(totals) == 1:
+        return totals
     if name in bonded_twins(system) and len(bonds(system)) == 1:
-        return [options[L % 2]]  # a Σg⁺ state, rotating
+        return [totals[L % 2]]  # a Σg⁺ state, rotating
     has_fewest_nodes = L == 0 or count == 3 or bool(bonds(system))  # as few as exchange allows
     if has_fewest_nodes:
-        return [options[0]]
+        return [totals[0]]
     if len(system) == 3 and is_atom(system):
-        return [options[-1]]  # Hund's rule for 1s nl
-    return options
+        return [totals[-1]]  # Hund's rule for 1s nl
+    return totals

@@ -29,46 +29,56 @@ class _Candidate(NamedTuple):
     error: float | None
 
 
-def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, run: Run) -> Binding:
-    """Fragments of three or more particles take a small optimisation. `effort` runs "none", the "needed" or "all".
+class _Breakup(NamedTuple):
+    """What is known of one way to split the system in two."""
 
-    The small and likely fragments come first, since a level above one of their thresholds needs no other.
-    """
-    if sector.conjugates and sector.charge_parity is None:  # which channels a Young operator closes is not worked out
+    channels: list[Channel]
+    is_worked_out: bool  # no threshold of these fragments lies below those of `channels`
+    is_harmless: bool  # no threshold that is missing from `channels` can lie below the level
+
+
+def binding(sector: Sector, root: int, energy: float, error: float | None, effort: str, run: Run) -> Binding:
+    """Fragments of three or more particles take a small optimisation. `effort` says which of those are run: "none",
+    those that are "needed" to tell whether the level is bound, or "all"."""
+    conjugates_by_young_operator = sector.conjugates and sector.charge_parity is None
+    if conjugates_by_young_operator:  # which channels that closes is not worked out
         return Binding(_FREE.threshold, complete=False, bound=False if energy >= 0 else None)
     level = _Candidate(sector, root, energy, error)
-    largest = len(sector.system) - 1
+    largest_fragment = len(sector.system) - 1
     if effort == "needed":
-        for particles in range(2, largest):
-            found = _within(Reach(particles, likeliest=True), level, effort, run)
+        # The small and likely fragments come first, since a level above one of their thresholds needs no other.
+        for particles in range(2, largest_fragment):
+            found = _binding_within(Reach(particles, likeliest=True), level, effort, run)
             if found.bound is False:
                 return found
-    return _within(Reach(largest), level, effort, run)
+    return _binding_within(Reach(largest_fragment), level, effort, run)
 
 
-def _within(reach: Reach, level: _Candidate, effort: str, run: Run) -> Binding:
-    sector = level.sector
-    found = [_FREE]
-    complete = True
-    sure = True  # that no threshold which is left open lies below the level
-    for first, second in splits(Fragment(sector.system.particles, sector.spins)):
-        safe = _is_in_rydberg_series(level, first, second)
-        optimised = effort == "all" or (effort == "needed" and not safe)
-        own_reach = reach if optimised else _CLOSED_FORMS
-        channels = open_channels(sector, first, second, own_reach, run)
-        found += channels
-        size = max(len(first.particles), len(second.particles))
-        is_reached = size <= own_reach.particles and not own_reach.likeliest
-        is_worked_out = size <= 2 or (is_reached and bool(channels))
-        if not is_worked_out:
-            complete = False
-            if not (safe and channels):
-                sure = False
-    lowest = lowest_of(found).threshold
+def _binding_within(reach: Reach, level: _Candidate, effort: str, run: Run) -> Binding:
+    whole = Fragment(level.sector.system.particles, level.sector.spins)
+    breakups = [_breakup(level, first, second, reach, effort, run) for first, second in splits(whole)]
+    channels = [_FREE, *(channel for breakup in breakups for channel in breakup.channels)]
+    lowest = lowest_of(channels).threshold
+    complete = all(breakup.is_worked_out for breakup in breakups)
     if level.energy >= lowest.energy:
         return Binding(lowest, complete, bound=False)
-    clear = all(level.energy < channel.least_energy for channel in found)
-    return Binding(lowest, complete, bound=True if sure and clear else None)
+    is_below_the_known = all(level.energy < channel.least_energy for channel in channels)
+    is_below_the_missing = all(breakup.is_harmless for breakup in breakups)
+    return Binding(lowest, complete, bound=True if is_below_the_known and is_below_the_missing else None)
+
+
+def _breakup(level: _Candidate, first: Fragment, second: Fragment, reach: Reach, effort: str, run: Run) -> _Breakup:
+    is_in_series = _is_in_rydberg_series(level, first, second)
+    optimises = {"none": False, "needed": not is_in_series, "all": True}[effort]
+    if not optimises:
+        reach = _CLOSED_FORMS
+    channels = open_channels(level.sector, first, second, reach, run)
+    larger = max(len(first.particles), len(second.particles))
+    has_closed_form = larger <= _CLOSED_FORMS.particles
+    is_within_reach = larger <= reach.particles and not reach.likeliest
+    is_worked_out = has_closed_form or (is_within_reach and bool(channels))
+    is_held_by_series = is_in_series and bool(channels)
+    return _Breakup(channels, is_worked_out, is_harmless=is_worked_out or is_held_by_series)
 
 
 def _is_in_rydberg_series(level: _Candidate, first: Fragment, second: Fragment) -> bool:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import units
 from ..core.errors import EcgError, EcgWarning, choice, listed
@@ -20,15 +21,24 @@ from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..runs.run import Run, started_run
 from ..spins.sublevels import structure
-from ..states.alignment import aligned_record, particle_order
+from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
-from ..system.levels import Level
 from ..system.moments import Moments
 from . import options, partition
 from .line import Transition, line_facts, line_tables, rate_error
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
 from .transitions import complete_corrections, resolved, transitions_of
+
+
+class LineOptions(NamedTuple):
+    """What is asked of the lines, with the names of `LineList`."""
+
+    multipoles: Sequence[str] = ("E1",)
+    corrected: bool = False
+    radii: Radii = None
+    resolve: str | None = None
+    moments: Moments = None
 
 
 class LineList(Result):
@@ -54,40 +64,21 @@ class LineList(Result):
         resolve: str | None = None,
         moments: Moments = None,
     ) -> None:
+        asked = LineOptions(multipoles, corrected=corrected, radii=radii, resolve=resolve, moments=moments)
         with started_run() as run:
-            self._fill(run, states, multipoles, corrected=corrected, radii=radii, resolve=resolve, moments=moments)
+            self._fill(states, asked, run)
 
     @classmethod
-    def within(
-        cls,
-        run: Run,
-        states: Sequence[State],
-        multipoles: Sequence[str],
-        *,
-        corrected: bool,
-        radii: Radii,
-        resolve: str | None,
-        moments: Moments,
-    ) -> "LineList":
+    def within(cls, states: Sequence[State], asked: LineOptions, run: Run) -> "LineList":
         # For the other parts of the package: the constructor, as a part of longer work.
         listing = cls.__new__(cls)
-        listing._fill(run, states, multipoles, corrected=corrected, radii=radii, resolve=resolve, moments=moments)
+        listing._fill(states, asked, run)
         return listing
 
-    def _fill(
-        self,
-        run: Run,
-        states: Sequence[State],
-        multipoles: Sequence[str],
-        *,
-        corrected: bool,
-        radii: Radii,
-        resolve: str | None,
-        moments: Moments,
-    ) -> None:
-        self.resolve = options.RESOLVE.checked_or_none(resolve)
-        multipoles = options.MULTIPOLES.checked(multipoles)
-        corrected = options.CORRECTED.checked(corrected)
+    def _fill(self, states: Sequence[State], asked: LineOptions, run: Run) -> None:
+        self.resolve = options.RESOLVE.checked_or_none(asked.resolve)
+        multipoles = options.MULTIPOLES.checked(asked.multipoles)
+        corrected = options.CORRECTED.checked(asked.corrected)
         states = _distinct_levels_of_one_system(states)
         self.system = states[0].system
         self.levels: list[State] = [state for state in states if not state.is_unbound(run)]
@@ -95,19 +86,19 @@ class LineList(Result):
         self.energies = "corrected" if corrected else "non-relativistic"
         self._corrections: dict[State, Corrections] = {}
         if corrected:
-            self._corrections = {level: complete_corrections(level, radii, run) for level in self.levels}
+            self._corrections = {level: complete_corrections(level, asked.radii, run) for level in self.levels}
         self.levels.sort(key=self.energy)
 
         from_the_top = self.levels[::-1]
         wanted = allowed_lines(from_the_top, multipoles)
         if self.resolve is not None:
             wanted += spin_lines(from_the_top, multipoles)
-        lines = transitions_of(wanted, corrected, radii, run)
+        lines = transitions_of(wanted, corrected, asked.radii, run)
         structures = {}
         if self.resolve is not None:
-            lines = [resolved(line, self.resolve, moments, run) for line in lines]
+            lines = [resolved(line, self.resolve, asked.moments, run) for line in lines]
             lines = [line for line in lines if line.multiplet]
-            structures = {level: structure(level, self.resolve, moments, run) for level in self.levels}
+            structures = {level: structure(level, self.resolve, asked.moments, run) for level in self.levels}
         self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
         self._resolved = ResolvedList(structures, self.lines, self.energy)
 
@@ -255,9 +246,6 @@ class LineList(Result):
             notes.append(self.hint or "no line is allowed")
         return [self.level_table(), *line_tables(self.lines, notes)]
 
-    def json_entry(self) -> dict[str, Json]:
-        return {level.name: self.level_entry(level) for level in self.levels}
-
     def level_entry(self, level: State) -> dict[str, Json]:
         return self._level_facts().json_entry(level)
 
@@ -303,14 +291,22 @@ class LineList(Result):
             in_rows("above_lowest_eV", lambda level: self._height(level, "eV")),
             in_rows("lifetime_s", lifetime),
             in_rows("energies", lambda _: self.energies),
-            in_rows("parity", lambda level: "odd" if level.parity < 0 else "even"),
-            in_rows("spins", _spins_in_words),
-            in_rows("bound", lambda level: {True: "yes", False: "no", None: "not known"}[level.bound]),
+            Fact("parity_in_words", _parity_in_words, in_json=False, column="parity"),
+            Fact("spins_in_words", _spins_in_words, in_json=False, column="spins"),
+            Fact("bound_in_words", _bound_in_words, in_json=False, column="bound"),
             column_order="""
-                name L parity spins root size energy height above_lowest_eV estimated_error virial degeneracy
-                lifetime_s bound charge_parity energies corrected_energy lifetime_error label
+                name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
+                degeneracy lifetime_s bound_in_words charge_parity energies corrected_energy lifetime_error label
             """,
         )
+
+
+def _parity_in_words(level: State) -> str:
+    return "odd" if level.parity < 0 else "even"
+
+
+def _bound_in_words(level: State) -> str:
+    return {True: "yes", False: "no", None: "not known"}[level.bound]
 
 
 def _spins_in_words(level: State) -> str:
@@ -329,10 +325,6 @@ def _distinct_levels_of_one_system(given: object) -> list[State]:
                 f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
             )
     for a, b in itertools.combinations(states, 2):
-        if _quantum_numbers(a) == _quantum_numbers(b):
+        if is_same_level(a, b):
             raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
     return states
-
-
-def _quantum_numbers(state: State) -> Level:
-    return Level(state.L, state.spins, state.root, parity=state.parity, charge_parity=state.charge_parity)
