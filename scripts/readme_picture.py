@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import ecgjax as ecg
 
 PUBLISHED_RATES = {((0, 2), (0, 0)): 2.943e-11, ((1, 3), (0, 1)): 3.470e-7}  # by the (v, J) of both ends, in s⁻¹
-MEASURED = {25: 7.21, 50: 2.02}  # helium's cross section by eV, in 1e-18 cm² and good to 3 %
+MEASURED = {25: 7.21, 50: 2.02}  # helium's cross section by eV, in 1e-18 cm² and good to 3 %; from memory
 
 
 def main() -> None:
