@@ -83,10 +83,21 @@ def written(path, text):
     return path
 
 
+def went_on_from(checkpoint, result):
+    """Whether the run that wrote the file `result` began with the functions of a checkpoint of another schedule."""
+    before, after = (json.loads(path.read_text()) for path in (checkpoint, result))
+    return after["settings"]["start_size"] == len(before["functions"]) and after["energy"] < before["energy"]
+
+
 def within(label, deviation, limit):
     """For the slow tests, which print their figures."""
     print(f"\n{label}: {deviation:+.2e} (limit {limit:g})", end="")
     return abs(deviation) < limit
+
+
+def just_above(label, excess, limit):
+    """`within` for an upper bound, such as a variational energy."""
+    return within(label, excess, limit) and excess > 0
 
 
 def line_between(system, lower, upper, multipole="E1", **options):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CASES, DATA, approx, cli, cli_json, written
+from support import CASES, DATA, approx, cli, cli_json, went_on_from, written
 
 import ecgjax as ecg
 from ecgjax.formats import basis_file, library
@@ -182,6 +182,7 @@ def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
     shutil.copy(DATA / "v1" / "checkpoint.json", tmp_path)
     state = cli_json("run", DATA / "v1" / "checkpoint.toml", "--out", tmp_path)["states"]["checkpoint"]
     assert (state["size"], state["stopped"]) == (12, "size") and state["energy"] < -2.902
+    assert went_on_from(DATA / "v1" / "checkpoint.json", tmp_path / "checkpoint.json")
 
 
 def test_files_with_one_stem_keep_apart(tmp_path):

@@ -1,6 +1,7 @@
 """A nearly dependent basis never gives an energy below the true one."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from support import HELIUM_1S, approx, random_basis
 
 import ecgjax as ecg
+from ecgjax.derivatives import differentiable
+from ecgjax.system.symmetry import make_sector
 
 SINGLET = {"spins": {"e": 0}}
 
@@ -72,20 +75,25 @@ def problems(draw):
     return system, random_basis(system, 5, draw(st.sampled_from([0, 3])), draw(st.integers(0, 2**20))), symmetry
 
 
+def from_the_other_half(system, basis, L, spins):
+    """Only half of a matrix is computed, so the real test of symmetry is to swap each bra with its ket.
+
+    To reverse the basis would not do, since its functions are sorted by K again.
+    """
+    sector = make_sector(system, L, spins)
+    traced = differentiable._traced_basis(sector, basis)
+    turned = replace(traced, order=traced.order[::-1])
+    return np.asarray(differentiable.hamiltonian_matrices(turned, differentiable._particles(sector, None, None)))
+
+
 @settings(max_examples=12)
 @given(problems())
 def test_random_systems_and_bases(tmp_path_factory, problem):
     system, basis, symmetry = problem
     S, T, V = map(np.asarray, ecg.energy_matrices(system, basis.A, basis.u, basis.K, **symmetry))
-    turned = (
-        ecg.energy_matrices(system, basis.A[::-1], basis.u[::-1], basis.K[::-1], **symmetry)
-        if not basis.K.any()
-        else None
-    )
-    for index, matrix in enumerate((S, T, V)):
+    for matrix, other_half in zip((S, T, V), from_the_other_half(system, basis, **symmetry)):
         assert np.array_equal(matrix, matrix.T)
-        # Only half is computed, so the real test of symmetry is to swap each bra with its ket.
-        assert turned is None or np.allclose(np.asarray(turned[index])[::-1, ::-1], matrix, rtol=1e-10, atol=1e-12)
+        assert np.allclose(other_half, matrix, rtol=1e-10, atol=1e-12)
     assert np.linalg.eigvalsh(S)[0] > 0 and np.linalg.eigvalsh(T)[0] > 0
     states = [ecg.evaluate(system, basis[:size], **symmetry) for size in range(1, 6)]
     assert (np.diff([state.energy for state in states]) <= 1e-11).all()

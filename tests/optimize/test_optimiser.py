@@ -115,7 +115,7 @@ def test_an_optimiser_that_diverges_loses_nothing(solve, he_s):
 def test_tolerance(solve):
     state = solve(tolerance=1e-3)
     assert state.stopped == "tolerance" and state.size < 60
-    assert state.energy - HELIUM_1S < 2e-3
+    assert 0 < state.energy - HELIUM_1S < 1e-3
 
 
 def test_time_limit(solve):
@@ -163,7 +163,7 @@ def test_nans_are_counted_and_end_nothing(solve, spoil):
     spoil(lambda call, _: call % 31 == 30)
     state = solve(size=14)
     assert state.faults["not_finite"] > 5
-    assert state.size == 14 and 0 < state.energy - HELIUM_1S < 2e-3
+    assert state.size == 14 and 0 < state.energy - HELIUM_1S < 1e-3
 
 
 def test_one_nan_at_any_moment_leaves_the_size_as_planned(solve, spoil):

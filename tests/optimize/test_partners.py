@@ -42,7 +42,7 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
 
 def test_a_partner_does_not_hold_back_a_start_that_has_far_to_fall(helium, he_s):
     state = ecg.solve(helium, 1, start=he_s, partners=[he_s], progress=False)
-    assert state.energy - HELIUM_2P < min(1e-4, 2 * state.estimated_error)
+    assert 0 < state.energy - HELIUM_2P < min(1e-4, 2 * state.estimated_error)
     assert state.record.faults.get("lost_root", 0) < 10
 
 

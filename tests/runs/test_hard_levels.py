@@ -5,7 +5,19 @@ import signal
 
 import numpy as np
 import pytest
-from support import FAILING, HELIUM_1S, HELIUM_2S, approx, cli, cli_json, line_between, random_basis, within, written
+from support import (
+    FAILING,
+    HELIUM_1S,
+    HELIUM_2S,
+    approx,
+    cli,
+    cli_json,
+    just_above,
+    line_between,
+    random_basis,
+    within,
+    written,
+)
 
 import ecgjax as ecg
 from ecgjax.core.tables import rounded
@@ -119,33 +131,35 @@ def test_a_time_limit_leaves_the_thresholds_open(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("v", "size", "limit"), [(5, None, 1), (15, None, 1), (20, None, 1), (10, 250, 2e-5), (10, 500, 2e-6)]
+    ("v", "size", "limit"), [(5, None, 3e-5), (15, None, 3e-4), (20, None, 2e-4), (10, 250, 2e-5), (10, 500, 2e-6)]
 )
 def test_high_vibrations(v, size, limit):
     state = ecg.solve(HD_PLUS, v=v, size=size, progress=False)
-    assert state.bound and within(f"v = {v}", state.energy - LADDER[v], min(limit, 2 * state.estimated_error))
+    assert state.bound and just_above(f"v = {v}", state.energy - LADDER[v], min(limit, 2 * state.estimated_error))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "v"), [("hdplus_v10", 10), ("hdplus_11_roots", 0)])
 def test_small_bases_own_up_to_their_errors(name, v, tmp_path):
     state = next(iter(cli_json("run", FAILING / f"{name}.toml", "--out", tmp_path)["states"].values()))
-    assert state["bound"] and within(name, state["energy"] - LADDER[v], 2 * state["estimated_error"])
+    assert state["bound"] and just_above(name, state["energy"] - LADDER[v], 2 * state["estimated_error"])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("name", "exact"), [("dtmu", -99.66056036), ("ddmu", -97.94339178)])
-def test_shallow_muonic_levels(name, exact, seed, tmp_path):
+@pytest.mark.parametrize(("name", "exact", "limit"), [("dtmu", -99.66056036, 1), ("ddmu", -97.94339178, 0.1)])
+def test_shallow_muonic_levels(name, exact, limit, seed, tmp_path):
     job = written(tmp_path / "job.toml", (FAILING / f"{name}_11.toml").read_text() + f"size = 200\nseed = {seed}\n")
     (state,) = cli_json("run", job, "--out", tmp_path)["states"].values()
-    assert state["bound"] and within(f"{name}, meV", 1e3 * ecg.units.convert(state["energy"] - exact, "eV"), 5)
+    meV = 1e3 * ecg.units.convert(state["energy"] - exact, "eV")
+    assert state["bound"] and just_above(f"{name}, meV", meV, limit)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("n", [2, 5, 10, 15, 20])
 def test_hydrogens_s_levels(n):
-    assert within(f"{n}s", ecg.solve(HYDROGEN, root=n - 1, progress=False).energy * -2 * n * n - 1, 1e-8)
+    state = ecg.solve(HYDROGEN, root=n - 1, progress=False)
+    assert just_above(f"{n}s, relative", 1 + 2 * n * n * state.energy, 1e-8)
 
 
 @pytest.mark.slow

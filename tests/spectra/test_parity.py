@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA, approx, cli, cli_json, line_between, random_basis, within, written
+from support import DATA, approx, cli, cli_json, just_above, line_between, random_basis, went_on_from, within, written
 
 import ecgjax as ecg
 from ecgjax.runs.run import Run
@@ -57,6 +57,7 @@ def test_a_checkpoint_of_format_version_2_resumes(tmp_path):
     written(tmp_path / "checkpoint.json", (DATA / "v2" / "checkpoint.json").read_text())
     state = cli_json("run", DATA / "v2" / "checkpoint.toml", "--out", tmp_path)["states"]["checkpoint"]
     assert (state["size"], state["stopped"], state["parity"]) == (12, "size", 1) and state["energy"] < -0.710
+    assert went_on_from(DATA / "v2" / "checkpoint.json", tmp_path / "checkpoint.json")
 
 
 def test_the_two_charge_parities_span_the_problem_without_one():
@@ -97,7 +98,7 @@ def test_the_command_line_says_how_to_ask_for_forbidden_lines(tmp_path):
 @pytest.mark.slow
 def test_the_hydride_ion():
     state = ecg.solve(ecg.System("H-", {"p": "inf"}), term="3Pe", size=150, progress=False)
-    assert within("H- 2p2", state.energy - H_MINUS_3PE, 1e-6) and state.bound
+    assert just_above("H- 2p2", state.energy - H_MINUS_3PE, 1e-6) and state.bound
 
 
 @pytest.mark.slow

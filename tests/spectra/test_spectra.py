@@ -64,7 +64,8 @@ def test_strengths_do_not_depend_on_which_state_is_initial():
     down = ecg.transition(he_p, he_s)
     assert up.delta_e == -down.delta_e < 0
     assert (up.oscillator_strength, up.einstein_a) == approx((down.oscillator_strength, down.einstein_a))
-    assert up.oscillator_strength == approx(0.2761647, rel=1e-2) and 0 < up.gauge_disagreement < 1e-2
+    assert up.oscillator_strength == approx(0.2761647, rel=1e-6)
+    assert 0 < up.gauge_disagreement < 1e-6
 
 
 def test_units():
@@ -109,7 +110,7 @@ def test_levels_lines_and_lifetimes(lines):
     assert lines.lifetime("L1_e0_v0") == approx(0.555e-9, rel=0.05)
     assert lines.lifetime("L1_e1_v0") == approx(97.9e-9, rel=0.05)
     assert lines.lifetime("L0_e1_v0") == np.inf
-    assert ecg.load(CASES / "d2_L1.json").degeneracy % 9 == 0
+    assert ecg.load(CASES / "d2_L1.json").degeneracy == 9  # L = 1, and the deuterons' spins add up to 1
 
 
 def test_a_root_above_its_threshold_is_no_level(he_s, he_p):

@@ -70,12 +70,12 @@ def test_going_on_for_another_isotope():
 def test_the_werner_line():
     line = ecg.transition(ecg.load("H2_C_L1"), ecg.load("H2_X_L1"))
     assert line.wavenumber == approx(1e7 / 100.9770899, abs=1.5)
-    assert line.oscillator_strength == approx(2.380e-2, rel=0.03)
+    assert line.oscillator_strength == approx(2.380e-2, rel=0.015)
 
 
 @pytest.mark.parametrize(
     ("upper_v", "upper_L", "lower_L", "multipole", "rate", "limit"),
-    [(0, 2, 0, "E2", 2.943e-11, 0.01), (1, 3, 1, "E2", 3.470e-7, 0.02), (1, 2, 2, "M1", 2.141e-9, 0.1)],
+    [(0, 2, 0, "E2", 2.943e-11, 0.005), (1, 3, 1, "E2", 3.470e-7, 0.002), (1, 2, 2, "M1", 2.141e-9, 0.03)],
 )
 def test_the_infrared_lines(upper_v, upper_L, lower_L, multipole, rate, limit):
     """Against Roueff et al., whose nuclei move adiabatically."""

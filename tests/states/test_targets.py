@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from exomole.read_def import DefParser
-from support import HELIUM_2S, ROOT, cli_json, line_between, within
+from support import HELIUM_2S, ROOT, cli_json, just_above, line_between, within
 
 import ecgjax as ecg
 
@@ -23,9 +23,9 @@ HELIUM = ecg.System("He", {"alpha": "inf"})
 def test_a_lyman_line(p, X, B, energies, dipole, seed):
     line = line_between(H2, {"L": X}, {"L": B}, spins={"p": p, "e": 0}, size=100, seed=seed)
     x, b = line.initial, line.final
-    assert within("X", x.energy - energies[0], 5e-6) & within("B", b.energy - energies[1], 2.5e-5)
+    assert just_above("X", x.energy - energies[0], 5e-6) & just_above("B", b.energy - energies[1], 2.5e-5)
     for state, energy in zip((x, b), energies):
-        assert within("over the estimate", (state.energy - energy) / state.estimated_error, 2)
+        assert just_above("over the estimate", (state.energy - energy) / state.estimated_error, 2)
     assert within("length", line.length / dipole - 1, 0.02) & within("velocity", line.velocity / dipole - 1, 0.02)
 
 
@@ -45,7 +45,7 @@ def test_a_lyman_line(p, X, B, energies, dipole, seed):
 )
 def test_100_functions(label, system, symmetry, reference, limit):
     error = ecg.solve(system, size=100, progress=False, **symmetry).energy - reference
-    assert within(label, error, limit) and error > 0
+    assert just_above(label, error, limit)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,8 @@ def test_100_functions(label, system, symmetry, reference, limit):
 def test_100_functions_against_200_where_there_is_no_reference(system, symmetry, limit):
     small = ecg.solve(system, size=100, progress=False, **symmetry)
     large = ecg.solve(system, size=200, start=small, progress=False)
-    assert within(f"{system} {large.energy:.9f}, relative", small.energy / large.energy - 1, limit) and small.bound
+    assert small.bound
+    assert just_above(f"{system} {large.energy:.9f}, relative", 1 - small.energy / large.energy, limit)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -106,7 +107,8 @@ def test_hd_plus_line_list(tmp_path):
         "L0_v1": -0.589181829557,
         "L1_v1": -0.588991111992,
     }
-    assert all([within(name, report["states"][name]["energy"] - energy, 1e-7) for name, energy in references.items()])
+    errors = {name: report["states"][name]["energy"] - energy for name, energy in references.items()}
+    assert all([just_above(name, error, 1e-7) for name, error in errors.items()])
     (line,) = (x for x in report["transitions"] if (x["initial"], x["final"]) == ("L0_v1", "L1_v0"))
     assert within("A", line["einstein_a"] / 18.3121 - 1, 2e-4)
     definition = DefParser(path=tmp_path / "1H-2H_p__ecgjax.def")
