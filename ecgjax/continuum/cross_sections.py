@@ -12,10 +12,11 @@ from ..core.errors import EcgError, EcgWarning
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
 from ..runs.signals import timeout_as_error
-from ..states.notes import binding_note
+from ..states.notes import require_bound
 from ..states.state import State, require_state
 from ..system import options
 from ..system.basis import real_array
+from ..system.symmetry import refuse_conjugating_young
 from .absorption import Absorption
 from .cross_section_results import CrossSection
 from .growth import Growth, checked_growth
@@ -62,11 +63,9 @@ def cross_section_of(
     if size is None:
         size = _SIZES[len(system)]
     growth = checked_growth(size=size, seed=seed, time_limit=time_limit, run=run)
-    if state.sector.conjugates and state.sector.young:
-        raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
+    refuse_conjugating_young(state.sector)
     with growth.run.signals.deferred():
-        if state.is_unbound(growth.run):
-            raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a cross section")
+        require_bound(state, growth.run, "a cross section")
         with timeout_as_error("time_limit ended the work on the thresholds; give more time"):
             found = _summed(state, omega, growth)
     doubt = _doubt(found)

@@ -10,7 +10,7 @@ from ..core.errors import EcgError, EcgWarning, listed, number
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
 from ..runs.signals import timeout_as_error
-from ..states.requests import chosen_level
+from ..states.choosing import chosen_level
 from ..system import options
 from ..system.levels import Level, Sign, Spins
 from ..system.symmetry import Sector

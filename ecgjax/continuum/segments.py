@@ -29,7 +29,7 @@ class Segment(NamedTuple):
         return self.low <= energy <= self.high
 
     def distance(self, energy: complex) -> float:
-        """From the thresholds. The poles under the upper one lie closer together than their distance from it."""
+        """From the nearer threshold, where the upper one counts as _UPPER_WEIGHT times as far."""
         return min(abs(energy - self.below), _UPPER_WEIGHT * abs(energy - self.above))
 
     def __repr__(self) -> str:

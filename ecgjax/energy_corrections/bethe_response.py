@@ -23,7 +23,7 @@ from ..optimize.stages import BriefGrow, LongRefine, Stage
 from ..properties.borrowing import carried_over, partly_free
 from ..properties.response_basis import Source
 from ..runs.auxiliary import auxiliary_run
-from ..runs.driver import Options
+from ..runs.driver import DriverSettings
 from ..runs.run import Run, digest
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
@@ -82,7 +82,7 @@ def optimised(sector: Sector, source: Source, small_source: Source, unit: float,
         objective=functools.partial(_Photons, sector, highest_K, small_source, unit, start),
         stages=stages,
         start=start,
-        options=Options(highest_K),
+        options=DriverSettings(highest_K),
         run=run,
     )
     return from_basis(sector.system, record.basis)

@@ -11,7 +11,7 @@ from ..optimize.energy import Energy
 from ..optimize.ranges import default_highest_K
 from ..plans.plan import independent
 from ..runs.auxiliary import auxiliary_run
-from ..runs.driver import Options
+from ..runs.driver import DriverSettings
 from ..runs.run import Run, started_run
 from ..runs.schedule import default_size, default_stages
 from ..states.state import State, require_state, states_of
@@ -125,7 +125,7 @@ def _solved(level: FragmentLevel, size_of_whole: int, run: Run) -> State:
         objective=functools.partial(Energy, sector, highest_K, [root], size),
         stages=default_stages(sector, highest_K, 0, size, root),
         start=None,
-        options=Options(highest_K),
+        options=DriverSettings(highest_K),
         run=run,
         roots=[root],
     )

@@ -5,12 +5,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..core.errors import EcgError
 from ..formats.text import PathLike
 from ..runs.run import Run, started_run
 from ..spins.errors import UNKNOWN_RADIUS
 from ..spins.second_order import mean_mixing_shift
-from ..states.notes import binding_note
+from ..states.notes import require_bound
 from ..states.state import State, require_state
 from ..system.bonds import electrons
 from ..system.system import System, reduced_mass
@@ -38,8 +37,7 @@ def corrections(
 
 def corrections_of(state: State, radii: Radii, run: Run) -> Corrections:
     sizes = charge_radii(state.system, radii)
-    if state.is_unbound(run):
-        raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has corrections")
+    require_bound(state, run, "corrections")
     return _corrections(state, sizes, run)
 
 

@@ -17,7 +17,7 @@ from ..plans.request import Request
 from ..runs.run import Run, started_run
 from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
-from ..states.requests import lowest_sector, partner_in, with_partners, with_search
+from ..states.choosing import lowest_sector, partner_in, with_partners, with_search
 from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
 from ..system.moments import Moments, moments_of
 from ..system.options import CHARGE_PARITY, PARITY, ROOTS

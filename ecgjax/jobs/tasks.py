@@ -15,7 +15,7 @@ from ..optimize.partners import Partner
 from ..plans.planning import check_plan
 from ..plans.request import Request, outline
 from ..runs.run import Run
-from ..states.requests import chosen_level, partner_in, with_partners, with_search
+from ..states.choosing import chosen_level, partner_in, with_partners, with_search
 from .batch import Task
 from .job_file import Job
 from .spectrum import spectrum_tasks

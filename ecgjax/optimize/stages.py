@@ -16,6 +16,7 @@ import optax
 from ..core import limits
 from ..core.errors import EcgError, integer, number
 from ..device.backends import CHUNK
+from ..device.resources import DEFAULT_SURPLUS
 from ..kinds.functions import Functions
 from .descent import Best, Journal, WhitenedObjective
 from .line_search import descend
@@ -214,7 +215,7 @@ class Grow(Stage):
 
     size: int
     steps: int = 100
-    surplus: float = 0.2
+    surplus: float = DEFAULT_SURPLUS
     optimizer: optax.GradientTransformation | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from ..optimize.energy import Energy, climbing_size
 from ..optimize.partners import PartneredEnergy
 from ..optimize.stages import Stage, planned, sizes_along
 from ..runs.auxiliary import rough_levels
-from ..runs.driver import Options, optimise, placeholder, start_size_of
+from ..runs.driver import DriverSettings, optimise, placeholder, start_size_of
 from ..runs.run import Run
 from ..runs.schedule import default_size, default_stages
 from ..thresholds.binding import binding
@@ -54,7 +54,7 @@ class Plan:
         if not self.stages:
             return self.start
         request = self.request
-        options = Options(
+        options = DriverSettings(
             highest_K=request.highest_K_or_default,
             seed=request.seed,
             tolerance=request.tolerance,

@@ -23,10 +23,10 @@ from ..kinds.functions import Functions
 from ..matrices.coupling import LENGTH, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..runs.run import Run, started_run
-from ..states.notes import binding_note
+from ..states.notes import require_bound
 from ..states.state import State, require_state
 from ..system import options
-from ..system.symmetry import Sector
+from ..system.symmetry import Sector, refuse_conjugating_young
 from ..thresholds.binding import binding
 from .expectation import dipole_squared
 from .response_basis import Source, dipole_sectors, response_functions
@@ -104,7 +104,10 @@ def _excitations(state: State, source: Source, block: SolvedBasis) -> _Excitatio
 
 
 class Response:
-    """Bases for the sectors that the dipole reaches from `state`: L + 1, L − 1, and L with the other parity."""
+    """Bases for the sectors that the dipole reaches from `state`: L + 1, L − 1, and L with the other parity.
+
+    Members that the manual does not name serve the package itself, and may change.
+    """
 
     def __init__(self, state: State, source: Source, blocks: list[SolvedBasis], frequency: float) -> None:
         self.state = state
@@ -196,10 +199,8 @@ def response_of(state: State, frequency: float, size: int | None, seed: int, run
     size = max(_LEAST_DEFAULT_SIZE, state.size) if size is None else _SIZE.checked(size)
     seed = options.SEED.checked(seed)
     require_memory(state.size + 2 * size, "optimise")
-    if state.is_unbound(run):
-        raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has a polarisability")
-    if sector.conjugates and sector.young:
-        raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
+    require_bound(state, run, "a polarisability")
+    refuse_conjugating_young(sector)
     reached = dipole_sectors(sector)
     for other in reached:
         _require_below_continuum(state, other, omega, run)

@@ -22,7 +22,7 @@ from ..optimize.ranges import default_highest_K
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
 from ..runs.auxiliary import auxiliary_run
-from ..runs.driver import Options
+from ..runs.driver import DriverSettings
 from ..runs.run import Run, digest
 from ..system.symmetry import Sector
 from .borrowing import carried_over, partly_free
@@ -116,7 +116,7 @@ def _exists(sector: Sector) -> bool:
 def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
     label = f"response of {source.name} in {sector.label}"
     highest_K = max(default_highest_K(sector.system), source.functions.highest_K)
-    options = Options(highest_K, seed)
+    options = DriverSettings(highest_K, seed)
     upper = source.energy + frequency
     lower = source.energy - frequency
     # The last shift is far below, where the sum leans on high excitations: those the sum rules need.
@@ -141,7 +141,7 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
 
 
 def _with_lower_roots(
-    sector: Sector, start: Functions, top: float, label: str, options: Options, run: Run
+    sector: Sector, start: Functions, top: float, label: str, options: DriverSettings, run: Run
 ) -> tuple[Functions, int]:
     """`start`, with functions for all levels below `top` and for the next one; and how many lie below."""
     count = 1

@@ -18,7 +18,7 @@ from ..optimize.objective import Objective
 from ..optimize.ranges import default_highest_K
 from ..optimize.stages import BriefGrow, Stage
 from ..system.symmetry import Sector
-from .driver import Options, optimise, placeholder
+from .driver import DriverSettings, optimise, placeholder
 from .run import Run, digest
 from .schedule import growth_sizes
 from .signals import Stop
@@ -37,7 +37,7 @@ def auxiliary_run(
     objective: Callable[[], Objective],
     stages: Sequence[Stage],
     start: Functions | None,
-    options: Options,
+    options: DriverSettings,
     run: Run,
     roots: Sequence[int] = (0,),
 ) -> Record:
@@ -91,7 +91,7 @@ def rough_run(label: str, sector: Sector, roots: Sequence[int], size: int, run: 
         objective=functools.partial(Energy, sector, highest_K, roots, size),
         stages=[BriefGrow(goal, _ROUGH_STEPS) for goal in growth_sizes(0, size, roots[-1])],
         start=None,
-        options=Options(highest_K),
+        options=DriverSettings(highest_K),
         run=run,
         roots=roots,
     )

@@ -38,7 +38,7 @@ _ATTEMPTS = 3  # at a move that meets numerical faults
 
 
 @dataclass(frozen=True)
-class Options:
+class DriverSettings:
     """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them.
 
     A run ends as "lost" after a stage whose record `is_lost`.
@@ -69,7 +69,7 @@ def _is_placeholder(basis: Basis) -> bool:
     return not basis.A.any()
 
 
-def optimise(objective: Objective, stages: Sequence[Stage], start: Record, options: Options, run: Run) -> Record:
+def optimise(objective: Objective, stages: Sequence[Stage], start: Record, options: DriverSettings, run: Run) -> Record:
     """Run `stages` from `start`, or from its resume point. A run that is stopped early keeps such a point."""
     final_size = sizes_along(stages, start_size_of(start))[-1]
     with run.signals.deferred(), np.errstate(all="ignore"), run.bar(options.label, final_size) as bar:
@@ -99,7 +99,13 @@ class _Outcome(NamedTuple):
 
 class _Driver:
     def __init__(
-        self, objective: Objective, stages: Sequence[Stage], start: Record, options: Options, run: Run, bar: Progress
+        self,
+        objective: Objective,
+        stages: Sequence[Stage],
+        start: Record,
+        options: DriverSettings,
+        run: Run,
+        bar: Progress,
     ) -> None:
         self.objective = objective
         self.options = options

@@ -14,7 +14,7 @@ from ..properties.expectation import wave_function
 from ..states.state import State
 from ..system.bonds import light_groups
 from ..system.coordinates import internal_coordinates
-from ..system.symmetry import Sector, conjugation
+from ..system.symmetry import Sector, conjugation, refuse_conjugating_young
 from .space import SpinSpace
 from .tensors import multiplicity
 
@@ -64,11 +64,10 @@ def spin_level(state: State, resolution: str) -> SpinLevel:
 def _without_conjugation(psi: WaveFunction) -> WaveFunction:
     """Charge conjugation is no symmetry of the spins that stay behind, so its images become functions of their own."""
     sector, functions, c = psi
-    if not sector.conjugates:
-        return psi
+    refuse_conjugating_young(sector)
     sign = sector.charge_parity
     if sign is None:
-        raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
+        return psi
     T = internal_coordinates(sector.system).permutation(conjugation(sector.system))
     return WaveFunction(
         sector=replace(sector, charge_parity=None),

@@ -1,5 +1,6 @@
 """Sentences on a level that needs a second look."""
 
+from ..core.errors import EcgError
 from ..runs.run import Run
 from .state import State
 
@@ -34,6 +35,12 @@ def binding_note(state: State, effort: str) -> str | None:
     if settings.get("deepened"):
         tried.append("a second start from a more deeply bound problem")
     return f"{note}. Tried: {', '.join(tried)}"
+
+
+def require_bound(state: State, run: Run, wanted: str) -> None:
+    """`wanted` is what only a bound level has."""
+    if state.is_unbound(run):
+        raise EcgError(f"{binding_note(state, 'needed')}. Only a bound level has {wanted}")
 
 
 def _convergence_note(state: State, run: Run) -> str | None:

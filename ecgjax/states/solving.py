@@ -27,8 +27,8 @@ from ..system.basis import Basis, as_basis
 from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
 from ..system.system import System, as_system
+from .choosing import Partners, chosen_level, with_partners
 from .notes import doubt_note
-from .requests import Partners, chosen_level, with_partners
 from .state import State, states_of
 
 Start = State | Basis | PathLike | None

@@ -138,6 +138,12 @@ def sign_of(value: object, what: str) -> int:
     return _SIGNS[word]
 
 
+def refuse_conjugating_young(sector: Sector) -> None:
+    """For work that has to know the sign of charge conjugation, which a Young operator does not tell."""
+    if sector.young and sector.conjugates:
+        raise EcgError("the Young operator includes charge conjugation; solve the state with spins alone")
+
+
 def conjugation(system: System) -> perm.Permutation:
     """The permutation that exchanges each particle with its antiparticle. Empty if the system lacks one of those."""
     groups = system.groups.values()

@@ -47,7 +47,8 @@ def test_a_seed_fixes_the_result(solve):
 
 
 def test_other_sizes_seeds_and_isotopes_compile_nothing_new(solve, he_s, caplog):
-    ecg.solve(he_s.system, start=he_s, stages=[ecg.Grow(70, 6)], progress=False)  # whatever ran before this test
+    # Whatever ran before this test, and large enough to be shared among threads.
+    ecg.solve(he_s.system, start=he_s, stages=[ecg.Grow(100, 6)], progress=False)
     with jax.log_compiles():
         ecg.solve("He", start=he_s, stages=[ecg.Grow(77, 6)], seed=5, progress=False)
         assert "Compiling" not in caplog.text

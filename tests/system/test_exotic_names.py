@@ -5,7 +5,7 @@ from support import FAILING, approx, cli, cli_json, written
 
 import ecgjax as ecg
 from ecgjax.runs.run import Run
-from ecgjax.states.requests import chosen_level
+from ecgjax.states.choosing import chosen_level
 from ecgjax.system.labels import level_label
 from ecgjax.system.levels import Level
 from ecgjax.system.moments import NUCLEAR_MOMENTS

@@ -13,7 +13,7 @@ import ecgjax as ecg
 from ecgjax.device import resources
 from ecgjax.jobs.job_file import read_job
 from ecgjax.runs.run import Run
-from ecgjax.states.requests import chosen_level
+from ecgjax.states.choosing import chosen_level
 from ecgjax.system.levels import Level
 
 
