@@ -21,6 +21,8 @@ from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sampl
 from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
 from .properties.field import energy_in_field
 from .properties.polarisation import Response, polarizability, response
+from .rovibration.level import RovibrationalLevel
+from .rovibration.levels import rovibrational_levels
 from .spectra.line import Transition
 from .spectra.line_list import LineList
 from .spectra.transitions import transition
@@ -51,6 +53,7 @@ __all__ = [
     "Replace",
     "Rescale",
     "Response",
+    "RovibrationalLevel",
     "Sample",
     "State",
     "System",
@@ -79,6 +82,7 @@ __all__ = [
     "relativistic",
     "resonances",
     "response",
+    "rovibrational_levels",
     "shipped",
     "solve",
     "solve_roots",

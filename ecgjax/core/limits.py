@@ -5,6 +5,7 @@ PERMUTATIONS = 720  # of identical particles
 SIZE = 20_000  # functions of a basis
 K = 60
 L = 40
+J = 1000  # of a whole spectrum
 ROOT = 99
 SPIN = 20
 CHARGE = 1000.0  # in e; its inverse is the least one but zero

@@ -37,6 +37,17 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
     )
 
 
+def require_bytes(bytes_at_size_one: float, size: int, what: str) -> None:
+    """For work whose memory grows as the square of `size`, which counts `what`."""
+    needed = bytes_at_size_one * size**2
+    if needed > _memory():
+        fits = int(math.sqrt(_SAFE_SHARE * _memory() / bytes_at_size_one))
+        raise EcgError(
+            f"{size} {what} take about {needed / _GIB:.1f} GiB of memory, and the memory here holds {fits}; "
+            "lower the size, or use more memory"
+        )
+
+
 def runs_that_fit(size: int) -> int:
     """How many processes can each optimise `size` functions. A quarter of the memory is left for their slopes."""
     each = _PROCESS_BYTES + _bytes_held("optimise", backend().capacity(size))
@@ -46,13 +57,16 @@ def runs_that_fit(size: int) -> int:
 def largest_size(task: str, share: float = 1.0) -> int:
     """The largest capacity that fits in that share of the memory."""
     where = backend()
-    memory = host_memory()
-    if where.devices[0].platform != "cpu":
-        memory = min(memory, where.memory)
+    memory = _memory()
     size = 0
     while _bytes_held(task, where.capacity(size + 1)) <= share * memory:
         size = where.capacity(size + 1)
     return size
+
+
+def _memory() -> float:
+    where = backend()
+    return host_memory() if where.devices[0].platform == "cpu" else min(host_memory(), where.memory)
 
 
 def _bytes_held(task: str, capacity: int) -> int:

@@ -4,13 +4,14 @@ import base64
 import json
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core import limits, stops
 from ..core.arrays import Values
-from ..core.errors import EcgError, choice, integer, listed, located, number, shown, table
+from ..core.errors import EcgError, choice, flag, integer, listed, located, number, shown, table
 from ..system.basis import Basis, check_basis, real_array
 from ..system.particles import Particle
 from ..system.symmetry import Sector, make_sector
@@ -19,7 +20,7 @@ from .record import Milestone, Record, ResumePoint
 from .text import mended
 
 FORMAT = "ecgjax-basis"
-VERSION = 2
+VERSION = 3
 
 _REQUIRED = ("format", "version", "particles", "L", "functions")
 # Written for other programs to read. They are always computed anew from the functions.
@@ -30,6 +31,7 @@ _OPTIONAL = (
     "young_operator",
     "parity",
     "charge_parity",
+    "open_bond",
     "roots",
     "history",
     "settings",
@@ -49,10 +51,10 @@ _MOST_MOVES = 2**31
 
 def dumps(record: Record, results: dict[str, Any]) -> str:
     sector = record.sector
-    needs_version_2 = sector.unnatural or sector.charge_parity is not None
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": 2 if needs_version_2 else 1,
+        "version": _least_version(sector),
+        "open_bond": sector.open_bond or None,
         "particles": [_particle_table(particle) for particle in sector.system.particles],
         "L": sector.L,
         "parity": sector.parity if sector.unnatural else None,
@@ -73,6 +75,13 @@ def dumps(record: Record, results: dict[str, Any]) -> str:
         content["resume"] = _resume_table(record.resume)
     entries = [f"{json.dumps(key)}: {_laid_out(value)}" for key, value in content.items() if value is not None]
     return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _least_version(sector: Sector) -> int:
+    """So that an older release opens all that it can."""
+    if sector.open_bond:
+        return 3
+    return 2 if sector.unnatural or sector.charge_parity is not None else 1
 
 
 def _laid_out(value: object) -> str:
@@ -178,7 +187,7 @@ def _check_version(content: object) -> None:
 def _sector(content: dict[str, Any]) -> Sector:
     with located("particles"):
         system = System(listed(content["particles"], "the value"))
-    return make_sector(
+    sector = make_sector(
         system,
         content["L"],
         spins=content.get("spins"),
@@ -186,6 +195,7 @@ def _sector(content: dict[str, Any]) -> Sector:
         parity=content.get("parity"),
         charge_parity=content.get("charge_parity"),
     )
+    return replace(sector, open_bond=flag(content.get("open_bond", False), "open_bond"))
 
 
 def _faults(content: dict[str, Any]) -> dict[str, int]:

@@ -62,4 +62,7 @@ def parse(data: bytes) -> FileContent:
         return ecgpack.loads(text)
     if not _START_OF_JSON.match(text):
         raise EcgError("line 1: this is neither an ecgjax basis file (JSON) nor ECGPACK's inout.txt")
-    return FileContent(basis_file.loads(text))
+    record = basis_file.loads(text)
+    if record.sector.open_bond:
+        raise EcgError("it holds electronic factors, and no state; give it as start of rovibrational_levels")
+    return FileContent(record)

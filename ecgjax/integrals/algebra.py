@@ -177,6 +177,16 @@ def horner(coefficients: Sequence[Scalar], x: Scalar) -> tuple[Scalar, Scalar]:
     return total, slope
 
 
+def estrin(coefficients: Sequence[Scalar], x: Scalar) -> Scalar:
+    """Σ coefficientsₖ xᵏ, summed in pairs. In Horner's rule each step would wait for the one before."""
+    terms = list(coefficients)
+    while len(terms) > 1:
+        unpaired = terms[-1:] if len(terms) % 2 else []
+        terms = [even + odd * x for even, odd in zip(terms[::2], terms[1::2])] + unpaired
+        x = x * x
+    return terms[0]
+
+
 def _lower_triangle(n: int) -> list[tuple[int, int]]:
     return [(i, j) for i in range(n) for j in range(i + 1)]
 

@@ -80,7 +80,7 @@ def terms(bra: Momentum, ket: Momentum, factors: int, rank: int) -> dict[WickTer
     fixed = [
         _conjugate(_highest_state(bra, _M_OF_BRA, BRA_SECOND)),
         _highest_state(ket, _M_OF_KET, KET_SECOND),
-        _operator(factors, rank, bra.L - ket.L),
+        _Indexed(spherical_component(factors, rank, bra.L - ket.L), [FIRST, SECOND][:factors]),
     ]
     linear_factors = sorted(index for _, indices in fixed for index in indices if index <= SECOND)
     unit = component(bra.L, bra.L, ket.L, ket.L, rank)
@@ -110,11 +110,11 @@ def _highest_state(momentum: Momentum, M_index: int, second_index: int) -> _Inde
     return _Indexed(np.eye(2 * L + 1)[-1], [M_index])
 
 
-def _operator(factors: int, rank: int, mu: int) -> _Indexed:
-    """Its spherical component μ, by the Cartesian index of each factor."""
+def spherical_component(factors: int, rank: int, mu: int) -> np.ndarray:
+    """Of one vector, or of two that are coupled to `rank`, by the Cartesian index of each factor."""
     if factors == 1:
-        return _Indexed(_SPHERICAL[mu + 1], [FIRST])
-    return _Indexed(_SPHERICAL.T @ _coupled(1, rank, mu), [FIRST, SECOND])
+        return _SPHERICAL[mu + 1]
+    return _SPHERICAL.T @ _coupled(1, rank, mu)
 
 
 def _coupled(a: int, c: int, gamma: int) -> np.ndarray:

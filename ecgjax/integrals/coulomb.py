@@ -7,7 +7,8 @@ import numpy as np
 from ..core.arrays import Scalar, Values
 from ..system.particles import Particle
 from ..system.system import System, reduced_mass
-from .algebra import Vector
+from .algebra import Vector, inverse_root
+from .boys import boys
 from .distance import Distance, Integral
 from .pair import Pair
 
@@ -23,6 +24,15 @@ def coulomb(pair: Pair, w: Vector, coupling: Scalar) -> Integral:
     distance = Distance(pair, w)
     strength = pair.g * math.sqrt(2 / math.pi) * coupling * distance.inverse_root_c
     return Integral(strength, distance)
+
+
+def displaced_coulomb(D: Scalar, c: Scalar) -> tuple[Scalar, Scalar]:
+    """U = ⟨1/r⟩ = erf(D/√2c) / D for a Gaussian r with a mean of length D and the variance c, and (dU/dD) / D."""
+    inverse_root_c = inverse_root(c)
+    inverse_c = inverse_root_c * inverse_root_c
+    T = 0.5 * D * D * inverse_c
+    strength = math.sqrt(2 / math.pi) * inverse_root_c
+    return strength * boys(0, T), -strength * inverse_c * boys(1, T)
 
 
 # Dividing every length by s turns T into s²T and V into sV. A complex s = e^(−iθ) is the complex rotation.

@@ -63,3 +63,18 @@ class WithArrays(Operator):
     def array(self, pair: Pair) -> Array:
         """Shape (outputs,)."""
         raise NotImplementedError
+
+
+Derivatives = tuple[int, int]  # how often the bra's and the ket's radial function are differentiated
+UNSET = float("nan")  # a bond length, until the quadrature sets it
+
+
+class AlongBond(Operator):
+    """Between the electronic factors of an open bond, at the bond length `R`."""
+
+    R: Scalar
+
+    @property
+    def derivatives(self) -> tuple[Derivatives, ...]:
+        """For each output."""
+        return ((0, 0),) * self.outputs

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Reals, Scalar, Values
-from ..integrals.algebra import Vector, reciprocal, sum_of
+from ..integrals.algebra import Vector, estrin, reciprocal, sum_of
 from ..integrals.distance import Distance
 from ..integrals.pair import Pair
 from ..integrals.polynomial import Orders, Polynomial, binary_digits
@@ -88,13 +88,13 @@ class _Parallel(Polynomial):
 def _means(highest_N: int, count: int, N: Scalar, all_t: list[Scalar]) -> Means:
     """The first `count` of the two integrals above, for each t."""
     b = [jnp.where(k <= N, math.comb(2 * k, k) / 4**k, 0.0) for k in range(highest_N + 1)]
-    norm = 1 / _estrin(b, 1.0)
-    means = [[norm * _estrin(b, 1 - t)] for t in all_t]
+    norm = 1 / estrin(b, 1.0)
+    means = [[norm * estrin(b, 1 - t)] for t in all_t]
     if count == 2:
         second_b = [(2 * k + 1) * b_k for k, b_k in enumerate(b)]
         second_norm = norm / (2 * N + 3)
         for t, own in zip(all_t, means):
-            own.append(second_norm * _estrin(second_b, 1 - t))
+            own.append(second_norm * estrin(second_b, 1 - t))
     return means
 
 
@@ -117,16 +117,6 @@ def _means_jvp(
         ]
         changes.append([slope * dt for slope in slopes])
     return means, changes
-
-
-def _estrin(coefficients: Sequence[Scalar], x: Scalar) -> Scalar:
-    """Σ coefficientsₖ xᵏ, summed in pairs. In Horner's rule each step would wait for the one before."""
-    terms = list(coefficients)
-    while len(terms) > 1:
-        unpaired = terms[-1:] if len(terms) % 2 else []
-        terms = [even + odd * x for even, odd in zip(terms[::2], terms[1::2])] + unpaired
-        x = x * x
-    return terms[0]
 
 
 def _power(x: Scalar, digits: Sequence[Scalar]) -> Scalar:

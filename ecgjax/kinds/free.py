@@ -22,6 +22,7 @@ class Free:
     # The layout.
 
     vectors: ClassVar[int] = 1  # how many global vectors a row holds
+    open_coordinates: ClassVar[int] = 0  # how many of the last ones its norm does not integrate over
 
     def read(self, stored: list[Vector], n: int) -> list[Vector]:
         """The global vectors, from those that the row holds."""

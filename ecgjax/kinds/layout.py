@@ -16,6 +16,7 @@ from ..integrals.quadrature import Bounds
 from ..system.bonds import has_stiff_bond
 from ..system.symmetry import Sector
 from .bond import OnBond
+from .factors import PiFactor, SigmaFactor
 from .free import Free
 from .functions import Functions
 from .plain import Plain
@@ -108,6 +109,8 @@ class Layout:
 
 def layout_for(sector: Sector, highest_K: int) -> Layout:
     n = len(sector.system) - 1
+    if sector.open_bond:
+        return Layout(n, sector.L, 0, PiFactor() if sector.L else SigmaFactor())
     bound = next(bound for bound in _HIGHEST_KS if bound >= highest_K)
     if bound == 0 and sector.L == 0:
         return Layout(n, sector.L, bound, Plain())

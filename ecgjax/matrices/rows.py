@@ -39,7 +39,8 @@ def normalised_rows(layout: Layout, functions: Functions) -> Rows:
     # Orthogonal ξ of length √2 make a function's own products u·Cu the unit matrix.
     vectors = [np.sqrt(2) * (G * unit[:, None]).sum(axis=2) for unit in _orthonormal(xi, layout.kind.vectors)]
     # The overlap is then det(2A)^(−3/2) times f at p = p′ = q = 1.
-    root_of_det = 2.0 ** (layout.n / 2) * functools.reduce(jnp.multiply, [G[:, i, i] for i in range(layout.n)])
+    pivots = [G[:, i, i] for i in range(layout.n - layout.kind.open_coordinates)]
+    root_of_det = 2.0 ** (len(pivots) / 2) * functools.reduce(jnp.multiply, pivots)
     own_f = jnp.asarray(layout.kind.own_overlaps(layout.highest_K, layout.L))[K]
     norm = root_of_det * jnp.sqrt(root_of_det / own_f)
     return jnp.concatenate([*triangle, *vectors, norm[:, None], K[:, None].astype(float)], axis=1)

@@ -12,7 +12,7 @@ from ..device.programs import program
 from ..kinds.layout import Span
 from ..matrices.eigensolver import Spectrum
 from ..matrices.tiling import Tiling
-from .objective import Objective, Point
+from .objective import Objective, Point, Summand
 from .roots import Channels
 
 
@@ -26,8 +26,18 @@ class Complements(NamedTuple):
     overlaps: Array  # (CHUNK,): the trial functions' own norms
 
 
-class _Trials(NamedTuple):
+class _Chunk(NamedTuple):
     """Trial function i is row i less row origins[i]. An origin beyond the chunk stands for zero."""
+
+    rows: Rows
+    span: Span
+    group: int
+    ridge: Values
+    origins: Values
+
+
+class _Trials(NamedTuple):
+    """The matrices of a chunk."""
 
     with_basis: Array  # S, T and V
     with_each_other: Array
@@ -38,29 +48,37 @@ class _Trials(NamedTuple):
 
 def of_functions(objective: Objective, point: Point, rows: Rows, ridge: Values, span: Span, group: int) -> Complements:
     """The stiffness holds within each `group` of neighbours."""
-    trials = _trials(objective, point, rows, span, group)
-    return _of(objective, point, trials._replace(ridge=ridge))
+    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge, origins=np.full(CHUNK, CHUNK)))
 
 
 def of_differences(objective: Objective, point: Point, rows: Rows, span: Span, group: int) -> Complements:
     """Of each row less the first one of its `group`, within which the stiffness holds."""
-    trials = _trials(objective, point, rows, span, group)
-    return _of(objective, point, trials._replace(origins=np.arange(CHUNK) // group * group))
+    origins = np.arange(CHUNK) // group * group
+    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge=np.zeros(CHUNK), origins=origins))
 
 
-def _trials(objective: Objective, point: Point, rows: Rows, span: Span, group: int) -> _Trials:
+def _of_all_summands(objective: Objective, point: Point, chunk: _Chunk) -> Complements:
+    parts = [_of(summand, chunk) for summand in objective.summands(point)]
+    return parts[0] if len(parts) == 1 else _with_all_channels(parts)
+
+
+@program()
+def _with_all_channels(parts: list[Complements]) -> Complements:
+    joined = Complements(*(jnp.concatenate(arrays) for arrays in zip(*parts)))
+    return joined._replace(overlaps=parts[0].overlaps)
+
+
+def _of(summand: Summand, chunk: _Chunk) -> Complements:
+    objective, point = summand
+    rows, span, group, ridge, origins = chunk
     problem = point.problem
-    return _Trials(
+    trials = _Trials(
         with_basis=objective.assembler.matrices(rows, problem.rows, Tiling(span, problem.span)),
         with_each_other=objective.assembler.matrices(rows, rows, Tiling(span, span, band=group)),
         sources=objective.sources(rows, span) if objective.driving else [],
-        ridge=np.zeros(CHUNK),
-        origins=np.full(CHUNK, CHUNK),
+        ridge=ridge,
+        origins=origins,
     )
-
-
-def _of(objective: Objective, point: Point, trials: _Trials) -> Complements:
-    problem = point.problem
     return _complements(
         trials, objective.strengths, objective.projected_roots(problem), problem.spectrum, point.channels
     )

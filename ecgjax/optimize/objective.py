@@ -10,7 +10,8 @@ from ..core.arrays import Array, Columns, Indices, Reals, Rows
 from ..device.processes import fetch
 from ..device.programs import on_device
 from ..integrals.coulomb import energy_floor, energy_scale
-from ..integrals.hamiltonian import Hamiltonian, hamiltonian
+from ..integrals.hamiltonian import hamiltonian
+from ..integrals.operator import Operator
 from ..kinds import bond
 from ..kinds.functions import Functions
 from ..kinds.layout import Span, layout_for
@@ -23,6 +24,7 @@ from ..matrices.tiling import symmetric
 from ..system.symmetry import Sector
 from . import roots
 from .fits import Driving, with_fits
+from .proposals import Proposals
 from .roots import ENERGIES, FAULT, VALUE, Channels
 
 # Minimising with λ‖c‖² added keeps functions from merging, and from being annihilated by the symmetry. This λ, in the
@@ -52,6 +54,14 @@ class Point(NamedTuple):
     channels: Channels
     value: float
     energies: Reals
+    parts: tuple["Point", ...] = ()  # where the objective is a sum of others
+
+
+class Summand(NamedTuple):
+    """One eigenproblem of an objective."""
+
+    objective: "Objective"
+    point: Point
 
 
 class Objective:
@@ -73,7 +83,8 @@ class Objective:
         self._sensitivity = on_device(sensitivity(sector))
         self.use(hamiltonian(system))
 
-    def use(self, operator: Hamiltonian) -> None:
+    def use(self, operator: Operator) -> None:
+        """Its outputs are S, T and V."""
         self.assembler = Assembler(self.sector.system, operator, self.layout, self.layout, self.sector.weights)
         self._last: tuple[Functions, Problem] | None = None
 
@@ -84,6 +95,13 @@ class Objective:
     def reported(self, point: Point) -> tuple[float, ...]:
         """The energies that go into the history, if the basis has them yet."""
         return ()
+
+    def proposals(self, highest_K: int, rng: np.random.Generator) -> Proposals:
+        return Proposals(self.sector, self.layout, highest_K, rng, self.nodes)
+
+    def summands(self, point: Point) -> list[Summand]:
+        """The eigenproblems that the channels belong to, in their order."""
+        return [Summand(self, point)]
 
     def prepared(self, functions: Functions) -> Prepared:
         """The rows and the ridge, padded to the next capacity."""

@@ -51,7 +51,7 @@ def first_fault(earlier: Values, happens: Values, name: str) -> Array:
 
 
 @program()
-def spectrum(matrices: Array, ridge: Values, floor: Scalar) -> Spectrum:
+def spectrum(matrices: Values, ridge: Values, floor: Scalar) -> Spectrum:
     return eigensolver.spectrum(matrices, ridge, floor)
 
 

@@ -117,10 +117,24 @@ def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
     """`size` of the functions, after removing the least useful one by one."""
-    is_kept = _kept(
-        point.problem.spectrum, point.channels, objective.projected_roots(point.problem), functions.size, size
-    )
+    problems = []
+    for part, own in objective.summands(point):
+        problems.append(_Solved(own.problem.spectrum, own.channels, part.projected_roots(own.problem)))
+    is_kept = _kept(problems, functions.size, size)
     return functions.take(fetch(is_kept)[: functions.size])
+
+
+class _Solved(NamedTuple):
+    spectrum: Spectrum
+    channels: Channels
+    projected: Values
+
+    @property
+    def resolvents(self) -> Array:
+        """For each channel, without its projected roots."""
+        vectors = self.spectrum.vectors
+        inverse_gaps = jnp.where(self.projected, 0, 1 / jax.vmap(self.spectrum.gaps)(self.channels.shifts))
+        return (vectors * inverse_gaps[:, None]) @ vectors.T
 
 
 class _Remainder(NamedTuple):
@@ -130,12 +144,14 @@ class _Remainder(NamedTuple):
 
 
 @program()
-def _kept(spectrum: Spectrum, channels: Channels, projected: Values, before: int, after: int) -> Array:
+def _kept(problems: list[_Solved], before: int, after: int) -> Array:
     """Removing function i costs cᵢ² / Rᵢᵢ in each channel.
 
     Where Rᵢᵢ is negative, a lower root would rise past the channel's, and take its place. Such functions go last.
     """
-    places = jnp.arange(len(spectrum.vectors))
+    c = jnp.concatenate([problem.channels.vectors.T for problem in problems])
+    resolvents = jnp.concatenate([problem.resolvents for problem in problems])
+    places = jnp.arange(c.shape[1])
 
     def with_one_less(_: Array, remainder: _Remainder) -> _Remainder:
         is_kept, c, R = remainder
@@ -151,7 +167,5 @@ def _kept(spectrum: Spectrum, channels: Channels, projected: Values, before: int
             R=R - ratios[:, :, None] * R[:, i, None],
         )
 
-    inverse_gaps = jnp.where(projected, 0, 1 / jax.vmap(spectrum.gaps)(channels.shifts))
-    resolvents = (spectrum.vectors * inverse_gaps[:, None]) @ spectrum.vectors.T
-    whole = _Remainder(places < before, channels.vectors.T, resolvents)
+    whole = _Remainder(places < before, c, resolvents)
     return lax.fori_loop(after, before, with_one_less, whole).is_kept

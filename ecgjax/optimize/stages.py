@@ -23,7 +23,6 @@ from .line_search import descend
 from .objective import Objective
 from .optimizers import descend_with, fingerprint
 from .powers import with_better_K
-from .proposals import Proposals
 from .rescaling import rescaled
 from .selection import best_additions, best_first, without_weakest
 
@@ -94,7 +93,7 @@ class Sample(Stage):
 
     def _add(self, size: int, context: MoveContext, functions: Functions | None) -> Functions:
         objective = context.objective
-        proposals = Proposals(objective.sector, objective.layout, context.highest_K, context.rng, objective.nodes)
+        proposals = objective.proposals(context.highest_K, context.rng)
         if functions is None:
             functions = best_first(objective, proposals.draw(None, self.candidates))
         while functions.size < size:

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -28,6 +28,9 @@ class Sector:
 
     `unnatural` parity, (−1)^(L+1), takes a second global vector. `charge_parity` is the sign that the spatial function
     takes when each particle changes places with its antiparticle.
+
+    On an `open_bond` the functions are electronic factors, and L is 0 for Σ and 1 for Π. The spin of like nuclei then
+    stands for the sign (−1)^spin that a factor takes when they change places.
     """
 
     system: System
@@ -36,6 +39,7 @@ class Sector:
     young: str | None = None
     unnatural: bool = False
     charge_parity: int | None = None
+    open_bond: bool = field(default=False, repr=False)  # the repr of a sector may name saved work
 
     @property
     def parity(self) -> int:
@@ -212,10 +216,10 @@ def spin_weights(system: System, spins: tuple[tuple[str, float], ...]) -> perm.S
 
 def _weight(particle: Particle, total: float, image: perm.Permutation) -> float:
     """⟨χ|P|χ⟩, times the sign of P for fermions."""
-    if particle.spin == 0:
-        return 1.0
     if len(image) == 2:
         return 1.0 if image == (0, 1) else (-1.0) ** total
+    if particle.spin == 0:
+        return 1.0
     # χ couples as many pairs to singlets as the total spin allows, and has all other spins up.
     singlet = np.array([[0, 1], [-1, 0]])
     up = np.array([1, 0])

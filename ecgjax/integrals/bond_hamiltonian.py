@@ -1,0 +1,137 @@
+"""The Hamiltonian on an open bond, whose functions `open_bond` describes.
+
+With the metric Λ of the kinetic energy, its last column ρ and its last entry 1/μ, two radial functions f and g have
+
+    S = ∫ s e f g R² dR,
+    H = ∫ s [h f g + ½ e R (ρ·slopes′ ∂f g + ρ·slopes f ∂g) + e (∂f ∂g + J(J+1) f g / R²) / 2μ] R² dR.
+
+Here ∂ is d/dR, and h is the sum of `kinetic` and `potential`. Rotation also joins Σ and Π, by `Coriolis`.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ..core.arrays import Scalar, Values
+from ..system.coordinates import internal_coordinates, light_to_heavy
+from ..system.system import System
+from .algebra import Matrix, Vector, sum_of, times
+from .coulomb import couplings, displaced_coulomb
+from .frame import distance_vectors
+from .open_bond import FactorPair, of_electrons
+from .operator import UNSET, AlongBond, Derivatives, Operator
+from .pair import Pair
+
+
+def kinetic(pair: FactorPair, metric: Matrix) -> Scalar:
+    """Over s, and at a fixed f and J: e (3 tr(G EΛE′ᵀ) + R² slopesᵀ Λ slopes′) / 2, and for Π also (A′Cd)ᵀΛ(ACd′)."""
+    between_displacements = pair.bra.displacements @ metric @ pair.ket.displacements.T
+    of_widths = 1.5 * pair.G.contracted(between_displacements)
+    of_centres = 0.5 * pair.R * pair.R * (pair.slopes @ (metric @ pair.slopes_ket))
+    of_gaussians = times(pair.e, of_widths + of_centres)
+    if pair.bra.d is None:
+        return of_gaussians
+    return of_gaussians + pair.pull_on_ket @ (metric @ pair.pull_on_bra)
+
+
+def potential(pair: FactorPair, all_couplings: Vector) -> Scalar:
+    """Over s. The last pair of particles is that of the nuclei."""
+    *of_the_electrons, of_the_nuclei = all_couplings
+    distances = distance_vectors(len(pair.means))
+    terms = [times(pair.e, of_the_nuclei / pair.R)]
+    for w, coupling in zip(distances, of_the_electrons):
+        terms.append(coupling * _inverse_distance(pair, w))
+    return sum_of(terms)
+
+
+def _inverse_distance(pair: FactorPair, w: Vector) -> Scalar:
+    """e U, and for Π also (dᵀCw)(d′ᵀCw) (dU/dD) / D."""
+    w_x = of_electrons(w)
+    U, bend = displaced_coulomb(D=pair.R * (w @ pair.means), c=w_x @ (pair.C @ w_x))
+    if pair.bra.d is None:
+        return U
+    return pair.e * U + (w_x @ pair.C_d) * (w_x @ pair.C_d_ket) * bend
+
+
+class ClampedHamiltonian(Operator):
+    """S, T and V of the electrons between nuclei that stand still. The factors are optimised for it."""
+
+    outputs = 3
+
+    R: Scalar
+    couplings: Vector
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        factors = FactorPair(pair, self.R)
+        n = len(factors.means)
+        of_electrons_alone = [Vector.unit(n, axis) for axis in range(n - 1)]
+        metric = Matrix([*of_electrons_alone, [0.0] * n])
+        over_s = [factors.e, kinetic(factors, metric), potential(factors, self.couplings)]
+        return [times(factors.s, element) for element in over_s]
+
+
+# The places of the outputs below.
+BOND_OVERLAP, CENTRIFUGAL, LOCAL_ENERGY = range(3)
+BOND_ENERGY = slice(LOCAL_ENERGY, None)  # their sum is H at J = 0
+
+
+class BondHamiltonian(AlongBond):
+    """S, the factor of J(J+1) in H, and then the other four terms of H."""
+
+    outputs = 6
+    _DERIVATIVES: ClassVar[tuple[Derivatives, ...]] = ((0, 0), (0, 0), (0, 0), (1, 0), (0, 1), (1, 1))
+
+    metric: Matrix
+    couplings: Vector
+
+    @property
+    def derivatives(self) -> tuple[Derivatives, ...]:
+        return self._DERIVATIVES
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        R = self.R
+        factors = FactorPair(pair, R)
+        rho = self.metric.rows[-1]
+        overlap = times(factors.s, factors.e)
+        over_two_mu = 0.5 * rho[-1] * overlap
+        return [
+            overlap,
+            over_two_mu / (R * R),
+            factors.s * (kinetic(factors, self.metric) + potential(factors, self.couplings)),
+            0.5 * overlap * R * (rho @ factors.slopes_ket),
+            0.5 * overlap * R * (rho @ factors.slopes),
+            over_two_mu,
+        ]
+
+
+class Coriolis(AlongBond):
+    """From a Σ ket to a Π bra of the natural parity, H is √(J(J+1)) times s ρ·(A′Cd) / R."""
+
+    metric: Matrix
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        factors = FactorPair(pair, self.R)
+        rho = self.metric.rows[-1]
+        return [factors.s * (rho @ factors.pull_on_ket) / self.R]
+
+
+def clamped_hamiltonian(system: System, R: float) -> ClampedHamiltonian:
+    return ClampedHamiltonian(R, _couplings(system, system.charges))
+
+
+def bond_hamiltonian(
+    system: System, inverse_masses: Values | None = None, charges: Values | None = None
+) -> BondHamiltonian:
+    """Each array replaces the numbers of the system's particles."""
+    inverse_masses = 1 / system.masses if inverse_masses is None else inverse_masses
+    charges = system.charges if charges is None else charges
+    U = internal_coordinates(system).U
+    return BondHamiltonian(R=UNSET, metric=Matrix(U * inverse_masses @ U.T), couplings=_couplings(system, charges))
+
+
+def coriolis(hamiltonian: BondHamiltonian) -> Coriolis:
+    return Coriolis(hamiltonian.R, hamiltonian.metric)
+
+
+def _couplings(system: System, charges: Values) -> Vector:
+    return Vector(couplings(charges[np.array(light_to_heavy(system))]))

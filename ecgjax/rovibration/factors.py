@@ -1,0 +1,127 @@
+"""Getting a molecule's factors: from nothing, from a start, or from the checkpoint of an earlier run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ..core import stops
+from ..core.errors import EcgError, located
+from ..device.processes import on_leader
+from ..formats import basis_file, factor_sets
+from ..formats.locking import locked
+from ..formats.record import Record, Settings
+from ..formats.text import PathLike, write_atomically
+from ..runs.driver import DriverSettings, optimise, placeholder, start_size_of
+from ..runs.run import Run
+from ..runs.schedule import SCHEDULE
+from ..system.symmetry import Sector
+from . import ladder
+from .molecule import Molecule
+
+
+def planned_factors(molecule: Molecule, size: int | None, seed: int, start: PathLike | None, run: Run) -> Record:
+    """What `optimised` goes on from. A checkpoint in the run's folder comes before `start`, and is never cut."""
+    given = None if start is None else _of_this_molecule(molecule, factor_sets.find(start))
+    checkpoint = _checkpoint(run)
+    if checkpoint is not None and factor_sets.exists(checkpoint):
+        return _after_checkpoint(molecule, _of_this_molecule(molecule, checkpoint), size, seed)
+    if given is None:
+        nothing = Record(molecule.clamped, placeholder(molecule.clamped))
+        return _new_run(molecule, nothing, size or ladder.default_size(molecule), seed)
+    if size in (None, len(given.basis)):
+        return _finished(given)
+    return _new_run(molecule, given, size or len(given.basis), seed)
+
+
+def final_size(plan: Record) -> int:
+    return len(plan.basis) if _is_finished(plan) else plan.settings["size"]
+
+
+def optimised(molecule: Molecule, plan: Record, run: Run) -> Record:
+    """A run that is stopped gives its best factors so far."""
+    if _is_finished(plan):
+        return plan
+    checkpoint = _checkpoint(run)
+
+    def save(record: Record, _energies: tuple[float, ...] = ()) -> None:
+        if checkpoint is not None:
+            save_factors(record, checkpoint)
+
+    size = final_size(plan)
+    settings = DriverSettings(
+        highest_K=0, seed=plan.settings["seed"], label="factors", save=save if checkpoint else None
+    )
+    record = optimise(ladder.curve(molecule, size), ladder.stages(start_size_of(plan), size), plan, settings, run)
+    save(record)
+    return record
+
+
+def save_factors(record: Record, path: Path) -> None:
+    on_leader(lambda: write_atomically(path, basis_file.dumps(record, {})))
+
+
+@contextmanager
+def locked_checkpoint(run: Run) -> Iterator[None]:
+    checkpoint = _checkpoint(run)
+    if checkpoint is None:
+        yield
+        return
+    with locked(checkpoint.with_name(f".{checkpoint.name}.lock"), checkpoint):
+        yield
+
+
+def _checkpoint(run: Run) -> Path | None:
+    return None if run.folder is None else run.folder / factor_sets.FILE_NAME
+
+
+def _after_checkpoint(molecule: Molecule, saved: Record, size: int | None, seed: int) -> Record:
+    if saved.resume is None:
+        is_enough = size is None or size <= len(saved.basis)
+        return _finished(saved) if is_enough else _new_run(molecule, saved, size or 0, seed)
+    goal = size or _saved_goal(molecule, saved)
+    settings = _settings(molecule, goal, seed)
+    if settings.items() <= saved.settings.items():
+        return saved
+    return _new_run(molecule, saved, max(goal, len(saved.basis)), seed)
+
+
+def _saved_goal(molecule: Molecule, saved: Record) -> int:
+    """A file may hold anything among its settings."""
+    goal = saved.settings.get("size")
+    return goal if type(goal) is int and goal > 0 else ladder.default_size(molecule)
+
+
+def _new_run(molecule: Molecule, start: Record, size: int, seed: int) -> Record:
+    """Its history has an energy for each rung, and the file counts those as its roots."""
+    roots = tuple(range(len(ladder.rungs(molecule, size))))
+    return Record(start.sector, start.basis, roots=roots, settings=_settings(molecule, size, seed))
+
+
+def _settings(molecule: Molecule, size: int, seed: int) -> Settings:
+    lengths = [round(rung.R, 6) for rung in ladder.rungs(molecule, size)]
+    return {"size": size, "seed": seed, "bond_lengths": lengths, "schedule": SCHEDULE}
+
+
+def _finished(record: Record) -> Record:
+    return replace(record, resume=None, stopped=stops.SIZE)
+
+
+def _is_finished(plan: Record) -> bool:
+    return plan.resume is None and plan.stopped is not None
+
+
+def _of_this_molecule(molecule: Molecule, path: Path) -> Record:
+    with located(str(path)):
+        record = factor_sets.read(path)
+        if record.sector != molecule.clamped:
+            raise EcgError(
+                f"its factors are for {_described(record.sector)}, but this molecule has "
+                f"{_described(molecule.clamped)}. Nothing was overwritten. Choose another start or folder"
+            )
+    return record
+
+
+def _described(sector: Sector) -> str:
+    charges = ", ".join(f"{charge:g}" for charge in sector.system.charges)
+    return f"the charges {charges} and the symmetry {sector.label}"

@@ -1,0 +1,175 @@
+"""Every bound level of a diatomic molecule's lowest electronic state."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .. import units
+from ..core import stops
+from ..core.errors import EcgError, EcgWarning
+from ..core.results import Result
+from ..core.tables import Json, Table
+from ..formats import factor_sets
+from ..formats.text import PathLike, as_path
+from ..runs.run import Run, started_run
+from ..states.state import masses_entry
+from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
+from ..system.system import System, as_system
+from . import options
+from .factors import final_size, locked_checkpoint, optimised, planned_factors, save_factors
+from .level import LEVEL_FACTS, RovibrationalLevel
+from .molecule import Molecule
+from .notes import notes_on
+from .solution import Solution, require_room
+
+_SHOWN = 10  # levels in a summary
+
+
+class RovibrationalLevels(Result, tuple[RovibrationalLevel, ...]):
+    """The levels by rising energy, as a tuple. `threshold` is the energy of the fragments in the same factors, `size`
+    is their number, and `notes` name what is left out or in doubt. `stopped` is as for a `State`."""
+
+    @property
+    def threshold(self) -> float:
+        return self._solution.fine.well.threshold
+
+    @property
+    def size(self) -> int:
+        return self._solution.factors.size
+
+    @property
+    def stopped(self) -> str | None:
+        return self._solution.record.stopped
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_on(self._solution)
+
+    def level(self, v: int, J: int) -> RovibrationalLevel:
+        """The one with these quantum numbers."""
+        for level in self:
+            if (level.v, level.J) == (v, J):
+                return level
+        own = [level.v for level in self if level.J == J]
+        held = f"there v runs from 0 to {max(own)}" if own else f"J runs up to {max(level.J for level in self)}"
+        raise EcgError(f"no level here has v = {v} and J = {J}; {held}")
+
+    def save(self, folder: PathLike) -> None:
+        """Write the electronic factors into `folder`, which then serves as a `start`."""
+        save_factors(self._solution.record, as_path(folder) / factor_sets.FILE_NAME)
+
+    @property
+    def _solution(self) -> Solution:
+        return self[0].solution
+
+    def tables(self) -> list[Table]:
+        notes = [f"system: {self[0].system.description}", f"{len(self)} levels from {self.size} factors"]
+        if len(self) > _SHOWN:
+            notes[-1] += f", of which the lowest {_SHOWN} are shown"
+        return [LEVEL_FACTS.table(self[:_SHOWN], [*notes, *self.notes])]
+
+    def json_entry(self) -> dict[str, Json]:
+        return {
+            "masses": masses_entry(self[0].system),
+            "size": self.size,
+            "stopped": self.stopped,
+            "threshold": self.threshold,
+            "notes": self.notes,
+            "levels": {level.name: level.json_entry() for level in self},
+        }
+
+
+class LevelRequest(NamedTuple):
+    """The checked arguments of `rovibrational_levels`. `below` is in hartree."""
+
+    molecule: Molecule
+    momenta: Sequence[int] | None
+    below: float
+    size: int | None
+    seed: int
+    start: PathLike | None
+    time_limit: float | None
+
+
+def rovibrational_levels(
+    system: System | str,
+    *,
+    J: int | Iterable[int] | None = None,
+    below: float | None = None,
+    unit: str = "hartree",
+    size: int | None = None,
+    seed: int = 0,
+    start: PathLike | None = None,
+    folder: PathLike | None = None,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> RovibrationalLevels:
+    """Every bound level (v, J) of the lowest electronic state of two nuclei and their electrons, by rising energy.
+
+    `J` keeps only those rotational numbers, and `below` only levels up to that height above the lowest, in `unit`.
+
+    `size` electronic factors are optimised, and each gets an open radial function. `start` names factors to go on
+    from: a file, a folder, or the shipped "H2" or "H2+". They serve every isotopologue, and without a `size` they are
+    taken as they are. The factors are saved in `folder` as they grow, and the run resumes from there.
+    After `time_limit` seconds or Ctrl-C the optimisation ends, and the levels come from the best factors so far.
+    """
+    request = level_request(
+        system, J=J, below=below, unit=unit, size=size, seed=seed, start=start, time_limit=time_limit
+    )
+    with started_run(progress, folder) as run:
+        levels = levels_for(request, run)
+    if levels.stopped in (stops.INTERRUPTED, stops.TIME, stops.FAULTS):
+        message = f"stopped early ({levels.stopped}); these levels come from the best {levels.size} factors so far"
+        warnings.warn(message, EcgWarning, stacklevel=2)
+    return levels
+
+
+def level_request(
+    system: System | str,
+    *,
+    J: object = None,
+    below: object = None,
+    unit: object = "hartree",
+    size: object = None,
+    seed: object = 0,
+    start: PathLike | None = None,
+    time_limit: object = None,
+) -> LevelRequest:
+    hartree_in_the_unit = units.convert(1.0, ENERGY_UNIT.checked(unit))
+    return LevelRequest(
+        molecule=Molecule(as_system(system)),
+        momenta=options.MOMENTA.checked_or_none(J),
+        below=(options.BELOW.checked_or_none(below) or math.inf) / hartree_in_the_unit,
+        size=options.FACTORS.checked_or_none(size),
+        seed=SEED.checked(seed),
+        start=start,
+        time_limit=TIME_LIMIT.checked_or_none(time_limit),
+    )
+
+
+def levels_for(request: LevelRequest, run: Run) -> RovibrationalLevels:
+    """The time limit ends only the optimisation, since without the rest there would be no level."""
+    molecule = request.molecule
+    with locked_checkpoint(run):
+        plan = planned_factors(molecule, request.size, request.seed, request.start, run)
+        require_room(molecule, final_size(plan))
+        record = optimised(molecule, plan, run.limited_to(request.time_limit))
+    return _chosen(Solution(molecule, record, replace(run, deadline=None)), request)
+
+
+def _chosen(solution: Solution, request: LevelRequest) -> RovibrationalLevels:
+    momenta = [J for J in solution.fine.momenta() if solution.molecule.has_levels(J)]
+    levels = [RovibrationalLevel(solution, v, J) for J in momenta for v in range(solution.fine.bound(J))]
+    levels.sort(key=lambda level: level.energy)
+    chosen = [level for level in levels if level.energy - levels[0].energy <= request.below]
+    if request.momenta is not None:
+        chosen = [level for level in chosen if level.J in request.momenta]
+    if not chosen:
+        raise EcgError(f"no bound level is left by J and below; this molecule has levels at J = {_listed(momenta)}")
+    return RovibrationalLevels(chosen)
+
+
+def _listed(momenta: list[int]) -> str:
+    return ", ".join(map(str, momenta if len(momenta) < 4 else [*momenta[:2], "…", momenta[-1]])) or "none"

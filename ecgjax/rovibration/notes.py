@@ -1,0 +1,42 @@
+"""Sentences on what a whole spectrum leaves out, or cannot decide."""
+
+from ..core import stops
+from .solution import Solution
+
+_BEHIND_THE_BARRIER = "levels above the threshold that only the centrifugal barrier holds are left out"
+_OF_THE_BOX = 0.15  # a root whose bond is longer than this share of the box belongs to the continuum
+_MOST_NAMED = 12
+
+
+def notes_on(solution: Solution) -> list[str]:
+    notes = [_BEHIND_THE_BARRIER]
+    listed, left_out = _undecided(solution)
+    if listed:
+        notes.append(f"nearer to the threshold than their error, and listed as bound: {_named(listed)}")
+    if left_out:
+        notes.append(f"nearer to the threshold than their error, and left out as unbound: {_named(left_out)}")
+    if solution.record.stopped != stops.SIZE:
+        notes.append(f"the optimisation of the factors stopped early ({solution.record.stopped})")
+    return notes
+
+
+def _undecided(solution: Solution) -> tuple[list[str], list[str]]:
+    """Those below the threshold, and those above it."""
+    manifold = solution.fine
+    longest_bond = _OF_THE_BOX * manifold.well.lengths[-1]
+    below, above = [], []
+    for J in filter(solution.molecule.has_levels, range(len(manifold.momenta()) + 1)):
+        for v in range(manifold.bound(J) + 1):
+            height = manifold.roots(J).energies[v] - manifold.well.threshold
+            if abs(height) > solution.energy_error(J, v):
+                continue
+            if height < 0:
+                below.append(f"(v={v}, J={J})")
+            elif manifold.bond_length(J, v) < longest_bond:
+                above.append(f"(v={v}, J={J})")
+    return below, above
+
+
+def _named(levels: list[str]) -> str:
+    more = f" and {len(levels) - _MOST_NAMED} more" if len(levels) > _MOST_NAMED else ""
+    return ", ".join(levels[:_MOST_NAMED]) + more

@@ -1,0 +1,102 @@
+"""Integrals over the bond length: from an operator's matrices between factors to those between whole functions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..core.arrays import Array, Reals, Values
+from ..device.processes import fetch
+from ..device.programs import program, zeros
+from ..integrals.operator import AlongBond, Derivatives
+from ..matrices.along_bond import MatricesAlongBond
+from ..matrices.elements import Subspace
+from ..runs.run import Run
+from .grid import ORDER, Grid
+
+
+class BondFunctions(NamedTuple):
+    """Sums of factors times splines. `coefficients` has the shape (splines, factors, count)."""
+
+    factors: Subspace
+    coefficients: Array
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.shape[2]
+
+    @property
+    def is_pi(self) -> bool:
+        return self.factors.sector.L == 1
+
+
+class RadialQuadrature(NamedTuple):
+    """The `run` may end the work in each interval of the grid."""
+
+    grid: Grid
+    run: Run
+
+    def bands(self, operator: AlongBond, factors: Subspace, sums: Reals) -> list[Array]:
+        """Between all products of a spline and a factor. Each row of `sums` weights the outputs of one band."""
+        size = factors.functions.size
+        bands = [zeros((self.grid.splines, ORDER, size, size)) for _ in sums]
+        for first, values, matrices in self._intervals(operator, factors, factors):
+            for place, weights in enumerate(sums):
+                bands[place] = _added_to_band(operator.derivatives, bands[place], first, values, matrices, weights)
+        return bands
+
+    def applied(self, operator: AlongBond, bra: Subspace, ket: BondFunctions) -> Array:
+        """From the ket's functions to all products of a spline and a factor: (outputs, splines, factors, count)."""
+        total = zeros((len(operator.derivatives), self.grid.splines, bra.functions.size, ket.size))
+        for first, values, matrices in self._intervals(operator, bra, ket.factors):
+            total = _added_to_vectors(operator.derivatives, total, first, values, matrices, ket.coefficients)
+        return total
+
+    def between(self, operator: AlongBond, bra: BondFunctions, ket: BondFunctions) -> Reals:
+        """Shape (outputs, bra, ket)."""
+        return np.asarray(fetch(_projected(bra.coefficients, self.applied(operator, bra.factors, ket))))
+
+    def _intervals(self, operator: AlongBond, bra: Subspace, ket: Subspace) -> Iterator[tuple[int, Reals, Array]]:
+        """The place of an interval's first spline, the values of its splines, and the matrices at its nodes."""
+        matrices = MatricesAlongBond(operator, bra, ket)
+        for first, (lengths, values) in enumerate(zip(self.grid.lengths, self.grid.values)):
+            self.run.poll()
+            yield first, values, matrices.at(lengths).block_until_ready()  # so that they do not pile up
+
+
+@program()
+def _projected(coefficients: Array, applied: Array) -> Array:
+    rows = coefficients.reshape(-1, coefficients.shape[2]).T
+    return jnp.stack([rows @ output.reshape(-1, output.shape[2]) for output in applied])
+
+
+@program(static=["derivatives"], donate=["band"])
+def _added_to_band(
+    derivatives: tuple[Derivatives, ...], band: Array, first: int, values: Values, matrices: Array, weights: Values
+) -> Array:
+    of_bra, of_ket = np.array(derivatives).T
+    beyond = jnp.pad(values[of_bra], ((0, 0), (0, 0), (0, ORDER)))
+    n, d = np.indices((ORDER, ORDER))
+    # The axes are the output o, the node q, the ket's spline n, the bra's distance d from it, and the factors a and b.
+    products = jnp.einsum("o,oqnd,oqn->ndqo", weights, beyond[:, :, n + d], values[of_ket])
+    return _added_at(band, first, jnp.einsum("ndqo,qoab->ndab", products, matrices), axis=0)
+
+
+@program(static=["derivatives"], donate=["total"])
+def _added_to_vectors(
+    derivatives: tuple[Derivatives, ...], total: Array, first: int, values: Values, matrices: Array, coefficients: Array
+) -> Array:
+    alive = lax.dynamic_slice_in_dim(coefficients, first, ORDER)
+    # The axes are the node q, the spline n, the factors a and b, and the function k.
+    at_nodes = [jnp.einsum("qn,nbk->qbk", own, alive) for own in values]
+    shares = []
+    for output, (of_bra, of_ket) in enumerate(derivatives):
+        shares.append(jnp.einsum("qn,qak->nak", values[of_bra], matrices[:, output] @ at_nodes[of_ket]))
+    return _added_at(total, first, jnp.stack(shares), axis=1)
+
+
+def _added_at(total: Array, first: int, share: Array, axis: int) -> Array:
+    before = lax.dynamic_slice_in_dim(total, first, ORDER, axis)
+    return lax.dynamic_update_slice_in_dim(total, before + share, first, axis)

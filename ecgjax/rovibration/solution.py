@@ -1,0 +1,93 @@
+"""From a molecule's factors to its levels, twice: the second time more coarsely, which tells the errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.activity import activity
+from ..core.arrays import Reals
+from ..core.errors import EcgError
+from ..device.resources import require_bytes
+from ..formats.record import Record
+from ..kinds.functions import Functions, from_basis
+from ..optimize.selection import without_weakest
+from ..runs.run import Run
+from . import ladder
+from .grid import ORDER, grid_on
+from .manifold import Manifold
+from .molecule import Molecule
+from .reduction import small_basis
+from .well import ElectronicProblem, knots_for, well_of
+
+
+class _Fineness(NamedTuple):
+    factors: float  # the share of them that is used
+    knots_per_wavelength: float
+
+
+# These were chosen by trial on HD⁺.
+_FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5)
+_COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0)
+_PI_SHARE = 0.5  # Π factors, over Σ factors
+_ERROR_OVER_CHANGE = 1.0
+_ROUNDING = 1e-13  # of an energy, as a share of it
+
+# For the memory, before the grid is known.
+_SPLINES_AT_A_REDUCED_MASS_OF_1000 = 70
+_BANDS_HELD = 3.5  # those of S and H, and what the work on them takes beside
+
+
+class Solution:
+    """What all levels of one calculation share."""
+
+    def __init__(self, molecule: Molecule, record: Record, run: Run) -> None:
+        self.molecule = molecule
+        self.record = record
+        self.factors = from_basis(record.sector.system, record.basis).sorted()
+        self.fine = self._manifold(_FINE, run)
+        if not self.fine.bound(0):
+            raise self._no_level()
+        self.coarse = self._manifold(_COARSE, run)
+        changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
+        self._usual_change = float(np.median(np.concatenate(changes)))
+        self.remembered: dict[object, object] = {}  # for what higher floors work out for all levels at once
+
+    def energy_error(self, J: int, v: int) -> float:
+        """The coarse basis may by chance lack little that one level needs, so none gets less than the median."""
+        change = max(float(self._changes(J)[v]), self._usual_change)
+        return _ERROR_OVER_CHANGE * change + _ROUNDING * abs(self.fine.well.bottom)
+
+    def _changes(self, J: int) -> Reals:
+        coarse = self.coarse.roots(J).energies
+        return np.abs(coarse - self.fine.roots(J).energies[: len(coarse)])
+
+    @activity("solving for the radial functions")
+    def _manifold(self, fineness: _Fineness, run: Run) -> Manifold:
+        molecule = self.molecule
+        size = fineness.factors * self.factors.size
+        of_sigma, of_pi = self._strongest(size, _PI_SHARE * size / molecule.electrons)
+        sigma = molecule.sigma(of_sigma)
+        lengths = ladder.bond_lengths(molecule, self.factors.size)
+        well = well_of(ElectronicProblem(sigma), lengths[0], lengths[-1])
+        if well.depth <= 0:
+            raise self._no_level()
+        grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))
+        return Manifold(small_basis(grid, well, sigma, molecule.pi(of_pi), run), well, run)
+
+    def _strongest(self, *sizes: float) -> list[Functions]:
+        curve = ladder.curve(self.molecule, self.factors.size)
+        point = curve.evaluate(self.factors)
+        return [without_weakest(curve, self.factors, point, max(1, round(size))) for size in sizes]
+
+    def _no_level(self) -> EcgError:
+        return EcgError(
+            f"with {self.factors.size} factors, the lowest electronic state of {self.molecule.system} holds no level "
+            "below its threshold. If it should, give a larger size, or more time"
+        )
+
+
+def require_room(molecule: Molecule, size: int) -> None:
+    """The bands take nearly all the memory."""
+    splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
+    bytes_at_size_one = _BANDS_HELD * splines * ORDER * molecule.images**2 * np.dtype(float).itemsize
+    require_bytes(bytes_at_size_one, size, "factors")
