@@ -41,3 +41,14 @@ def he_s(helium):
 @pytest.fixture(scope="session")
 def he_p(helium):
     return ecg.solve(helium, 1, {"e": 0}, 30, name="P", progress=False)
+
+
+@pytest.fixture(scope="session")
+def hd_plus_levels():
+    system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
+    return ecg.rovibrational_levels(system, size=16, progress=False)
+
+
+@pytest.fixture(scope="session")
+def h2_levels():
+    return ecg.rovibrational_levels(ecg.System("H2", masses={"p": 1836.15267389}), size=24, progress=False)
