@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from .errors import choice, integer
+from .errors import EcgError, choice, integer, shown
 
 Value = TypeVar("Value")
 Check: TypeAlias = Callable[[object, str], Value]  # takes the value, and the option's spelling for an error
@@ -62,6 +62,12 @@ def whole_number(low: int, high: int) -> Check[int]:
 
 def one_of(valid: Iterable[str], noun: str) -> Check[str]:
     return lambda value, _: choice(value, valid, noun)
+
+
+def path_or_name(value: object, spelling: str) -> str:
+    if not isinstance(value, str):
+        raise EcgError(f"{spelling} must be a path or a name in quotes, got {shown(value)}")
+    return value
 
 
 def as_given(value: object, _: str) -> object:

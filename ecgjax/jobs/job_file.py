@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.errors import EcgError, choice, listed, located, shown, table
-from ..core.options import Given, Option, as_given, checked_values, names, subset
+from ..core.options import Given, Option, as_given, checked_values, names, path_or_name, subset
 from ..energy_corrections.nuclear_size import Radii
 from ..formats.text import PathLike, as_path, decoded, file_name, read_bytes
 from ..optimize.stages import STAGES, Stage
@@ -169,12 +169,6 @@ def _checked_table(value: object, heading: str, valid: Sequence[Option], require
 # The options that only a job has, or that it writes in its own way.
 
 
-def _start(value: object, spelling: str) -> str:
-    if not isinstance(value, str):
-        raise EcgError(f"{spelling} must be a path or a name in quotes, got {shown(value)}")
-    return value
-
-
 def _stages(tables: object, spelling: str) -> list[Stage]:
     stages = []
     for value in listed(tables, spelling):
@@ -205,7 +199,7 @@ def _kind_of_stage(value: object) -> Any:
     raise EcgError(f'each of stages is a table such as {{ stage = "Grow", size = 50 }}, got {shown(value)}')
 
 
-_START = Option("start", _start)
+_START = Option("start", path_or_name)
 _PARTNERS = Option("partners", as_given)
 _STATE = Option("state", as_given)
 _SEARCH: tuple[Option, ...] = (*options.SEARCH, Option("stages", _stages))

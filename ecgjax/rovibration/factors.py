@@ -40,9 +40,11 @@ def final_size(plan: Record) -> int:
 
 def optimised(molecule: Molecule, plan: Record, run: Run) -> Record:
     """A run that is stopped gives its best factors so far."""
-    if _is_finished(plan):
-        return plan
     checkpoint = _checkpoint(run)
+    if _is_finished(plan):
+        if checkpoint is not None and not factor_sets.exists(checkpoint):  # a start that is taken as it is
+            save_factors(plan, checkpoint)
+        return plan
 
     def save(record: Record, _energies: tuple[float, ...] = ()) -> None:
         if checkpoint is not None:

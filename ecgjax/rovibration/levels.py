@@ -12,6 +12,7 @@ from ..core.errors import EcgError, EcgWarning
 from ..core.results import Result
 from ..core.tables import Json, Table
 from ..formats import factor_sets
+from ..formats.record import Record
 from ..formats.text import PathLike, as_path
 from ..runs.run import Run, started_run
 from ..states.state import masses_entry
@@ -119,7 +120,7 @@ def rovibrational_levels(
         system, J=J, below=below, unit=unit, size=size, seed=seed, start=start, time_limit=time_limit
     )
     with started_run(progress, folder) as run:
-        levels = levels_for(request, run)
+        levels = levels_from(factors_for(request, run), request, run)
     if levels.stopped in (stops.INTERRUPTED, stops.TIME, stops.FAULTS):
         message = f"stopped early ({levels.stopped}); these levels come from the best {levels.size} factors so far"
         warnings.warn(message, EcgWarning, stacklevel=2)
@@ -149,14 +150,24 @@ def level_request(
     )
 
 
-def levels_for(request: LevelRequest, run: Run) -> RovibrationalLevels:
-    """The time limit ends only the optimisation, since without the rest there would be no level."""
+def checked_plan(request: LevelRequest, run: Run) -> Record:
+    """Refuses all that can be refused before the work, and writes nothing."""
     molecule = request.molecule
+    if request.momenta is not None and not any(map(molecule.has_levels, request.momenta)):
+        raise EcgError("the spins of these nuclei allow only every second J, and none of those that were asked for")
+    plan = planned_factors(molecule, request.size, request.seed, request.start, run)
+    require_room(molecule, final_size(plan))
+    return plan
+
+
+def factors_for(request: LevelRequest, run: Run) -> Record:
+    """The time limit ends only this part, since without the rest there would be no level."""
     with locked_checkpoint(run):
-        plan = planned_factors(molecule, request.size, request.seed, request.start, run)
-        require_room(molecule, final_size(plan))
-        record = optimised(molecule, plan, run.limited_to(request.time_limit))
-    return _chosen(Solution(molecule, record, replace(run, deadline=None)), request)
+        return optimised(request.molecule, checked_plan(request, run), run.limited_to(request.time_limit))
+
+
+def levels_from(factors: Record, request: LevelRequest, run: Run) -> RovibrationalLevels:
+    return _chosen(Solution(request.molecule, factors, replace(run, deadline=None)), request)
 
 
 def _chosen(solution: Solution, request: LevelRequest) -> RovibrationalLevels:

@@ -8,7 +8,7 @@ from ..core.errors import EcgError
 from ..kinds.factors import pi_partners, sigma_factors, widths_and_centres
 from ..kinds.functions import Functions
 from ..matrices.elements import Subspace
-from ..system.bonds import bonds, electrons, has_stiff_bond
+from ..system.bonds import electrons, why_no_open_bond
 from ..system.coordinates import light_to_heavy
 from ..system.particles import CLAMPED_MASS, Particle, as_particle
 from ..system.symmetry import Sector, possible_spins
@@ -24,7 +24,7 @@ class Molecule:
     system: System
 
     def __post_init__(self) -> None:
-        reason = _unsuitable(self.system)
+        reason = why_no_open_bond(self.system)
         if reason:
             raise EcgError(f"{self.system} has no rovibrational levels of this kind: {reason}. {_OTHER_WAYS}")
 
@@ -125,20 +125,3 @@ def _spins(system: System, of_like_nuclei: float) -> tuple[tuple[str, float], ..
             spin = len(places) % 2 / 2 if places[0] in light else of_like_nuclei
             spins.append((name, float(spin)))
     return tuple(spins)
-
-
-def _unsuitable(system: System) -> str | None:
-    light = electrons(system)
-    heavy = [particle for place, particle in enumerate(system.particles) if place not in light]
-    if len(bonds(system)) > 1:
-        return "it has more than two nuclei, and an open bond joins two"
-    if not bonds(system):
-        return "it has no bond between two heavy nuclei"
-    if len(heavy) != 2 or not has_stiff_bond(system):
-        return "its bond is not held by electrons alone, or its nuclei are not some hundred times as heavy as those"
-    binders = {system.particles[place] for place in light}
-    if len(binders) > 1 or binders.pop().spin != 0.5:
-        return "its electrons are not all one particle of spin 1/2"
-    if abs(sum(nucleus.charge for nucleus in heavy)) < len(light):
-        return "as an anion it may lose an electron, and levels in that continuum would be false"
-    return None

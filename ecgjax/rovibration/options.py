@@ -1,18 +1,36 @@
 """The options of a whole spectrum."""
 
+import re
+from collections.abc import Iterable, Mapping
+
 from ..core import limits
-from ..core.errors import EcgError, integer, listed, number
-from ..core.options import Flag, Option, as_given, whole_number
+from ..core.errors import EcgError, integer, number, shown
+from ..core.options import Flag, Option, path_or_name, whole_number
+from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
 
 _FEWEST_FACTORS = 8
+_RANGE = re.compile(r"\s*(\d+)\s*(?:\.\.|-|–|to)\s*(\d+)\s*")
 
 
 def _momenta(given: object, spelling: str) -> list[int]:
-    """One J, or several."""
-    entries = listed(given, spelling) if isinstance(given, list | tuple | range) else [given]
-    if not entries:
-        raise EcgError(f"{spelling} is empty; list some, or leave it out for all")
-    return sorted({integer(entry, spelling, 0, limits.J) for entry in entries})
+    """One J or several, where a range such as "0..8" stands for all of its own."""
+    momenta = {J for entry in _entries(given) for J in _momenta_of_entry(entry, spelling)}
+    if not momenta:
+        raise EcgError(f'{spelling} is empty; give a list or a range such as "0..8", or leave it out for all')
+    return sorted(momenta)
+
+
+def _entries(given: object) -> Iterable[object]:
+    is_single = isinstance(given, str | Mapping) or getattr(given, "ndim", None) == 0
+    return given if isinstance(given, Iterable) and not is_single else [given]
+
+
+def _momenta_of_entry(entry: object, spelling: str) -> range:
+    ends = _RANGE.fullmatch(entry) if isinstance(entry, str) else None
+    first, last = (integer(end, spelling, 0, limits.J) for end in (ends.groups() if ends else (entry, entry)))
+    if first > last:
+        raise EcgError(f"a range of {spelling} rises, as in {last}..{first}; got {shown(entry)}")
+    return range(first, last + 1)
 
 
 def _height(given: object, spelling: str) -> float:
@@ -22,7 +40,12 @@ def _height(given: object, spelling: str) -> float:
     return height
 
 
-MOMENTA = Option("J", _momenta, Flag("--J", "only these rotational numbers", words="+"))
-BELOW = Option("below", _height, Flag("--below", "only levels up to this height above the lowest"))
+MOMENTA = Option("J", _momenta, Flag("--J", "only these rotational numbers, such as 0 2 or 0..8", words="+"))
+BELOW = Option("below", _height, Flag("--below", "only levels up to this height above the lowest, in --unit"))
 FACTORS = Option("size", whole_number(_FEWEST_FACTORS, limits.SIZE), Flag("--size", "the number of electronic factors"))
-FACTOR_START = Option("start", as_given, Flag("--start", "factors to go on from: a folder, a file, H2 or H2+"))
+FACTOR_START = Option(
+    "start", path_or_name, Flag("--start", "factors to go on from: a folder, a file, or a shipped set")
+)
+
+# The arguments of `level_request`.
+REQUEST: tuple[Option, ...] = (MOMENTA, BELOW, ENERGY_UNIT, FACTORS, FACTOR_START, TIME_LIMIT, SEED)

@@ -113,6 +113,24 @@ def _with_electron_mass(system: System, charge: int) -> list[int]:
     return [i for i, particle in enumerate(system.particles) if particle.mass == 1 and particle.charge == charge]
 
 
+def why_no_open_bond(system: System) -> str | None:
+    """None for two nuclei and their electrons, whose levels `rovibrational_levels` gives."""
+    light = electrons(system)
+    heavy = [particle for place, particle in enumerate(system.particles) if place not in light]
+    if len(bonds(system)) > 1:
+        return "it has more than two nuclei, and an open bond joins two"
+    if not bonds(system):
+        return "it has no bond between two heavy nuclei"
+    if len(heavy) != 2 or not has_stiff_bond(system):
+        return "its bond is not held by electrons alone, or its nuclei are not some hundred times as heavy as those"
+    binders = {system.particles[place] for place in light}
+    if len(binders) > 1 or binders.pop().spin != 0.5:
+        return "its electrons are not all one particle of spin 1/2"
+    if abs(sum(nucleus.charge for nucleus in heavy)) < len(light):
+        return "as an anion it may lose an electron, and levels in that continuum would be false"
+    return None
+
+
 def light_groups(system: System) -> list[str]:
     """The particles whose spins make the fine structure: the lightest, and any of about their mass."""
     limit = _ALIKE_MASSES * system.masses.min()
