@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from .. import units
 from ..core.errors import choice
 from ..formats.text import PathLike
+from ..spectra.level_kinds import AnyLevel
 from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
-from ..states.state import State
 from ..system.bonds import bonds
 from .figures import Size, figure_with_axes, finished
 from .style import ABOVE, SMALL_FONT, axis_label, legend_above, literal
@@ -36,15 +36,15 @@ class _Spot(NamedTuple):
 class _Link(NamedTuple):
     """A line of the diagram. `kind` is its entry in the legend."""
 
-    start: State
-    end: State
+    start: AnyLevel
+    end: AnyLevel
     kind: str
     dashes: str
     opacity: float
 
 
 def levels(
-    states: LineList | Sequence[State],
+    states: LineList | Sequence[AnyLevel],
     path: PathLike | None = None,
     *,
     unit: str = "hartree",
@@ -67,7 +67,7 @@ def levels(
         energy = units.convert(listing.energy(state) - zero, unit)
         spots[state] = _Spot(columns.index(_column(state)), energy)
 
-    legend = _draw_levels(axes, spots)
+    legend = _draw_levels(axes, spots, listing.unbound)
     legend |= _draw_links(axes, _allowed_links(listing) + _forbidden_links(listing), spots)
 
     axes.set_xticks(range(len(columns)), [heading for _, heading in columns])
@@ -79,26 +79,26 @@ def levels(
     return finished(figure, path)
 
 
-def _column(state: State) -> tuple[int, str]:
+def _column(state: AnyLevel) -> tuple[int, str]:
     """L, by which the columns are sorted, and the heading."""
     letter = "J" if bonds(state.system) else "L"
     heading = [f"${letter}={state.L}$"]
     if state.sector.unnatural:
         heading.append(f"parity ${state.parity:+d}$")
-    if state.charge_parity:
-        heading.append(f"$C={state.charge_parity:+d}$")
+    if state.sector.charge_parity:
+        heading.append(f"$C={state.sector.charge_parity:+d}$")
     heading += [f"$S$({literal(name)}) = {Fraction(spin)}" for name, spin in state.spins.items()]
     return state.L, "\n".join(heading)
 
 
-def _draw_levels(axes: "Axes", spots: dict[State, _Spot]) -> dict[str, "Line2D"]:
+def _draw_levels(axes: "Axes", spots: dict[AnyLevel, _Spot], unbound: Sequence[AnyLevel]) -> dict[str, "Line2D"]:
     """Returns their entries for the legend."""
     legend = {}
     for state, (column, energy) in spots.items():
         left = column - _HALF_WIDTH
         right = column + _HALF_WIDTH
         (bar,) = axes.plot([left, right], [energy, energy], zorder=3, color="k", linestyle="-")
-        if state.bound is False:
+        if state in unbound:
             bar.set(color="tab:red", linestyle="--")
             legend["above its threshold"] = bar
         else:
@@ -130,7 +130,7 @@ def _forbidden_links(listing: LineList) -> list[_Link]:
     return links
 
 
-def _draw_links(axes: "Axes", links: list[_Link], spots: dict[State, _Spot]) -> dict[str, "Line2D"]:
+def _draw_links(axes: "Axes", links: list[_Link], spots: dict[AnyLevel, _Spot]) -> dict[str, "Line2D"]:
     """Each kind has a colour. Returns their entries for the legend."""
     kinds = list(dict.fromkeys(link.kind for link in links))
     legend = {}

@@ -10,9 +10,9 @@ from .. import units
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice
 from ..formats.text import PathLike
+from ..spectra.level_kinds import AnyLevel
 from ..spectra.line_list import LineList
 from ..spectra.transitions import Transition
-from ..states.state import State
 from ..system.bonds import bonds
 from .figures import Size, figure_with_axes, finished
 from .style import ABOVE, axis_label, dashes, legend_above, literal
@@ -35,7 +35,7 @@ class _Stick(NamedTuple):
 
 
 def sticks(
-    states: LineList | Sequence[State],
+    states: LineList | Sequence[AnyLevel],
     path: PathLike | None = None,
     unit: str = "cm-1",
     *,

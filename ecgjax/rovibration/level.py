@@ -59,6 +59,11 @@ class RovibrationalLevel(Result):
     def title(self) -> str:
         return self.label
 
+    @property
+    def as_state(self) -> str:
+        # For messages: the call that gives this level as an ordinary state.
+        return f"solve(level.system, v={self.v}, J={self.J})"
+
     def tables(self) -> list[Table]:
         return [LEVEL_FACTS.table([self])]
 

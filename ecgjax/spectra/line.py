@@ -1,7 +1,10 @@
 """One line: what follows from its reduced elements in both gauges, and how it is shown."""
 
+import functools
+import heapq
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,13 +20,16 @@ from ..energy_corrections.result import AVERAGED, Corrections
 from ..estimates.uncertainty import infrared_share, line_error
 from ..integrals.angular import component
 from ..integrals.multipole import RANKS
-from ..states.alignment import aligned_record, particle_order
+from ..integrals.radiation import rotating_ratio
+from ..states.alignment import particle_order
 from ..states.state import State
+from .level_kinds import AnyLevel
 from .multiplets import Component, component_facts, multiplet_table
 from .rates import einstein_a, oscillator_strength
 from .selection import RULES, forbidding_rule
 
 _EQUAL = 1e-11  # energies that differ by less than this share count as equal; chosen by trial
+_MOST_SHOWN = 10  # lines of a whole spectrum in a table
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
 
@@ -46,8 +52,8 @@ class Transition(Result):
     `multiplet` is None unless the line was resolved, and then holds its components.
     """
 
-    initial: State
-    final: State
+    initial: AnyLevel
+    final: AnyLevel
     forbidden: str | None
     _reduced: ReducedElements = ReducedElements()
     multipole: str = "E1"
@@ -76,11 +82,11 @@ class Transition(Result):
         return "non-relativistic" if self.corrections is None else "corrected"
 
     @property
-    def lower(self) -> State:
+    def lower(self) -> AnyLevel:
         return self.final if self.delta_e > 0 else self.initial
 
     @property
-    def upper(self) -> State:
+    def upper(self) -> AnyLevel:
         return self.initial if self.delta_e > 0 else self.final
 
     @property
@@ -108,7 +114,7 @@ class Transition(Result):
         velocity = self.signed("velocity")
         return abs(length - velocity) / (max(abs(length), abs(velocity)) or 1)
 
-    @property
+    @functools.cached_property
     def estimated_error(self) -> float:
         """Of `length`, in its unit: an estimate from the errors of both states, and no bound."""
         errors = self._errors()
@@ -116,7 +122,9 @@ class Transition(Result):
             return float(errors.length)
         between_gauges = self.signed("length") - self.signed("velocity")
         error = line_error(errors.length, errors.momentum / abs(self._gap), between_gauges)
-        return infrared_share(self.initial.system, self.multipole) * error
+        if isinstance(self.initial, State):
+            error *= infrared_share(self.initial.system, self.multipole)
+        return error
 
     @property
     def line_strength(self) -> float:
@@ -150,12 +158,11 @@ class Transition(Result):
             return None
         initial = self.initial
         final = self.final
-        places_in_final = particle_order(initial.system, final.system) or []
         sensitivities = {}
-        for particle, place in zip(initial.system.particles, places_in_final):
-            of_initial = initial.mass_sensitivities[particle.name] * initial.energy
-            of_final = final.mass_sensitivities[final.system.particles[place].name] * final.energy
-            sensitivities[particle.name] = (of_initial - of_final) / self._gap
+        for name, name_in_final in self._names_in_final.items():
+            of_initial = initial.mass_sensitivities[name] * initial.energy
+            of_final = final.mass_sensitivities[name_in_final] * final.energy
+            sensitivities[name] = (of_initial - of_final) / self._gap
         return sensitivities
 
     @property
@@ -165,12 +172,11 @@ class Transition(Result):
         if sensitivities is None:
             return None
         of_gap = (self.delta_e_error or 0.0) / abs(self._gap)
-        final = self.final.with_record(aligned_record(self.final, self.initial.system))
         errors = {}
-        for name, value in sensitivities.items():
+        for name, name_in_final in self._names_in_final.items():
             of_initial = self.initial.mass_sensitivity_errors[name] * abs(self.initial.energy / self._gap)
-            of_final = final.mass_sensitivity_errors[name] * abs(final.energy / self._gap)
-            errors[name] = of_initial + of_final + abs(value) * of_gap
+            of_final = self.final.mass_sensitivity_errors[name_in_final] * abs(self.final.energy / self._gap)
+            errors[name] = of_initial + of_final + abs(sensitivities[name]) * of_gap
         return errors
 
     @property
@@ -224,6 +230,14 @@ class Transition(Result):
         return self.initial.energy - self.final.energy
 
     @property
+    def _names_in_final(self) -> dict[str, str]:
+        # What the final state calls each kind of particle.
+        own = self.initial.system
+        other = self.final.system
+        places = particle_order(own, other) or []
+        return {particle.name: other.particles[place].name for particle, place in zip(own.particles, places)}
+
+    @property
     def _degenerate(self) -> bool:
         return abs(self._gap) <= _EQUAL * max(abs(self.initial.energy), abs(self.final.energy))
 
@@ -249,6 +263,12 @@ class Transition(Result):
             parts.append(self.note)
         tables = [table.text(plain=True) for table in _multiplet_tables([self])]
         return "\n".join([printable(f"Transition({', '.join(parts)})"), *tables])
+
+
+def moment_along_L(level: AnyLevel) -> float:
+    """The part of a level's own magnetic moment that the matrices leave out, since no line has it."""
+    L = level.L
+    return rotating_ratio(level.system) / 2 * math.sqrt(L * (L + 1) * (2 * L + 1))
 
 
 def _along(axes: str, spherical: Reals) -> np.ndarray:
@@ -367,12 +387,22 @@ def _rate_text(line: Transition) -> str:
 
 
 def line_tables(lines: Sequence[Transition], notes: Sequence[str] = ()) -> list[Table]:
-    """One for all lines, and then one for each multiplet."""
+    """One for all lines, and then one for each multiplet. A whole spectrum's many lines are summarised."""
+    if len(lines) > _MOST_SHOWN and not any(isinstance(line.initial, State) for line in lines):
+        notes = [f"{_counted(lines)}, of which the {_MOST_SHOWN} with the largest A are shown", *notes]
+        lines = heapq.nlargest(_MOST_SHOWN, lines, key=lambda line: line.einstein_a)
     moment = "|μ|" if all(line.multipole == "E1" for line in lines) else "moment"
     notes = [*notes, *(f"{_title(line)}: {line.note}" for line in lines if line.note)]
     if any(line.corrections for line in lines):
         notes.append(f"the lines use corrected energies; {AVERAGED}")
     return [line_facts(moment).table(lines, notes, left=2), *_multiplet_tables(lines)]
+
+
+def _counted(lines: Sequence[Transition]) -> str:
+    counts = Counter(line.multipole for line in lines)
+    kinds = " and ".join(f"{counts[name]} {name}" for name in RANKS if name in counts)
+    wavenumbers = [line.wavenumber for line in lines]
+    return f"{kinds} lines from {min(wavenumbers):.6g} to {max(wavenumbers):.6g} cm⁻¹"
 
 
 def _multiplet_tables(lines: Sequence[Transition]) -> list[Table]:

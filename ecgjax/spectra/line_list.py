@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import units
 from ..core.errors import EcgError, EcgWarning, choice, listed
@@ -19,16 +19,29 @@ from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.result import Corrections, difference
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
+from ..rovibration.level import LEVEL_FACTS, RovibrationalLevel
+from ..rovibration.notes import notes_on
 from ..runs.run import Run, started_run
 from ..spins.sublevels import structure
 from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
+from .level_kinds import AnyLevel, require_level, require_one_kind
 from .line import Transition, line_facts, line_tables, rate_error
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
-from .transitions import complete_corrections, resolved, transitions_of
+from .transitions import complete_corrections, resolved, transitions_of, with_corrections
+
+_MOST_SHOWN = 10  # levels of a whole spectrum in a table
+_COLUMNS_OF_STATES = """
+    name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
+    degeneracy lifetime_s bound_in_words charge_parity energies corrected_energy lifetime_error label
+"""
+_COLUMNS_OF_A_WHOLE_SPECTRUM = """
+    name term v J parity_in_words energy height above_lowest_eV estimated_error degeneracy lifetime_s energies
+    corrected_energy lifetime_error label
+"""
 
 
 class LineOptions(NamedTuple):
@@ -43,7 +56,8 @@ class LineOptions(NamedTuple):
 
 class LineList(Result):
     """The states of one system: `levels` by rising energy, and by rising wavenumber the `lines` among them that
-    one of `multipoles` allows.
+    one of `multipoles` allows. They are ordinary states, or levels from one call of `rovibrational_levels`, of which a
+    long list prints as a summary.
 
     States above their breakup threshold are no levels. They are kept in `unbound`, and have no lines.
 
@@ -56,7 +70,7 @@ class LineList(Result):
 
     def __init__(
         self,
-        states: Sequence[State],
+        states: Sequence[AnyLevel],
         multipoles: Sequence[str] = ("E1",),
         *,
         corrected: bool = False,
@@ -69,22 +83,22 @@ class LineList(Result):
             self._fill(states, asked, run)
 
     @classmethod
-    def within(cls, states: Sequence[State], asked: LineOptions, run: Run) -> "LineList":
+    def within(cls, states: Sequence[AnyLevel], asked: LineOptions, run: Run) -> "LineList":
         # For the other parts of the package: the constructor, as a part of longer work.
         listing = cls.__new__(cls)
         listing._fill(states, asked, run)
         return listing
 
-    def _fill(self, states: Sequence[State], asked: LineOptions, run: Run) -> None:
+    def _fill(self, states: Sequence[AnyLevel], asked: LineOptions, run: Run) -> None:
         self.resolve = options.RESOLVE.checked_or_none(asked.resolve)
         multipoles = options.MULTIPOLES.checked(asked.multipoles)
         corrected = options.CORRECTED.checked(asked.corrected)
-        states = _distinct_levels_of_one_system(states)
+        states = _distinct_levels_of_one_system(states, self.resolve)
         self.system = states[0].system
-        self.levels: list[State] = [state for state in states if not state.is_unbound(run)]
-        self.unbound: list[State] = [state for state in states if state.is_unbound(run)]
+        self.unbound: list[State] = [state for state in states if isinstance(state, State) and state.is_unbound(run)]
+        self.levels: list[AnyLevel] = [state for state in states if state not in self.unbound]
         self.energies = "corrected" if corrected else "non-relativistic"
-        self._corrections: dict[State, Corrections] = {}
+        self._corrections: dict[AnyLevel, Corrections] = {}
         if corrected:
             self._corrections = {level: complete_corrections(level, asked.radii, run) for level in self.levels}
         self.levels.sort(key=self.energy)
@@ -93,34 +107,50 @@ class LineList(Result):
         wanted = allowed_lines(from_the_top, multipoles)
         if self.resolve is not None:
             wanted += spin_lines(from_the_top, multipoles)
-        lines = transitions_of(wanted, corrected, asked.radii, run)
+        lines = transitions_of(wanted, corrected=False, radii=None, run=run)
+        if corrected:
+            lines = with_corrections(lines, self._corrections)
         structures = {}
         if self.resolve is not None:
             lines = [resolved(line, self.resolve, asked.moments, run) for line in lines]
             lines = [line for line in lines if line.multiplet]
-            structures = {level: structure(level, self.resolve, asked.moments, run) for level in self.levels}
+            for level in self.levels:
+                structures[level] = structure(require_state(level, "each state"), self.resolve, asked.moments, run)
         self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
         self._resolved = ResolvedList(structures, self.lines, self.energy)
+        self._decays: dict[AnyLevel, list[Transition]] = {level: [] for level in self.levels}
+        for line in self.lines:
+            self._decays[line.upper].append(line)
 
-    @property
-    def _all_states(self) -> list[State]:
+    @functools.cached_property
+    def _all_states(self) -> list[AnyLevel]:
         return [*self.levels, *self.unbound]
 
-    def energy(self, level: State) -> float:
+    def energy(self, level: AnyLevel) -> float:
         """The energy that this list uses for one of its states."""
         if level not in self._corrections:
             return level.energy
         return self._corrections[level].corrected_energy or level.energy
 
-    def _height(self, level: State, unit: str = "hartree") -> float:
+    def _height(self, level: AnyLevel, unit: str = "hartree") -> float:
         """Above the lowest level."""
         return units.convert(self.energy(level) - self.energy(self._all_states[0]), unit)
 
-    def _height_error(self, level: State) -> float:
+    def _height_error(self, level: AnyLevel) -> float:
         if level not in self._corrections:
             return level.estimated_error or 0.0
         lowest = self._corrections[self.levels[0]]
         return difference("", [self._corrections[level]], [lowest]).corrected_error or 0.0
+
+    @property
+    def notes(self) -> list[str]:
+        """What the levels of a whole spectrum leave out, or cannot decide. Ordinary states have none."""
+        lowest = self._all_states[0]
+        return notes_on(lowest.solution) if isinstance(lowest, RovibrationalLevel) else []
+
+    @property
+    def _is_whole_spectrum(self) -> bool:
+        return isinstance(self._all_states[0], RovibrationalLevel)
 
     @property
     def hint(self) -> str | None:
@@ -133,26 +163,26 @@ class LineList(Result):
         of the population. The edge is the highest L, and the highest root of a symmetry that has several."""
         return partition.highest_temperature(self.levels, [self._height(level) for level in self.levels])
 
-    def __getitem__(self, name: str) -> State:
+    def __getitem__(self, name: str) -> AnyLevel:
         named = {state.name: state for state in self._all_states}
         return named[choice(name, named, "level")]
 
-    def lifetime(self, level: State | str) -> float:
+    def lifetime(self, level: AnyLevel | str) -> float:
         """In seconds, from the lines of this list alone: too long if lower levels are missing, inf without any."""
         rate = math.fsum(line.einstein_a for line in self._lines_from(level))
         return 1 / rate if rate else math.inf
 
-    def lifetime_error(self, level: State | str) -> float:
+    def lifetime_error(self, level: AnyLevel | str) -> float:
         """An estimate in seconds, from the errors of those lines; 0 for an infinite lifetime."""
         doubt = sum(line.einstein_a * rate_error(line) for line in self._lines_from(level))
         return doubt * self.lifetime(level) ** 2 if doubt else 0.0
 
-    def _lines_from(self, level: State | str) -> list[Transition]:
+    def _lines_from(self, level: AnyLevel | str) -> list[Transition]:
         if isinstance(level, str):
             level = self[level]
-        if require_state(level, "level") not in self.levels:
+        if require_level(level, "level") not in self._decays:
             raise EcgError(f"{level.name!r} is not among the bound levels of this line list")
-        return [line for line in self.lines if line.upper is level]
+        return self._decays[level]
 
     def sublevel_rows(self) -> list[dict[str, Json]]:
         """A row for each sublevel of a resolved list, as in sublevels.csv."""
@@ -168,12 +198,12 @@ class LineList(Result):
 
     def line_rows(self) -> list[dict[str, Json]]:
         """A row for each line, as in lines.csv."""
-        return line_facts().rows(self.lines)
+        return self._line_facts().rows(self.lines)
 
     def save_csv(self, folder: PathLike) -> None:
         """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv."""
         self._warn_of_guessed_spins()
-        texts = {"levels": self._level_facts().csv(self._all_states), "lines": line_facts().csv(self.lines)}
+        texts = {"levels": self._level_facts().csv(self._all_states), "lines": self._line_facts().csv(self.lines)}
         if self.resolve is not None:
             texts["sublevels"] = SUBLEVEL_FACTS.csv(self._resolved.sublevels)
             texts["components"] = EMISSION_FACTS.csv(self._resolved.emissions)
@@ -207,7 +237,7 @@ class LineList(Result):
     def _exomol_records(self) -> tuple[list[exomol.StateRecord], list[exomol.TransitionRecord]]:
         records = {}
         for level in self.levels:
-            sector = aligned_record(level, self.system).sector
+            sector = aligned_record(level, self.system).sector if isinstance(level, State) else level.sector
             records[level] = exomol.StateRecord(
                 wavenumber=self._height(level, "cm-1"),
                 degeneracy=level.degeneracy,
@@ -235,10 +265,17 @@ class LineList(Result):
     # For the other parts of the package.
 
     def level_table(self) -> Table:
-        notes = table_notes(self._all_states)
+        shown = self._all_states
+        if self._is_whole_spectrum:
+            shown = self.levels[:_MOST_SHOWN]
+            notes = [f"system: {self.system.description}", *self.notes]
+        else:
+            notes = table_notes([state for state in shown if isinstance(state, State)])
+        if len(shown) < len(self.levels):
+            notes.insert(0, f"{len(self.levels)} levels, of which the lowest {len(shown)} are shown")
         if self._corrections:
             notes.append("the column cm⁻¹ uses corrected energies")
-        return self._level_facts().table(self._all_states, notes)
+        return self._level_facts().table(shown, notes)
 
     def tables(self) -> list[Table]:
         notes = []
@@ -246,31 +283,39 @@ class LineList(Result):
             notes.append(self.hint or "no line is allowed")
         return [self.level_table(), *line_tables(self.lines, notes)]
 
-    def level_entry(self, level: State) -> dict[str, Json]:
+    def level_entry(self, level: AnyLevel) -> dict[str, Json]:
         return self._level_facts().json_entry(level)
 
-    def _level_facts(self) -> Facts[State]:
+    def _line_facts(self) -> Facts[Transition]:
+        if not self._is_whole_spectrum:
+            return line_facts()
+        return line_facts().extended(
+            in_rows("v_upper", lambda line: line.upper.root),
+            in_rows("v_lower", lambda line: line.lower.root),
+        )
+
+    def _level_facts(self) -> Facts[Any]:
         """Those of a state, and what the list adds. An unbound state has no lifetime."""
 
-        def height_text(level: State) -> str:
+        def height_text(level: AnyLevel) -> str:
             return rounded(self._height(level, "cm-1"), units.convert(self._height_error(level), "cm-1"), 4)
 
-        def lifetime(level: State) -> float | None:
+        def lifetime(level: AnyLevel) -> float | None:
             return None if level in self.unbound else self.lifetime(level)
 
-        def finite_lifetime(level: State) -> float | None:  # JSON has no infinity
+        def finite_lifetime(level: AnyLevel) -> float | None:  # JSON has no infinity
             return None if lifetime(level) == math.inf else lifetime(level)
 
-        def lifetime_error(level: State) -> float | None:
+        def lifetime_error(level: AnyLevel) -> float | None:
             return None if level in self.unbound else self.lifetime_error(level)
 
-        def lifetime_text(level: State) -> str:
+        def lifetime_text(level: AnyLevel) -> str:
             return rounded(lifetime(level), lifetime_error(level), 4, "g")
 
-        def corrected_energy(level: State) -> float | None:
+        def corrected_energy(level: AnyLevel) -> float | None:
             return self.energy(level) if level in self._corrections else None
 
-        return state_facts("needed").extended(
+        added: tuple[Fact[Any], ...] = (
             Fact(
                 "height",
                 lambda level: self._height(level, "cm-1"),
@@ -292,16 +337,18 @@ class LineList(Result):
             in_rows("lifetime_s", lifetime),
             in_rows("energies", lambda _: self.energies),
             Fact("parity_in_words", _parity_in_words, in_json=False, column="parity"),
+        )
+        if self._is_whole_spectrum:
+            return LEVEL_FACTS.extended(*added, column_order=_COLUMNS_OF_A_WHOLE_SPECTRUM)
+        return state_facts("needed").extended(
+            *added,
             Fact("spins_in_words", _spins_in_words, in_json=False, column="spins"),
             Fact("bound_in_words", _bound_in_words, in_json=False, column="bound"),
-            column_order="""
-                name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
-                degeneracy lifetime_s bound_in_words charge_parity energies corrected_energy lifetime_error label
-            """,
+            column_order=_COLUMNS_OF_STATES,
         )
 
 
-def _parity_in_words(level: State) -> str:
+def _parity_in_words(level: AnyLevel) -> str:
     return "odd" if level.parity < 0 else "even"
 
 
@@ -309,22 +356,29 @@ def _bound_in_words(level: State) -> str:
     return {True: "yes", False: "no", None: "not known"}[level.bound]
 
 
-def _spins_in_words(level: State) -> str:
+def _spins_in_words(level: AnyLevel) -> str:
     return " ".join(f"S({name})={Fraction(spin)}" for name, spin in level.spins.items())
 
 
-def _distinct_levels_of_one_system(given: object) -> list[State]:
+def _distinct_levels_of_one_system(given: object, resolve: str | None) -> list[AnyLevel]:
     """By rising energy."""
-    states = [require_state(state, "each state") for state in listed(given, "states")]
-    states.sort(key=lambda state: state.energy)
-    if not states:
+    levels = [require_level(level, "each state") for level in listed(given, "states")]
+    levels.sort(key=lambda level: level.energy)
+    if not levels:
         raise EcgError("a line list needs at least one state")
+    require_one_kind(levels, resolve)
+    states = [level for level in levels if isinstance(level, State)]
     for state in states:
         if particle_order(states[0].system, state.system) is None:
             raise EcgError(
                 f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
             )
-    for a, b in itertools.combinations(states, 2):
-        if is_same_level(a, b):
-            raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
-    return states
+    twins: list[tuple[AnyLevel, AnyLevel]]
+    if states:
+        twins = [(a, b) for a, b in itertools.combinations(states, 2) if is_same_level(a, b)]
+    else:  # in one basis a level has one name and one energy, so twins are neighbours
+        twins = [(a, b) for a, b in itertools.pairwise(levels) if a.name == b.name]
+    if twins:
+        a, b = twins[0]
+        raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
+    return levels

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import units
-from ..states.state import State
+from .level_kinds import AnyLevel
 
 _AT_THE_EDGE = 0.01  # the share of the population that the levels at the edge of the list may hold
 _TEMPERATURES = np.geomspace(0.1, 1e6, 3000)  # kelvin
 
 
-def highest_temperature(levels: Sequence[State], heights: Sequence[float]) -> float:
+def highest_temperature(levels: Sequence[AnyLevel], heights: Sequence[float]) -> float:
     """In kelvin, for `levels` by rising energy, and their `heights` above the lowest one in hartree."""
     momenta = {level.L for level in levels}
     skips_an_L = momenta != set(range(len(momenta)))
@@ -29,7 +29,7 @@ def highest_temperature(levels: Sequence[State], heights: Sequence[float]) -> fl
     return float(_TEMPERATURES[too_hot[0] - 1])
 
 
-def _edge(levels: Sequence[State]) -> list[int]:
+def _edge(levels: Sequence[AnyLevel]) -> list[int]:
     """The places of the levels that have the highest L, or are the highest root of a symmetry that has several."""
     highest_L = max(level.L for level in levels)
     highest_roots = {level.sector: level.root for level in levels}

@@ -9,13 +9,13 @@ from .. import units
 from ..core.results import Facts, in_rows
 from ..formats import exomol
 from ..spins.result import Structure, Sublevel
-from ..states.state import State
+from .level_kinds import AnyLevel
 from .line import Transition
 from .multiplets import Component
 
 
 class ListedSublevel(NamedTuple):
-    level: State
+    level: AnyLevel
     sublevel: Sublevel
     wavenumber: float  # above the lowest sublevel of the list
     lifetime: float
@@ -24,8 +24,8 @@ class ListedSublevel(NamedTuple):
 class Emission(NamedTuple):
     """A component, with the levels of its line."""
 
-    upper: State
-    lower: State
+    upper: AnyLevel
+    lower: AnyLevel
     part: Component
     multipole: str
 
@@ -33,12 +33,12 @@ class Emission(NamedTuple):
 class _Identity(NamedTuple):
     """What tells one sublevel from the others of a list."""
 
-    level: State
+    level: AnyLevel
     F: float
     shift: float
 
 
-def _identity(level: State, sublevel: Sublevel) -> _Identity:
+def _identity(level: AnyLevel, sublevel: Sublevel) -> _Identity:
     return _Identity(level, sublevel.F, sublevel.shift)
 
 
@@ -74,14 +74,14 @@ class ResolvedList:
     """`sublevels` by rising energy and `emissions` by rising frequency. `energy` gives that of a level."""
 
     def __init__(
-        self, structures: dict[State, Structure], lines: Sequence[Transition], energy: Callable[[State], float]
+        self, structures: dict[AnyLevel, Structure], lines: Sequence[Transition], energy: Callable[[AnyLevel], float]
     ) -> None:
         self._structures = structures
         self.emissions = _emissions(lines)
         self.sublevels = _listed_sublevels(structures, self.emissions, energy)
 
     def for_exomol(
-        self, unresolved: dict[State, exomol.StateRecord]
+        self, unresolved: dict[AnyLevel, exomol.StateRecord]
     ) -> tuple[list[exomol.StateRecord], list[exomol.TransitionRecord]]:
         """A degeneracy also counts the spins that are not coupled."""
         levels = []
@@ -117,9 +117,9 @@ def _emissions(lines: Sequence[Transition]) -> list[Emission]:
 
 
 def _listed_sublevels(
-    structures: dict[State, Structure], emissions: Sequence[Emission], energy: Callable[[State], float]
+    structures: dict[AnyLevel, Structure], emissions: Sequence[Emission], energy: Callable[[AnyLevel], float]
 ) -> list[ListedSublevel]:
-    def total_energy(pair: tuple[State, Sublevel]) -> float:
+    def total_energy(pair: tuple[AnyLevel, Sublevel]) -> float:
         level, sublevel = pair
         return energy(level) + sublevel.shift
 

@@ -1,5 +1,6 @@
 """Which states have a line between them."""
 
+import functools
 import itertools
 import json
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from ..matrices.coupling import forbidden_by
 from ..states.alignment import aligned, particle_order
 from ..states.state import State
 from ..system.symmetry import Sector
+from .level_kinds import AnyLevel
 
 RULES = {
     "L": "L, L' and the multipole's rank must form a triangle",
@@ -24,28 +26,39 @@ RULES = {
 class Ends(NamedTuple):
     """A line that is yet to be computed."""
 
-    initial: State
-    final: State
+    initial: AnyLevel
+    final: AnyLevel
     multipole: str
 
 
-def forbidding_rule(initial: State, final: State, multipole: str = "E1") -> str | None:
+def forbidding_rule(initial: AnyLevel, final: AnyLevel, multipole: str = "E1") -> str | None:
     """One of `RULES`, or None if the line is allowed."""
-    final_sector, _ = in_system_of(initial, final)
+    final_sector = final.sector
+    if isinstance(initial, State) and isinstance(final, State):
+        final_sector, _ = in_system_of(initial, final)
     return forbidden_by(initial.sector, final_sector, multipole)
 
 
-def allowed_lines(states: Sequence[State], multipoles: Sequence[str] = ("E1",)) -> list[Ends]:
+def allowed_lines(states: Sequence[AnyLevel], multipoles: Sequence[str] = ("E1",)) -> list[Ends]:
     """In the order given. States of different systems have no line."""
+
+    @functools.cache
+    def allowed(initial: AnyLevel, final: AnyLevel) -> list[str]:
+        if particle_order(initial.system, final.system) is None:
+            return []
+        return [name for name in multipoles if not forbidding_rule(initial, final, name)]
+
+    # The rules ask only for the symmetry, so one state answers for all that share it.
+    by_sector = {state.sector: state for state in states}
+    spokesman = {state: by_sector[state.sector] for state in states}
     lines = []
     for initial, final in itertools.combinations(states, 2):
-        if particle_order(initial.system, final.system) is None:
-            continue
-        lines += [Ends(initial, final, name) for name in multipoles if not forbidding_rule(initial, final, name)]
+        for name in allowed(spokesman[initial], spokesman[final]):
+            lines.append(Ends(initial, final, name))
     return lines
 
 
-def spin_lines(states: Sequence[State], multipoles: Sequence[str]) -> list[Ends]:
+def spin_lines(states: Sequence[AnyLevel], multipoles: Sequence[str]) -> list[Ends]:
     """Those that only the spin terms allow: dipole lines that change a spin, and M1 within one level."""
     lines = []
     if "E1" in multipoles:
@@ -57,7 +70,7 @@ def spin_lines(states: Sequence[State], multipoles: Sequence[str]) -> list[Ends]
     return lines
 
 
-def hint_at_multipoles(states: Sequence[State]) -> str | None:
+def hint_at_multipoles(states: Sequence[AnyLevel]) -> str | None:
     """For states that turned out to have no line."""
     others = sorted({ends.multipole for ends in allowed_lines(states, tuple(RANKS))})
     if not others:

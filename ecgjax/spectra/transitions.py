@@ -4,9 +4,9 @@ In each gauge the reduced element of a line is cᵀ O c′, with the multipole's
 """
 
 import functools
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -17,22 +17,24 @@ from ..energy_corrections.missing import require_complete
 from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.result import Corrections, difference
 from ..estimates.uncertainty import element_errors
-from ..integrals.radiation import rotating_ratio
 from ..matrices.coupling import multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
+from ..rovibration.level import RovibrationalLevel
 from ..runs.run import Run, started_run
 from ..states.alignment import aligned_record, is_same_level
 from ..states.state import State, require_state
 from ..system.moments import Moments
 from . import options
-from .line import ReducedElements, Transition
+from .level_kinds import AnyLevel, require_level, require_one_kind
+from .line import ReducedElements, Transition, moment_along_L
 from .multiplets import Unresolved, components
+from .rovibrational import rovibrational_line
 from .selection import Ends, forbidding_rule, in_system_of
 
 
 def transition(
-    initial: State,
-    final: State,
+    initial: AnyLevel,
+    final: AnyLevel,
     multipole: str = "E1",
     *,
     corrected: bool = False,
@@ -42,13 +44,16 @@ def transition(
 ) -> Transition:
     """The line between two states of one system, through the multipole "E1", "E2" or "M1".
 
+    They may also be two levels from one call of `rovibrational_levels`, which `resolve` does not serve.
+
     With `corrected`, its position includes the `corrections` of both levels, for the charge `radii` in fm.
     `resolve` is "fine" or "hyperfine", and splits it into its `multiplet`, for the `moments` of `fine_structure`.
     A dipole line that changes a spin then has components too, and so has M1 within one level.
     """
-    initial = require_state(initial, "initial")
-    final = require_state(final, "final")
+    initial = require_level(initial, "initial")
+    final = require_level(final, "final")
     resolve = options.RESOLVE.checked_or_none(resolve)
+    require_one_kind([initial, final], resolve)
     ends = Ends(initial, final, options.MULTIPOLE.checked(multipole))
     corrected = options.CORRECTED.checked(corrected)
     with started_run() as run:
@@ -66,20 +71,25 @@ def transitions_of(wanted: Sequence[Ends], corrected: bool, radii: Radii, run: R
         rule = forbidding_rule(initial, final, multipole)
         if rule:
             found[ends] = Transition(initial, final, forbidden=rule, multipole=multipole)
+        elif isinstance(initial, RovibrationalLevel) and isinstance(final, RovibrationalLevel):
+            found[ends] = rovibrational_line(initial, final, multipole, run)
         else:
+            initial = require_state(initial, "initial")
+            final = require_state(final, "final")
             key = multipole, id(initial.basis), initial.sector, id(final.basis), final.sector
             by_matrices.setdefault(key, []).append(ends)
     for group in by_matrices.values():
         found.update(zip(group, _between_two_bases(group)))
     lines = [found[ends] for ends in wanted]
-    if corrected:
-        return [_corrected(line, radii, run) for line in lines]
-    return lines
+    if not corrected:
+        return lines
+    levels = dict.fromkeys(level for line in lines for level in (line.initial, line.final))
+    return with_corrections(lines, {level: complete_corrections(level, radii, run) for level in levels})
 
 
 def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
-    initials = [ends.initial for ends in wanted]
-    finals = [ends.final for ends in wanted]
+    initials = [require_state(ends.initial, "initial") for ends in wanted]
+    finals = [require_state(ends.final, "final") for ends in wanted]
     multipole = wanted[0].multipole
     bra_sector, bra_functions = in_system_of(initials[0], initials[0])
     ket_sector, ket_functions = in_system_of(initials[0], finals[0])
@@ -100,7 +110,7 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
     for index, (initial, final) in enumerate(zip(initials, finals)):
         length, momentum = (on_initials[index] @ initial.coefficients).tolist()
         if multipole == "M1" and is_same_level(initial, final):
-            length += _moment_along_L(initial)
+            length += moment_along_L(initial)
         line = Transition(
             initial,
             final,
@@ -113,12 +123,6 @@ def _between_two_bases(wanted: Sequence[Ends]) -> list[Transition]:
     return lines
 
 
-def _moment_along_L(state: State) -> float:
-    """The part of a level's own magnetic moment that the matrices leave out, since no line has it."""
-    L = state.L
-    return rotating_ratio(state.system) / 2 * math.sqrt(L * (L + 1) * (2 * L + 1))
-
-
 def _errors_from(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
     """Shape (states, gauges), for roots of one basis."""
     spectrum = Eigenproblem(states[0].sector, states[0].functions).roots()
@@ -128,27 +132,30 @@ def _errors_from(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
     return np.array(errors)
 
 
-def _corrected(line: Transition, radii: Radii, run: Run) -> Transition:
-    of_initial = complete_corrections(line.initial, radii, run)
-    of_final = complete_corrections(line.final, radii, run)
-    name = f"{line.initial.name} → {line.final.name}"
-    return replace(line, corrections=difference(name, [of_initial], [of_final]))
+def with_corrections(lines: Sequence[Transition], of_levels: Mapping[AnyLevel, Corrections]) -> list[Transition]:
+    corrected = []
+    for line in lines:
+        name = f"{line.initial.name} → {line.final.name}"
+        corrections = difference(name, [of_levels[line.initial]], [of_levels[line.final]])
+        corrected.append(replace(line, corrections=corrections))
+    return corrected
 
 
-def complete_corrections(state: State, radii: Radii, run: Run) -> Corrections:
+def complete_corrections(level: AnyLevel, radii: Radii, run: Run) -> Corrections:
     """With a corrected energy, or else an error."""
-    require_complete(state.system)
-    return corrections_of(state, radii, run)
+    require_complete(level.system)
+    return corrections_of(cast(State, level), radii, run)
 
 
 def resolved(line: Transition, resolution: str | None, moments: Moments, run: Run) -> Transition:
     if resolution is None:
         return line
-    final = line.final
-    if final.system != line.initial.system:
-        final = final.with_record(aligned_record(final, line.initial.system))
+    initial = require_state(line.initial, "initial")
+    final = require_state(line.final, "final")
+    if final.system != initial.system:
+        final = final.with_record(aligned_record(final, initial.system))
     unresolved = Unresolved(
-        initial=line.initial,
+        initial=initial,
         final=final,
         multipole=line.multipole,
         forbidden=line.forbidden,

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
@@ -236,7 +236,22 @@ class State(Result):
         )
 
 
+@runtime_checkable
+class _LevelWithoutBasis(Protocol):
+    """A level of a whole spectrum, whose class lies on a higher floor."""
+
+    name: str
+
+    @property
+    def as_state(self) -> str: ...
+
+
 def require_state(value: object, what: str) -> State:
+    if not isinstance(value, State) and isinstance(value, _LevelWithoutBasis):
+        raise EcgError(
+            f"{what} must be an ordinary State, with a basis of its own, and {value.name!r} is a level from "
+            f"rovibrational_levels. Get it as a State with {value.as_state}"
+        )
     if not isinstance(value, State):
         raise EcgError(f"{what} must be a State, from solve, evaluate or load; got {shown(value)}")
     return value
