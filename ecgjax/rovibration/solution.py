@@ -7,7 +7,7 @@ import numpy as np
 from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError
-from ..device.resources import require_bytes
+from ..device.resources import quiet_blas, require_bytes
 from ..formats.record import Record
 from ..kinds.functions import Functions, from_basis
 from ..optimize.selection import without_weakest
@@ -44,11 +44,12 @@ class Solution:
         self.molecule = molecule
         self.record = record
         self.factors = from_basis(record.sector.system, record.basis).sorted()
-        self.fine = self._manifold(_FINE, run)
-        if not self.fine.bound(0):
-            raise self._no_level()
-        self.coarse = self._manifold(_COARSE, run)
-        changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
+        with quiet_blas(self.factors.size):
+            self.fine = self._manifold(_FINE, run)
+            if not self.fine.bound(0):
+                raise self._no_level()
+            self.coarse = self._manifold(_COARSE, run)
+            changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
         self._usual_change = float(np.median(np.concatenate(changes)))
         self.remembered: dict[object, object] = {}  # for what higher floors work out for all levels at once
 
