@@ -43,6 +43,11 @@ def given(arguments: argparse.Namespace, options: Iterable[Option]) -> Given:
     return values
 
 
+def given_and_not_empty(arguments: argparse.Namespace, options: Iterable[Option]) -> Given:
+    """An empty value, as a script's unset variable gives, leaves the default."""
+    return given(arguments, [option for option in options if getattr(arguments, option.name, None)])
+
+
 def add_level(command: argparse.ArgumentParser, options: Iterable[Option]) -> None:
     """The system, the `options` of its level, and its masses."""
     meaning = "a formula such as H2, 6Li or Be+, or particles such as p,e,e"
@@ -65,8 +70,12 @@ def level_of(arguments: argparse.Namespace, options: Iterable[Option]) -> Level:
     return Level(**level)
 
 
-def add_nuclei(command: argparse.ArgumentParser) -> None:
+def add_radii(command: argparse.ArgumentParser) -> None:
     _add_assignments(command, "--radius", "NAME=FM", "a nuclear charge radius")
+
+
+def add_nuclei(command: argparse.ArgumentParser) -> None:
+    add_radii(command)
     _add_assignments(command, "--g", "NAME=G", "a g factor, in nuclear magnetons")
     _add_assignments(command, "--Q", "NAME=FM2", "a nuclear quadrupole moment")
 

@@ -8,12 +8,13 @@ from .. import __version__
 from ..core.errors import EcgError, choice
 from ..jobs.continuum import ABSORPTION_OPTIONS, WINDOW_OPTIONS
 from ..jobs.properties import PROPERTIES
+from ..jobs.whole_spectrum import WHOLE_SPECTRUM_OPTIONS
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
 from ..system import options
 from . import continuum, flags, hosts, stored
 from .report import Report
 from .reproduce import reproduce
-from .run import run_job, solve
+from .run import run_job, solve, spectrum
 from .template import template
 
 _PICTURES = ("levels", "sticks", "convergence", "distributions")
@@ -54,6 +55,14 @@ def _solve_flags(command: argparse.ArgumentParser) -> None:
     flags.add_nuclei(command)
     command.add_argument("--out", metavar="DIR", help="a folder that keeps the state; run again, it resumes")
     flags.add(command, [PROPERTIES])
+    hosts.add_flags(command)
+
+
+def _spectrum_flags(command: argparse.ArgumentParser) -> None:
+    flags.add_level(command, [*WHOLE_SPECTRUM_OPTIONS, CORRECTED])
+    flags.add_radii(command)
+    meaning = "a folder for the CSV and ExoMol files, which also keeps the factors; run again, it resumes"
+    command.add_argument("--out", metavar="DIR", help=meaning)
     hosts.add_flags(command)
 
 
@@ -140,6 +149,13 @@ _COMMANDS = (
         add_flags=_solve_flags,
     ),
     _Command(
+        "spectrum",
+        summary="every level and line of a diatomic molecule: by default E1, or without a dipole E2 and M1",
+        example="HD+ --out out/hd",
+        action=spectrum,
+        add_flags=_spectrum_flags,
+    ),
+    _Command(
         "template",
         summary="print a job to start from",
         example="He > job.toml",
@@ -180,7 +196,7 @@ _COMMANDS = (
         example="",
         action=reproduce,
     ),
-    _Command("list", summary="the shipped states", example="", action=stored.list_shipped),
+    _Command("list", summary="the shipped states and factors", example="", action=stored.list_shipped),
     _Command(
         "export",
         summary="write stored bases as a line list, or one of them in another format",

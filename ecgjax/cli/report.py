@@ -1,7 +1,9 @@
 """What a command has to say, as tables and as JSON."""
 
 import signal
+import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, cast
 
 from ..continuum.cross_section_results import CrossSection
@@ -17,6 +19,8 @@ from ..states.state import State, state_table
 # A shell's exit status for a program that a signal ended.
 AFTER_CTRL_C = 128 + signal.SIGINT
 AFTER_SIGTERM = 128 + signal.SIGTERM
+
+_EXOMOL_SUFFIXES = (".def", ".states", ".trans", ".pf", ".def.json")
 
 
 class Report(NamedTuple):
@@ -74,6 +78,18 @@ def _state_tables(states: Sequence[State], effort: str, listing: LineList | None
     if not others:
         return [listing.level_table()]
     return [state_table(others, effort), listing.level_table()]
+
+
+def say_that_it_stopped(folder: Path | None) -> None:
+    """After a signal."""
+    if folder is None:
+        print("ecgjax: stopped and not saved; --out keeps a run", file=sys.stderr)
+    else:
+        print(f"ecgjax: stopped and saved in {folder}; run the same command to go on", file=sys.stderr)
+
+
+def exomol_files(definition: Path) -> list[str]:
+    return [str(definition.with_suffix(suffix)) for suffix in _EXOMOL_SUFFIXES]
 
 
 def exomol_note(listing: LineList) -> str:

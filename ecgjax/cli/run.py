@@ -1,24 +1,27 @@
-"""ecgjax run and ecgjax solve."""
+"""ecgjax run, and the commands that are a job from flags: solve and spectrum."""
 
 import argparse
+import functools
 import re
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 
 from ..core import limits, stops
 from ..core.errors import EcgError, EcgWarning, located
+from ..device.processes import on_leader
 from ..energy_corrections.corrections import corrections_of
 from ..formats.text import PathLike, file_name
-from ..jobs.batch import Task, locked_folder, run_tasks
+from ..jobs.batch import Task, check_folder, locked_folder, run_tasks
 from ..jobs.findings import Findings, findings_of_state
 from ..jobs.job_file import Job, StateEntry, read_job
 from ..jobs.properties import PROPERTIES, Conditions
 from ..jobs.tasks import tasks_of
+from ..jobs.whole_spectrum import WHOLE_SPECTRUM_OPTIONS, whole_spectrum_entry
 from ..runs.run import Run, started_run
 from ..runs.signals import suppress_timeout
 from ..spectra.line import Transition
 from ..spectra.line_list import LineList, LineOptions
+from ..spectra.options import CORRECTED
 from ..spectra.selection import Ends, allowed_lines, hint_at_multipoles
 from ..spectra.transitions import resolved, transitions_of
 from ..states.state import State
@@ -27,7 +30,8 @@ from ..system.levels import Level
 from ..system.moments import moments_of
 from ..system.symmetry import NoChargeParity
 from . import flags
-from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report, exomol_note, report_of
+from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report, exomol_note, report_of, say_that_it_stopped
+from .whole_spectrum import with_whole_spectrum
 
 _ONLY_WEAK_LINES = 'these states have only E2 or M1 lines; list one in [[transitions]], with multipole = "E2" or "M1"'
 
@@ -41,11 +45,9 @@ def solve(arguments: argparse.Namespace) -> Report:
     system = flags.system_of(arguments)
     moments = flags.moments_from(arguments)
     moments_of(system, moments)
-    # An empty value, as a script's unset variable gives, leaves the default.
-    search = [option for option in options.SEARCH if getattr(arguments, option.name, None)]
     entry = StateEntry(
         level=flags.level_of(arguments, options.LEVEL),
-        search=flags.given(arguments, search),
+        search=flags.given_and_not_empty(arguments, options.SEARCH),
         **flags.given(arguments, [PROPERTIES]),
     )
     states = {_name_after_flags(arguments): entry}
@@ -54,6 +56,20 @@ def solve(arguments: argparse.Namespace) -> Report:
         return _carried_out(job, arguments.out)
     except NoChargeParity as error:
         raise EcgError(str(error).replace("charge_parity", "--charge-parity", 1)) from None
+
+
+def spectrum(arguments: argparse.Namespace) -> Report:
+    """A job of one whole spectrum, from flags."""
+    system = flags.system_of(arguments)
+    job = Job(
+        path=None,
+        system=system,
+        states={},
+        radii=flags.radii_from(arguments),
+        whole_spectrum=whole_spectrum_entry(system, flags.given_and_not_empty(arguments, WHOLE_SPECTRUM_OPTIONS)),
+        **flags.given(arguments, [CORRECTED]),
+    )
+    return _carried_out(job, arguments.out)
 
 
 def _name_after_flags(arguments: argparse.Namespace) -> str:
@@ -94,6 +110,8 @@ def _carried_out(job: Job, folder: PathLike | None) -> Report:
     with started_run(folder=folder) as run:
         tasks = tasks_of(job, run)
         with locked_folder(run.folder):
+            if run.folder is not None and not tasks and job.whole_spectrum is not None:
+                on_leader(functools.partial(check_folder, run.folder, job.system))
             with run.signals.deferred():
                 states, whole = run_tasks(tasks, run, measurements.take)
                 got_sigterm = run.signals.has_sigterm
@@ -104,10 +122,7 @@ def _carried_out(job: Job, folder: PathLike | None) -> Report:
 
 
 def _stopped(states: Sequence[State], got_sigterm: bool, run: Run) -> Report:
-    if run.folder is None:
-        print("ecgjax: stopped and not saved; --out keeps a run", file=sys.stderr)
-    else:
-        print(f"ecgjax: stopped and saved in {run.folder}; run the same command to go on", file=sys.stderr)
+    say_that_it_stopped(run.folder)
     terminated = got_sigterm or any(state.stopped == stops.TERMINATED for state in states)
     return report_of(states)._replace(status=AFTER_SIGTERM if terminated else AFTER_CTRL_C)
 
@@ -136,6 +151,10 @@ def _finished(job: Job, tasks: Sequence[Task], states: list[State], measurements
     report = report_of(states, lines, effort="needed", findings=measurements.findings, listing=listing, notes=notes)
     if not states:
         report = report._replace(tables=[])
+    if job.whole_spectrum is not None:
+        report = with_whole_spectrum(report, job, job.whole_spectrum, run)
+        if report.status:
+            return report
     return _with_continuum(report, job, named, run)
 
 

@@ -14,7 +14,7 @@ from ..core.results import Fact, Facts
 from ..core.tables import Table
 from ..device.resources import require_memory
 from ..energy_corrections.nuclear_size import charge_radii
-from ..formats import library
+from ..formats import factor_sets, library
 from ..formats.record import Record
 from ..formats.text import as_path
 from ..jobs.findings import findings_of_state
@@ -30,9 +30,7 @@ from ..states.notes import binding_note, doubt_note
 from ..states.state import State, masses_entry, states_of
 from ..system.moments import moments_of
 from . import flags
-from .report import Report, exomol_note, report_of
-
-_EXOMOL_SUFFIXES = (".def", ".states", ".trans", ".pf", ".def.json")
+from .report import Report, exomol_files, exomol_note, report_of
 
 
 def _line_flags(arguments: argparse.Namespace) -> LineOptions:
@@ -96,10 +94,26 @@ _SHIPPED_FACTS = Facts[_Shipped](
 )
 
 
+def _charges(shipped: _Shipped) -> list[float]:
+    return shipped.record.sector.system.charges.tolist()
+
+
+_FACTOR_FACTS = Facts[_Shipped](
+    Fact("name", in_json=False, heading="factors"),
+    Fact("charges", _charges, heading="charges", text=lambda x: " ".join(f"{charge:g}" for charge in _charges(x))),
+    Fact("size", lambda x: len(x.record.basis), heading="size"),
+)
+_USE_OF_FACTORS = "a set of factors serves every isotopologue, as --start of ecgjax spectrum"
+
+
 def list_shipped(_: argparse.Namespace) -> Report:
     states = [_Shipped(name, library.read(library.shipped_path(name)).record) for name in library.shipped()]
-    entries = {shipped.name: _SHIPPED_FACTS.json_entry(shipped) for shipped in states}
-    return Report({"states": entries}, [_SHIPPED_FACTS.table(states, left=3)])
+    sets = [_Shipped(name, record) for name, record in factor_sets.shipped().items()]
+    content = {
+        "states": {shipped.name: _SHIPPED_FACTS.json_entry(shipped) for shipped in states},
+        "factors": {shipped.name: _FACTOR_FACTS.json_entry(shipped) for shipped in sets},
+    }
+    return Report(content, [_SHIPPED_FACTS.table(states, left=3), _FACTOR_FACTS.table(sets, [_USE_OF_FACTORS], left=2)])
 
 
 def export(arguments: argparse.Namespace) -> Report:
@@ -131,7 +145,7 @@ def export(arguments: argparse.Namespace) -> Report:
         written += [os.path.join(arguments.csv, f"{name}.csv") for name in names]
     if arguments.exomol is not None:
         definition = listing.save_exomol(arguments.exomol)
-        written += [str(definition.with_suffix(suffix)) for suffix in _EXOMOL_SUFFIXES]
+        written += exomol_files(definition)
         notes.append(exomol_note(listing))
     return _written(written, notes)
 

@@ -4,6 +4,9 @@ import argparse
 import json
 
 from ..core.tables import Table
+from ..formats import factor_sets
+from ..rovibration.molecule import Molecule
+from ..system.bonds import why_no_open_bond
 from ..system.levels import Level, candidate_sectors
 from ..system.system import System
 from .report import Report
@@ -27,6 +30,13 @@ L = 1
 initial = "upper"
 final = "lower\""""
 
+_WHOLE_SPECTRUM = """
+
+# For every level and line of the lowest electronic state, put this table in the place of the states and their line.
+# [whole_spectrum]
+# J = "0..10"  # all, if it is left out
+# start = {start}  # {what}; without a size, they are taken as they are"""
+
 
 def template(arguments: argparse.Namespace) -> Report:
     system = System(arguments.system)
@@ -37,9 +47,20 @@ def template(arguments: argparse.Namespace) -> Report:
         mass=heaviest.mass,
         spins=_spins_line(system),
     )
+    if why_no_open_bond(system) is None:
+        job += _whole_spectrum_table(system)
     # A table of one heading and notes prints as plain lines.
     lines = job.splitlines()
     return Report({"job": job}, [Table(headings=lines[:1], rows=[], notes=lines[1:])])
+
+
+def _whole_spectrum_table(system: System) -> str:
+    """With the shipped factors that serve this molecule, if there are any."""
+    clamped = Molecule(system).clamped
+    for name, factors in factor_sets.shipped().items():
+        if factors.sector == clamped:
+            return _WHOLE_SPECTRUM.format(start=json.dumps(name), what="shipped factors")
+    return _WHOLE_SPECTRUM.format(start='"out"', what="the factors of an earlier run")
 
 
 def _spins_line(system: System) -> str:

@@ -58,6 +58,15 @@ def activity(what: str | None) -> Iterator[None]:
                 _erase()
 
 
+def announce(text: str) -> None:
+    """A line that stays, on the stream of the progress bars."""
+    if sys.stderr is None:
+        return
+    with _lock:
+        _erase()
+        tqdm.write(text, file=sys.stderr)
+
+
 def opened_bar(label: str, total: int, unit: str) -> tqdm:
     """A log file gets a line of it now and then."""
     with _lock:

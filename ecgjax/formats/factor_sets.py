@@ -19,6 +19,10 @@ def shipped_sets() -> list[str]:
     return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{FILE_NAME}"))
 
 
+def shipped() -> dict[str, Record]:
+    return {name: read(_SHIPPED / name / FILE_NAME) for name in shipped_sets()}
+
+
 def find(source: PathLike) -> Path:
     """A file or a folder with factors comes before a shipped set of the same name."""
     path = as_path(source)

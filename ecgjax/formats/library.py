@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from ..core import limits
 from ..core.errors import EcgError, choice, located
-from . import basis_file, ecgpack
+from . import basis_file, ecgpack, factor_sets
 from .record import FileContent, Record
 from .text import PathLike, as_path, decoded, read_bytes
 
 _DATA = Path(__file__).parent.parent / "data"
 # Also after a comment, so that the reader of JSON can say what is wrong with that.
 _START_OF_JSON = re.compile(r"\s*(\{|(//|/\*|#)[^{]{0,2000}\{)")
+_USE_OF_FACTORS = "They give levels as --start of ecgjax spectrum, or as start of rovibrational_levels"
 
 
 class Stored(NamedTuple):
@@ -46,7 +47,10 @@ def find(source: PathLike, folders: tuple[Path, ...] = (Path(),)) -> Path:
     try:
         return shipped_path(path.name)
     except EcgError as error:
-        raise EcgError(f"there is no file {str(path)!r}, and it is an {error}") from None
+        message = f"there is no file {str(path)!r}, and it is an {error}"
+        if path.name in factor_sets.shipped_sets():
+            message += f". The shipped {path.name} holds electronic factors. {_USE_OF_FACTORS}"
+        raise EcgError(message) from None
 
 
 def read(source: PathLike) -> Stored:
@@ -64,5 +68,11 @@ def parse(data: bytes) -> FileContent:
         raise EcgError("line 1: this is neither an ecgjax basis file (JSON) nor ECGPACK's inout.txt")
     record = basis_file.loads(text)
     if record.sector.open_bond:
-        raise EcgError("it holds electronic factors, and no state; give it as start of rovibrational_levels")
+        raise EcgError(f"it holds no state, but {_described_factors(record)}. {_USE_OF_FACTORS}")
     return FileContent(record)
+
+
+def _described_factors(record: Record) -> str:
+    charges = ", ".join(f"{charge:g}" for charge in record.sector.system.charges)
+    stage = "" if record.resume is None else " from an unfinished run"
+    return f"{len(record.basis)} electronic factors{stage}, for any molecule with the charges {charges}"

@@ -16,7 +16,7 @@ from ..plans.errands import Delivery, Errand
 from ..plans.request import Request, outline
 from ..plans.side_by_side import side_by_side
 from ..runs.run import Run
-from ..states.solving import carry_out, plan_for, review
+from ..states.solving import carry_out, plan_for, point_to_whole_spectrum, review
 from ..states.state import State
 from ..system.system import System
 
@@ -54,7 +54,8 @@ def run_tasks(
     errands = _errands(tasks, run)
     folder = run.folder
     if folder is not None and tasks:
-        on_leader(lambda: _check_folder(folder, tasks))
+        on_leader(lambda: check_folder(folder, tasks[0].request.sector.system, tasks))
+    point_to_whole_spectrum([errand.plan for errand in errands.values()], run)
     states: list[State] = []
     records: dict[str, Record] = {}
     with run.signals.deferred(), side_by_side(errands, run) as delivery_of:
@@ -103,7 +104,7 @@ def _time_left(task: Task, delivery: Delivery | None) -> float | None:
     return limit - delivery.seconds
 
 
-def _check_folder(folder: Path, tasks: Sequence[Task]) -> None:
+def check_folder(folder: Path, system: System, tasks: Sequence[Task] = ()) -> None:
     """The files that the tasks start from may hold another system."""
     names = [task.name for task in tasks]
     ignores_case = (folder / _LOCK.upper()).exists()
@@ -114,7 +115,7 @@ def _check_folder(folder: Path, tasks: Sequence[Task]) -> None:
         if path.stem in names or not path.is_file():
             continue
         is_a_start = any(os.path.samefile(path, other) for other in start_files)
-        if not is_a_start and _holds_a_run_of_another(path, tasks[0].request.sector.system):
+        if not is_a_start and _holds_a_run_of_another(path, system):
             raise EcgError(f"{path}: it holds a run of another system. Nothing was overwritten; choose another folder")
     remove_leftovers(folder)
 

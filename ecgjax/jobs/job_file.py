@@ -28,6 +28,15 @@ from .continuum import (
 )
 from .properties import PROPERTIES, Property
 from .spectrum import SPECTRUM_OPTIONS, SpectrumRequest
+from .whole_spectrum import (
+    WHOLE_SPECTRUM_OPTIONS,
+    WholeSpectrumEntry,
+    require_free_names,
+    start_of_job,
+    whole_spectrum_entry,
+)
+
+_WORK_WITHOUT_STATES = ("spectrum", "whole_spectrum", "resonances")  # tables that make a job by themselves
 
 
 class StateEntry(NamedTuple):
@@ -61,6 +70,7 @@ class Job(NamedTuple):
     corrected: bool = False
     resonances: Sequence[WindowEntry] = ()
     cross_sections: Sequence[AbsorptionEntry] = ()
+    whole_spectrum: WholeSpectrumEntry | None = None
 
     def located(self, heading: str | None = None) -> AbstractContextManager[None]:
         """Puts the file, and the `heading` of one of its tables, in front of an error. Flags have neither."""
@@ -80,7 +90,7 @@ def parse_job(data: bytes, path: Path) -> Job:
         lenient_toml.loads(decoded(data)),
         "the job",
         required=["system"],
-        optional=["seed", "states", "spectrum", "transitions", "corrected", "resonances", "cross_section"],
+        optional=["seed", "states", *_WORK_WITHOUT_STATES, "transitions", "corrected", "cross_section"],
     )
     inherited = checked_values(content, [options.SEED])  # by each table that does not give its own
     with located("[system]"):
@@ -88,6 +98,11 @@ def parse_job(data: bytes, path: Path) -> Job:
     states = _states(content, inherited)
     if "spectrum" in content:
         job = job._replace(spectrum=_spectrum(content["spectrum"], inherited))
+    if "whole_spectrum" in content:
+        if "spectrum" in content:
+            raise EcgError("[spectrum] and [whole_spectrum] would write the same files; give each a job of its own")
+        entry = _whole_spectrum(content["whole_spectrum"], inherited, job.system, states, path.parent)
+        job = job._replace(whole_spectrum=entry)
     if "transitions" in content:
         with located("[[transitions]]"):
             job = job._replace(transitions=[_line(x, states) for x in listed(content["transitions"], "it")])
@@ -114,9 +129,12 @@ def _job_of_system(value: object, path: Path) -> Job:
 
 def _states(content: Mapping[str, object], inherited: Given) -> dict[str, StateEntry]:
     entries = content.get("states", {})
-    has_work = entries or "spectrum" in content or "resonances" in content
+    has_work = entries or any(key in content for key in _WORK_WITHOUT_STATES)
     if not isinstance(entries, dict) or not has_work:
-        raise EcgError("the job needs a table such as [states.X] for each state, or a table [spectrum] or [resonances]")
+        raise EcgError(
+            "the job needs a table such as [states.X] for each state, or a table [spectrum], [whole_spectrum] or "
+            "[resonances]"
+        )
     states = {}
     for name, value in entries.items():
         states[file_name(name, "the state's name")] = _state(value, f"[states.{name}]", inherited)
@@ -133,6 +151,17 @@ def _state(value: object, heading: str, inherited: Given) -> StateEntry:
 def _spectrum(value: object, inherited: Given) -> SpectrumRequest:
     given = _checked_table(value, "[spectrum]", [*SPECTRUM_OPTIONS, *_SEARCH], required=["L"])
     return SpectrumRequest(search=inherited | subset(given, _SEARCH), **subset(given, SPECTRUM_OPTIONS))
+
+
+def _whole_spectrum(
+    value: object, inherited: Given, system: System, states: Iterable[str], job_folder: Path
+) -> WholeSpectrumEntry:
+    given = inherited | _checked_table(value, "[whole_spectrum]", WHOLE_SPECTRUM_OPTIONS)
+    with located("[whole_spectrum]"):
+        require_free_names(states)
+        if "start" in given:
+            given["start"] = start_of_job(given["start"], job_folder)
+        return whole_spectrum_entry(system, given)
 
 
 def _line(value: object, states: Iterable[str]) -> LineEntry:

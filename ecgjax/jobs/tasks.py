@@ -14,6 +14,7 @@ from ..formats.text import as_path
 from ..optimize.partners import Partner
 from ..plans.planning import check_plan
 from ..plans.request import Request, outline
+from ..rovibration.levels import checked_plan
 from ..runs.run import Run
 from ..states.choosing import chosen_level, partner_in, with_partners, with_search
 from .batch import Task
@@ -33,6 +34,9 @@ def tasks_of(job: Job, run: Run) -> list[Task]:
     if job.cross_sections:
         with job.located("[cross_section]"):
             require_supported(job.system, "A cross section")
+    if job.whole_spectrum is not None:
+        with job.located("[whole_spectrum]"):
+            checked_plan(job.whole_spectrum.request, run)
     tasks: dict[str, Task] = {}
     for name in job.states:
         with job.located(f"[states.{name}]"):

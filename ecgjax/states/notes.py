@@ -1,17 +1,46 @@
 """Sentences on a level that needs a second look."""
 
+from collections.abc import Sequence
+
 from ..core.errors import EcgError
 from ..runs.run import Run
+from ..system.bonds import electrons, why_no_open_bond
+from ..system.symmetry import Sector
+from ..system.terms import electronic_state
 from .state import State
 
 _PLAINLY_OFF = 0.3  # of the virial ratio; chosen by trial
 
+# From either of these on, a molecule's levels are better had all at once. Chosen by trial.
+_HIGH_ROOT = 4
+_MANY_LEVELS = 20
+_MOST_ELECTRONS = 2  # for which a whole spectrum is known to be the more accurate
+
 
 def doubt_note(state: State, effort: str, run: Run) -> str | None:
     """On a level that is unbound, or else plainly unconverged."""
-    if state.binding(effort, run).bound is False:
-        return binding_note(state, effort)
-    return _convergence_note(state, run)
+    is_unbound = state.binding(effort, run).bound is False
+    note = binding_note(state, effort) if is_unbound else _convergence_note(state, run)
+    hint = whole_spectrum_hint([(state.sector, [state.root])])
+    return f"{note}. Or else: {hint}" if note and hint else note
+
+
+def whole_spectrum_hint(blocks: Sequence[tuple[Sector, Sequence[int]]]) -> str | None:
+    """If the roots that are wanted of these symmetries are many or high, and `rovibrational_levels` has them."""
+    roots = [root for sector, own in blocks if _is_in_a_whole_spectrum(sector) for root in own]
+    if len(roots) < _MANY_LEVELS and max(roots, default=0) < _HIGH_ROOT:
+        return None
+    return (
+        "for many or high levels of this molecule, rovibrational_levels or the command `ecgjax spectrum` is faster "
+        "and more accurate, and gives all of them at once"
+    )
+
+
+def _is_in_a_whole_spectrum(sector: Sector) -> bool:
+    system = sector.system
+    if why_no_open_bond(system) or len(electrons(system)) > _MOST_ELECTRONS:
+        return False
+    return electronic_state(sector) in ("", "X")
 
 
 def binding_note(state: State, effort: str) -> str | None:

@@ -9,9 +9,10 @@ from pathlib import Path
 import optax
 
 from ..core import limits, stops
+from ..core.activity import announce
 from ..core.errors import EcgError, EcgWarning, located
 from ..core.options import Given
-from ..device.processes import on_leader
+from ..device.processes import is_leader, on_leader
 from ..formats import basis_file, ecgpack, library
 from ..formats.locking import locked
 from ..formats.record import Record
@@ -28,7 +29,7 @@ from ..system.bonds import bonds
 from ..system.levels import Level, Sign, Spins
 from ..system.system import System, as_system
 from .choosing import Partners, chosen_level, with_partners
-from .notes import doubt_note
+from .notes import doubt_note, whole_spectrum_hint
 from .state import State, states_of
 
 Start = State | Basis | PathLike | None
@@ -154,6 +155,7 @@ def _solved(
         if isinstance(start, Basis):
             first = Record(sector, as_basis(start, sector))
         plan = plan_for(with_partners(request, partners), first, path)
+        point_to_whole_spectrum([plan], run)
         label = name or sector.label
         states = carry_out(plan, path, run, label=label, names=[name] if name else None)
         if not review(states, run):
@@ -200,6 +202,13 @@ def _saved_run(checkpoint: Path) -> Record | None:
     if ecgpack.is_ecgpack(text):
         raise EcgError("it is ECGPACK's file and would be overwritten; give it as start, with another checkpoint")
     return basis_file.loads(text)
+
+
+def point_to_whole_spectrum(plans: Sequence[Plan], run: Run) -> None:
+    """Before the long work, and as a part of its progress: a warning would end a program that makes those errors."""
+    hint = whole_spectrum_hint([(plan.request.sector, plan.request.roots) for plan in plans if plan.stages])
+    if hint and run.progress and is_leader():
+        announce(f"ecgjax: note: {hint}")
 
 
 def carry_out(

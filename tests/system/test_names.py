@@ -99,7 +99,7 @@ def test_one_line_and_the_template(tmp_path):
 
 @pytest.mark.parametrize(
     "command",
-    ["solve", "template", "run", "evaluate", "reproduce", "list", "export", "plot", "resonances", "cross-section"],
+    "solve spectrum template run evaluate reproduce list export plot resonances cross-section".split(),  # noqa: SIM905
 )
 def test_each_help_has_an_example(command):
     with contextlib.redirect_stdout(io.StringIO()) as out, pytest.raises(SystemExit):
