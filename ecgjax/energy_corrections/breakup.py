@@ -20,7 +20,7 @@ from ..system.particles import Particle
 from ..system.system import System
 from ..thresholds.channels import FragmentLevel, lowest_channel
 from ..thresholds.fragments import Fragment
-from .corrections import corrections_of
+from .corrections import Correctable, corrections_of, require_correctable
 from .nuclear_size import Radii, charge_radii, known_radii
 from .result import Corrections, difference
 
@@ -58,15 +58,15 @@ def _first_to_leave(system: System) -> Particle:
 
 
 def dissociation_energy(
-    state: State, *, radii: Radii = None, folder: PathLike | None = None, progress: bool = True
+    state: Correctable, *, radii: Radii = None, folder: PathLike | None = None, progress: bool = True
 ) -> Corrections:
     """From this level to the lowest open threshold for breaking its bond, or else for parting into two atoms, as PsH
-    does. Otherwise like `ionization_energy`."""
+    does. It also takes one of `rovibrational_levels`. Otherwise like `ionization_energy`."""
     with started_run(progress, folder) as run:
-        return dissociation_energy_of(require_state(state, "state"), radii, run)
+        return dissociation_energy_of(require_correctable(state), radii, run)
 
 
-def dissociation_energy_of(state: State, radii: Radii, run: Run) -> Corrections:
+def dissociation_energy_of(state: Correctable, radii: Radii, run: Run) -> Corrections:
     system = state.system
     bonded = {system.particles[place] for pair in bonds(system) for place in pair}
 
@@ -87,7 +87,7 @@ def dissociation_energy_of(state: State, radii: Radii, run: Run) -> Corrections:
 
 
 def _breakup(
-    word: str, state: State, wanted: Callable[[Fragment, Fragment], bool], radii: Radii, run: Run
+    word: str, state: Correctable, wanted: Callable[[Fragment, Fragment], bool], radii: Radii, run: Run
 ) -> Corrections:
     known = known_radii(charge_radii(state.system, radii))
     whole = corrections_of(state, radii, run)
@@ -95,7 +95,8 @@ def _breakup(
     if channel is None:
         raise EcgError(f"no threshold of {word} is known for the symmetry of {state.name}")
     distinct_levels = dict.fromkeys(channel.levels)
-    corrected = {level: _corrected(level, state.size, known, run) for level in distinct_levels}
+    size = state.size if isinstance(state, State) else state.solution.factors.size
+    corrected = {level: _corrected(level, size, known, run) for level in distinct_levels}
     fragments = [corrected[level] for level in channel.levels]
     return difference(f"{word} of {state.name} into {channel.label}", upper=fragments, lower=[whole])
 

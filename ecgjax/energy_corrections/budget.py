@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..spins.second_order import FARTHER_LEVELS
 from ..units import FINE_STRUCTURE as ALPHA
-from .radiative import Nucleus
+from .radiative import Nucleus, bethe_term
 from .relativistic import Relativistic
 
 _ZETA_3 = 1.2020569031595942
@@ -23,6 +23,10 @@ _OF_ALPHA5 = 0.3
 _OF_DIRAC = 0.5
 _OF_SIZE = 0.01
 
+# For the curves along a bond. They were chosen on H₂, HD⁺ and the hydrogen atom.
+_OF_CUSP = 0.3
+_OF_CLAMPING = 2.0
+
 _SIZE_LOGARITHM = 8  # about ln(a₀ / ZR)
 
 
@@ -36,6 +40,7 @@ class Budget(NamedTuple):
     recoil: float = 0.0
     nuclear_structure: float = 0.0
     spin_mixing: float = 0.0
+    interpolation: float = 0.0  # of the curves along a bond
 
 
 def left_out(
@@ -74,6 +79,17 @@ def error_of_regularised(relativistic: Relativistic) -> float:
     plain_error = relativistic.darwin - relativistic.plain.darwin
     largest_term = max(abs(relativistic.darwin), abs(relativistic.mass_velocity))
     return 2 * plain_error**2 / largest_term
+
+
+def error_of_clamped_response(relativistic: Relativistic, nuclei: Sequence[Nucleus]) -> float:
+    """It has no optimised functions, so ln k₀ is off by a part of the share that the plain Darwin term is off by."""
+    share = abs(1 - relativistic.plain.darwin / relativistic.darwin)
+    return abs(bethe_term(_OF_CUSP * share * sum(nucleus.D for nucleus in nuclei)))
+
+
+def error_of_clamping(relativistic: Relativistic, nuclei: Sequence[Nucleus]) -> float:
+    """The recoil in order α², which clamped nuclei lack."""
+    return _OF_CLAMPING * abs(relativistic.total) * max(1 / nucleus.reduced_mass - 1 for nucleus in nuclei)
 
 
 def _two_loops(nuclei: Sequence[Nucleus]) -> float:

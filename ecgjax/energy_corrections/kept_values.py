@@ -46,7 +46,7 @@ class KeptValues(NamedTuple):
 
 
 def kept_values(state: State, run: Run) -> KeptValues:
-    classes = _classes(state.sector)
+    classes = classes_of_pairs(state.sector)
     label = f"relativistic terms of {state.name}"
     with run.bar(label, _count_of_parts(state, classes), "parts") as bar, quiet_blas(0):
         parts = _KeptParts(state, run, bar)
@@ -57,7 +57,7 @@ def kept_values(state: State, run: Run) -> KeptValues:
     return KeptValues(mass_velocity, orbit_orbit, at_contact)
 
 
-def _classes(sector: Sector) -> list[Pairs]:
+def classes_of_pairs(sector: Sector) -> list[Pairs]:
     """The pairs of particles, grouped with those that the symmetry makes equivalent."""
     classes = []
     for i, j in itertools.combinations(range(len(sector.system)), 2):

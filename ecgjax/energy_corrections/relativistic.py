@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from ..runs.run import Run, started_run
 from ..states.state import State, require_state
+from ..system.bonds import electrons
 from ..system.particles import Particle
-from ..system.system import System
+from ..system.system import System, reduced_mass
 from ..units import FINE_STRUCTURE as ALPHA
 from . import breit_pauli
 from .kept_values import AtContact, KeptValues, kept_values
+from .radiative import Nucleus
 
 
 class Terms(NamedTuple):
@@ -51,19 +53,30 @@ def relativistic(state: State) -> Relativistic:
 
 
 def relativistic_of(state: State, run: Run) -> Relativistic:
-    return state.remembered("relativistic", lambda: _relativistic(state.system, kept_values(state, run)))
+    return state.remembered("relativistic", lambda: relativistic_from(state.system, kept_values(state, run)))
 
 
 def contact_of(terms: Relativistic, a: Particle, b: Particle) -> Contact:
-    return terms.contacts[_names(a, b)]
+    return terms.contacts[names_of(a, b)]
 
 
-def _relativistic(system: System, values: KeptValues) -> Relativistic:
+def nuclei_of(system: System, relativistic: Relativistic) -> list[Nucleus]:
+    places = electrons(system)
+    electron = system.particles[places[0]]
+    nuclei = []
+    for particle in system.particles:
+        if particle.charge * electron.charge < 0:
+            density = len(places) * contact_of(relativistic, particle, electron).density
+            nuclei.append(Nucleus(abs(particle.charge), reduced_mass(particle, electron), density))
+    return nuclei
+
+
+def relativistic_from(system: System, values: KeptValues) -> Relativistic:
     contacts = [_contact(system, at_contact) for at_contact in values.at_contact]
     by_names = {}
     for at_contact, contact in zip(values.at_contact, contacts):
         for i, j in at_contact.pairs:
-            by_names[_names(system.particles[i], system.particles[j])] = contact
+            by_names[names_of(system.particles[i], system.particles[j])] = contact
 
     plain = _terms(system, values, values.mass_velocity, [contact.plain_density for contact in contacts])
     mass_velocity = _regularised_mass_velocity(system, values)
@@ -112,5 +125,5 @@ def _particles(system: System, at_contact: AtContact) -> tuple[Particle, Particl
     return system.particles[i], system.particles[j]
 
 
-def _names(a: Particle, b: Particle) -> tuple[str, str]:
+def names_of(a: Particle, b: Particle) -> tuple[str, str]:
     return min(a.name, b.name), max(a.name, b.name)

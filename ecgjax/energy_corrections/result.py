@@ -1,8 +1,10 @@
 """The corrections to a level or to a difference of levels, and how they are shown."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..core.results import Fact, Facts, Result
 from ..core.tables import Json, Table, cell, rounded
@@ -13,6 +15,13 @@ AVERAGED = "levels are averaged over fine and hyperfine structure"
 
 _HARTREE_DECIMALS = 12
 _WAVENUMBER_DECIMALS = 6
+
+
+class CurveError(NamedTuple):
+    """The error of a curve along the bond at one `length`, times the weight of that length in a level."""
+
+    length: float
+    error: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +45,7 @@ class Corrections(Result):
     missing: tuple[str, ...] = ()
     _numerical_error: float = 0.0
     _left_out: Budget = field(default_factory=Budget)
+    _curve_errors: tuple[CurveError, ...] = ()
 
     @property
     def total(self) -> float | None:
@@ -47,7 +57,8 @@ class Corrections(Result):
     def estimated_error(self) -> float | None:
         if self.total is None:
             return None
-        return math.hypot(self._numerical_error, *self._left_out)
+        of_curves = sum(abs(error) for _, error in self._curve_errors)
+        return math.hypot(self._numerical_error, of_curves, *self._left_out)
 
     @property
     def corrected_energy(self) -> float | None:
@@ -139,7 +150,17 @@ def difference(name: str, upper: Sequence[Corrections], lower: Sequence[Correcti
         missing=tuple(dict.fromkeys(missing)),
         _numerical_error=sum(level._numerical_error for level in levels),
         _left_out=Budget._make(net(one_item) for one_item in zip(*budgets)),
+        _curve_errors=_net_curve_errors(signs, levels),
     )
+
+
+def _net_curve_errors(signs: Sequence[int], levels: Sequence[Corrections]) -> tuple[CurveError, ...]:
+    """They cancel as far as the levels dwell at the same lengths."""
+    net: dict[float, float] = defaultdict(float)
+    for sign, level in zip(signs, levels):
+        for length, error in level._curve_errors:
+            net[length] += sign * error
+    return tuple(map(CurveError._make, net.items()))
 
 
 def _all_or_none(values: Sequence[float | None]) -> list[float] | None:

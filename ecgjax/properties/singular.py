@@ -91,31 +91,44 @@ class Residual:
         return self._variations.after_kinetic([product + product.T for product in products])
 
     def by_distance(self, pairs: Sequence[ParticlePair], which: int, length: float) -> tuple[float, float]:
-        """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩ for one of the equivalent `pairs`, which are about `length` apart.
-
-        With t = exp(2s), 1/r is (2/√π) ∫ exp(s − t r²) ds, and ln r/r has the further weight −(s + ln 2 + γ/2).
-        """
+        """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩ for one of the equivalent `pairs`, which are about `length` apart."""
         i, j = pairs[which]
         w = self._frame.V[i] - self._frame.V[j]
 
-        @functools.cache
-        def integrand(s: float) -> float:
-            value = math.exp(s) * self._variations.after_gaussian(w, t=math.exp(2 * s))
+        def after_gaussian(t: float) -> float:
+            value = self._variations.after_gaussian(w, t)
             self._tick()
             return value
 
-        grid = _from_where_it_begins(self._grid(pairs, length), integrand)
-        grid, values = _with_tail(grid, np.array([integrand(s) for s in grid]))
-        shares = 2 / math.sqrt(math.pi) * _STEP * values
-        log_weights = -(grid + math.log(2) + np.euler_gamma / 2)
-        return float(shares.sum()), float(shares @ log_weights)
-
-    def _grid(self, pairs: Sequence[ParticlePair], length: float) -> Reals:
         least_variance = min(_variances(self._psi, pair).min() for pair in pairs)
-        largest_root_t = min(_NARROWEST / math.sqrt(least_variance), _NARROWEST_OF_ALL / length)
-        first = math.log(_WIDEST / length)
-        end = math.log(largest_root_t) + len(_TAIL) * _STEP
-        return np.arange(first, end, _STEP)
+        return inverse_and_logarithm(after_gaussian, least_variance, length)
+
+
+def inverse_and_logarithm(
+    after_gaussian: Callable[[float], float], least_variance: float, length: float
+) -> tuple[float, float]:
+    """⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩, from ⟨ψ exp(−t r²)|ρ⟩ as a function of t. The distance is usually about `length`, and
+    has the `least_variance` in the narrowest function.
+
+    With t = exp(2s), 1/r is (2/√π) ∫ exp(s − t r²) ds, and ln r/r has the further weight −(s + ln 2 + γ/2).
+    """
+
+    @functools.cache
+    def integrand(s: float) -> float:
+        return math.exp(s) * after_gaussian(math.exp(2 * s))
+
+    grid = _from_where_it_begins(_grid(least_variance, length), integrand)
+    grid, values = _with_tail(grid, np.array([integrand(s) for s in grid]))
+    shares = 2 / math.sqrt(math.pi) * _STEP * values
+    log_weights = -(grid + math.log(2) + np.euler_gamma / 2)
+    return float(shares.sum()), float(shares @ log_weights)
+
+
+def _grid(least_variance: float, length: float) -> Reals:
+    largest_root_t = min(_NARROWEST / math.sqrt(least_variance), _NARROWEST_OF_ALL / length)
+    first = math.log(_WIDEST / length)
+    end = math.log(largest_root_t) + len(_TAIL) * _STEP
+    return np.arange(first, end, _STEP)
 
 
 def _from_where_it_begins(grid: Reals, integrand: Callable[[float], float]) -> Reals:

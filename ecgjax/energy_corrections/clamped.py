@@ -1,0 +1,104 @@
+"""The expectation values behind the terms of order α², for electrons between two nuclei that stand still."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Reals
+from ..integrals.algebra import Vector
+from ..integrals.bond_cusps import ClampedContact, ClampedOrbitOrbit, ClampedSquare, NarrowedHamiltonian
+from ..integrals.bond_hamiltonian import clamped_hamiltonian
+from ..integrals.operator import Operator
+from ..kinds.factors import widths_and_centres
+from ..matrices.elements import Subspace, matrices
+from ..properties.singular import ParticlePair, inverse_and_logarithm
+from ..rovibration.well import ElectronicProblem
+from ..runs.run import Run, digest
+from ..system.bonds import electrons
+from ..system.coordinates import internal_coordinates
+from .breit_pauli import CuspResidual
+from .kept_values import AtContact, KeptValues, Pairs, classes_of_pairs
+
+
+class ClampedState:
+    """The lowest electronic root at the bond length `R`. The `factors` are sorted, and those of `Molecule.clamped`."""
+
+    def __init__(self, factors: Subspace, R: float) -> None:
+        self.factors = factors
+        self.R = R
+        self.system = factors.sector.system
+        self.hamiltonian = clamped_hamiltonian(self.system, R)
+        self.electrons = len(electrons(self.system))
+        self.key = (self.system.particles, factors.sector.label, digest(*factors.functions), R)
+
+    @functools.cached_property
+    def c(self) -> Reals:
+        return ElectronicProblem(self.factors).roots(self.R).vectors[:, 0]
+
+    @functools.cached_property
+    def energy(self) -> float:
+        S, T, V = self.expectation(self.hamiltonian)
+        return float((T + V) / S)
+
+    def expectation(self, operator: Operator) -> Reals:
+        """The operator need not be symmetric."""
+        return matrices(operator, self.factors, self.factors) @ self.c @ self.c
+
+    def of_square(self, e: Reals) -> Reals:
+        """⟨K⟩, ⟨K²⟩ and ⟨Kψ|ρ⟩, for K = ½ (eᵀp)² and the residual ρ = (H − E)ψ."""
+        K, K_K, K_H = self.expectation(ClampedSquare(self.R, Vector(e), self.hamiltonian.couplings))
+        return np.array([K, K_K, K_H - self.energy * K])
+
+
+def clamped_values(state: ClampedState, run: Run) -> KeptValues:
+    """The nuclei never meet, and so their class has no contact."""
+    light = set(electrons(state.system))
+    classes = classes_of_pairs(state.factors.sector)
+    meeting = [pairs for pairs in classes if light.intersection(pairs[0])]
+    mass_velocity, orbit_orbit, *rest = run.kept(("clamped", *state.key), lambda: _numbers(state, meeting, run))
+    at_contact = [AtContact(pairs, 0.0, 0.0, residual=None) for pairs in classes if pairs not in meeting]
+    for pairs, (density, araki_sucher, *residual) in zip(meeting, np.reshape(rest, (len(meeting), -1)).tolist()):
+        at_contact.append(AtContact(pairs, density, araki_sucher, CuspResidual(*residual)))
+    return KeptValues(mass_velocity, orbit_orbit, at_contact)
+
+
+def _numbers(state: ClampedState, classes: Sequence[Pairs], run: Run) -> list[float]:
+    """Mass–velocity and orbit–orbit, and then the five numbers of an `AtContact` for each class."""
+    n = state.electrons
+    _, squares, of_kinetic = np.sum([state.of_square(e) for e in np.eye(n)], axis=0)
+    _, _, of_total = state.of_square(np.ones(n))
+    numbers = [-squares / 2, _orbit_orbit(state)]
+    for pairs in classes:
+        is_of_electrons = set(pairs[0]) <= set(electrons(state.system))
+        # The nuclei's momenta sum to minus the electrons' total. Only that sum enters p⁴, so each pair gets its share.
+        momenta = (of_total - of_kinetic) / len(pairs) if is_of_electrons else -of_total / n
+        numbers += [*np.mean([_at_cusp(state, pair, run) for pair in pairs], axis=0), momenta]
+    return numbers
+
+
+def _orbit_orbit(state: ClampedState) -> float:
+    total = 0.0
+    for e, e_ket in itertools.combinations(np.eye(state.electrons), 2):
+        operator = ClampedOrbitOrbit(state.R, Vector(e), Vector(e_ket), w=Vector([*(e - e_ket), 0.0]))
+        total += state.expectation(operator)[0]
+    return -total / 2
+
+
+def _at_cusp(state: ClampedState, pair: ParticlePair, run: Run) -> list[float]:
+    """⟨δ³(r)⟩, ⟨P(1/r³)⟩, ⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩."""
+    i, j = pair
+    V = internal_coordinates(state.system).V
+    w = V[i] - V[j]
+
+    def after_gaussian(t: float) -> float:
+        run.poll()
+        S, T, potential = state.expectation(NarrowedHamiltonian(state.hamiltonian, Vector(w), tau=2 * t))
+        return float(T + potential - state.energy * S)
+
+    B, _ = widths_and_centres(state.factors.functions)
+    variances = np.linalg.inv(B) @ w[:-1] @ w[:-1]
+    bohr_radius = 1 / abs(state.system.charges[i] * state.system.charges[j])
+    residual = inverse_and_logarithm(after_gaussian, variances.min(), length=bohr_radius)
+    return [*state.expectation(ClampedContact(state.R, Vector(w))), *residual]
