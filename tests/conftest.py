@@ -4,6 +4,7 @@ import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import ecgjax as ecg
 
@@ -20,6 +21,8 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     ecg.cache_programs()
+    if hasattr(config, "workerinput"):  # each worker has a core, and BLAS's threads would spin on the others'
+        threadpool_limits(1, user_api="blas")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -9,6 +9,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from ..core.arrays import Array, Indices, Square, Values
+from ..core.trees import traceable
 from ..integrals.algebra import Vector
 from ..integrals.coulomb import energy_floor
 from ..integrals.dipole import Dipole
@@ -23,7 +24,7 @@ from ..system.symmetry import Sector, line_weights
 from . import traced
 
 
-@jax.tree_util.register_dataclass
+@traceable
 @dataclass(frozen=True)
 class TracedBasis:
     """Lab-fixed A and u, with the `order` that sorts the functions by K."""

@@ -6,9 +6,8 @@ The numbers are arguments of the compiled code, so isotopes and pairs of particl
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, dataclass_transform
 
-import jax
-
 from ..core.arrays import Array, Scalar
+from ..core.trees import traceable
 from .distance import Integral
 from .pair import Pair
 from .polynomial import Polynomial
@@ -21,7 +20,7 @@ class Operator:
     outputs: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
+        traceable(dataclass(frozen=True, eq=False)(cls))
 
     def elements(self, pair: Pair) -> list[Scalar]:
         """Those that have a closed form."""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import jax
 
 from ..core.arrays import Scalar
+from ..core.trees import traceable
 from .algebra import Matrix, Vector, outer
 from .coulomb import coulomb
 from .operator import Integrand, WithIntegrand
@@ -61,7 +62,7 @@ class _AllProducts(NamedTuple):
     q: Matrix
 
 
-@jax.tree_util.register_dataclass
+@traceable
 @dataclass(frozen=True)
 class _OrbitIntegrand:
     """`m` is divided by √c."""

@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 
 from ..core.arrays import Array, Reals, Scalar
+from ..core.trees import traceable
 from .algebra import horner, reciprocal
 
 
@@ -48,7 +49,7 @@ class Orders(NamedTuple):
         return (K - m) * (1 / ((m + 1) * (self.L + 1.5 + m))) * (K_ket - m)
 
 
-@jax.tree_util.register_dataclass
+@traceable
 @dataclass(frozen=True)
 class Polynomial:
     """f for one K and K′. `digits` are the binary ones of both, from the highest down."""

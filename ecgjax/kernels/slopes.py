@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 
 from ..core.arrays import Scalar
+from ..core.trees import traceable
 from ..integrals.algebra import dot
 from ..integrals.distance import Distance, Shrinking
 from ..integrals.polynomial import Polynomial, Products
@@ -26,7 +27,7 @@ class Slopes(NamedTuple):
     y2_by_q: Scalar
 
 
-@jax.tree_util.register_dataclass
+@traceable
 @dataclass(frozen=True)
 class Means:
     """The integrands of the first `count` means."""
@@ -42,7 +43,7 @@ class Means:
         return [weight * y2**m if m else weight for m in range(self.count)]
 
 
-@jax.tree_util.register_dataclass
+@traceable
 class MeansWithSlopes(Means):
     """The integrands of the `Slopes` of one mean after another."""
 

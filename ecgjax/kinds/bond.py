@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Reals, Scalar, Values
+from ..core.trees import traceable
 from ..integrals.algebra import Vector, estrin, reciprocal, sum_of
 from ..integrals.distance import Distance
 from ..integrals.pair import Pair
@@ -73,7 +74,7 @@ class OnBond(Free):
         return [[pair.f.value * mean for mean in own] for own in means]
 
 
-@jax.tree_util.register_dataclass
+@traceable
 class _Parallel(Polynomial):
     def argument(self, q: Scalar, z_over_q: Scalar) -> Scalar:
         return 1.0

@@ -45,6 +45,11 @@ def test_overlap_kinetic_and_coulomb(L, K, unnatural):
     assert np.array(matrices)[:, 0, 1] == approx(expected, rel=1e-10)
 
 
+def difference(found, expected):
+    """For components, some of which vanish by symmetry. Each test also checks the size of the whole line."""
+    return np.abs(found - np.asarray(expected)).max()
+
+
 @pytest.mark.parametrize(("L", "K"), [(0, (1, 2)), (1, (1, 1))])
 def test_every_component_of_the_dipole_with_its_phase(L, K):
     basis = with_K(random_basis(ION, 2, seed=5), *K)
@@ -60,12 +65,12 @@ def test_every_component_of_the_dipole_with_its_phase(L, K):
         for M in range(-L - 1, L + 2):
             bra = w * value(a, L + 1, M, r).conj()
             x, y, z = length = bra @ times_dipole
-            assert line.components()[M, M_ket] == approx(length, abs=1e-12)
-            assert line.components("+-z")[M, M_ket] == approx([x + 1j * y, x - 1j * y, z], abs=1e-12)
-            assert reverse.components()[M_ket, M] == approx(length.conj(), abs=1e-12)
+            assert difference(line.components()[M, M_ket], length) <= 1e-12
+            assert difference(line.components("+-z")[M, M_ket], [x + 1j * y, x - 1j * y, z]) <= 1e-12
+            assert difference(reverse.components()[M_ket, M], length.conj()) <= 1e-12
             velocity = -(bra @ current) / (upper.energy - lower.energy)
-            assert line.components(gauge="velocity")[M, M_ket] == approx(velocity, abs=1e-8)
-            assert reverse.components(gauge="velocity")[M_ket, M] == approx(velocity.conj(), abs=1e-8)
+            assert difference(line.components(gauge="velocity")[M, M_ket], velocity) <= 1e-8
+            assert difference(reverse.components(gauge="velocity")[M_ket, M], velocity.conj()) <= 1e-8
             total += np.sum(np.abs(length) ** 2)
     assert line.length == approx(np.sqrt(total), rel=1e-11)
     assert total > 0
@@ -193,10 +198,10 @@ def test_multipoles_between_either_parity_with_their_phases(multipole, bra, ket)
     line, size = ecg.transition(*ends, multipole), 0
     for M in range(-L, L + 1):
         left = w * value(a, L, M, r).conj()
-        assert line.components("spherical")[M, M_ket] == approx(length @ left, abs=1e-10)
+        assert difference(line.components("spherical")[M, M_ket], length @ left) <= 1e-10
         if commutator is not None:
             found = line.components("spherical", "velocity")[M, M_ket] * line.delta_e
-            assert found == approx(commutator @ left, abs=1e-10)
+            assert difference(found, commutator @ left) <= 1e-10
         size = max(size, np.abs(length @ left).max())
     assert size > 1e-3
 
