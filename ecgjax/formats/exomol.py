@@ -1,4 +1,4 @@
-"""A line list in ExoMol's files: their names, and the tables .states, .trans and .pf."""
+"""A line list in ExoMol's files: their names, and the tables .states, .trans, .pf and .cf."""
 
 import bz2
 import datetime
@@ -13,20 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import units
+from ..core.arrays import Reals
 from ..system.particles import isotope_of
 from ..system.system import System
-from .exomol_definition import HIGHEST_TABULATED_TEMPERATURE, ExomolAtom, ExomolDefinition
+from .exomol_definition import HIGHEST_TABULATED_TEMPERATURE, ExomolAtom, ExomolDefinition, FieldsOf2024
 from .text import file_name, write_atomically
 
 _ELEMENTS = ("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S", "Cl", "Ar")
-_TEMPERATURES = np.arange(1.0, HIGHEST_TABULATED_TEMPERATURE + 1)
+TEMPERATURES = np.arange(1.0, HIGHEST_TABULATED_TEMPERATURE + 1)
 _ENERGY_WIDTH = 12
 _ENERGY_DECIMALS = 6
+_LEAST_UNCERTAINTY = 1e-6  # cm⁻¹, the last decimal of an energy
 _LONGEST_WORD = 20
 
 
 class StateRecord(NamedTuple):
-    """`wavenumber` is above the lowest level. `spins` holds one total spin for each group of identical particles."""
+    """`wavenumber` is above the lowest level. `spins` holds one total spin for each group of identical particles.
+
+    Only a whole spectrum has a `term`, and an `uncertainty` of the wavenumber.
+    """
 
     wavenumber: float
     degeneracy: int
@@ -35,6 +40,8 @@ class StateRecord(NamedTuple):
     parity: int
     root: int
     spins: Sequence[float]
+    term: str = ""
+    uncertainty: float = 0.0
 
 
 class TransitionRecord(NamedTuple):
@@ -43,6 +50,13 @@ class TransitionRecord(NamedTuple):
     upper: int
     lower: int
     einstein_a: float
+
+
+class WholeSpectrum(NamedTuple):
+    """What its files have beyond those of ordinary states. The `cooling_function` is given at `TEMPERATURES`."""
+
+    cooling_function: Reals
+    notes: Sequence[str]
 
 
 class _Photon(NamedTuple):
@@ -68,24 +82,30 @@ def write(
     levels: Sequence[StateRecord],
     lines: Sequence[TransitionRecord],
     temperature: float,
+    partition_function: Reals,
     kind: str,
     hyperfine: bool = False,
+    whole: WholeSpectrum | None = None,
 ) -> Path:
     """All files in `folder` itself and in its tree MOLECULE/SLUG/DATASET. Returns the path of the first .def.
 
-    The levels give the partition function up to `temperature`. `kind` says which energies they have.
+    The `partition_function` is given at `TEMPERATURES`, and holds up to `temperature`. `kind` says which energies the
+    levels have.
     """
     dataset = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set"))
     rates = _rates(levels, lines)
-    states = "".join(_state_row(index, level) for index, level in enumerate(levels, 1))
+    state_row = _state_row if whole is None else _rovibrational_row
+    states = "".join(state_row(index, level) for index, level in enumerate(levels, 1))
     trans = "".join(_trans_row(photon, rate) for photon, rate in sorted(rates.items()))
     tables: dict[str, str | bytes] = {
         "states": states,
         "trans": trans,
         "states.bz2": bz2.compress(states.encode()),
         "trans.bz2": bz2.compress(trans.encode()),
-        "pf": _partition_function(levels),
+        "pf": _partition_rows(partition_function),
     }
+    if whole is not None:
+        tables["cf"] = "".join(f"{T:8.1f} {W:20.8E}\n" for T, W in zip(TEMPERATURES, whole.cooling_function))
     atoms = _atoms(system)
     names = _names(system, atoms)
     places = {
@@ -109,6 +129,7 @@ def write(
             energies=kind,
             hyperfine=hyperfine,
             half_integer=any(level.J % 1 for level in levels),
+            whole=None if whole is None else _fields_of_2024(levels, whole),
         )
         files = tables | {"def": definition.as_text(), "def.json": definition.as_json()}
         for suffix, content in files.items():
@@ -130,11 +151,37 @@ def _state_row(index: int, level: StateRecord) -> str:
         f"{level.degeneracy:6d}",
         f"{level.J:7.1f}" if level.J % 1 else f"{level.J:7.0f}",
         f"{level.lifetime:12.4E}",
-        "+" if level.parity > 0 else "-",
+        _sign(level),
         f"{level.root:3d}",
     ]
     columns += [f"{spin:4.1f}" for spin in level.spins]
     return " ".join(columns) + "\n"
+
+
+def _rovibrational_row(index: int, level: StateRecord) -> str:
+    is_e = level.parity == (-1) ** round(level.J)
+    columns = [
+        f"{index:12d}",
+        _written_energy(level),
+        f"{level.degeneracy:6d}",
+        f"{level.J:7.0f}",
+        f"{max(level.uncertainty, _LEAST_UNCERTAINTY):12.6f}",
+        f"{level.lifetime:12.4E}",
+        _sign(level),
+        "e" if is_e else "f",
+        f"{level.term:>6}",
+        f"{level.root:3d}",
+    ]
+    return " ".join(columns) + "\n"
+
+
+def _sign(level: StateRecord) -> str:
+    return "+" if level.parity > 0 else "-"
+
+
+def _fields_of_2024(levels: Sequence[StateRecord], whole: WholeSpectrum) -> FieldsOf2024:
+    spin_weights = {_sign(level): round(level.degeneracy / (2 * level.J + 1)) for level in levels}
+    return FieldsOf2024(spin_weights, highest_level=float(_written_energy(levels[-1])), notes=whole.notes)
 
 
 def _rates(levels: Sequence[StateRecord], lines: Sequence[TransitionRecord]) -> dict[_Photon, float]:
@@ -151,13 +198,9 @@ def _trans_row(photon: _Photon, rate: float) -> str:
     return f"{photon.upper:12d} {photon.lower:12d} {rate:10.4E} {photon.wavenumber:15.6f}\n"
 
 
-def _partition_function(levels: Sequence[StateRecord]) -> str:
-    """Q(T) = Σ g exp(−E / kT)."""
-    in_kelvin = np.array([level.wavenumber for level in levels]) * (units.KELVIN / units.WAVENUMBER)
-    boltzmann_factors = np.exp(-in_kelvin / _TEMPERATURES[:, None])
-    sums = boltzmann_factors @ [level.degeneracy for level in levels]
+def _partition_rows(partition_function: Reals) -> str:
     rows = []
-    for T, Q in zip(_TEMPERATURES, sums):
+    for T, Q in zip(TEMPERATURES, partition_function):
         decimals = 4 if Q > 1e3 else 8
         rows.append(f"{T:8.1f} {Q:15.{decimals}f}\n")
     return "".join(rows)

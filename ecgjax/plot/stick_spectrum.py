@@ -15,7 +15,7 @@ from ..spectra.line_list import LineList
 from ..spectra.transitions import Transition
 from ..system.bonds import bonds
 from .figures import Size, figure_with_axes, finished
-from .style import ABOVE, axis_label, dashes, legend_above, literal
+from .style import ABOVE, dashes, legend_above, literal, position_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ def sticks(
         tip = (positions[k], strengths[k])
         axes.annotate(drawn[k].name, tip, ABOVE, textcoords="offset points", fontsize=7, rotation=90, ha="center")
 
-    axes.set(xlabel=axis_label(_quantity(unit), unit), ylabel="oscillator strength $f$", yscale="log")
+    axes.set(xlabel=position_label(unit), ylabel="oscillator strength $f$", yscale="log")
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.set_ylim(bottom, top)
     legend_above(axes, columns=3)
@@ -116,13 +116,3 @@ def _labelled(positions: Reals, strengths: Reals) -> list[int]:
         if has_room and len(chosen) < _MOST_LABELS:
             chosen.append(k)
     return chosen
-
-
-def _quantity(unit: str) -> str:
-    if unit == "cm-1":
-        return r"wavenumber $\tilde\nu$"
-    if unit == "nm":
-        return r"wavelength $\lambda$"
-    if unit.endswith("Hz"):
-        return r"$\nu$"
-    return r"$\Delta E$"

@@ -17,8 +17,23 @@ def dashes(curve: int) -> str:
     return _DASHES[curve % len(_DASHES)]
 
 
+def typeset(unit: str) -> str:
+    return _TYPESET.get(unit, unit)
+
+
 def axis_label(quantity: str, unit: str, prefix: str = "") -> str:
-    return f"{quantity} ({prefix}{_TYPESET.get(unit, unit)})"
+    return f"{quantity} ({prefix}{typeset(unit)})"
+
+
+def position_label(unit: str) -> str:
+    """For the axis along which lines stand."""
+    if unit == "cm-1":
+        return axis_label(r"wavenumber $\tilde\nu$", unit)
+    if unit == "nm":
+        return axis_label(r"wavelength $\lambda$", unit)
+    if unit.endswith("Hz"):
+        return axis_label(r"$\nu$", unit)
+    return axis_label(r"$\Delta E$", unit)
 
 
 def literal(text: str) -> str:

@@ -74,6 +74,13 @@ class RovibrationalLevel(Result):
         return printable(f"RovibrationalLevel({self.label}, {self.system}, energy={_energy_text(self)})")
 
 
+def bound_levels(solution: Solution) -> list[RovibrationalLevel]:
+    """All of them, by rising energy."""
+    momenta = filter(solution.molecule.has_levels, solution.fine.momenta())
+    levels = [RovibrationalLevel(solution, v, J) for J in momenta for v in range(solution.fine.bound(J))]
+    return sorted(levels, key=lambda level: level.energy)
+
+
 def _energy_text(level: RovibrationalLevel) -> str:
     return rounded(level.energy, level.estimated_error, 10)
 

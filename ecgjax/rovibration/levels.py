@@ -20,7 +20,7 @@ from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
 from ..system.system import System, as_system
 from . import options
 from .factors import final_size, locked_checkpoint, optimised, planned_factors, save_factors
-from .level import LEVEL_FACTS, RovibrationalLevel
+from .level import LEVEL_FACTS, RovibrationalLevel, bound_levels
 from .molecule import Molecule
 from .notes import notes_on
 from .solution import Solution, require_room
@@ -171,13 +171,12 @@ def levels_from(factors: Record, request: LevelRequest, run: Run) -> Rovibration
 
 
 def _chosen(solution: Solution, request: LevelRequest) -> RovibrationalLevels:
-    momenta = [J for J in solution.fine.momenta() if solution.molecule.has_levels(J)]
-    levels = [RovibrationalLevel(solution, v, J) for J in momenta for v in range(solution.fine.bound(J))]
-    levels.sort(key=lambda level: level.energy)
+    levels = bound_levels(solution)
     chosen = [level for level in levels if level.energy - levels[0].energy <= request.below]
     if request.momenta is not None:
         chosen = [level for level in chosen if level.J in request.momenta]
     if not chosen:
+        momenta = sorted({level.J for level in levels})
         raise EcgError(f"no bound level is left by J and below; this molecule has levels at J = {_listed(momenta)}")
     return RovibrationalLevels(chosen)
 

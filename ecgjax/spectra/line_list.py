@@ -10,7 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from .. import units
+from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, choice, listed
 from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, rounded
@@ -27,6 +30,7 @@ from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
+from .gas import Gas, checked_temperatures
 from .level_kinds import AnyLevel, require_level, require_one_kind
 from .line import Transition, line_facts, line_tables, rate_error
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
@@ -91,7 +95,7 @@ class LineList(Result):
 
     def _fill(self, states: Sequence[AnyLevel], asked: LineOptions, run: Run) -> None:
         self.resolve = options.RESOLVE.checked_or_none(asked.resolve)
-        multipoles = options.MULTIPOLES.checked(asked.multipoles)
+        multipoles = self._multipoles = options.MULTIPOLES.checked(asked.multipoles)
         corrected = options.CORRECTED.checked(asked.corrected)
         states = _distinct_levels_of_one_system(states, self.resolve)
         self.system = states[0].system
@@ -157,11 +161,38 @@ class LineList(Result):
         """If the list has no line, how to ask for those that its levels have."""
         return None if self.lines else hint_at_multipoles(self.levels)
 
-    @property
+    @functools.cached_property
     def highest_temperature(self) -> float:
-        """In kelvin, up to which these levels give the partition function: those at the edge of the list then hold 1 %
-        of the population. The edge is the highest L, and the highest root of a symmetry that has several."""
-        return partition.highest_temperature(self.levels, [self._height(level) for level in self.levels])
+        """In kelvin, up to which the partition and cooling functions hold.
+
+        For a whole spectrum, the levels that the list leaves out would add 1 % there. For ordinary states, those at the
+        edge of the list then hold 1 % of the population. The edge is the highest L, and the highest root of a symmetry
+        that has several."""
+        rovibrational = [level for level in self.levels if isinstance(level, RovibrationalLevel)]
+        if rovibrational:
+            return partition.limit_of_whole_spectrum(rovibrational, self._multipoles if self.lines else ())
+        states = [level for level in self.levels if isinstance(level, State)]
+        return partition.limit_of_states(states, [self._height(state) for state in states])
+
+    def partition_function(self, temperature: ArrayLike) -> float | Reals:
+        """Q = Σ g exp(−E / kT) at a temperature in kelvin, or at an array of them.
+
+        g holds all spin weights, and E counts from the list's lowest level. It warns above `highest_temperature`."""
+        temperatures = checked_temperatures(temperature)
+        values = self.gas.partition_function(temperatures)
+        self.warn_if_too_hot(temperatures.max(initial=0))
+        return values if values.ndim else float(values)
+
+    def cooling_function(self, temperature: ArrayLike) -> float | Reals:
+        """What the lines radiate in thermal equilibrium, in erg s⁻¹ sr⁻¹ a molecule, as ExoMol has it.
+
+        It takes temperatures and warns as `partition_function` does."""
+        temperatures = checked_temperatures(temperature)
+        values = self.gas.cooling_function(temperatures)
+        self.warn_if_too_hot(temperatures.max(initial=0))
+        if self.hint:
+            warnings.warn(f"the cooling function is zero, since {self.hint}", EcgWarning, stacklevel=2)
+        return values if values.ndim else float(values)
 
     def __getitem__(self, name: str) -> AnyLevel:
         named = {state.name: state for state in self._all_states}
@@ -218,6 +249,10 @@ class LineList(Result):
         self._warn_of_guessed_spins()
         levels, lines = self._exomol_records()
         temperature = self.highest_temperature
+        partition_function = self.gas.partition_function(exomol.TEMPERATURES)
+        whole = None
+        if self._is_whole_spectrum:
+            whole = exomol.WholeSpectrum(self.gas.cooling_function(exomol.TEMPERATURES), self.notes)
 
         def write() -> bytes:
             definition = exomol.write(
@@ -227,8 +262,10 @@ class LineList(Result):
                 levels=levels,
                 lines=lines,
                 temperature=temperature,
+                partition_function=partition_function,
                 kind=self.energies,
                 hyperfine=self.resolve == "hyperfine",
+                whole=whole,
             )
             return bytes(definition)
 
@@ -247,11 +284,20 @@ class LineList(Result):
                 root=level.root,
                 spins=[spin for _, spin in sector.spins],
             )
+            if isinstance(level, RovibrationalLevel):
+                records[level] = records[level]._replace(term=level.term, uncertainty=self._uncertainty(level))
         if self.resolve is not None:
             return self._resolved.for_exomol(records)
         numbers = {level: number for number, level in enumerate(self.levels, 1)}
         lines = [exomol.TransitionRecord(numbers[x.upper], numbers[x.lower], x.einstein_a) for x in self.lines]
         return list(records.values()), lines
+
+    def _uncertainty(self, level: AnyLevel) -> float:
+        """Of its height against nature's, in cm⁻¹. Without corrections that lacks the order α²."""
+        if level is self.levels[0]:
+            return 0.0
+        left_out = 0.0 if self._corrections else units.FINE_STRUCTURE**2 * self._height(level)
+        return units.convert(math.hypot(self._height_error(level), left_out), "cm-1")
 
     def _warn_of_guessed_spins(self) -> None:
         for particle in ecgpack.with_guessed_spin(self.system):
@@ -263,6 +309,24 @@ class LineList(Result):
             )
 
     # For the other parts of the package.
+
+    @functools.cached_property
+    def gas(self) -> Gas:
+        if not self.levels:
+            raise EcgError("none of these states is bound, so they make no gas; give a state below its threshold")
+        return Gas(*self._exomol_records())
+
+    def warn_if_too_hot(self, temperature: float) -> None:
+        limit = self.highest_temperature
+        if temperature <= limit:
+            return
+        reach = f"only up to {limit:.4g} K" if limit else "at no temperature"
+        message = f"this list gives a gas's populations {reach}, and at {temperature:g} K it lacks levels that matter"
+        if self._is_whole_spectrum:
+            message += ": those that J or below left out, or else those behind the centrifugal barrier"
+        else:
+            message += "; add the missing L and higher roots"
+        warnings.warn(message, EcgWarning, stacklevel=3)
 
     def level_table(self) -> Table:
         shown = self._all_states

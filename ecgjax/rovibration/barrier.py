@@ -1,0 +1,49 @@
+"""A semiclassical count of the levels above the threshold that only the centrifugal barrier holds.
+
+They are not computed, and this tells at which temperature they would matter.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Reals
+from .molecule import Molecule
+from .well import Well
+
+_SLICES = 8  # of the energies behind one barrier
+
+
+class HeldLevels(NamedTuple):
+    """How many levels of one J lie about one energy. The `number` need not be whole."""
+
+    J: int
+    energy: float
+    number: float
+
+
+def behind_the_barrier(molecule: Molecule, well: Well) -> list[HeldLevels]:
+    mass = molecule.reduced_mass
+    found = []
+    for J in itertools.count(1):
+        curve = well.energies + J * (J + 1) / (2 * mass * well.lengths**2)
+        rising = np.flatnonzero(np.diff(curve) > 0)
+        if not len(rising):
+            break
+        summit = rising[0] + curve[rising[0] :].argmax()
+        bottom = curve[rising[0]]
+        if curve[summit] <= well.threshold or not molecule.has_levels(J):
+            continue
+        edges = np.linspace(max(bottom, well.threshold), curve[summit], _SLICES + 1)
+        below = [_levels_below(edge, well.lengths[:summit], curve[:summit], mass) for edge in edges]
+        for energy, number in zip((edges[:-1] + edges[1:]) / 2, np.diff(below)):
+            found.append(HeldLevels(J, float(energy), float(number)))
+    return found
+
+
+def _levels_below(energy: float, lengths: Reals, curve: Reals, mass: float) -> float:
+    """∫ p dR / π."""
+    momentum = np.sqrt(2 * mass * np.maximum(energy - curve, 0))
+    return float(np.trapezoid(momentum, lengths) / math.pi)
