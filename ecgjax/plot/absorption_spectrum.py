@@ -35,6 +35,7 @@ def absorption(
     width: float | None = None,
     between: tuple[float, float] | None = None,
     unit: str = "cm-1",
+    scale: str = "log",
     ax: "Axes | None" = None,
     size: Size = None,
 ) -> "Figure":
@@ -42,8 +43,10 @@ def absorption(
 
     Each line is a Gaussian, whose full `width` at half its height is by default 1/2000 of the range shown. That range
     is `between` two positions, or else takes in all lines that show. Both are in `unit`, which is one of energy.
+    `scale` is "log" or "linear".
     """
     unit = choice(unit, units.ENERGIES, "unit")
+    scale = choice(scale, ("log", "linear"), "scale")
     temperature = positive(temperature, "temperature")
     width = None if width is None else positive(width, "width")
     window = None if between is None else _window(between)
@@ -79,7 +82,8 @@ def absorption(
     # A second spectrum in the same axes must not hide the first.
     peak = max(float(np.max(curve.get_ydata())) for curve in axes.lines)
     right = high if window or len(axes.lines) == 1 else max(high, axes.get_xlim()[1])
-    axes.set(yscale="log", xlim=(low, right), ylim=(peak * 10.0**-_DECADES, 3 * peak))
+    heights = (peak * 10.0**-_DECADES, 3 * peak) if scale == "log" else (0, 1.05 * peak)
+    axes.set(yscale=scale, xlim=(low, right), ylim=heights)
     axes.set(xlabel=position_label(unit), ylabel=axis_label(r"cross section $\sigma$", r"$\mathrm{cm}^2$ / molecule"))
     axes.ticklabel_format(axis="x", useOffset=False)
     legend_above(axes, columns=2)
@@ -104,4 +108,4 @@ def _broadened(positions: Reals, areas: Reals, width: float) -> tuple[Reals, Rea
     reached, slots = np.unique(places.ravel(), return_inverse=True)
     summed = np.zeros(len(reached))
     np.add.at(summed, slots, (areas[:, None] * profiles).ravel())
-    return reached * step, summed
+    return (reached * step).astype(float), summed

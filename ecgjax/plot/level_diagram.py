@@ -1,13 +1,17 @@
 """The diagram of levels, with the lines between them."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from .. import units
 from ..core.errors import choice
 from ..formats.text import PathLike
+from ..rovibration.level import RovibrationalLevel
 from ..spectra.level_kinds import AnyLevel
 from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
@@ -16,11 +20,15 @@ from .figures import Size, figure_with_axes, finished
 from .style import ABOVE, SMALL_FONT, axis_label, legend_above, literal
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
 
 _SMALL_DIAGRAM = 8  # levels; a larger one has no room for forbidden lines, or for a molecule's whole labels
+_CROWDED = 40  # levels of a whole spectrum; more have no room for a label each, or for all lines
+_LABEL_HEIGHT = 0.03  # as a share of the diagram's
+_LABEL_WIDTH = 0.11  # as a share of the columns'
+_MOST_TICKS = 9
 _HALF_WIDTH = 0.25  # of a level, in columns
 _MOST_OPAQUE_LINES = 6  # more are drawn ever fainter
 _FAINTEST = 0.35
@@ -54,29 +62,62 @@ def levels(
 ) -> "Figure":
     """Levels in a column for each symmetry; if `relative`, above the lowest one.
 
-    Allowed lines are solid. In a small diagram, forbidden ones are dotted.
+    Allowed lines are solid. In a small diagram, forbidden ones are dotted. A whole spectrum of many levels has a column
+    for each J, and shows the fastest decay of each level.
     """
     listing = states if isinstance(states, LineList) else LineList(states)
     unit = choice(unit, units.ENERGIES, "unit")
     figure, axes = figure_with_axes(path, ax, size)
     everything = [*listing.levels, *listing.unbound]
-    columns = sorted({_column(state) for state in everything})
     zero = listing.energy(everything[0]) if relative else 0.0
-    spots = {}
-    for state in everything:
-        energy = units.convert(listing.energy(state) - zero, unit)
-        spots[state] = _Spot(columns.index(_column(state)), energy)
+    energies = {state: units.convert(listing.energy(state) - zero, unit) for state in everything}
+    is_crowded = len(everything) > _CROWDED and isinstance(everything[0], RovibrationalLevel)
+    draw = _draw_whole_spectrum if is_crowded else _draw_by_symmetry
+    legend = draw(axes, listing, energies)
 
-    legend = _draw_levels(axes, spots, listing.unbound)
-    legend |= _draw_links(axes, _allowed_links(listing) + _forbidden_links(listing), spots)
-
-    axes.set_xticks(range(len(columns)), [heading for _, heading in columns])
-    axes.set(ylabel=axis_label("$E - E_0$" if relative else "$E$", unit), xlim=(-0.5, len(columns) - 0.5))
+    axes.set_ylabel(axis_label("$E - E_0$" if relative else "$E$", unit))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.margins(y=0.08)
     is_wide = figure.get_figwidth() > _NARROW_FIGURE
     legend_above(axes, columns=3 if is_wide else 2, handles=list(legend.values()), labels=list(legend))
     return finished(figure, path)
+
+
+def _draw_by_symmetry(axes: "Axes", listing: LineList, energies: dict[AnyLevel, float]) -> dict[str, "Artist"]:
+    """Returns the entries for the legend, as all that draw here do."""
+    columns = sorted({_column(state) for state in energies})
+    spots = {state: _Spot(columns.index(_column(state)), energy) for state, energy in energies.items()}
+    legend = _draw_levels(axes, spots, listing.unbound)
+    legend |= _draw_links(axes, _allowed_links(listing) + _forbidden_links(listing), spots)
+    axes.set_xticks(range(len(columns)), [heading for _, heading in columns])
+    axes.set_xlim(-0.5, len(columns) - 0.5)
+    return legend
+
+
+def _draw_whole_spectrum(axes: "Axes", listing: LineList, energies: dict[AnyLevel, float]) -> dict[str, "Artist"]:
+    momenta = np.array([level.L for level in energies])
+    bars = axes.hlines(list(energies.values()), momenta - _HALF_WIDTH, momenta + _HALF_WIDTH, "k", lw=1, zorder=3)
+    spots = {level: _Spot(level.L, energy) for level, energy in energies.items()}
+    links = _draw_links(axes, _fastest_decays(listing), spots)
+
+    # Each v is named in the first column, as far as the labels do not collide.
+    room = _LABEL_HEIGHT * (max(energies.values()) - min(energies.values()))
+    first = momenta.min()
+    last_labelled = -math.inf
+    for level, (column, energy) in spots.items():
+        if column == first and energy > last_labelled + room:
+            axes.text(first - 0.5, energy, f"$v={level.root}$", fontsize=SMALL_FONT, ha="right", va="center")
+            last_labelled = energy
+    width = np.ptp(momenta) + 1
+    axes.set(xlabel="$J$", xlim=(first - 0.5 - _LABEL_WIDTH * width, momenta.max() + 0.5))
+    axes.set_xticks(range(first, momenta.max() + 1, math.ceil(width / _MOST_TICKS)))
+    return {"level": bars, **links}
+
+
+def _fastest_decays(listing: LineList) -> list[_Link]:
+    by_rising_rate = sorted(listing.lines, key=lambda line: line.einstein_a)
+    fastest = {line.upper: line for line in by_rising_rate}.values()
+    return [_Link(line.upper, line.lower, f"fastest decay, {line.multipole}", "-", _FAINTEST) for line in fastest]
 
 
 def _column(state: AnyLevel) -> tuple[int, str]:
@@ -91,9 +132,8 @@ def _column(state: AnyLevel) -> tuple[int, str]:
     return state.L, "\n".join(heading)
 
 
-def _draw_levels(axes: "Axes", spots: dict[AnyLevel, _Spot], unbound: Sequence[AnyLevel]) -> dict[str, "Line2D"]:
-    """Returns their entries for the legend."""
-    legend = {}
+def _draw_levels(axes: "Axes", spots: dict[AnyLevel, _Spot], unbound: Sequence[AnyLevel]) -> dict[str, "Artist"]:
+    legend: dict[str, Artist] = {}
     for state, (column, energy) in spots.items():
         left = column - _HALF_WIDTH
         right = column + _HALF_WIDTH
@@ -130,10 +170,10 @@ def _forbidden_links(listing: LineList) -> list[_Link]:
     return links
 
 
-def _draw_links(axes: "Axes", links: list[_Link], spots: dict[AnyLevel, _Spot]) -> dict[str, "Line2D"]:
-    """Each kind has a colour. Returns their entries for the legend."""
+def _draw_links(axes: "Axes", links: list[_Link], spots: dict[AnyLevel, _Spot]) -> dict[str, "Artist"]:
+    """Each kind has a colour."""
     kinds = list(dict.fromkeys(link.kind for link in links))
-    legend = {}
+    legend: dict[str, Artist] = {}
     for link in links:
         start = spots[link.start]
         end = spots[link.end]

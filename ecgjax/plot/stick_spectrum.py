@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BRANCHES = {-2: "O", -1: "P", 0: "Q", 1: "R", 2: "S"}  # by the step of L
+_MOST_STICKS = 500  # more would merge into one area, so only their tips are drawn
+_MARKERS = "os^vD"  # one for each branch
 _MOST_LABELS = 8
 _LABEL_WIDTH = 0.035  # as a share of the spectrum's width
 _HEADROOM = 0.45  # for the labels, as a share of the sticks' height on the logarithmic axis
@@ -45,6 +47,7 @@ def sticks(
     """The oscillator strength of each line against its position, in a unit of energy or in "nm".
 
     The strongest lines are labelled, as far as the labels do not collide. A resolved list shows its components.
+    Of more than 500 lines only the tips are drawn.
     """
     unit = choice(unit, (*units.ENERGIES, "nm"), "unit")
     listing = states if isinstance(states, LineList) else LineList(states)
@@ -62,15 +65,12 @@ def sticks(
 
     for k, step in enumerate(sorted(set(steps.tolist()), reverse=True)):
         in_branch = steps == step
-        axes.vlines(
-            positions[in_branch],
-            bottom,
-            strengths[in_branch],
-            colors=f"C{k}",
-            linestyle=dashes(k),
-            label=_branch_label(step),
-            lw=1,
-        )
+        x, y = positions[in_branch], strengths[in_branch]
+        label = _branch_label(step)
+        if len(drawn) > _MOST_STICKS:
+            axes.scatter(x, y, s=3, color=f"C{k}", marker=_MARKERS[k], linewidths=0, label=label)
+        else:
+            axes.vlines(x, bottom, y, colors=f"C{k}", linestyle=dashes(k), label=label, lw=1)
     for k in _labelled(positions, strengths):
         tip = (positions[k], strengths[k])
         axes.annotate(drawn[k].name, tip, ABOVE, textcoords="offset points", fontsize=7, rotation=90, ha="center")
@@ -78,7 +78,7 @@ def sticks(
     axes.set(xlabel=position_label(unit), ylabel="oscillator strength $f$", yscale="log")
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.set_ylim(bottom, top)
-    legend_above(axes, columns=3)
+    legend_above(axes, columns=3, markerscale=3)
     return finished(figure, path)
 
 

@@ -25,7 +25,7 @@ class Gas:
     def __init__(self, levels: Sequence[StateRecord], lines: Sequence[TransitionRecord]) -> None:
         heights = np.array([level.wavenumber for level in levels])
         self._in_kelvin = heights * _KELVIN
-        self._degeneracies = np.array([level.degeneracy for level in levels], dtype=float)
+        self._degeneracies: Reals = np.array([level.degeneracy for level in levels], dtype=float)
         self._upper = np.array([line.upper - 1 for line in lines], dtype=int)
         self._lower = np.array([line.lower - 1 for line in lines], dtype=int)
         self._weighted_rates = self._degeneracies[self._upper] * [line.einstein_a for line in lines]
