@@ -9,6 +9,7 @@ from .. import units
 from ..core.errors import EcgError, choice, listed
 from ..formats.text import PathLike
 from ..properties.expectation import distinct_pairs, pair_distribution, pair_values
+from ..spectra.level_kinds import AnyLevel
 from ..states.state import State, require_state
 from .figures import Size, figure_with_axes, figure_with_panels, finished
 from .style import SMALL_FONT, axis_label, dashes, literal
@@ -33,7 +34,7 @@ def convergence(
     size: Size = None,
 ) -> "Figure":
     """The energy above its estimated limit, against the size of the basis and, with room for two axes, the time."""
-    given = [states] if isinstance(states, State) else listed(states, "states")
+    given = [states] if isinstance(states, AnyLevel) else listed(states, "states")
     chosen = [require_state(state, "each state") for state in given]
     unit = choice(unit, units.ENERGIES, "unit")
     for state in chosen:

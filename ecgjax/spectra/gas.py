@@ -37,7 +37,8 @@ class Gas:
     def cooling_function(self, temperatures: Reals) -> Reals:
         """In erg s⁻¹ sr⁻¹ a molecule."""
         of_lines = self._weighted_rates * self.wavenumbers * _ERG
-        of_levels = np.bincount(self._upper, of_lines, minlength=len(self._in_kelvin))
+        of_levels = np.zeros(len(self._in_kelvin))
+        np.add.at(of_levels, self._upper, of_lines)
         radiated = boltzmann_sum(of_levels, self._in_kelvin, temperatures)
         return radiated / (4 * math.pi * self.partition_function(temperatures))
 
