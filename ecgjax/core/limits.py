@@ -3,6 +3,7 @@
 PARTICLES = 7
 PERMUTATIONS = 720  # of identical particles
 SIZE = 20_000  # functions of a basis
+FEWEST_FACTORS = 8  # of a whole spectrum; fewer may not part the atoms, and then bind levels without end
 K = 60
 L = 40
 J = 1000  # of a whole spectrum

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ..core import stops
+from ..core import limits, stops
 from ..core.errors import EcgError, located
 from ..device.processes import on_leader
 from ..formats import basis_file, factor_sets
@@ -52,7 +52,11 @@ def optimised(molecule: Molecule, plan: Record, run: Run) -> Record:
 
     size = final_size(plan)
     settings = DriverSettings(
-        highest_K=0, seed=plan.settings["seed"], label="factors", save=save if checkpoint else None
+        highest_K=0,
+        seed=plan.settings["seed"],
+        label="factors",
+        save=save if checkpoint else None,
+        fewest=limits.FEWEST_FACTORS,
     )
     record = optimise(ladder.curve(molecule, size), ladder.stages(start_size_of(plan), size), plan, settings, run)
     save(record)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .. import units
-from ..core import stops
+from ..core import limits, stops
 from ..core.errors import EcgError, EcgWarning
 from ..core.results import Result
 from ..core.tables import Json, Table
@@ -156,6 +156,8 @@ def checked_plan(request: LevelRequest, run: Run) -> Record:
     if request.momenta is not None and not any(map(molecule.has_levels, request.momenta)):
         raise EcgError("the spins of these nuclei allow only every second J, and none of those that were asked for")
     plan = planned_factors(molecule, request.size, request.seed, request.start, run)
+    if final_size(plan) < limits.FEWEST_FACTORS:
+        raise EcgError(f"{final_size(plan)} factors are too few; give a size of {limits.FEWEST_FACTORS} or more")
     require_room(molecule, final_size(plan))
     return plan
 

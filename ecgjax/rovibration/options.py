@@ -8,7 +8,6 @@ from ..core.errors import EcgError, integer, number, shown
 from ..core.options import Flag, Option, path_or_name, whole_number
 from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
 
-_FEWEST_FACTORS = 8
 _RANGE = re.compile(r"\s*(\d+)\s*(?:\.\.|-|–|to)\s*(\d+)\s*")
 
 
@@ -42,7 +41,9 @@ def _height(given: object, spelling: str) -> float:
 
 MOMENTA = Option("J", _momenta, Flag("--J", "only these rotational numbers, such as 0 2 or 0..8", words="+"))
 BELOW = Option("below", _height, Flag("--below", "only levels up to this height above the lowest, in --unit"))
-FACTORS = Option("size", whole_number(_FEWEST_FACTORS, limits.SIZE), Flag("--size", "the number of electronic factors"))
+FACTORS = Option(
+    "size", whole_number(limits.FEWEST_FACTORS, limits.SIZE), Flag("--size", "the number of electronic factors")
+)
 FACTOR_START = Option(
     "start", path_or_name, Flag("--start", "factors to go on from: a folder, a file, or a shipped set")
 )

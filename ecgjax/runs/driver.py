@@ -41,7 +41,8 @@ _ATTEMPTS = 3  # at a move that meets numerical faults
 class DriverSettings:
     """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them.
 
-    A run ends as "lost" after a stage whose record `is_lost`.
+    A run ends as "lost" after a stage whose record `is_lost`. It neither stops nor saves with fewer functions than
+    `fewest`.
     """
 
     highest_K: int
@@ -50,6 +51,7 @@ class DriverSettings:
     label: str | None = None
     save: Callable[[Record, tuple[float, ...]], None] | None = None
     is_lost: Callable[[Record], bool] | None = None
+    fewest: int = 1
 
 
 def placeholder(sector: Sector) -> Basis:
@@ -251,7 +253,7 @@ class _Driver:
         record, _, functions, best = self.now
         if functions is None or best is None:
             return False
-        return best.size > record.root
+        return best.size > record.root and best.size >= self.options.fewest
 
     def _converged(self) -> bool:
         if self.options.tolerance is None:
