@@ -20,6 +20,8 @@ from ..states.state import State, state_table
 AFTER_CTRL_C = 128 + signal.SIGINT
 AFTER_SIGTERM = 128 + signal.SIGTERM
 
+TOO_LATE_TO_CORRECT = "time_limit is up, so the lines are not corrected; run the same command to go on"
+
 _EXOMOL_SUFFIXES = (".def", ".states", ".trans", ".pf", ".def.json")
 
 

@@ -30,7 +30,15 @@ from ..system.levels import Level
 from ..system.moments import moments_of
 from ..system.symmetry import NoChargeParity
 from . import flags
-from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report, exomol_note, report_of, say_that_it_stopped
+from .report import (
+    AFTER_CTRL_C,
+    AFTER_SIGTERM,
+    TOO_LATE_TO_CORRECT,
+    Report,
+    exomol_note,
+    report_of,
+    say_that_it_stopped,
+)
 from .whole_spectrum import with_whole_spectrum
 
 _ONLY_WEAK_LINES = 'these states have only E2 or M1 lines; list one in [[transitions]], with multipole = "E2" or "M1"'
@@ -130,8 +138,7 @@ def _stopped(states: Sequence[State], got_sigterm: bool, run: Run) -> Report:
 def _finished(job: Job, tasks: Sequence[Task], states: list[State], measurements: _Measurements, run: Run) -> Report:
     """`states` are those that the job names, and then those of its spectrum."""
     if measurements.lack_corrections:
-        late = "time_limit is up, so the lines are not corrected; run the same command to go on"
-        warnings.warn(late, EcgWarning, stacklevel=2)
+        warnings.warn(TOO_LATE_TO_CORRECT, EcgWarning, stacklevel=2)
         job = job._replace(corrected=False)
     named = {state.name: state for state in states}
     _warn_of_larger_bases(tasks, named)

@@ -1,5 +1,6 @@
 """A job's whole spectrum: its work, its files and its part of the report."""
 
+import time
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,15 +10,25 @@ from ..core import stops
 from ..core.errors import EcgWarning
 from ..core.tables import Json, Table
 from ..device.backends import backend
+from ..energy_corrections.corrections import corrections_of
 from ..formats import factor_sets
 from ..formats.record import Record
 from ..jobs.job_file import Job
 from ..jobs.whole_spectrum import WholeSpectrumEntry
 from ..rovibration.levels import RovibrationalLevels, factors_for, levels_from
 from ..runs.run import Run
+from ..runs.signals import suppress_timeout
 from ..spectra.line_list import LineList, LineOptions
 from ..states.state import masses_entry
-from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report, exomol_files, exomol_note, say_that_it_stopped
+from .report import (
+    AFTER_CTRL_C,
+    AFTER_SIGTERM,
+    TOO_LATE_TO_CORRECT,
+    Report,
+    exomol_files,
+    exomol_note,
+    say_that_it_stopped,
+)
 
 _KEY = "whole_spectrum"  # in JSON
 _NOTHING_WRITTEN = "--out DIR writes all levels and lines, as CSV and for ExoMol"
@@ -25,6 +36,7 @@ _NOTHING_WRITTEN = "--out DIR writes all levels and lines, as CSV and for ExoMol
 
 def with_whole_spectrum(report: Report, job: Job, entry: WholeSpectrumEntry, run: Run) -> Report:
     """A signal during the optimisation ends the command, since the levels would take long and replace good files."""
+    began = time.monotonic()
     with run.signals.deferred():
         factors = factors_for(entry.request, run)
         by_signal = run.reason_to_stop()
@@ -32,9 +44,12 @@ def with_whole_spectrum(report: Report, job: Job, entry: WholeSpectrumEntry, run
     if by_signal:
         return _stopped(report, job, factors, by_signal, run)
     _warn_of_another_size(factors, entry.request.size, run)
+    limit = entry.request.time_limit
+    time_left = None if limit is None else limit - (time.monotonic() - began)
     levels = levels_from(factors, entry.request, run)
+    corrected = job.corrected and _has_corrections_in_time(levels, job, run.limited_to(time_left))
     multipoles = entry.multipoles_among(levels)
-    listing = LineList.within(levels, LineOptions(multipoles, corrected=job.corrected, radii=job.radii), run)
+    listing = LineList.within(levels, LineOptions(multipoles, corrected=corrected, radii=job.radii), run)
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     written = [] if run.folder is None else _saved(listing, run.folder)
@@ -57,6 +72,15 @@ def _warn_of_another_size(factors: Record, wanted: int | None, run: Run) -> None
         warnings.warn(f"{message}. Run the same command to go on" if can_go_on else message, EcgWarning, stacklevel=2)
     elif wanted is not None and size > wanted:
         warnings.warn(f"kept the {size} stored factors, which are more than {wanted}", EcgWarning, stacklevel=2)
+
+
+def _has_corrections_in_time(levels: RovibrationalLevels, job: Job, run: Run) -> bool:
+    """All levels share that work, and keep it for their lines."""
+    with suppress_timeout() as attempt:
+        corrections_of(levels[0], job.radii, run)
+    if attempt.timed_out:
+        warnings.warn(TOO_LATE_TO_CORRECT, EcgWarning, stacklevel=2)
+    return not attempt.timed_out
 
 
 def _saved(listing: LineList, folder: Path) -> list[str]:

@@ -16,7 +16,8 @@ from ecgjax.formats.locking import locked
 from ecgjax.jobs.job_file import read_job
 from ecgjax.jobs.whole_spectrum import whole_spectrum_entry
 from ecgjax.optimize.curve import Curve
-from ecgjax.rovibration.levels import level_request
+from ecgjax.rovibration.levels import factors_for, level_request
+from ecgjax.runs.run import Run
 
 HD_PLUS = ["HD+", "--mass", "p=1836.15267261", "--mass", "d=3670.4829652"]
 HD_PLUS_TABLE = '[system]\nname = "HD+"\nmasses = { p = 1836.15267261, d = 3670.4829652 }\n'
@@ -109,11 +110,35 @@ def test_a_smaller_size_keeps_the_stored_factors(hd_plus_levels, known_levels, s
     assert "centrifugal barrier" in out and "partition function up to" in out and len(out.splitlines()) < 50
 
 
-def test_a_time_limit_leaves_a_list_and_a_run_that_goes_on(hd_plus_levels, known_levels, start):
+def test_a_time_limit_leaves_a_list_and_a_run_that_goes_on(hd_plus_levels, known_levels, start, monkeypatch):
     known_levels(hd_plus_levels)
-    report = cli_json("spectrum", *HD_PLUS, "--size", 17, "--time-limit", 1e-6, "--J", 0, 1, "--out", start)
+    monkeypatch.setattr(hd_plus_levels[0].solution, "remembered", {})  # other tests may have left corrections there
+    words = ["--size", 17, "--time-limit", 1e-6, "--J", 0, 1, "--corrected"]
+    report = cli_json("spectrum", *HD_PLUS, *words, "--out", start)
     assert report["whole_spectrum"]["stopped"] == "time" and report["transitions"]
     assert "Run the same command to go on" in report["warnings"][0] and "resume" in stored(start)
+    assert "not corrected" in report["warnings"][1] and report["transitions"][0]["energies"] == "non-relativistic"
+
+
+@pytest.mark.slow
+def test_a_corrected_list_is_that_of_python(hd_plus_levels, start):
+    report = cli_json("spectrum", *HD_PLUS, "--J", 0, 1, "--below", 0.01, "--corrected", "--out", start)
+    expected = ecg.corrections(hd_plus_levels[0], progress=False).corrected_energy
+    assert report["states"]["X_v0_J0"]["corrected_energy"] == approx(expected, abs=1e-10)
+    assert {line["energies"] for line in report["transitions"]} == {"corrected"}
+
+
+def test_the_shortest_time_limit_leaves_enough_factors_to_part_the_atoms():
+    """A single random one has a threshold above zero, and levels that take many minutes."""
+    factors = factors_for(level_request("HD+", size=16, time_limit=1e-6), Run(progress=False))
+    assert factors.stopped == "time" and len(factors.basis) >= 8
+    assert factors.history[-1].energies[-1] == approx(-0.5, abs=0.01)
+
+
+def test_a_start_of_too_few_factors_is_refused(no_work, start):
+    content = stored(start)
+    written(start / "factors_X.json", json.dumps(content | {"functions": content["functions"][:1]}))
+    assert "too few" in cli("spectrum", "HD+", "--start", start)[2]
 
 
 @pytest.mark.parametrize(("number", "reason"), [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "terminated")])
