@@ -47,8 +47,9 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path):
+def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path, monkeypatch):
     """Each block runs, and prints each bold number of the text that follows it, rounded as that is."""
+    monkeypatch.chdir(tmp_path)
     parts = re.split(
         r"```(sh|python)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), flags=re.DOTALL
     )
@@ -76,7 +77,7 @@ def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path):
             unit = 10.0 ** (-len(stated.split(".")[1]) if "." in stated else len(stated) - len(stated.rstrip("0")))
             assert any(abs(number - float(stated)) <= 0.6 * unit for number in printed), (stated, output)
             checked += 1
-    assert checked == 7
+    assert checked == 8
 
 
 def test_the_reference_is_up_to_date():

@@ -18,6 +18,7 @@ SMALL = {"size": 10, "steps": 10, "highest_L": 1}
         "own_optimiser",
         pytest.param("h2_infrared", marks=pytest.mark.slow),
         pytest.param("hd_plus_hyperfine", marks=pytest.mark.slow),
+        pytest.param("whole_spectrum", marks=pytest.mark.slow),
         pytest.param("helium_fano", marks=pytest.mark.slow),
     ],
 )
