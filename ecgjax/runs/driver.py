@@ -41,8 +41,8 @@ _ATTEMPTS = 3  # at a move that meets numerical faults
 class DriverSettings:
     """`label` names the progress bar. `save` gets each checkpoint, with the energies of its roots if it has them.
 
-    A run ends as "lost" after a stage whose record `is_lost`. It neither stops nor saves with fewer functions than
-    `fewest`.
+    A run ends as "lost" after a stage whose record `is_lost`. It neither stops nor saves until its start or a
+    finished stage has `fewest` functions.
     """
 
     highest_K: int
@@ -51,7 +51,7 @@ class DriverSettings:
     label: str | None = None
     save: Callable[[Record, tuple[float, ...]], None] | None = None
     is_lost: Callable[[Record], bool] | None = None
-    fewest: int = 1
+    fewest: int = 0
 
 
 def placeholder(sector: Sector) -> Basis:
@@ -250,10 +250,11 @@ class _Driver:
 
     def _has_state(self) -> bool:
         """Whether there is a basis to resume from, and the best one has enough functions for the root."""
-        record, _, functions, best = self.now
+        record, place, functions, best = self.now
         if functions is None or best is None:
             return False
-        return best.size > record.root and best.size >= self.options.fewest
+        refined = record.history[-1].size if record.history else place.start_size
+        return best.size > record.root and refined >= self.options.fewest
 
     def _converged(self) -> bool:
         if self.options.tolerance is None:

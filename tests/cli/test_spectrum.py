@@ -53,7 +53,8 @@ def stored(folder):
     return json.loads((folder / "factors_X.json").read_text())
 
 
-def test_the_command_reports_and_writes_what_python_gives(hd_plus_levels, start, tmp_path):
+def test_the_command_reports_and_writes_what_python_gives(hd_plus_levels, known_levels, start, tmp_path):
+    known_levels(hd_plus_levels)
     out = tmp_path / "out"
     report = cli_json("spectrum", *HD_PLUS, "--start", start, "--J", "0..2", "--below", 1, "--unit", "eV", "--out", out)
     low = [x for x in hd_plus_levels if x.J <= 2 and ecg.units.convert(x.energy - hd_plus_levels[0].energy, "eV") < 1]
