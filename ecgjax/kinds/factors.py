@@ -15,6 +15,7 @@ from .plain import Plain
 
 # The last pivot. A variable of 1 then moves a centre by its own width at a bond of one bohr.
 _LAST_PIVOT = 1.0
+_DISPLACEMENT = 0.03  # in such widths; small enough for a derivative, and large enough for rounding
 
 
 class SigmaFactor(Plain):
@@ -41,6 +42,16 @@ def widths_and_centres(factors: Functions) -> tuple[Reals, Reals]:
     last_row = np.asarray(factors.G)[:, -1, :-1, None]
     b = -np.linalg.solve(root.swapaxes(1, 2), last_row)[:, :, 0]
     return root @ root.swapaxes(1, 2), b
+
+
+def displaced(factors: Functions) -> Functions:
+    """Each Σ factor with each electron's centre moved a little. Beside it, that is the factor times the electron's
+    place along the axis."""
+    B, b = widths_and_centres(factors)
+    electrons = b.shape[1]
+    steps = _DISPLACEMENT / np.sqrt(np.einsum("fii->fi", B))
+    moved = b[:, None] + steps[:, None] * np.eye(electrons)
+    return sigma_factors(np.repeat(B, electrons, axis=0), moved.reshape(-1, electrons))
 
 
 def pi_partners(factors: Functions) -> Functions:

@@ -32,7 +32,7 @@ from .well import ElectronicProblem, Well, guard_of
 # These were chosen by trial on HD⁺.
 _SIGMA_ROUNDS = 8  # of Lanczos's method
 _PI_ROUNDS = 2
-_KEPT_PER_START = 1.3  # Σ functions
+_KEPT_PER_START = 2.5  # Σ functions; 1.3 would do for the energies, but leave the dipoles off by 6e-5
 _J = 10  # between the ends of most molecules' range
 _GUARDS = (1, 16, 256)  # the multiples of the usual guard that are tried
 

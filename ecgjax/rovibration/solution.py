@@ -9,6 +9,7 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..device.resources import quiet_blas, require_bytes
 from ..formats.record import Record
+from ..kinds.factors import displaced
 from ..kinds.functions import Functions, from_basis
 from ..optimize.selection import without_weakest
 from ..runs.run import Run
@@ -29,6 +30,7 @@ class _Fineness(NamedTuple):
 _FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5)
 _COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0)
 _PI_SHARE = 0.5  # Π factors, over Σ factors
+_DISPLACED_SHARE = 0.25
 _ERROR_OVER_CHANGE = 1.0
 _ROUNDING = 1e-13  # of an energy, as a share of it
 
@@ -66,7 +68,11 @@ class Solution:
     def _manifold(self, fineness: _Fineness, run: Run) -> Manifold:
         molecule = self.molecule
         size = fineness.factors * self.factors.size
-        of_sigma, of_pi = self._strongest(size, _PI_SHARE * size / molecule.electrons)
+        per_electron = size / molecule.electrons
+        of_sigma, of_pi, to_displace = self._strongest(size, _PI_SHARE * per_electron, _DISPLACED_SHARE * per_electron)
+        if molecule.images == 2:
+            # The unlike masses polarise the electrons along the bond, for which no factor was optimised.
+            of_sigma = of_sigma.join(displaced(to_displace))
         sigma = molecule.sigma(of_sigma)
         lengths = ladder.bond_lengths(molecule, self.factors.size)
         well = well_of(ElectronicProblem(sigma), lengths[0], lengths[-1])
@@ -90,5 +96,6 @@ class Solution:
 def require_room(molecule: Molecule, size: int) -> None:
     """The bands take nearly all the memory."""
     splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
-    bytes_at_size_one = _BANDS_HELD * splines * ORDER * molecule.images**2 * np.dtype(float).itemsize
+    held_over_size = 1 if molecule.images == 1 else 2 * (1 + _DISPLACED_SHARE)
+    bytes_at_size_one = _BANDS_HELD * splines * ORDER * held_over_size**2 * np.dtype(float).itemsize
     require_bytes(bytes_at_size_one, size, "factors")

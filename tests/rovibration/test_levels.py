@@ -1,0 +1,221 @@
+"""Whole spectra from a few factors, against published levels, ordinary states and dense linear algebra."""
+
+import csv
+import json
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import erf
+from support import ROOT, approx
+
+import ecgjax as ecg
+from ecgjax.formats import factor_sets
+from ecgjax.kinds.factors import sigma_factors, widths_and_centres
+from ecgjax.kinds.functions import from_basis
+from ecgjax.matrices.rows import moved_rows, padded
+from ecgjax.optimize.curve import Curve, Rung
+from ecgjax.rovibration import banded, ladder
+from ecgjax.rovibration.factors import optimised, planned_factors
+from ecgjax.rovibration.grid import grid_on
+from ecgjax.rovibration.molecule import Molecule
+from ecgjax.runs.run import Run
+
+# Karr and Hilico (2006), and Pachucki and Komasa, by (v, J).
+HD_PLUS = {(0, 0): -0.59789796860903, (1, 0): -0.58918182955696, (10, 0): -0.52923363556611, (0, 1): -0.597698128192}
+H2 = {(0, 0): -1.164025030883, (0, 1): -1.163485172314, (0, 10): -1.136546447404}
+
+
+def test_levels_lie_just_above_the_published_ones(hd_plus_levels, h2_levels):
+    for levels, published, limit in ((hd_plus_levels, HD_PLUS, 3e-5), (h2_levels, H2, 1.5e-3)):
+        for (v, J), energy in published.items():
+            level = levels.level(v, J)
+            assert 0 < level.energy - energy < min(limit, 2 * level.estimated_error)
+
+
+def test_rotation_includes_the_pi_admixture(hd_plus_levels):
+    """Without it, this interval would be 1e-7 hartree too wide."""
+    interval = hd_plus_levels.level(0, 1).energy - hd_plus_levels.level(0, 0).energy
+    assert interval == approx(HD_PLUS[0, 1] - HD_PLUS[0, 0], abs=2e-8)
+
+
+def test_quantum_numbers_and_weights(hd_plus_levels, h2_levels):
+    energies = [level.energy for level in hd_plus_levels]
+    assert energies == sorted(energies)
+    assert energies[-1] < hd_plus_levels.threshold
+    assert max(level.J for level in hd_plus_levels) == 41
+    assert [(x.degeneracy, x.parity) for x in hd_plus_levels[:2]] == [(12, 1), (36, -1)]
+    assert [(x.degeneracy, x.spins["p"], x.label) for x in h2_levels[:2]] == [
+        (1, 0, "X (v=0, J=0)"),
+        (9, 1, "X (v=0, J=1)"),
+    ]
+    with pytest.raises(ecg.EcgError, match="there v runs from 0 to"):
+        h2_levels.level(30, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [("D2", [6, 3]), ("para-H2", [1, None]), ("ortho-D2", [6, None]), ("He2+", [None, 2]), ("HeH+", [2, 2])],
+)
+def test_spin_weights_of_even_and_odd_J(name, weights):
+    molecule = Molecule(ecg.System(name))
+    assert [molecule.spin_weight(J) if molecule.has_levels(J) else None for J in (0, 1)] == weights
+
+
+def test_mass_sensitivities_against_an_ordinary_state(hd_plus_levels):
+    level = hd_plus_levels.level(0, 1)
+    for name, expected in ecg.load("HD+_v0_L1").mass_sensitivities.items():
+        found = level.mass_sensitivities[name]
+        assert found == approx(expected, rel=2e-3)
+        assert abs(found - expected) < 2 * level.mass_sensitivity_errors[name]
+
+
+def test_a_level_at_the_threshold_is_named(h2_levels):
+    doubtful = [x for x in h2_levels if h2_levels.threshold - x.energy < x.estimated_error]
+    assert doubtful
+    assert f"(v={min(doubtful, key=lambda x: (x.J, x.v)).v}, J={min(x.J for x in doubtful)})" in h2_levels.notes[1]
+
+
+def test_the_gradient_of_the_curve_against_a_difference(h2_levels):
+    solution = h2_levels[0].solution
+    curve, factors = ladder.curve(solution.molecule, 24), solution.factors.take(slice(12))
+    start = curve.evaluate(factors)
+    direction = np.random.default_rng(0).normal(size=(padded(factors).size, curve.layout.variables))
+    ahead, behind = (moved_rows(curve.layout, padded(factors), step * direction)[1] for step in (1e-6, -1e-6))
+    difference = curve.step(ahead, start, start.value - 0.01).value - curve.step(behind, start, start.value - 0.01).value
+    assert float((curve.gradient(start) * (ahead - behind)[:, :-1])[:12].sum()) == approx(difference, rel=1e-5)
+
+
+def test_one_factor_between_clamped_nuclei_has_its_closed_form():
+    B, R = 0.8, 2.0
+    sector = Molecule(ecg.System("H2+")).clamped
+    (energy,) = Curve([Rung(sector, R)]).evaluate(sigma_factors(np.array([[[B]]]), np.array([[0.5]]))).energies
+    assert energy == approx(0.75 * B - 2 * erf(np.sqrt(B) * R / 2) / (R / 2) + 1 / R, rel=1e-13)
+
+
+def test_the_nuclei_keep_their_factors_when_the_lighter_has_the_greater_charge():
+    factors = sigma_factors(np.array([np.eye(2)]), np.array([[0.0, 0.1]]))
+    for name, centres in (("4HeH+", [0, 0.1]), ("3HeT+", [1, 0.9])):
+        _, b = widths_and_centres(Molecule(ecg.System(name)).sigma(factors).functions)
+        assert b[0] == approx(centres, abs=1e-14)
+
+
+def test_factors_are_resumed_extended_and_never_cut(tmp_path):
+    molecule, run = Molecule(ecg.System("H2+")), Run(progress=False, folder=tmp_path)
+
+    def factors(size, own_run=run):
+        return optimised(molecule, planned_factors(molecule, size, 0, None, own_run), own_run)
+
+    stopped = factors(10, run.limited_to(1e-9))
+    assert stopped.stopped == "time"
+    assert len(stopped.basis) < 10
+    resumed = factors(None)
+    assert (resumed.basis.A == factors(10, Run(progress=False)).basis.A).all()
+    assert (factors(8).basis.A == resumed.basis.A).all()
+    extended = factors(14)
+    assert len(extended.basis) == 14
+    assert sum(extended.history[-1].energies) < sum(resumed.history[-1].energies)
+    assert json.loads((tmp_path / "factors_X.json").read_text())["version"] == 3
+    with pytest.raises(ecg.EcgError, match="give it as start of rovibrational_levels"):
+        ecg.load(tmp_path / "factors_X.json")
+    with pytest.raises(ecg.EcgError, match="Nothing was overwritten"):
+        ecg.rovibrational_levels("H2", folder=tmp_path)
+
+
+def test_saved_factors_give_the_same_levels_and_a_choice_of_them(h2_levels, tmp_path):
+    h2_levels.save(tmp_path)
+    chosen = ecg.rovibrational_levels(
+        h2_levels[0].system, start=tmp_path, J=[1, 3], below=5000, unit="cm-1", progress=False
+    )
+    assert [(x.v, x.J) for x in chosen] == [(0, 1), (0, 3), (1, 1), (1, 3)]
+    assert [x.energy for x in chosen] == approx([h2_levels.level(x.v, x.J).energy for x in chosen], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "R", "published", "limit"),
+    [("H2+", 2.0, -0.6026342144949, 1e-10), ("H2", 1.4, -1.1744757142204, 2e-8)],  # from memory
+)
+def test_the_shipped_factors_between_clamped_nuclei(name, R, published, limit):
+    record = factor_sets.read(factor_sets.find(name))
+    (energy,) = Curve([Rung(record.sector, R)]).evaluate(from_basis(record.sector.system, record.basis)).energies
+    assert 0 < energy - published < limit
+
+
+def test_the_splines_integrate_what_they_should():
+    grid = grid_on(np.geomspace(0.5, 9, 14))
+    # A sum of all splines is 1 but for the two at the ends, so away from those it gives ∫ R² dR, and has no slope.
+    values, slopes = grid.values[1:-1].sum(axis=3).swapaxes(0, 1)
+    low, high = np.geomspace(0.5, 9, 14)[[1, -2]]
+    assert (values**2).sum() == approx((high**3 - low**3) / 3, rel=1e-13)
+    assert abs(slopes).max() < 1e-12
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 2**32))
+def test_banded_algebra_against_dense(seed):
+    rng = np.random.default_rng(seed)
+    splines, order, size = 6, 3, 2
+    rows = np.arange(splines * size) // size
+    root = np.tril(rng.normal(size=(len(rows), len(rows)))) * (rows[:, None] - rows < order)
+    matrix = root @ root.T + np.eye(len(rows))
+    blocks = np.pad(matrix, (0, order * size)).reshape(splines + order, size, splines + order, size)
+    band = jnp.array([[blocks[n + d, :, n] for d in range(order)] for n in range(splines)])
+    vectors = rng.normal(size=(splines, size, 4))
+    factor = banded.cholesky(band)
+    solved = banded.backward(factor, banded.forward(factor, vectors))
+    assert np.reshape(solved, (-1, 4)) == approx(np.linalg.solve(matrix, vectors.reshape(-1, 4)), abs=1e-12)
+    assert np.asarray(banded.product(band, solved)) == approx(vectors, abs=1e-12)
+
+
+# The targets, which take minutes.
+
+
+def published(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip("the published tables are not part of this project")
+    with path.open() as file:
+        return {(int(row["v"]), int(row["J"])): row for row in csv.DictReader(file)}
+
+
+def errors_of(levels, rows):
+    return {key: levels.level(*key).energy - float(row["energy_hartree"]) for key, row in rows.items()}
+
+
+def assert_estimates_hold(levels, errors):
+    ratios = np.array([levels.level(*key).estimated_error / abs(error) for key, error in errors.items()])
+    print(f"\nestimate over error: {ratios.min():.2g} to {ratios.max():.2g}, median {np.median(ratios):.2g}", end="")
+    assert ratios.min() > 0.5
+    assert np.median(ratios) < 10
+
+
+@pytest.mark.slow
+def test_all_levels_of_hd_plus():
+    rows = published("hdplus_levels.csv")
+    system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
+    levels = ecg.rovibrational_levels(system, progress=False)
+    errors = errors_of(levels, rows)
+    print(f"\nHD+: {len(levels)} levels, errors up to {max(errors.values()):.1e}", end="")
+    assert len(levels) == 563
+    for key, error in errors.items():
+        last_digit = 10.0 ** -len(rows[key]["energy_hartree"].partition(".")[2])
+        assert -last_digit < error < 3e-9
+    assert_estimates_hold(levels, {key: error for key, error in errors.items() if key[0] < 21})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("start", "limit"), [(None, 3e-7), ("H2", 2e-8)])
+def test_all_levels_of_h2(start, limit):
+    """The perturbative references are good to 3e-8, and the source misprints one."""
+    rows = published("h2_levels.csv")
+    levels = ecg.rovibrational_levels(ecg.System("H2", masses={"p": 1836.15267389}), start=start, progress=False)
+    assert {(level.v, level.J) for level in levels} == set(rows)
+    del rows[2, 24]
+    errors = errors_of(levels, rows)
+    direct = {key: error for key, error in errors.items() if rows[key]["method"] == "direct"}
+    print(f"\nH2: errors up to {max(errors.values()):.1e}, and {max(direct.values()):.1e} for the direct ones", end="")
+    assert all(-3e-8 < error < 3e-7 for error in errors.values())
+    assert all(0 < error < limit for error in direct.values())
+    assert_estimates_hold(levels, direct)
