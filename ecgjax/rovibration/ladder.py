@@ -14,7 +14,7 @@ from ..optimize.stages import BriefGrow, LongRefine, Prune, Stage
 from ..runs.schedule import growth_sizes
 from .molecule import Molecule
 
-_SIZES = {1: 56, 2: 220, 3: 120}  # by the number of electrons
+_SIZES = {1: 56, 2: 200, 3: 120}  # by the number of electrons
 _SIZE_OF_MORE_ELECTRONS = 60
 _WITHOUT_MIRROR_IMAGES = 1.5  # unequal charges need that many times as many factors
 

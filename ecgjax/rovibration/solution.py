@@ -29,8 +29,9 @@ class _Fineness(NamedTuple):
 # These were chosen by trial on HD⁺.
 _FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5)
 _COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0)
-_PI_SHARE = 0.5  # Π factors, over Σ factors
-_DISPLACED_SHARE = 0.25
+# The strongest factors are multiplied by each electron's place. Across the axis that gives the Π factors. Along it, it
+# lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
+_PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
 _ERROR_OVER_CHANGE = 1.0
 _ROUNDING = 1e-13  # of an energy, as a share of it
 
@@ -68,18 +69,14 @@ class Solution:
     def _manifold(self, fineness: _Fineness, run: Run) -> Manifold:
         molecule = self.molecule
         size = fineness.factors * self.factors.size
-        per_electron = size / molecule.electrons
-        of_sigma, of_pi, to_displace = self._strongest(size, _PI_SHARE * per_electron, _DISPLACED_SHARE * per_electron)
-        if molecule.images == 2:
-            # The unlike masses polarise the electrons along the bond, for which no factor was optimised.
-            of_sigma = of_sigma.join(displaced(to_displace))
-        sigma = molecule.sigma(of_sigma)
+        used, parents = self._strongest(size, _PARTNER_SHARE * size / molecule.electrons)
+        sigma = molecule.sigma(used.join(displaced(parents)))
         lengths = ladder.bond_lengths(molecule, self.factors.size)
         well = well_of(ElectronicProblem(sigma), lengths[0], lengths[-1])
         if well.depth <= 0:
             raise self._no_level()
         grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))
-        return Manifold(small_basis(grid, well, sigma, molecule.pi(of_pi), run), well, run)
+        return Manifold(small_basis(grid, well, sigma, molecule.pi(parents), run), well, run)
 
     def _strongest(self, *sizes: float) -> list[Functions]:
         curve = ladder.curve(self.molecule, self.factors.size)
@@ -96,6 +93,6 @@ class Solution:
 def require_room(molecule: Molecule, size: int) -> None:
     """The bands take nearly all the memory."""
     splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
-    held_over_size = 1 if molecule.images == 1 else 2 * (1 + _DISPLACED_SHARE)
+    held_over_size = molecule.images * (1 + _PARTNER_SHARE)
     bytes_at_size_one = _BANDS_HELD * splines * ORDER * held_over_size**2 * np.dtype(float).itemsize
     require_bytes(bytes_at_size_one, size, "factors")
