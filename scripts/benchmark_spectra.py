@@ -1,6 +1,7 @@
 """Whole spectra from nothing, on one core with an empty cache, beside a first start of examples/h2.toml.
 
-With --against, that first start is another checkout's. With --sizes, it times H₂'s levels for several numbers of factors.
+With --against, that first start is another checkout's.
+With --sizes, it times H₂'s levels for several numbers of factors.
 """
 
 import argparse
@@ -56,7 +57,9 @@ def main() -> None:
     if arguments.sizes:
         for size in arguments.sizes:
             found = in_new_process(whole_spectrum, 1, "H2", size, False, False)
-            print(f"H2 with {size} factors:", ", ".join(f"{key} {value:.1f}" for key, value in found.items()), flush=True)
+            print(
+                f"H2 with {size} factors:", ", ".join(f"{key} {value:.1f}" for key, value in found.items()), flush=True
+            )
         return
     T = first_start(arguments.against)
     print(f"T = {T:.0f} s", flush=True)

@@ -35,6 +35,7 @@ def factorised_problem(overlap: Array, shifted: Array, guard: Values) -> Factori
 def lowest_vectors(problem: Factorised, sources: Array, rounds: int, count: int, run: Run) -> Array:
     """The best `count` for the lowest roots, from the span of (H − σS)⁻¹ `sources` and of its images in each round."""
     splines, size, width = sources.shape
+    rounds = min(rounds, splines * size // width)  # a few factors leave no room for more
     space = _Space(zeros((rounds * width, splines * size)), zeros((rounds * width, rounds * width)))
     block = _first_block(problem, sources)
     for number in range(rounds):

@@ -84,7 +84,9 @@ def test_the_gradient_of_the_curve_against_a_difference(h2_levels):
     start = curve.evaluate(factors)
     direction = np.random.default_rng(0).normal(size=(padded(factors).size, curve.layout.variables))
     ahead, behind = (moved_rows(curve.layout, padded(factors), step * direction)[1] for step in (1e-6, -1e-6))
-    difference = curve.step(ahead, start, start.value - 0.01).value - curve.step(behind, start, start.value - 0.01).value
+    difference = (
+        curve.step(ahead, start, start.value - 0.01).value - curve.step(behind, start, start.value - 0.01).value
+    )
     assert float((curve.gradient(start) * (ahead - behind)[:, :-1])[:12].sum()) == approx(difference, rel=1e-5)
 
 
