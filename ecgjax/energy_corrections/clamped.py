@@ -13,7 +13,7 @@ from ..integrals.bond_hamiltonian import clamped_hamiltonian
 from ..integrals.operator import Operator
 from ..kinds.factors import widths_and_centres
 from ..matrices.elements import Subspace, matrices
-from ..properties.singular import ParticlePair, inverse_and_logarithm
+from ..properties.singular import inverse_and_logarithm
 from ..rovibration.well import ElectronicProblem
 from ..runs.run import Run, digest
 from ..system.bonds import electrons
@@ -74,7 +74,7 @@ def _numbers(state: ClampedState, classes: Sequence[Pairs], run: Run) -> list[fl
         is_of_electrons = set(pairs[0]) <= set(electrons(state.system))
         # The nuclei's momenta sum to minus the electrons' total. Only that sum enters p⁴, so each pair gets its share.
         momenta = (of_total - of_kinetic) / len(pairs) if is_of_electrons else -of_total / n
-        numbers += [*np.mean([_at_cusp(state, pair, run) for pair in pairs], axis=0), momenta]
+        numbers += [*_at_contact(state, pairs, run), momenta]
     return numbers
 
 
@@ -86,19 +86,21 @@ def _orbit_orbit(state: ClampedState) -> float:
     return -total / 2
 
 
-def _at_cusp(state: ClampedState, pair: ParticlePair, run: Run) -> list[float]:
-    """⟨δ³(r)⟩, ⟨P(1/r³)⟩, ⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩."""
-    i, j = pair
+def _at_contact(state: ClampedState, pairs: Pairs, run: Run) -> Reals:
+    """⟨δ³(r)⟩, ⟨P(1/r³)⟩, ⟨ψ/r|ρ⟩ and ⟨ψ ln r/r|ρ⟩, each as the mean over the equivalent `pairs`."""
     V = internal_coordinates(state.system).V
-    w = V[i] - V[j]
+    vectors = [V[i] - V[j] for i, j in pairs]
+    B, _ = widths_and_centres(state.factors.functions)
+    least_variance = min((np.linalg.inv(B) @ w[:-1] @ w[:-1]).min() for w in vectors)
+    bohr_radius = 1 / abs(state.system.charges[list(pairs[0])].prod())
 
-    def after_gaussian(t: float) -> float:
+    def after_gaussian(w: Reals, t: float) -> float:
         run.poll()
         S, T, potential = state.expectation(NarrowedHamiltonian(state.hamiltonian, Vector(w), tau=2 * t))
         return float(T + potential - state.energy * S)
 
-    B, _ = widths_and_centres(state.factors.functions)
-    variances = np.linalg.inv(B) @ w[:-1] @ w[:-1]
-    bohr_radius = 1 / abs(state.system.charges[i] * state.system.charges[j])
-    residual = inverse_and_logarithm(after_gaussian, variances.min(), length=bohr_radius)
-    return [*state.expectation(ClampedContact(state.R, Vector(w))), *residual]
+    found = []
+    for w in vectors:
+        residual = inverse_and_logarithm(functools.partial(after_gaussian, w), least_variance, length=bohr_radius)
+        found.append([*state.expectation(ClampedContact(state.R, Vector(w))), *residual])
+    return np.mean(found, axis=0)
