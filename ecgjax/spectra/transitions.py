@@ -6,7 +6,6 @@ In each gauge the reduced element of a line is cᵀ O c′, with the multipole's
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -144,7 +143,7 @@ def with_corrections(lines: Sequence[Transition], of_levels: Mapping[AnyLevel, C
 def complete_corrections(level: AnyLevel, radii: Radii, run: Run) -> Corrections:
     """With a corrected energy, or else an error."""
     require_complete(level.system)
-    return corrections_of(cast(State, level), radii, run)
+    return corrections_of(level, radii, run)
 
 
 def resolved(line: Transition, resolution: str | None, moments: Moments, run: Run) -> Transition:

@@ -35,27 +35,55 @@ def intensities(listing):
     return found
 
 
-@pytest.mark.parametrize(("reader", "name"), [("radis", "HD+"), ("pyexocross", "HD+"), ("radis", "H2")])
-def test_line_intensities(reader, name, tmp_path):
+def python_with(reader):
     python = os.environ.get("ECGJAX_READERS", sys.executable)
     probe = f"import importlib.util as u; raise SystemExit(not u.find_spec({reader!r}))"
     if subprocess.run([python, "-c", probe]).returncode:
         pytest.skip(f"{reader} is not installed")
+    return python
+
+
+def found_by(python, task, listing, place, folder):
+    listing.save_exomol(folder)
+    worker = ROOT / "tests" / "formats" / "reader_worker.py"
+    command = [python, worker, task, folder / place / "ecgjax", str(TEMPERATURE)]
+    subprocess.run(command, check=True, cwd=folder, env=os.environ | {"HOME": str(folder)})
+    return np.array(json.loads((folder / "found.json").read_text()))
+
+
+@pytest.mark.parametrize(("reader", "name"), [("radis", "HD+"), ("pyexocross", "HD+"), ("radis", "H2")])
+def test_line_intensities(reader, name, tmp_path):
+    python = python_with(reader)
     names, multipoles, place = LISTS[name]
     states = [ecg.load(entry) for entry in names]
     if name == "H2":
         states += [state.with_root(0) for state in states]
     listing = ecg.LineList(states, multipoles)
-    listing.save_exomol(tmp_path)
-    command = [
-        python,
-        ROOT / "tests" / "formats" / "reader_worker.py",
-        reader,
-        tmp_path / place / "ecgjax",
-        str(TEMPERATURE),
-    ]
-    subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)})
-    found = json.loads((tmp_path / "intensities.json").read_text())
+    found = found_by(python, reader, listing, place, tmp_path)
     assert len(found) == len(listing.lines) > 0
-    deviations = np.array(found) / intensities(listing) - 1
-    assert within(f"{reader}, {name}", np.abs(deviations).max(), 1e-3)
+    assert within(f"{reader}, {name}", np.abs(found / intensities(listing) - 1).max(), 1e-3)
+
+
+@pytest.mark.parametrize("reader", ["radis", "pyexocross"])
+def test_line_intensities_of_a_whole_spectrum(reader, hd_plus_levels, tmp_path):
+    python = python_with(reader)
+    listing = ecg.LineList(hd_plus_levels)
+    found = found_by(python, reader, listing, LISTS["HD+"][2], tmp_path)
+    assert len(found) == len(listing.lines)
+    deviations = np.sort(found) / np.sort(intensities(listing)) - 1  # two lines may be as near as the files' digits
+    assert within(f"{reader}, all lines of HD+", np.abs(deviations).max(), 1e-3)
+
+
+def test_radis_reads_v_and_J(hd_plus_levels, tmp_path):
+    python = python_with("radis")
+    listing = ecg.LineList(hd_plus_levels)
+    found = found_by(python, "radis_quanta", listing, LISTS["HD+"][2], tmp_path)
+    expected = [[line.upper.v, line.upper.J, line.lower.v, line.lower.J] for line in listing.lines]
+    assert sorted(found.tolist()) == sorted(expected)
+
+
+def test_pyexocross_finds_the_same_cooling(hd_plus_levels, tmp_path):
+    python = python_with("pyexocross")
+    listing = ecg.LineList(hd_plus_levels)
+    found = found_by(python, "pyexocross_cooling", listing, LISTS["HD+"][2], tmp_path)
+    assert within("pyexocross, cooling of HD+", found / listing.cooling_function(TEMPERATURE) - 1, 1e-4)
