@@ -36,6 +36,15 @@ def _errors(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: s
             coarse = solution.coarse.moments(multipole, initial.J, final.J, run)
         bound = np.s_[:, : solution.fine.bound(initial.J), : solution.fine.bound(final.J)]
         # The signs of the roots are a matter of chance in each basis.
-        solution.remembered[key] = abs(abs(fine[bound]) - abs(coarse[bound]))
+        solution.remembered[key] = _with_neighbours(abs(abs(fine[bound]) - abs(coarse[bound])))
     changes = cast(Reals, solution.remembered[key])
     return ReducedElements(*changes[:, initial.v, final.v].tolist())
+
+
+def _with_neighbours(changes: Reals) -> Reals:
+    """A change may vanish by chance, so each line takes the largest of its own and the two beside it with the same Δv.
+
+    For HD⁺ from 16 factors that left a tenth as many errors above twice their estimate.
+    """
+    padded = np.pad(changes, [(0, 0), (1, 1), (1, 1)])
+    return np.max([padded[:, :-2, :-2], changes, padded[:, 2:, 2:]], axis=0)
