@@ -12,7 +12,9 @@ TEMPERATURES = [100, 300, 1000, 2000, 4000]
 # From ExoMol's lists, by Amaral et al. 2019 and Roueff et al. 2019, and from HITRAN's TIPS 2025.
 COOLING_OF_HD_PLUS = [5.106e-17, 7.574e-16, 4.316e-14, 1.843e-13, 4.402e-13]
 COOLING_OF_H2 = [3.250e-27, 7.482e-25, 2.169e-22, 3.840e-21, 2.445e-20]
-PARTITION_FUNCTION_OF_H2 = [2.667731, 7.766037, 24.57845, 51.36083, 130.4869]
+PARTITION_FUNCTION_OF_H2 = [2.667731, 7.766037, 24.57845]
+# At 2000 and 4000 K, TIPS lies 1.3 and 3 % below these sums over the 302 corrected levels of Komasa et al.
+PARTITION_FUNCTION_OF_H2 += [52.05776, 134.5269]
 
 
 def worst(found, expected):

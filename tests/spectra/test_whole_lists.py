@@ -134,8 +134,8 @@ def test_a_property_of_ordinary_states_says_how_to_get_one(hd_plus_levels, funct
 def test_partition_and_cooling_functions(listing, h2_levels):
     from_exomol = [5.106e-17, 7.574e-16, 4.316e-14, 1.843e-13]
     assert listing.cooling_function([100, 300, 1000, 2000]) == approx(from_exomol, rel=0.02)
-    from_hitran = np.array([[2.667731, 7.766037], [24.57845, 51.36083]])
-    assert ecg.LineList(h2_levels).partition_function([[100, 300], [1000, 2000]]) == approx(from_hitran, rel=0.02)
+    published = np.array([[2.667731, 7.766037], [24.57845, 52.05776]])  # HITRAN's; the last from Komasa's levels
+    assert ecg.LineList(h2_levels).partition_function([[100, 300], [1000, 2000]]) == approx(published, rel=3e-3)
     assert listing.partition_function(1e-320) == 12 and type(listing.cooling_function(np.int64(300))) is float
     assert listing.partition_function([]).shape == (0,)
 
