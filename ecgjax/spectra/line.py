@@ -29,6 +29,9 @@ from .rates import einstein_a, oscillator_strength
 from .selection import RULES, forbidding_rule
 
 _EQUAL = 1e-11  # energies that differ by less than this share count as equal; chosen by trial
+# What both bases of a whole spectrum lack shows only in the gauges' disagreement, so the length takes at least this
+# share of that. Chosen by trial on HD⁺.
+_UNSEEN_SHARE = 0.1
 _MOST_SHOWN = 10  # lines of a whole spectrum in a table
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
@@ -123,8 +126,8 @@ class Transition(Result):
         between_gauges = self.signed("length") - self.signed("velocity")
         error = line_error(errors.length, errors.momentum / abs(self._gap), between_gauges)
         if isinstance(self.initial, State):
-            error *= infrared_share(self.initial.system, self.multipole)
-        return error
+            return infrared_share(self.initial.system, self.multipole) * error
+        return max(error, _UNSEEN_SHARE * abs(between_gauges))
 
     @property
     def line_strength(self) -> float:
