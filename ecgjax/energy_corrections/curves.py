@@ -41,7 +41,7 @@ _OTHER_DEGREE = 7  # tells the error
 _DECIMALS = 3  # of a length, so that rounding does not change the key of saved work
 
 
-class _Point(NamedTuple):
+class _AtLength(NamedTuple):
     """At one bond length. The `error` is that of all corrections together, in hartree."""
 
     relativistic: Relativistic
@@ -104,10 +104,10 @@ def _weighted_sum(weights: Reals, terms: Sequence[Numbers]) -> Numbers:
     return jax.tree.map(lambda *values: float(weights @ values), *terms)
 
 
-def _points(solution: Solution, lengths: Sequence[float], run: Run) -> list[_Point]:
+def _points(solution: Solution, lengths: Sequence[float], run: Run) -> list[_AtLength]:
     system = solution.molecule.system
     factors = Subspace(solution.molecule.clamped, solution.factors)
-    points: list[_Point] = []
+    points: list[_AtLength] = []
     with run.bar(f"corrections of {system}", len(lengths), "bond lengths") as bar, quiet_blas(0):
         for R in lengths:
             points.append(_point(system, ClampedState(factors, R), run))
@@ -115,7 +115,7 @@ def _points(solution: Solution, lengths: Sequence[float], run: Run) -> list[_Poi
     return points
 
 
-def _point(system: System, state: ClampedState, run: Run) -> _Point:
+def _point(system: System, state: ClampedState, run: Run) -> _AtLength:
     clamped = relativistic_from(state.system, clamped_values(state, run))
     clamped_nuclei = nuclei_of(state.system, clamped)
     numerator = clamped_numerator(state, clamped_nuclei, run)
@@ -131,7 +131,7 @@ def _point(system: System, state: ClampedState, run: Run) -> _Point:
         budget.error_of_clamping(clamped, nuclei),
         radiative.bethe_term(numerator.error),
     )
-    return _Point(relativistic, own_numerator, error)
+    return _AtLength(relativistic, own_numerator, error)
 
 
 def _contacts(system: System, clamped_system: System, clamped: Relativistic) -> dict[tuple[str, str], Contact]:
