@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from .breit_pauli import CuspResidual
 from .kept_values import AtContact, KeptValues, Pairs, classes_of_pairs
+
+
+class OfSquare(NamedTuple):
+    """⟨K⟩, ⟨K²⟩ and ⟨Kψ|ρ⟩, for K = ½ (eᵀp)² and the residual ρ = (H − E)ψ."""
+
+    mean: float
+    square: float
+    residual: float
 
 
 class ClampedState:
@@ -46,10 +55,9 @@ class ClampedState:
         """The operator need not be symmetric."""
         return matrices(operator, self.factors, self.factors) @ self.c @ self.c
 
-    def of_square(self, e: Reals) -> Reals:
-        """⟨K⟩, ⟨K²⟩ and ⟨Kψ|ρ⟩, for K = ½ (eᵀp)² and the residual ρ = (H − E)ψ."""
+    def of_square(self, e: Reals) -> OfSquare:
         K, K_K, K_H = self.expectation(ClampedSquare(self.R, Vector(e), self.hamiltonian.couplings))
-        return np.array([K, K_K, K_H - self.energy * K])
+        return OfSquare(mean=K, square=K_K, residual=K_H - self.energy * K)
 
 
 def clamped_values(state: ClampedState, run: Run) -> KeptValues:
@@ -67,13 +75,17 @@ def clamped_values(state: ClampedState, run: Run) -> KeptValues:
 def _numbers(state: ClampedState, classes: Sequence[Pairs], run: Run) -> list[float]:
     """Mass–velocity and orbit–orbit, and then the five numbers of an `AtContact` for each class."""
     n = state.electrons
-    _, squares, of_kinetic = np.sum([state.of_square(e) for e in np.eye(n)], axis=0)
-    _, _, of_total = state.of_square(np.ones(n))
-    numbers = [-squares / 2, _orbit_orbit(state)]
+    of_each = [state.of_square(e) for e in np.eye(n)]
+    fourth_powers = 4 * sum(own.square for own in of_each)
+    # These are sums of ⟨pᵢ·pⱼ ψ|ρ⟩. The nuclei's momenta add up to minus the electrons' total.
+    total_squared = 2 * state.of_square(np.ones(n)).residual
+    among_electrons = total_squared / 2 - sum(own.residual for own in of_each)
+    with_nuclei = -total_squared
+    numbers = [-fourth_powers / 8, _orbit_orbit(state)]
     for pairs in classes:
         is_of_electrons = set(pairs[0]) <= set(electrons(state.system))
-        # The nuclei's momenta sum to minus the electrons' total. Only that sum enters p⁴, so each pair gets its share.
-        momenta = (of_total - of_kinetic) / len(pairs) if is_of_electrons else -of_total / n
+        # Only the sum over both nuclei enters p⁴, so each of their 2n pairs gets an equal share.
+        momenta = among_electrons / len(pairs) if is_of_electrons else with_nuclei / (2 * n)
         numbers += [*_at_contact(state, pairs, run), momenta]
     return numbers
 

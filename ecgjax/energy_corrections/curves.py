@@ -74,16 +74,16 @@ class _Curves:
         first, last = self._stretched(np.array(self._densities.reach(_TAIL)))
         shares = np.linspace(first, last, _LENGTHS)
         self._lengths = (self._stretch * shares / (1 - shares)).round(_DECIMALS)
-        self._points = _points(solution, self._lengths.tolist(), run)
+        self._at_lengths = _at_lengths(solution, self._lengths.tolist(), run)
         self._splines = self._cardinal_splines(_DEGREE)
-        alpha2 = [point.relativistic.total for point in self._points]
+        alpha2 = [own.relativistic.total for own in self._at_lengths]
         self._change_of_alpha2 = (self._splines - self._cardinal_splines(_OTHER_DEGREE)) @ alpha2
 
     def averages(self, v: int, J: int) -> Averages:
         probabilities = self._densities.probabilities[J][v]
         weights = probabilities @ self._splines
-        mean = _weighted_sum(weights, self._points)
-        errors = weights * [point.error for point in self._points]
+        mean = _weighted_sum(weights, self._at_lengths)
+        errors = weights * [own.error for own in self._at_lengths]
         return Averages(
             mean.relativistic,
             mean.numerator,
@@ -104,22 +104,23 @@ def _weighted_sum(weights: Reals, terms: Sequence[Numbers]) -> Numbers:
     return jax.tree.map(lambda *values: float(weights @ values), *terms)
 
 
-def _points(solution: Solution, lengths: Sequence[float], run: Run) -> list[_AtLength]:
+def _at_lengths(solution: Solution, lengths: Sequence[float], run: Run) -> list[_AtLength]:
     system = solution.molecule.system
     factors = Subspace(solution.molecule.clamped, solution.factors)
-    points: list[_AtLength] = []
+    found: list[_AtLength] = []
     with run.bar(f"corrections of {system}", len(lengths), "bond lengths") as bar, quiet_blas(0):
         for R in lengths:
-            points.append(_point(system, ClampedState(factors, R), run))
-            bar.show(len(points), ())
-    return points
+            found.append(_at_length(system, ClampedState(factors, R), run))
+            bar.show(len(found), ())
+    return found
 
 
-def _point(system: System, state: ClampedState, run: Run) -> _AtLength:
+def _at_length(system: System, state: ClampedState, run: Run) -> _AtLength:
     clamped = relativistic_from(state.system, clamped_values(state, run))
     clamped_nuclei = nuclei_of(state.system, clamped)
     numerator = clamped_numerator(state, clamped_nuclei, run)
 
+    # The terms of order α² stay those of clamped nuclei. Only the radiative terms and the size read the contacts.
     relativistic = clamped._replace(contacts=_contacts(system, state.system, clamped))
     nuclei = nuclei_of(system, relativistic)
     logarithm = numerator.value / sum(nucleus.D for nucleus in clamped_nuclei)

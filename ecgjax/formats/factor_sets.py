@@ -8,7 +8,7 @@ from ..core.errors import EcgError, choice
 from ..device.processes import on_leader
 from . import basis_file
 from .record import Record
-from .text import PathLike, as_path, decoded, read_bytes
+from .text import PathLike, as_path, decoded, is_bare_name, read_bytes
 
 FILE_NAME = "factors_X.json"  # in a folder; X is the lowest electronic state
 
@@ -28,8 +28,9 @@ def find(source: PathLike) -> Path:
     path = as_path(source)
     if os.path.isfile(path):
         return path
-    is_bare_name = len(path.parts) == 1 and not path.suffix
-    if os.path.isfile(path / FILE_NAME) or not is_bare_name:
+    if os.path.isfile(path / FILE_NAME):
+        return path / FILE_NAME
+    if not is_bare_name(path):  # reading it will tell what is missing
         return path / FILE_NAME if os.path.isdir(path) else path
     try:
         return _SHIPPED / choice(path.name, shipped_sets(), "shipped set of factors") / FILE_NAME

@@ -9,7 +9,7 @@ from ..core import limits
 from ..core.errors import EcgError, choice, located
 from . import basis_file, ecgpack, factor_sets
 from .record import FileContent, Record
-from .text import PathLike, as_path, decoded, read_bytes
+from .text import PathLike, as_path, decoded, is_bare_name, read_bytes
 
 _DATA = Path(__file__).parent.parent / "data"
 # Also after a comment, so that the reader of JSON can say what is wrong with that.
@@ -41,8 +41,7 @@ def find(source: PathLike, folders: tuple[Path, ...] = (Path(),)) -> Path:
     for folder in folders:
         if os.path.exists(folder / path):
             return folder / path
-    is_bare_name = len(path.parts) == 1 and not path.suffix
-    if not is_bare_name:
+    if not is_bare_name(path):
         return folders[0] / path
     try:
         return shipped_path(path.name)

@@ -33,6 +33,11 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def is_bare_name(path: Path) -> bool:
+    """Whether it may name something that is shipped."""
+    return len(path.parts) == 1 and not path.suffix
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:

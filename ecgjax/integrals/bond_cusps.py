@@ -2,52 +2,25 @@
 
 `open_bond` has the notation. Under χχ′, the gradients X = ∇ ln χ and X′ = ∇ ln χ′ and each distance r = wᵀx are normal
 variables. X has the mean `slopes` times **R**, and X′ has minus that. Their covariance is G, and that of X and r is
-−BCw. A distance has the variance c and a mean of the signed length D, and U = ⟨1/r⟩.
+−BCw. A `Separation` has the D and c of a distance, and U = ⟨1/r⟩.
 """
 
 import math
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Scalar
-from .algebra import Symmetric, Vector, sum_of, three_halves
+from .algebra import Symmetric, Vector, sum_of
 from .bond_hamiltonian import ClampedHamiltonian
 from .coulomb import displaced_coulomb
-from .frame import distance_vectors
-from .open_bond import FactorPair, electronic_factor, of_electrons
+from .open_bond import FactorPair, distances_with_an_electron, electronic_factor, of_electrons
 from .operator import AlongBond, Operator
 from .pair import Pair
 from .quadrature import rule
 
 _FALLEN = 30.0  # exp(−x) counts as zero beyond this
-_NODES = 10  # they give the regular part of P(1/r³) to 1e-7
-
-
-class _Separation(NamedTuple):
-    """The distribution of one distance."""
-
-    D: Scalar
-    c: Scalar
-
-    @property
-    def T(self) -> Scalar:
-        return 0.5 * self.D * self.D / self.c
-
-    @property
-    def peak(self) -> Scalar:
-        return three_halves(1 / (2 * math.pi * self.c))
-
-    @property
-    def contact(self) -> Scalar:
-        """⟨δ³(r)⟩."""
-        return self.peak * jnp.exp(-self.T)
-
-
-def _separation(pair: FactorPair, w: Vector) -> _Separation:
-    w_x = of_electrons(w)
-    return _Separation(D=pair.R * (w @ pair.means), c=w_x @ (pair.C @ w_x))
+_NODES = 10  # they give the regular part of P(1/r³) to 1e-6 of itself up to T = 20, and to 1.3e-4 beyond
 
 
 class FactorOverlap(AlongBond):
@@ -58,7 +31,7 @@ class FactorOverlap(AlongBond):
 class ClampedContact(Operator):
     """δ³(r), and Araki and Sucher's
 
-    P(1/r³) = 4π ⟨δ³⟩ (ln √2c + γ/2) + √(2/πc³) ∫₀¹ y² (exp(−Ty²) − exp(−T)) / (1 − y²) dy,    T = D²/2c.
+    P(1/r³) = 4π ⟨δ³⟩ (ln 2c + γ) / 2 + √(2/πc³) ∫₀¹ y² (exp(−Ty²) − exp(−T)) / (1 − y²) dy,    T = D²/2c.
     """
 
     outputs = 2
@@ -68,7 +41,7 @@ class ClampedContact(Operator):
 
     def elements(self, pair: Pair) -> list[Scalar]:
         factors = FactorPair(pair, self.R)
-        r = _separation(factors, self.w)
+        r = factors.separation(self.w)
         singular = r.contact * (jnp.log(2 * r.c) + np.euler_gamma) / 2
         regular = r.peak * _regular_integral(r.T)
         return [factors.s * r.contact, factors.s * 4 * math.pi * (singular + regular)]
@@ -98,7 +71,7 @@ class ClampedOrbitOrbit(Operator):
 
     def elements(self, pair: Pair) -> list[Scalar]:
         factors = FactorPair(pair, self.R)
-        r = _separation(factors, self.w)
+        r = factors.separation(self.w)
         U, bend = displaced_coulomb(r.D, r.c)
         X = self.R * (self.e @ of_electrons(factors.slopes))
         X_ket = self.R * (self.e_ket @ of_electrons(factors.slopes_ket))
@@ -120,20 +93,21 @@ class ClampedSquare(Operator):
         all_X = of_electrons(factors.slopes) * self.R
         X = self.e @ all_X
         G_e = factors.G @ self.e
-        g = self.e @ G_e
+        g = self.e @ G_e  # the covariance of eᵀX and eᵀX′
         K = 1.5 * g - 0.5 * X * X
         K_K = K * K - X * X * g + 1.5 * g * g
 
-        T = 1.5 * sum_of(factors.G[i, i] for i in range(len(all_X))) - 0.5 * (all_X @ all_X)
-        K_T = K * T - X * (G_e @ all_X) + 1.5 * (G_e @ G_e)
+        kinetic = 1.5 * sum_of(factors.G[i, i] for i in range(len(all_X))) - 0.5 * (all_X @ all_X)
+        K_T = K * kinetic - X * (G_e @ all_X) + 1.5 * (G_e @ G_e)
 
         *of_the_electrons, of_the_nuclei = self.couplings
         C_B_e = factors.C @ (factors.bra.B @ self.e)
+        distances = distances_with_an_electron(len(factors.means))
         K_V = [K * of_the_nuclei / self.R]
-        for w, coupling in zip(distance_vectors(len(factors.means)), of_the_electrons):
-            r = _separation(factors, w)
+        for w, coupling in zip(distances, of_the_electrons, strict=True):
+            r = factors.separation(w)
             U, bend = displaced_coulomb(r.D, r.c)
-            a = of_electrons(w) @ C_B_e
+            a = of_electrons(w) @ C_B_e  # minus the covariance of eᵀX and r
             K_V.append(coupling * (K * U + X * a * r.D * bend + 2 * math.pi * a * a * r.contact))
         return [factors.s * K, factors.s * K_K, factors.s * (K_T + sum_of(K_V))]
 

@@ -5,7 +5,8 @@ With the metric Λ of the kinetic energy, its last column ρ and its last entry 
     S = ∫ s e f g R² dR,
     H = ∫ s [h f g + ½ e R (ρ·slopes′ ∂f g + ρ·slopes f ∂g) + e (∂f ∂g + J(J+1) f g / R²) / 2μ] R² dR.
 
-Here ∂ is d/dR, and h is the sum of `kinetic` and `potential`. Rotation also joins Σ and Π, by `Coriolis`.
+Here ∂ is d/dR of the one function after it, and h is the sum of `kinetic` and `potential`. Rotation also joins Σ and Π,
+by `Coriolis`.
 """
 
 from typing import ClassVar
@@ -17,8 +18,7 @@ from ..system.coordinates import internal_coordinates, light_to_heavy
 from ..system.system import System
 from .algebra import Matrix, Vector, sum_of, times
 from .coulomb import couplings, displaced_coulomb
-from .frame import distance_vectors
-from .open_bond import FactorPair, of_electrons
+from .open_bond import FactorPair, distances_with_an_electron, of_electrons
 from .operator import UNSET, AlongBond, Derivatives, Operator
 from .pair import Pair
 
@@ -37,19 +37,20 @@ def kinetic(pair: FactorPair, metric: Matrix) -> Scalar:
 def potential(pair: FactorPair, all_couplings: Vector) -> Scalar:
     """Over s. The last pair of particles is that of the nuclei."""
     *of_the_electrons, of_the_nuclei = all_couplings
-    distances = distance_vectors(len(pair.means))
+    distances = distances_with_an_electron(len(pair.means))
     terms = [times(pair.e, of_the_nuclei / pair.R)]
-    for w, coupling in zip(distances, of_the_electrons):
+    for w, coupling in zip(distances, of_the_electrons, strict=True):
         terms.append(coupling * _inverse_distance(pair, w))
     return sum_of(terms)
 
 
 def _inverse_distance(pair: FactorPair, w: Vector) -> Scalar:
     """e U, and for Π also (dᵀCw)(d′ᵀCw) (dU/dD) / D."""
-    w_x = of_electrons(w)
-    U, bend = displaced_coulomb(D=pair.R * (w @ pair.means), c=w_x @ (pair.C @ w_x))
+    r = pair.separation(w)
+    U, bend = displaced_coulomb(r.D, r.c)
     if pair.bra.d is None:
         return U
+    w_x = of_electrons(w)
     return pair.e * U + (w_x @ pair.C_d) * (w_x @ pair.C_d_ket) * bend
 
 
@@ -76,7 +77,7 @@ BOND_ENERGY = slice(LOCAL_ENERGY, None)  # their sum is H at J = 0
 
 
 class BondHamiltonian(AlongBond):
-    """S, the factor of J(J+1) in H, and then the other four terms of H."""
+    """S, the factor of J(J+1) in H, and then the terms of H in f g, ∂f g, f ∂g and ∂f ∂g."""
 
     outputs = 6
     _DERIVATIVES: ClassVar[tuple[Derivatives, ...]] = ((0, 0), (0, 0), (0, 0), (1, 0), (0, 1), (1, 1))

@@ -27,7 +27,10 @@ def coulomb(pair: Pair, w: Vector, coupling: Scalar) -> Integral:
 
 
 def displaced_coulomb(D: Scalar, c: Scalar) -> tuple[Scalar, Scalar]:
-    """U = ⟨1/r⟩ = erf(D/√2c) / D for a Gaussian r with a mean of length D and the variance c, and (dU/dD) / D."""
+    """U = ⟨1/r⟩ = erf(D / √(2c)) / D, and its bend (dU/dD) / D.
+
+    The vector r is Gaussian, with a mean of length D and the variance c in each direction.
+    """
     inverse_root_c = inverse_root(c)
     inverse_c = inverse_root_c * inverse_root_c
     T = 0.5 * D * D * inverse_c

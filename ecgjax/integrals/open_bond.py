@@ -14,12 +14,14 @@ Under χχ′ the electrons have the mean m**R**, with m = b − C B′ δ, and 
 integrals over the electrons and the direction of the bond, and leave out f and the measure R² dR.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from ..core.arrays import Scalar
 from .algebra import Matrix, Symmetric, Vector, three_halves
+from .frame import distance_vectors
 from .pair import Gaussian, Pair
 
 
@@ -56,6 +58,32 @@ def of_electrons(vector: Vector) -> Vector:
     return Vector(vector.entries[:-1])
 
 
+def distances_with_an_electron(coordinates: int) -> list[Vector]:
+    """The w of each pair of particles but the last, which is that of the nuclei."""
+    return distance_vectors(coordinates)[:-1]
+
+
+class Separation(NamedTuple):
+    """Under χχ′ a distance r = wᵀx has the variance `c`, and a mean of the signed length `D` along the bond."""
+
+    D: Scalar
+    c: Scalar
+
+    @property
+    def T(self) -> Scalar:
+        return 0.5 * self.D * self.D / self.c
+
+    @property
+    def peak(self) -> Scalar:
+        """The density of r at its mean."""
+        return three_halves(1 / (2 * math.pi * self.c))
+
+    @property
+    def contact(self) -> Scalar:
+        """⟨δ³(r)⟩."""
+        return self.peak * jnp.exp(-self.T)
+
+
 class FactorPair:
     """`means` and the two `slopes` have an entry for each coordinate, and are multiples of **R**. A slope is the mean
     of ∇ ln χ."""
@@ -81,6 +109,10 @@ class FactorPair:
         if self.bra.d is None or self.ket.d is None:
             return 1.0
         return self.bra.d @ (self.C @ self.ket.d)
+
+    def separation(self, w: Vector) -> Separation:
+        w_x = of_electrons(w)
+        return Separation(D=self.R * (w @ self.means), c=w_x @ (self.C @ w_x))
 
     # For a Π factor.
 

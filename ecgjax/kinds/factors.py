@@ -44,18 +44,20 @@ def widths_and_centres(factors: Functions) -> tuple[Reals, Reals]:
     return root @ root.swapaxes(1, 2), b
 
 
-def displaced(factors: Functions) -> Functions:
-    """Each Σ factor with each electron's centre moved a little. Beside it, that is the factor times the electron's
-    place along the axis."""
+def displaced(factors: Functions, step: float = _DISPLACEMENT) -> Functions:
+    """Each Σ factor with each electron's centre moved by `step` of its widths, at a bond of one bohr.
+
+    The difference from the factor itself is that factor times the electrons' places along the axis.
+    """
     B, b = widths_and_centres(factors)
     electrons = b.shape[1]
-    steps = _DISPLACEMENT / np.sqrt(np.einsum("fii->fi", B))
+    steps = step / np.sqrt(np.einsum("fii->fi", B))
     moved = b[:, None] + steps[:, None] * np.eye(electrons)
     return sigma_factors(np.repeat(B, electrons, axis=0), moved.reshape(-1, electrons))
 
 
 def pi_partners(factors: Functions) -> Functions:
-    """Each Σ factor times each electron's distance from the axis."""
+    """Each Σ factor times each electron's place across the axis."""
     electrons = factors.G.shape[1] - 1
     G = np.repeat(factors.G, electrons, axis=0)
     d = np.tile(np.eye(electrons), (factors.size, 1))

@@ -32,7 +32,10 @@ class _AtOneLength(Objective):
 
 
 class Curve(_AtOneLength):
-    """It reports an energy for each of the `rungs`. Only the first factor of all is chosen for the first rung alone."""
+    """It reports an energy for each of the `rungs`.
+
+    What it inherits is the problem of the first rung, and only the first factor of all is chosen with that alone.
+    """
 
     def __init__(self, rungs: Sequence[Rung]) -> None:
         super().__init__(rungs[0])

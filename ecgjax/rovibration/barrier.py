@@ -30,13 +30,13 @@ def behind_the_barrier(molecule: Molecule, well: Well) -> list[HeldLevels]:
     for J in itertools.count(1):
         curve = well.energies + J * (J + 1) / (2 * mass * well.lengths**2)
         rising = np.flatnonzero(np.diff(curve) > 0)
-        if not len(rising):
+        if not len(rising):  # rotation has filled the well
             break
-        summit = rising[0] + curve[rising[0] :].argmax()
-        bottom = curve[rising[0]]
+        pit = rising[0]
+        summit = pit + curve[pit:].argmax()
         if curve[summit] <= well.threshold or not molecule.has_levels(J):
             continue
-        edges = np.linspace(max(bottom, well.threshold), curve[summit], _SLICES + 1)
+        edges = np.linspace(max(curve[pit], well.threshold), curve[summit], _SLICES + 1)
         below = [_levels_below(edge, well.lengths[:summit], curve[:summit], mass) for edge in edges]
         for energy, number in zip((edges[:-1] + edges[1:]) / 2, np.diff(below)):
             found.append(HeldLevels(J, float(energy), float(number)))

@@ -29,9 +29,9 @@ def planned_factors(molecule: Molecule, size: int | None, seed: int, start: Path
     if given is None:
         nothing = Record(molecule.clamped, placeholder(molecule.clamped))
         return _new_run(molecule, nothing, size or ladder.default_size(molecule), seed)
-    if size in (None, len(given.basis)):
+    if size is None or size == len(given.basis):
         return _finished(given)
-    return _new_run(molecule, given, size or len(given.basis), seed)
+    return _new_run(molecule, given, size, seed)
 
 
 def final_size(plan: Record) -> int:
@@ -83,11 +83,12 @@ def _checkpoint(run: Run) -> Path | None:
 
 def _after_checkpoint(molecule: Molecule, saved: Record, size: int | None, seed: int) -> Record:
     if saved.resume is None:
-        is_enough = size is None or size <= len(saved.basis)
-        return _finished(saved) if is_enough else _new_run(molecule, saved, size or 0, seed)
+        if size is None or size <= len(saved.basis):
+            return _finished(saved)
+        return _new_run(molecule, saved, size, seed)
     goal = size or _saved_goal(molecule, saved)
-    settings = _settings(molecule, goal, seed)
-    if settings.items() <= saved.settings.items():
+    is_the_same_run = _settings(molecule, goal, seed).items() <= saved.settings.items()
+    if is_the_same_run:
         return saved
     return _new_run(molecule, saved, max(goal, len(saved.basis)), seed)
 

@@ -4,7 +4,6 @@ The numbers were chosen by trial on H₂⁺ and H₂.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..core.arrays import Reals
 from ..optimize.curve import Curve, Rung
 from ..optimize.stages import BriefGrow, LongRefine, Prune, Stage
 from ..runs.schedule import growth_sizes
-from .molecule import Molecule
+from .molecule import Molecule, of_other_inversion
 
 _SIZES = {1: 56, 2: 200, 3: 120}  # by the number of electrons
 _SIZE_OF_MORE_ELECTRONS = 60
@@ -23,7 +22,7 @@ _SHORTEST_OF_ONE_ELECTRON = 1.15  # near the inner turning point of the highest 
 _SHORTEST = 0.85  # more electrons draw the nuclei closer
 _LONGEST = 150.0  # where the pull of an ion on an atom has fallen below 1e-8 hartree
 _ATOMS_APART = 15.0  # the lengths rise by a fixed ratio well below this, and ever faster above it
-_CHARGE_TRANSFER = (6.0, 40.0)
+_CHARGE_TRANSFER = (6.0, 40.0)  # between these, the state of the other inversion symmetry gets rungs too
 _RUNGS = 12  # at the default size; a larger basis would bend to each of so few
 _FEWEST_RUNGS = 8
 
@@ -54,8 +53,7 @@ def rungs(molecule: Molecule, size: int) -> list[Rung]:
     lengths = bond_lengths(molecule, size).tolist()
     found = [Rung(sector, R) for R in lengths]
     if molecule.has_equal_charges and molecule.electrons % 2:
-        (nuclei, spin), *of_electrons = sector.spins
-        other = replace(sector, spins=((nuclei, 1 - spin), *of_electrons))
+        other = of_other_inversion(sector)
         low, high = _CHARGE_TRANSFER
         found += [Rung(other, R) for R in lengths if low < R / _bohr_radius(molecule) < high]
     return found

@@ -2,13 +2,13 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..core.errors import EcgError
 from ..kinds.factors import pi_partners, sigma_factors, widths_and_centres
 from ..kinds.functions import Functions
 from ..matrices.elements import Subspace
-from ..system.bonds import electrons, why_no_open_bond
+from ..system.bonds import bonded_twins, electrons, why_no_open_bond
 from ..system.coordinates import light_to_heavy
 from ..system.particles import CLAMPED_MASS, Particle, as_particle
 from ..system.symmetry import Sector, possible_spins
@@ -107,6 +107,7 @@ class Molecule:
         return 2 if self.has_equal_charges and not self.has_like_nuclei else 1
 
     def _own(self, factors: Functions) -> Functions:
+        """In this system's coordinates, whose origin is the heavier nucleus, and not that of the greater charge."""
         B, b = widths_and_centres(factors)
         as_given = sigma_factors(B, b)
         mirrored = sigma_factors(B, 1 - b)
@@ -116,8 +117,15 @@ class Molecule:
         return mirrored if abs(other.charge) > abs(origin.charge) else as_given
 
 
+def of_other_inversion(sector: Sector) -> Sector:
+    """Factors of the u symmetry for those of g, and the reverse. Unlike nuclei have neither, and keep their sector."""
+    twins = bonded_twins(sector.system)
+    return replace(sector, spins=tuple((name, 1 - spin if name in twins else spin) for name, spin in sector.spins))
+
+
 def _spins(system: System, of_like_nuclei: float) -> tuple[tuple[str, float], ...]:
-    """For each group of identical particles. The electrons have their least spin."""
+    """For each group of identical particles. The electrons have their least spin, and a function takes the sign
+    (−1)^`of_like_nuclei` when those change places."""
     light = electrons(system)
     spins = []
     for name, places in system.groups.items():

@@ -216,7 +216,7 @@ def spin_weights(system: System, spins: tuple[tuple[str, float], ...]) -> perm.S
 
 def _weight(particle: Particle, total: float, image: perm.Permutation) -> float:
     """⟨χ|P|χ⟩, times the sign of P for fermions."""
-    if len(image) == 2:
+    if len(image) == 2:  # also without spin, where on an open bond `total` stands for a sign
         return 1.0 if image == (0, 1) else (-1.0) ** total
     if particle.spin == 0:
         return 1.0
