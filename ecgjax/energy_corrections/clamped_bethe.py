@@ -16,9 +16,9 @@ from ..integrals.bond_cusps import ClampedGradient
 from ..integrals.coulomb import energy_floor
 from ..kinds.factors import pi_partners, sigma_factors, widths_and_centres
 from ..kinds.functions import Functions
+from ..matrices.along_bond import guard_of
 from ..matrices.eigensolver import spectrum, sufficient_guard
 from ..matrices.elements import Subspace, matrices
-from ..rovibration.well import guard_of
 from ..runs.run import Run
 from ..system.bonds import bonded_twins
 from .bethe_integral import Numerator, PseudoSpectrum, integrated

@@ -6,7 +6,7 @@ electronic parts. A global vector that no factor meets has to meet the other one
 """
 
 import itertools
-from dataclasses import field
+from dataclasses import field, replace
 
 from ..core.arrays import Scalar
 from .algebra import Matrix, Vector, times
@@ -65,6 +65,19 @@ class BondMultipole(AlongBond):
             product = _position(pair, partners[0]) @ (self.coefficients @ last)
         meets_a_global_vector = BRA_VECTOR in partners or KET_VECTOR in partners
         return product if meets_a_global_vector else times(pair.e, product)
+
+
+class AllGauges(AlongBond):
+    """The outputs of one gauge after those of the other. They share most of their work."""
+
+    gauges: list[BondMultipole]
+
+    @property
+    def derivatives(self) -> tuple[Derivatives, ...]:
+        return tuple(own for gauge in self.gauges for own in gauge.derivatives)
+
+    def elements(self, pair: Pair) -> list[Scalar]:
+        return [element for gauge in self.gauges for element in replace(gauge, R=self.R).elements(pair)]
 
 
 def bond_multipoles(ordinary: Operator, bra_is_pi: bool, ket_is_pi: bool) -> list[BondMultipole]:

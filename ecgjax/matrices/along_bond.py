@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import jax.numpy as jnp
+import numpy as np
 
 from ..core.arrays import Array, Reals
+from ..device.processes import fetch
 from ..device.programs import program
 from ..integrals.operator import AlongBond
+from .eigensolver import SAFETY_WITH_ALL_FUNCTIONS
 from .elements import Subspace, assembler_for, packed
 from .tiling import Tiling
 
@@ -28,6 +31,12 @@ class MatricesAlongBond:
             assembler = assembler_for(replace(self.operator, R=R), bra, ket)
             found.append(assembler.matrices(bra.rows, ket.rows, tiling))
         return _without_padding(bra.functions.size, ket.functions.size, found)
+
+
+def guard_of(factors: Subspace) -> Reals:
+    """What the eigensolver adds to each factor's diagonal of H, against rounding."""
+    errors = fetch(packed(factors).rounding.energy)[: factors.functions.size]
+    return SAFETY_WITH_ALL_FUNCTIONS * np.asarray(errors)
 
 
 @program(static=["rows", "columns"])

@@ -55,7 +55,7 @@ def spectrum(matrices: Values, ridge: Values, floor: Scalar) -> Spectrum:
     return eigensolver.spectrum(matrices, ridge, floor)
 
 
-def lowest(matrices: Array, ridge: Values, floor: float, size: int, count: int) -> Spectrum:
+def lowest(matrices: Values, ridge: Values, floor: float, size: int, count: int) -> Spectrum:
     """The first `count` roots of `spectrum`, or more. A CPU finds a few sooner on the host."""
     where = backend()
     is_cpu = not where.accelerator and where.local_device.platform == "cpu"

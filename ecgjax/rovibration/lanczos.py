@@ -24,6 +24,13 @@ class Factorised(NamedTuple):
     factor: Array
 
 
+class RitzVectors(NamedTuple):
+    """Between them H − σS, with its guard, is the unit matrix, and S is diagonal."""
+
+    vectors: Array
+    overlaps: Array
+
+
 def factorised_problem(overlap: Array, shifted: Array, guard: Values) -> Factorised:
     """`shifted` is the band of H − σS, and is overwritten. `guard` has the shape (splines, factors)."""
     factor, last_pivot = _factor(shifted, guard)
@@ -32,22 +39,24 @@ def factorised_problem(overlap: Array, shifted: Array, guard: Values) -> Factori
     return Factorised(overlap, factor)
 
 
-def lowest_vectors(problem: Factorised, sources: Array, rounds: int, count: int, run: Run) -> Array:
-    """The best `count` for the lowest roots, from the span of (H − σS)⁻¹ `sources` and of its images in each round."""
+def lowest_vectors(problem: Factorised, sources: Array, rounds: int, most: int | None, run: Run) -> RitzVectors:
+    """From the span of (H − σS)⁻¹ `sources` and of its images in each round: all, or the `most` that lie lowest."""
     splines, size, width = sources.shape
-    rounds = min(rounds, splines * size // width)  # a few factors leave no room for more
+    if width > splines * size:  # a few factors leave no room for more
+        return lowest_vectors(problem, sources[:, :, : splines * size], rounds, most, run)
+    rounds = min(rounds, splines * size // width)
     space = _Space(zeros((rounds * width, splines * size)), zeros((rounds * width, rounds * width)))
     block = _first_block(problem, sources)
     for number in range(rounds):
         run.poll()
         space, block = _with_block(problem, space, block, number * width)
         block.block_until_ready()
-    return _ritz_vectors(min(count, rounds * width), problem, space)
+    return _ritz_vectors(min(most or len(space.rows), len(space.rows)), problem, space)
 
 
 @program()
-def overlaps_with(problem: Factorised, vectors: Values) -> Array:
-    return banded.product(problem.overlap, jnp.asarray(vectors))
+def band_times(band: Array, vectors: Values) -> Array:
+    return banded.product(band, jnp.asarray(vectors))
 
 
 class _Space(NamedTuple):
@@ -83,8 +92,8 @@ def _with_block(problem: Factorised, space: _Space, block: Array, first: int) ->
 
 
 @program(static=["count"])
-def _ritz_vectors(count: int, problem: Factorised, space: _Space) -> Array:
+def _ritz_vectors(count: int, problem: Factorised, space: _Space) -> RitzVectors:
     splines, _, size, _ = problem.factor.shape
-    axes, _ = lax.linalg.eigh(-space.operator, lower=True, symmetrize_input=False)
+    axes, minus_overlaps = lax.linalg.eigh(-space.operator, lower=True, symmetrize_input=False)
     columns = (axes[:, :count].T @ space.rows).T
-    return banded.backward(problem.factor, columns.reshape(splines, size, count))
+    return RitzVectors(banded.backward(problem.factor, columns.reshape(splines, size, count)), -minus_overlaps[:count])

@@ -1,40 +1,39 @@
 """All levels of one electronic state in one small basis: their energies, line moments and kinetic energies."""
 
-import itertools
-
 import numpy as np
 
 from ..core.activity import activity
 from ..core.arrays import Reals
-from ..core.errors import EcgError
-from ..device.processes import fetch
 from ..integrals.bond_hamiltonian import bond_hamiltonian
 from ..matrices.eigenproblem import Roots
-from ..optimize import roots as device_roots
 from ..runs.run import Run
 from .moments import MultipoleMatrices
-from .reduction import RotatingMatrices, SmallBasis
+from .reduction import SmallBasis
+from .rotation import RotatingMatrices, all_vectors
 from .well import Well
 
 
 class Manifold:
-    """Its roots are counted from the lowest of each J. All that is worked out is kept."""
+    """For each J it keeps the bound roots and one more, or else as many as the manifold that it is `like`.
 
-    def __init__(self, basis: SmallBasis, well: Well, run: Run) -> None:
-        self.basis = basis
+    Its `basis` is only as large as those need. All that is worked out is kept.
+    """
+
+    def __init__(self, basis: SmallBasis, matrices: RotatingMatrices, well: Well, like: "Manifold | None") -> None:
         self.well = well
         self.system = basis.sigma.factors.sector.system
-        self._matrices = basis.matrices(bond_hamiltonian(self.system), run)
-        self._guard = basis.guard()
-        self._roots: dict[int, Roots] = {}
+        if like is None:
+            found = matrices.bound_roots(well)
+        else:
+            found = [matrices.roots(J, len(own.energies), well) for J, own in enumerate(like._roots)]
+        self.basis, columns = basis.spanning(all_vectors(found))
+        self._roots: list[Roots] = [Roots(own.energies, columns.T @ own.vectors) for own in found]
+        self._centrifugal = columns.T @ matrices.centrifugal @ columns
         self._multipoles: dict[str, MultipoleMatrices] = {}
         self._moments: dict[tuple[str, int, int], Reals] = {}
         self._kinetic: dict[str, RotatingMatrices] = {}
 
     def roots(self, J: int) -> Roots:
-        """As many as there are splines, so the highest lie in the continuum."""
-        if J not in self._roots:
-            self._roots[J] = self._solved(J)
         return self._roots[J]
 
     def bound(self, J: int) -> int:
@@ -43,13 +42,13 @@ class Manifold:
 
     def momenta(self) -> range:
         """The J that have a bound root."""
-        return range(next(J for J in itertools.count() if not self.bound(J)))
+        return range(len(self._roots) - 1)
 
     def bond_length(self, J: int, v: int) -> float:
         """That of a rigid rotor with the same ⟨1/R²⟩."""
         c = self.roots(J).vectors[:, v]
         inverse_mass = bond_hamiltonian(self.system).metric[-1, -1]
-        return float(np.sqrt(inverse_mass / (2 * c @ self._matrices.centrifugal @ c)))
+        return float(np.sqrt(inverse_mass / (2 * c @ self._centrifugal @ c)))
 
     def moments(self, multipole: str, J: int, J_ket: int, run: Run) -> Reals:
         """Shape (2, roots, roots): the reduced element in the length gauge, and ΔE times it in the velocity gauge."""
@@ -74,15 +73,3 @@ class Manifold:
         is_named = np.array([particle.name == name for particle in system.particles])
         operator = bond_hamiltonian(system, inverse_masses=is_named / system.masses, charges=np.zeros(len(system)))
         return self.basis.matrices(operator, run)
-
-    def _solved(self, J: int) -> Roots:
-        S = self._matrices.overlap
-        H = self._matrices.hamiltonian(J) + self._guard
-        found = fetch(device_roots.spectrum(np.array([S, H, np.zeros_like(S)]), np.zeros(len(S)), self.basis.shift))
-        if found.fault:
-            raise EcgError("the integrals of these factors are lost in rounding; begin anew, with another seed")
-        count = self.basis.grid.intervals
-        mu = np.asarray(found.mu[:count])
-        vectors = np.asarray(found.vectors[:, :count]) / np.sqrt(mu)
-        largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]
-        return Roots(self.basis.shift + 1 / mu, vectors * np.sign(largest))

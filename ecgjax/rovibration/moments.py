@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core.activity import activity
 from ..core.arrays import Reals
-from ..integrals.bond_multipoles import Partners, bond_multipoles
+from ..integrals.bond_multipoles import AllGauges, Partners, bond_multipoles
 from ..integrals.multipole import RANKS
+from ..integrals.operator import UNSET
 from ..integrals.radiation import multipole_operator
 from ..integrals.rotor import Rotor, angular_number
 from ..runs.run import Run
@@ -37,9 +38,11 @@ class MultipoleMatrices:
         quadrature = RadialQuadrature(basis.grid, run)
         ordinary = multipole_operator(basis.sigma.factors.sector.system, multipole)
         for bra, ket in itertools.product([basis.sigma, basis.pi], repeat=2):
-            for gauge, operator in enumerate(bond_multipoles(ordinary, bra.is_pi, ket.is_pi)):
-                matrices = quadrature.between(operator, bra, ket)
-                self._blocks.append(_Block(gauge, bra, ket, operator.choices, matrices))
+            operators = bond_multipoles(ordinary, bra.is_pi, ket.is_pi)
+            matrices = quadrature.between(AllGauges(UNSET, operators), bra, ket)
+            for gauge, operator in enumerate(operators):
+                own, matrices = np.split(matrices, [len(operator.choices)])
+                self._blocks.append(_Block(gauge, bra, ket, operator.choices, own))
 
     def between(self, J: int, J_ket: int) -> Reals:
         """The reduced elements, with the shape (gauges, functions, functions)."""

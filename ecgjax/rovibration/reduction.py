@@ -1,18 +1,23 @@
 """From all products of a spline and a factor to a small basis for every J, with its matrices.
 
-The Σ functions are the lowest roots at one J. The Π functions are the response to rotation of the lowest of those.
+H − σS is factorised at one J₀. Its lowest roots give a first guess of the levels of every J. A level ψ obeys
+
+    ψ = (H − σS)⁻¹ [(E − σ) S − (J(J+1) − J₀(J₀+1)) C] ψ,
+
+with the centrifugal matrix C, so the images of Sψ and Cψ make a better basis. The Π functions are the response of the
+levels to rotation.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..core.arrays import Array, Reals, Values
+from ..core.arrays import Array, Reals
 from ..core.errors import EcgError
 from ..device.processes import fetch
-from ..device.programs import program
 from ..integrals.bond_hamiltonian import (
     BOND_ENERGY,
     BOND_OVERLAP,
@@ -21,42 +26,29 @@ from ..integrals.bond_hamiltonian import (
     bond_hamiltonian,
     coriolis,
 )
+from ..matrices.along_bond import guard_of
 from ..matrices.eigensolver import NumericalFault
 from ..matrices.elements import Subspace
 from ..runs.run import Run
 from .grid import Grid
-from .lanczos import Factorised, factorised_problem, lowest_vectors, overlaps_with
+from .lanczos import Factorised, band_times, factorised_problem, lowest_vectors
 from .radial_integrals import BondFunctions, RadialQuadrature
-from .well import ElectronicProblem, Well, guard_of
+from .rotation import RotatingMatrices, all_vectors, principal_axes
+from .well import ElectronicProblem, Well
 
-# These were chosen by trial on HD⁺.
-_SIGMA_ROUNDS = 8  # of Lanczos's method
-_PI_ROUNDS = 2
-_KEPT_PER_START = 2.5  # Σ functions; 1.3 would do for the energies, but leave the dipoles off by 6e-5
-_J = 10  # between the ends of most molecules' range
+# These were chosen by trial on HD⁺ and H₂.
+_J_0 = 10  # between the ends of most molecules' range
+_FIRST_ROUNDS = 5  # of Lanczos's method
+_KEPT_PER_START = 2  # functions of the first guess
+_IMPROVEMENTS = 2  # without them the energies are off by 1e-9, and the velocity gauge of E2 by 0.5 %
+_LATER_ROUNDS = 2
 _GUARDS = (1, 16, 256)  # the multiples of the usual guard that are tried
 
 
-class RotatingMatrices(NamedTuple):
-    """H(J) = `energy` + J(J+1) `centrifugal` + √(J(J+1)) `coriolis`, between the Σ and then the Π functions."""
-
-    overlap: Reals
-    energy: Reals
-    centrifugal: Reals
-    coriolis: Reals
-
-    def hamiltonian(self, J: int) -> Reals:
-        rotation = J * (J + 1)
-        return self.energy + rotation * self.centrifugal + rotation**0.5 * self.coriolis
-
-
 class SmallBasis(NamedTuple):
-    """`shift` lies below all its roots."""
-
     grid: Grid
     sigma: BondFunctions
     pi: BondFunctions
-    shift: float
 
     @property
     def size(self) -> int:
@@ -72,40 +64,79 @@ class SmallBasis(NamedTuple):
         both = np.zeros((operator.outputs, self.size, self.size))
         for functions in (sigma, pi):
             both[:, self.places(functions), self.places(functions)] = quadrature.between(operator, functions, functions)
-        mixing = np.zeros((self.size, self.size))
-        mixing[self.places(pi), self.places(sigma)] = quadrature.between(coriolis(operator), pi, sigma)[0]
-        return RotatingMatrices(both[BOND_OVERLAP], both[BOND_ENERGY].sum(axis=0), both[CENTRIFUGAL], mixing + mixing.T)
+        mixing = self.off_diagonal(quadrature.between(coriolis(operator), pi, sigma)[0])
+        return RotatingMatrices(both[BOND_OVERLAP], both[BOND_ENERGY].sum(axis=0), both[CENTRIFUGAL], mixing)
 
-    def guard(self) -> Reals:
-        """That of the whole problem, which keeps each root an upper bound."""
-        blocks = []
-        for functions in (self.sigma, self.pi):
-            weights = _guard(self.grid, functions.factors)
-            blocks.append(fetch(_weighted_overlaps(functions.coefficients, weights)))
-        return block_diag(*blocks)
+    def off_diagonal(self, pi_with_sigma: Reals) -> Reals:
+        """The symmetric matrix that has this block."""
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.places(self.pi), self.places(self.sigma)] = pi_with_sigma
+        return matrix + matrix.T
+
+    def spanning(self, vectors: Reals) -> tuple["SmallBasis", Reals]:
+        """The fewest functions that hold these vectors, and those functions as orthonormal columns."""
+        of_sigma, of_pi = (principal_axes(vectors[self.places(own)]) for own in (self.sigma, self.pi))
+        smaller = SmallBasis(self.grid, self.sigma.combined(of_sigma), self.pi.combined(of_pi))
+        return smaller, block_diag(of_sigma, of_pi)
 
 
-def small_basis(grid: Grid, well: Well, sigma: Subspace, pi: Subspace, run: Run) -> SmallBasis:
+class _Part(NamedTuple):
+    """Σ or Π functions, with the matrices among them."""
+
+    functions: BondFunctions
+    matrices: RotatingMatrices
+
+
+class _Problem(NamedTuple):
+    """Among all products of a spline and one of the `factors`. H includes the guard against rounding, which keeps each
+    root an upper bound."""
+
+    factors: Subspace
+    factorised: Factorised
+    centrifugal: Array  # its band
+    shift: float
+
+    def part(self, sources: Array, rounds: int, run: Run, most: int | None = None) -> _Part:
+        """From the images of the sources under (H − σS)⁻¹."""
+        vectors, overlaps = lowest_vectors(self.factorised, sources, rounds, most, run)
+        functions = BondFunctions(self.factors, vectors)
+        S = np.diag(fetch(overlaps))
+        (C,) = functions.products_with(band_times(self.centrifugal, vectors)[None])
+        at_J_0 = np.eye(len(S)) + self.shift * S
+        return _Part(functions, RotatingMatrices(S, at_J_0 - _J_0 * (_J_0 + 1) * C, C, coriolis=np.zeros_like(S)))
+
+
+def small_basis(
+    grid: Grid, well: Well, sigma_factors: Subspace, pi_factors: Subspace, run: Run
+) -> tuple[SmallBasis, RotatingMatrices]:
     quadrature = RadialQuadrature(grid, run)
-    shift = well.bottom - well.depth / 10
-    starts = _start_vectors(quadrature, well, sigma)
-    of_sigma = _sigma_functions(quadrature, sigma, shift, starts)
-    lowest = of_sigma._replace(coefficients=of_sigma.coefficients[:, :, : starts.shape[2]])
-    return SmallBasis(grid, of_sigma, _pi_functions(quadrature, pi, shift, lowest), shift)
+    sigma = _sigma_part(quadrature, well, sigma_factors)
+    operator = coriolis(bond_hamiltonian(sigma_factors.sector.system))
+    rotated = quadrature.applied(operator, pi_factors, sigma.functions)
+    of_levels = BondFunctions(pi_factors, rotated[0]).combined(_axes_of_levels(sigma, well))
+    pi = _problem(quadrature, pi_factors, well.floor).part(of_levels.coefficients, _LATER_ROUNDS, run)
+
+    basis = SmallBasis(grid, sigma.functions, pi.functions)
+    apart = RotatingMatrices(*map(block_diag, sigma.matrices, pi.matrices))
+    (mixing,) = pi.functions.products_with(rotated)
+    return basis, apart._replace(coriolis=basis.off_diagonal(mixing))
 
 
-def _sigma_functions(quadrature: RadialQuadrature, factors: Subspace, shift: float, starts: Reals) -> BondFunctions:
-    problem = _problem(quadrature, factors, shift)
-    count = round(_KEPT_PER_START * starts.shape[2])
-    sources = overlaps_with(problem, starts)
-    return BondFunctions(factors, lowest_vectors(problem, sources, _SIGMA_ROUNDS, count, quadrature.run))
+def _sigma_part(quadrature: RadialQuadrature, well: Well, factors: Subspace) -> _Part:
+    run = quadrature.run
+    starts = _start_vectors(quadrature, well, factors)
+    problem = _problem(quadrature, factors, well.floor)
+    bands = problem.factorised.overlap, problem.centrifugal
+    part = problem.part(band_times(bands[0], starts), _FIRST_ROUNDS, run, most=_KEPT_PER_START * starts.shape[2])
+    for _ in range(_IMPROVEMENTS):
+        levels = part.functions.combined(_axes_of_levels(part, well))
+        sources = jnp.concatenate([band_times(band, levels.coefficients) for band in bands], axis=2)
+        part = problem.part(sources, _LATER_ROUNDS, run)
+    return part
 
 
-def _pi_functions(quadrature: RadialQuadrature, factors: Subspace, shift: float, sigma: BondFunctions) -> BondFunctions:
-    (sources,) = quadrature.applied(coriolis(bond_hamiltonian(factors.sector.system)), factors, sigma)
-    problem = _problem(quadrature, factors, shift)
-    count = _PI_ROUNDS * sigma.size
-    return BondFunctions(factors, lowest_vectors(problem, sources, _PI_ROUNDS, count, quadrature.run))
+def _axes_of_levels(part: _Part, well: Well) -> Reals:
+    return principal_axes(all_vectors(part.matrices.bound_roots(well)))
 
 
 def _start_vectors(quadrature: RadialQuadrature, well: Well, factors: Subspace) -> Reals:
@@ -124,19 +155,16 @@ def _start_vectors(quadrature: RadialQuadrature, well: Well, factors: Subspace) 
     return np.stack(starts, axis=2)
 
 
-def _problem(quadrature: RadialQuadrature, factors: Subspace, shift: float) -> Factorised:
+def _problem(quadrature: RadialQuadrature, factors: Subspace, shift: float) -> _Problem:
     operator = bond_hamiltonian(factors.sector.system)
-    overlap, shifted = sums = np.zeros((2, operator.outputs))
-    overlap[BOND_OVERLAP] = 1
-    shifted[BOND_ENERGY] = 1
-    shifted[CENTRIFUGAL] = _J * (_J + 1)
-    shifted[BOND_OVERLAP] = -shift
+    shifted = dict.fromkeys(range(operator.outputs)[BOND_ENERGY], 1.0)
+    shifted |= {CENTRIFUGAL: _J_0 * (_J_0 + 1), BOND_OVERLAP: -shift}
+    sums = [{BOND_OVERLAP: 1.0}, {CENTRIFUGAL: 1.0}, shifted]
     for multiple in _GUARDS:
-        try:
-            of_overlap, of_shifted = quadrature.bands(operator, factors, sums)
-            return factorised_problem(of_overlap, of_shifted, multiple * _guard(quadrature.grid, factors))
-        except NumericalFault:
-            continue
+        of_overlap, of_centrifugal, of_shifted = quadrature.bands(operator, factors, sums)
+        with suppress(NumericalFault):
+            factorised = factorised_problem(of_overlap, of_shifted, multiple * _guard(quadrature.grid, factors))
+            return _Problem(factors, factorised, of_centrifugal, shift)
     raise EcgError("these factors are too nearly dependent for rounding; use a smaller size, or another seed")
 
 
@@ -144,8 +172,3 @@ def _guard(grid: Grid, factors: Subspace) -> Reals:
     """For each spline and factor. The two splines that are zero get an infinite energy from it."""
     norms = grid.norms[:, None]
     return np.where(norms > 0, norms * guard_of(factors), 1.0)
-
-
-@program()
-def _weighted_overlaps(coefficients: Array, weights: Values) -> Array:
-    return jnp.einsum("nak,na,nal->kl", coefficients, weights, coefficients)

@@ -32,12 +32,13 @@ _COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0)
 # The strongest factors are multiplied by each electron's place. Across the axis that gives the Π factors. Along it, it
 # lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
 _PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
-_ERROR_OVER_CHANGE = 1.0
+_DISPLACED_PI_SHARE = 0.5  # of those strongest factors, whose displaced copies give Π factors too
+_ERROR_OVER_CHANGE = 0.3
 _ROUNDING = 1e-13  # of an energy, as a share of it
 
 # For the memory, before the grid is known.
 _SPLINES_AT_A_REDUCED_MASS_OF_1000 = 70
-_BANDS_HELD = 3.5  # those of S and H, and what the work on them takes beside
+_BANDS_HELD = 4.5  # those of S, H and the rotation, and what the work on them takes beside
 
 
 class Solution:
@@ -48,35 +49,45 @@ class Solution:
         self.record = record
         self.factors = from_basis(record.sector.system, record.basis).sorted()
         with quiet_blas(self.factors.size):
-            self.fine = self._manifold(_FINE, run)
+            self.fine = self._manifold(_FINE, None, run)
             if not self.fine.bound(0):
                 raise self._no_level()
-            self.coarse = self._manifold(_COARSE, run)
-            changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
-        self._usual_change = float(np.median(np.concatenate(changes)))
+            self.coarse = self._manifold(_COARSE, self.fine, run)
+        changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
+        self._usual_change = float(np.median(np.abs(np.concatenate(changes))))
         self.remembered: dict[object, object] = {}  # for what higher floors work out for all levels at once
 
     def energy_error(self, J: int, v: int) -> float:
         """The coarse basis may by chance lack little that one level needs, so none gets less than the median."""
-        change = max(float(self._changes(J)[v]), self._usual_change)
-        return _ERROR_OVER_CHANGE * change + _ROUNDING * abs(self.fine.well.bottom)
+        return self._error_from(max(abs(self._changes(J)[v]), self._usual_change))
+
+    def interval_error(self, J: int, v: int, other_J: int, other_v: int) -> float:
+        """The errors of two levels are much alike, so most of them cancels. The change may cancel better than the
+        error does, by chance, so it counts in full."""
+        change = abs(self._changes(J)[v] - self._changes(other_J)[other_v])
+        return self._error_from(change / _ERROR_OVER_CHANGE)
+
+    def _error_from(self, change: float) -> float:
+        return float(_ERROR_OVER_CHANGE * change + _ROUNDING * abs(self.fine.well.bottom))
 
     def _changes(self, J: int) -> Reals:
-        coarse = self.coarse.roots(J).energies
-        return np.abs(coarse - self.fine.roots(J).energies[: len(coarse)])
+        return self.coarse.roots(J).energies - self.fine.roots(J).energies
 
     @activity("solving for the radial functions")
-    def _manifold(self, fineness: _Fineness, run: Run) -> Manifold:
+    def _manifold(self, fineness: _Fineness, like: Manifold | None, run: Run) -> Manifold:
         molecule = self.molecule
         size = fineness.factors * self.factors.size
-        used, parents = self._strongest(size, _PARTNER_SHARE * size / molecule.electrons)
+        of_parents = _PARTNER_SHARE * size / molecule.electrons
+        used, parents, strongest = self._strongest(size, of_parents, _DISPLACED_PI_SHARE * of_parents)
         sigma = molecule.sigma(used.join(displaced(parents)))
         lengths = ladder.bond_lengths(molecule, self.factors.size)
         well = well_of(ElectronicProblem(sigma), lengths[0], lengths[-1])
         if well.depth <= 0:
             raise self._no_level()
         grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))
-        return Manifold(small_basis(grid, well, sigma, molecule.pi(parents), run), well, run)
+        require_room(molecule, self.factors.size, grid.splines)
+        basis, matrices = small_basis(grid, well, sigma, molecule.pi(parents.join(displaced(strongest))), run)
+        return Manifold(basis, matrices, well, like)
 
     def _strongest(self, *sizes: float) -> list[Functions]:
         curve = ladder.curve(self.molecule, self.factors.size)
@@ -90,9 +101,10 @@ class Solution:
         )
 
 
-def require_room(molecule: Molecule, size: int) -> None:
+def require_room(molecule: Molecule, size: int, splines: float | None = None) -> None:
     """The bands take nearly all the memory."""
-    splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
+    if splines is None:
+        splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
     held_over_size = molecule.images * (1 + _PARTNER_SHARE)
     bytes_at_size_one = _BANDS_HELD * splines * ORDER * held_over_size**2 * np.dtype(float).itemsize
     require_bytes(bytes_at_size_one, size, "factors")

@@ -12,11 +12,13 @@ from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..integrals.bond_hamiltonian import BOND_OVERLAP, LOCAL_ENERGY, bond_hamiltonian
 from ..integrals.coulomb import energy_floor
-from ..matrices.along_bond import MatricesAlongBond
+from ..matrices.along_bond import MatricesAlongBond, guard_of
 from ..matrices.eigenproblem import Roots
-from ..matrices.eigensolver import SAFETY_WITH_ALL_FUNCTIONS, spectrum, sufficient_guard
-from ..matrices.elements import Subspace, packed
+from ..matrices.eigensolver import spectrum, sufficient_guard
+from ..matrices.elements import Subspace
 from .molecule import Molecule
+
+LOST_IN_ROUNDING = "the integrals of these factors are lost in rounding; begin anew, with another seed"
 
 # These were chosen by trial on HD⁺.
 _SURVEYED = 60  # bond lengths
@@ -28,12 +30,6 @@ _TAIL = 4.0  # over R, the least wave number of the grid
 _REARRANGING = 1.8  # the wave number for that
 _REACH = 17.0
 _ELECTRONIC_ROOTS = 2  # unlike nuclei of one charge have two that meet at a long bond
-
-
-def guard_of(factors: Subspace) -> Reals:
-    """What the eigensolver adds to each factor's diagonal of H, against rounding."""
-    errors = fetch(packed(factors).rounding.energy)[: factors.functions.size]
-    return SAFETY_WITH_ALL_FUNCTIONS * np.asarray(errors)
 
 
 class ElectronicProblem:
@@ -53,7 +49,7 @@ class ElectronicProblem:
         guard = sufficient_guard(matrices, self._guard, self._floor)
         lowest = spectrum(matrices, guard, self._floor, self._count)
         if lowest.fault or not (lowest.mu > 0).all():
-            raise EcgError("the integrals of these factors are lost in rounding; begin anew, with another seed")
+            raise EcgError(LOST_IN_ROUNDING)
         return Roots(self._floor + 1 / np.asarray(lowest.mu), np.asarray(lowest.vectors / np.sqrt(lowest.mu)))
 
 
@@ -71,6 +67,11 @@ class Well(NamedTuple):
     @property
     def depth(self) -> float:
         return self.threshold - self.bottom
+
+    @property
+    def floor(self) -> float:
+        """Below every level."""
+        return self.bottom - self.depth / 10
 
 
 def well_of(problem: ElectronicProblem, shortest: float, longest: float) -> Well:

@@ -45,7 +45,7 @@ _NEGLIGIBLE_OF_ERROR = 1e-3
 Value = TypeVar("Value")
 
 
-class _Solution(NamedTuple):
+class _LinearSolution(NamedTuple):
     energy: float
     virial: float
     coefficients: np.ndarray
@@ -63,7 +63,7 @@ class State(Result):
     Members that the manual does not name serve the package itself, and may change.
     """
 
-    def __init__(self, record: Record, solution: _Solution, name: str | None) -> None:
+    def __init__(self, record: Record, solution: _LinearSolution, name: str | None) -> None:
         self.record = record
         self._solution = solution
         self.sector: Sector = record.sector
@@ -271,7 +271,7 @@ def states_of(record: Record, roots: Sequence[int], names: Sequence[str | None] 
     states = []
     for root, name in zip(roots, names or [None] * len(roots)):
         c = vectors[:, root].copy()
-        solution = _Solution(
+        solution = _LinearSolution(
             energy=float(energies[root]),
             virial=virial_ratio(T=float(c @ problem.T @ c), V=float(c @ problem.V @ c)),
             coefficients=c,
