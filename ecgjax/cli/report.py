@@ -90,8 +90,9 @@ def say_that_it_stopped(folder: Path | None) -> None:
         print(f"ecgjax: stopped and saved in {folder}; run the same command to go on", file=sys.stderr)
 
 
-def exomol_files(definition: Path) -> list[str]:
-    return [str(definition.with_suffix(suffix)) for suffix in _EXOMOL_SUFFIXES]
+def exomol_files(definition: Path, listing: LineList) -> list[str]:
+    suffixes = (*_EXOMOL_SUFFIXES, ".cf") if listing.is_whole_spectrum else _EXOMOL_SUFFIXES
+    return [str(definition.with_suffix(suffix)) for suffix in suffixes]
 
 
 def exomol_note(listing: LineList) -> str:

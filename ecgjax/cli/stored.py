@@ -145,7 +145,7 @@ def export(arguments: argparse.Namespace) -> Report:
         written += [os.path.join(arguments.csv, f"{name}.csv") for name in names]
     if arguments.exomol is not None:
         definition = listing.save_exomol(arguments.exomol)
-        written += exomol_files(definition)
+        written += exomol_files(definition, listing)
         notes.append(exomol_note(listing))
     return _written(written, notes)
 

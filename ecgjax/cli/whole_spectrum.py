@@ -88,7 +88,7 @@ def _saved(listing: LineList, folder: Path) -> list[str]:
     listing.save_csv(folder)
     definition = listing.save_exomol(folder)
     own = [str(folder / name) for name in (factor_sets.FILE_NAME, "levels.csv", "lines.csv")]
-    return own + exomol_files(definition)
+    return own + exomol_files(definition, listing)
 
 
 def _summary(job: Job, factors: Record) -> dict[str, Json]:

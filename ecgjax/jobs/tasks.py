@@ -19,6 +19,7 @@ from ..runs.run import Run
 from ..states.choosing import chosen_level, partner_in, with_partners, with_search
 from .batch import Task
 from .job_file import Job
+from .paths import portable
 from .spectrum import spectrum_tasks
 
 
@@ -88,9 +89,7 @@ def _earlier_state(text: str, earlier: list[str], places: tuple[Path, ...], fold
 
 def _start_file(text: str, places: tuple[Path, ...], checkpoint: Path) -> Path:
     """A file in one of the `places`, or a shipped state."""
-    if os.sep != "\\":
-        text = text.replace("\\", "/")
-    path = library.find(text, places)
+    path = library.find(portable(text), places)
     if not path.exists() and checkpoint.exists():
         return checkpoint  # the run has left its start behind
     return path

@@ -15,6 +15,7 @@ from ..rovibration.level import RovibrationalLevel
 from ..rovibration.levels import LevelRequest, level_request
 from ..spectra.options import MULTIPOLES
 from ..system.system import System
+from .paths import portable
 
 WHOLE_SPECTRUM_OPTIONS: tuple[Option, ...] = (*options.REQUEST, MULTIPOLES)
 
@@ -43,7 +44,7 @@ def whole_spectrum_entry(system: System, given: Given) -> WholeSpectrumEntry:
 
 def start_of_job(text: str, job_folder: Path) -> Path:
     """Factors beside the job come before those in the working folder, and before a shipped set."""
-    path = as_path(text if os.sep == "\\" else text.replace("\\", "/"))
+    path = as_path(portable(text))
     beside = job_folder / path
     is_beside = os.path.isfile(beside) or os.path.isfile(beside / factor_sets.FILE_NAME)
     return beside if is_beside else path

@@ -11,7 +11,6 @@ import numpy as np
 from .. import units
 from ..core.errors import choice
 from ..formats.text import PathLike
-from ..rovibration.level import RovibrationalLevel
 from ..spectra.level_kinds import AnyLevel
 from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
@@ -71,7 +70,7 @@ def levels(
     everything = [*listing.levels, *listing.unbound]
     zero = listing.energy(everything[0]) if relative else 0.0
     energies = {state: units.convert(listing.energy(state) - zero, unit) for state in everything}
-    is_crowded = len(everything) > _CROWDED and isinstance(everything[0], RovibrationalLevel)
+    is_crowded = listing.is_whole_spectrum and len(everything) > _CROWDED
     draw = _draw_whole_spectrum if is_crowded else _draw_by_symmetry
     legend = draw(axes, listing, energies)
 

@@ -74,7 +74,8 @@ def _is_placeholder(basis: Basis) -> bool:
 def optimise(objective: Objective, stages: Sequence[Stage], start: Record, options: DriverSettings, run: Run) -> Record:
     """Run `stages` from `start`, or from its resume point. A run that is stopped early keeps such a point."""
     final_size = sizes_along(stages, start_size_of(start))[-1]
-    with run.signals.deferred(), np.errstate(all="ignore"), run.bar(options.label, final_size) as bar:
+    unit = "factors" if objective.sector.open_bond else "functions"
+    with run.signals.deferred(), np.errstate(all="ignore"), run.bar(options.label, final_size, unit) as bar:
         return _Driver(objective, stages, start, options, run, bar).finish()
 
 
@@ -180,7 +181,7 @@ class _Driver:
             functions=functions,
             best=Best(functions, functions.size, energies),
         )
-        self.bar.show(functions.size, energies)
+        self._show(functions.size, energies)
 
     def _outcome(self, move: Move) -> _Outcome:
         """If the move meets a numerical fault in every attempt, the basis stays as it was."""
@@ -215,8 +216,12 @@ class _Driver:
 
     def _report(self, best: Best) -> None:
         self.now = self.now._replace(best=best)
-        self.bar.show(best.size, best.energies)
+        self._show(best.size, best.energies)
         self._poll(ends_stage=False)
+
+    def _show(self, size: int, energies: tuple[float, ...]) -> None:
+        """The energies of factors belong to clamped nuclei, and to no level."""
+        self.bar.show(size, () if self.objective.sector.open_bond else energies)
 
     def _poll(self, ends_stage: bool) -> None:
         if not self._has_state():  # nothing could be returned or saved yet

@@ -13,9 +13,9 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError, positive, refuse_traced, shown
 from ..formats.exomol import StateRecord, TransitionRecord
 
-_KELVIN = units.KELVIN / units.WAVENUMBER  # one cm⁻¹
-_LIGHT = 2.99792458e10  # cm/s
-_ERG = 6.62607015e-27 * _LIGHT  # one cm⁻¹
+_LIGHT = units.HERTZ / units.WAVENUMBER  # cm/s
+_PLANCK = 6.62607015e-27  # erg s
+_WAVENUMBER_IN_KELVIN = units.KELVIN / units.WAVENUMBER
 _AT_A_TIME = 1000  # temperatures, to bound the memory
 
 
@@ -24,7 +24,7 @@ class Gas:
 
     def __init__(self, levels: Sequence[StateRecord], lines: Sequence[TransitionRecord]) -> None:
         heights = np.array([level.wavenumber for level in levels])
-        self._in_kelvin = heights * _KELVIN
+        self._in_kelvin = heights * _WAVENUMBER_IN_KELVIN
         self._degeneracies: Reals = np.array([level.degeneracy for level in levels], dtype=float)
         self._upper = np.array([line.upper - 1 for line in lines], dtype=int)
         self._lower = np.array([line.lower - 1 for line in lines], dtype=int)
@@ -36,7 +36,7 @@ class Gas:
 
     def cooling_function(self, temperatures: Reals) -> Reals:
         """In erg s⁻¹ sr⁻¹ a molecule."""
-        of_lines = self._weighted_rates * self.wavenumbers * _ERG
+        of_lines = self._weighted_rates * _PLANCK * _LIGHT * self.wavenumbers
         of_levels = np.zeros(len(self._in_kelvin))
         np.add.at(of_levels, self._upper, of_lines)
         radiated = boltzmann_sum(of_levels, self._in_kelvin, temperatures)
@@ -46,7 +46,7 @@ class Gas:
         """Of each line in absorption, less stimulated emission, in cm a molecule."""
         with np.errstate(over="ignore"):
             in_lower = np.exp(-self._in_kelvin[self._lower] / temperature)
-            not_stimulated = -np.expm1(-self.wavenumbers * _KELVIN / temperature)
+            not_stimulated = -np.expm1(-self.wavenumbers * _WAVENUMBER_IN_KELVIN / temperature)
         nonzero = np.where(self.wavenumbers, self.wavenumbers, 1)  # a line between equal energies absorbs nothing
         Q = self.partition_function(np.array(temperature))
         return self._weighted_rates * in_lower * not_stimulated / (8 * math.pi * _LIGHT * nonzero**2 * Q)

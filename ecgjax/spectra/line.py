@@ -32,7 +32,7 @@ _EQUAL = 1e-11  # energies that differ by less than this share count as equal; c
 # What both bases of a whole spectrum lack shows only in the gauges' disagreement, so the length takes at least this
 # share of that. Chosen by trial on HD⁺.
 _UNSEEN_SHARE = 0.1
-_MOST_SHOWN = 10  # lines of a whole spectrum in a table
+MOST_SHOWN = 10  # levels or lines of a whole spectrum in a table
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
 
@@ -391,9 +391,9 @@ def _rate_text(line: Transition) -> str:
 
 def line_tables(lines: Sequence[Transition], notes: Sequence[str] = ()) -> list[Table]:
     """One for all lines, and then one for each multiplet. A whole spectrum's many lines are summarised."""
-    if len(lines) > _MOST_SHOWN and not any(isinstance(line.initial, State) for line in lines):
-        notes = [f"{_counted(lines)}, of which the {_MOST_SHOWN} with the largest A are shown", *notes]
-        lines = heapq.nlargest(_MOST_SHOWN, lines, key=lambda line: line.einstein_a)
+    if len(lines) > MOST_SHOWN and not any(isinstance(line.initial, State) for line in lines):
+        notes = [f"{_counted(lines)}, of which the {MOST_SHOWN} with the largest A are shown", *notes]
+        lines = heapq.nlargest(MOST_SHOWN, lines, key=lambda line: line.einstein_a)
     moment = "|μ|" if all(line.multipole == "E1" for line in lines) else "moment"
     notes = [*notes, *(f"{_title(line)}: {line.note}" for line in lines if line.note)]
     if any(line.corrections for line in lines):

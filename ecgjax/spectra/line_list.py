@@ -32,12 +32,11 @@ from ..system.moments import Moments
 from . import options, partition
 from .gas import Gas, checked_temperatures
 from .level_kinds import AnyLevel, require_level, require_one_kind
-from .line import Transition, line_facts, line_tables, rate_error
+from .line import MOST_SHOWN, Transition, line_facts, line_tables, rate_error
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
 from .transitions import complete_corrections, resolved, transitions_of, with_corrections
 
-_MOST_SHOWN = 10  # levels of a whole spectrum in a table
 _COLUMNS_OF_STATES = """
     name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
     degeneracy lifetime_s bound_in_words charge_parity energies corrected_energy lifetime_error label
@@ -95,7 +94,7 @@ class LineList(Result):
 
     def _fill(self, states: Sequence[AnyLevel], asked: LineOptions, run: Run) -> None:
         self.resolve = options.RESOLVE.checked_or_none(asked.resolve)
-        multipoles = self._multipoles = options.MULTIPOLES.checked(asked.multipoles)
+        self._multipoles = options.MULTIPOLES.checked(asked.multipoles)
         corrected = options.CORRECTED.checked(asked.corrected)
         states = _distinct_levels_of_one_system(states, self.resolve)
         self.system = states[0].system
@@ -108,9 +107,9 @@ class LineList(Result):
         self.levels.sort(key=self.energy)
 
         from_the_top = self.levels[::-1]
-        wanted = allowed_lines(from_the_top, multipoles)
+        wanted = allowed_lines(from_the_top, self._multipoles)
         if self.resolve is not None:
-            wanted += spin_lines(from_the_top, multipoles)
+            wanted += spin_lines(from_the_top, self._multipoles)
         lines = transitions_of(wanted, corrected=False, radii=None, run=run)
         if corrected:
             lines = with_corrections(lines, self._corrections)
@@ -151,10 +150,6 @@ class LineList(Result):
         """What the levels of a whole spectrum leave out, or cannot decide. Ordinary states have none."""
         lowest = self._all_states[0]
         return notes_on(lowest.solution) if isinstance(lowest, RovibrationalLevel) else []
-
-    @property
-    def _is_whole_spectrum(self) -> bool:
-        return isinstance(self._all_states[0], RovibrationalLevel)
 
     @property
     def hint(self) -> str | None:
@@ -251,7 +246,7 @@ class LineList(Result):
         temperature = self.highest_temperature
         partition_function = self.gas.partition_function(exomol.TEMPERATURES)
         whole = None
-        if self._is_whole_spectrum:
+        if self.is_whole_spectrum:
             whole = exomol.WholeSpectrum(self.gas.cooling_function(exomol.TEMPERATURES), self.notes)
 
         def write() -> bytes:
@@ -310,6 +305,10 @@ class LineList(Result):
 
     # For the other parts of the package.
 
+    @property
+    def is_whole_spectrum(self) -> bool:
+        return isinstance(self._all_states[0], RovibrationalLevel)
+
     @functools.cached_property
     def gas(self) -> Gas:
         if not self.levels:
@@ -322,18 +321,18 @@ class LineList(Result):
             return
         reach = f"only up to {limit:.4g} K" if limit else "at no temperature"
         message = f"this list gives a gas's populations {reach}, and at {temperature:g} K it lacks levels that matter"
-        if self._is_whole_spectrum:
+        if self.is_whole_spectrum:
             message += ": those that J or below left out, or else those behind the centrifugal barrier"
         else:
             message += "; add the missing L and higher roots"
         warnings.warn(message, EcgWarning, stacklevel=3)
 
     def level_table(self) -> Table:
-        shown = self._all_states
-        if self._is_whole_spectrum:
-            shown = self.levels[:_MOST_SHOWN]
+        if self.is_whole_spectrum:
+            shown = self.levels[:MOST_SHOWN]
             notes = [f"system: {self.system.description}", *self.notes]
         else:
+            shown = self._all_states
             notes = table_notes([state for state in shown if isinstance(state, State)])
         if len(shown) < len(self.levels):
             notes.insert(0, f"{len(self.levels)} levels, of which the lowest {len(shown)} are shown")
@@ -351,7 +350,7 @@ class LineList(Result):
         return self._level_facts().json_entry(level)
 
     def _line_facts(self) -> Facts[Transition]:
-        if not self._is_whole_spectrum:
+        if not self.is_whole_spectrum:
             return line_facts()
         return line_facts().extended(
             in_rows("v_upper", lambda line: line.upper.root),
@@ -402,7 +401,7 @@ class LineList(Result):
             in_rows("energies", lambda _: self.energies),
             Fact("parity_in_words", _parity_in_words, in_json=False, column="parity"),
         )
-        if self._is_whole_spectrum:
+        if self.is_whole_spectrum:
             return LEVEL_FACTS.extended(*added, column_order=_COLUMNS_OF_A_WHOLE_SPECTRUM)
         return state_facts("needed").extended(
             *added,
@@ -437,12 +436,15 @@ def _distinct_levels_of_one_system(given: object, resolve: str | None) -> list[A
             raise EcgError(
                 f"{state.name!r} and {states[0].name!r} differ in masses or charges; a line list has one system"
             )
-    twins: list[tuple[AnyLevel, AnyLevel]]
-    if states:
-        twins = [(a, b) for a, b in itertools.combinations(states, 2) if is_same_level(a, b)]
-    else:  # in one basis a level has one name and one energy, so twins are neighbours
-        twins = [(a, b) for a, b in itertools.pairwise(levels) if a.name == b.name]
-    if twins:
-        a, b = twins[0]
+    for a, b in _twins(levels):
         raise EcgError(f"{a.name!r} and {b.name!r} are the same level, which would count twice; leave out one")
     return levels
+
+
+def _twins(levels: Sequence[AnyLevel]) -> list[tuple[AnyLevel, AnyLevel]]:
+    """Among `levels` of one kind, by rising energy."""
+    states = [level for level in levels if isinstance(level, State)]
+    if states:
+        return [(a, b) for a, b in itertools.combinations(states, 2) if is_same_level(a, b)]
+    # In one basis a level has one name and one energy, so twins are neighbours.
+    return [(a, b) for a, b in itertools.pairwise(levels) if a.name == b.name]

@@ -23,7 +23,7 @@ _TEMPERATURES = np.geomspace(0.1, 1e6, 3000)  # kelvin
 
 
 def _last_tolerated(part: Reals, whole: Reals) -> float:
-    """Both are given at `_TEMPERATURES`."""
+    """The temperature up to which `part` is a tolerated share of `whole`. Both are given at `_TEMPERATURES`."""
     too_hot = np.flatnonzero(part > _TOLERATED * whole)
     if not len(too_hot):
         return float(_TEMPERATURES[-1])
@@ -96,7 +96,7 @@ def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Se
 def _behind_the_barrier(solution: Solution, lowest: float) -> Reals:
     """Their part of Q."""
     held = behind_the_barrier(solution.molecule, solution.fine.well)
-    weights = [number * (2 * J + 1) * solution.molecule.spin_weight(J) for J, _, number in held]
+    weights = [levels.number * (2 * levels.J + 1) * solution.molecule.spin_weight(levels.J) for levels in held]
     return _summed(weights, [levels.energy - lowest for levels in held])
 
 

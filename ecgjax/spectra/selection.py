@@ -50,10 +50,10 @@ def allowed_lines(states: Sequence[AnyLevel], multipoles: Sequence[str] = ("E1",
 
     # The rules ask only for the symmetry, so one state answers for all that share it.
     by_sector = {state.sector: state for state in states}
-    spokesman = {state: by_sector[state.sector] for state in states}
+    representative = {state: by_sector[state.sector] for state in states}
     lines = []
     for initial, final in itertools.combinations(states, 2):
-        for name in allowed(spokesman[initial], spokesman[final]):
+        for name in allowed(representative[initial], representative[final]):
             lines.append(Ends(initial, final, name))
     return lines
 

@@ -205,7 +205,7 @@ def _saved_run(checkpoint: Path) -> Record | None:
 
 
 def point_to_whole_spectrum(plans: Sequence[Plan], run: Run) -> None:
-    """Before the long work, and as a part of its progress: a warning would end a program that makes those errors."""
+    """Before the long work. It is no warning, which would end a program that turns warnings into errors."""
     hint = whole_spectrum_hint([(plan.request.sector, plan.request.roots) for plan in plans if plan.stages])
     if hint and run.progress and is_leader():
         announce(f"ecgjax: note: {hint}")

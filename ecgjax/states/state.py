@@ -247,14 +247,14 @@ class _LevelWithoutBasis(Protocol):
 
 
 def require_state(value: object, what: str) -> State:
-    if not isinstance(value, State) and isinstance(value, _LevelWithoutBasis):
+    if isinstance(value, State):
+        return value
+    if isinstance(value, _LevelWithoutBasis):
         raise EcgError(
             f"{what} must be an ordinary State, with a basis of its own, and {value.name!r} is a level from "
             f"rovibrational_levels. Get it as a State with {value.as_state}"
         )
-    if not isinstance(value, State):
-        raise EcgError(f"{what} must be a State, from solve, evaluate or load; got {shown(value)}")
-    return value
+    raise EcgError(f"{what} must be a State, from solve, evaluate or load; got {shown(value)}")
 
 
 @activity("solving the eigenproblem")

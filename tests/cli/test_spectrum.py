@@ -64,7 +64,8 @@ def test_the_command_reports_and_writes_what_python_gives(hd_plus_levels, known_
     assert [entry["einstein_a"] for entry in report["transitions"]] == approx([x.einstein_a for x in lines], rel=1e-4)
     summary = report["whole_spectrum"]
     assert (summary["size"], summary["stopped"], summary["multipoles"]) == (16, "size", ["E1"])
-    assert len(summary["written"]) == 8 and all((out / path).is_file() for path in summary["written"])
+    files = {str(path) for path in out.glob("[!.]*") if path.is_file() and path.suffix != ".bz2"}
+    assert set(summary["written"]) == files and len(files) == 9
     assert (len(rows(out / "levels.csv")), len(rows(out / "lines.csv"))) == (len(low), len(lines))
     assert stored(out)["functions"] == stored(start)["functions"]
     assert report["warnings"] == []
