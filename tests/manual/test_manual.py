@@ -47,12 +47,17 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("end", "numbers"),
+    [pytest.param("## A whole line list", 6, id="states"), pytest.param(None, 8, id="all", marks=pytest.mark.slow)],
+)
+def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path, monkeypatch, end, numbers):
     """Each block runs, and prints each bold number of the text that follows it, rounded as that is."""
     monkeypatch.chdir(tmp_path)
-    parts = re.split(
-        r"```(sh|python)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), flags=re.DOTALL
-    )
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    if end is not None:
+        page = page[: page.index(end)]
+    parts = re.split(r"```(sh|python)\n(.*?)```", page, flags=re.DOTALL)
     environment, names, checked = (
         os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"},
         {},
@@ -77,7 +82,7 @@ def test_the_tutorial_gives_the_numbers_that_it_states(tmp_path, monkeypatch):
             unit = 10.0 ** (-len(stated.split(".")[1]) if "." in stated else len(stated) - len(stated.rstrip("0")))
             assert any(abs(number - float(stated)) <= 0.6 * unit for number in printed), (stated, output)
             checked += 1
-    assert checked == 8
+    assert checked == numbers
 
 
 def test_the_reference_is_up_to_date():
