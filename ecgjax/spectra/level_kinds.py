@@ -19,6 +19,13 @@ def require_level(value: object, what: str) -> AnyLevel:
     return value
 
 
+def interval_error(first: AnyLevel, second: AnyLevel) -> float:
+    """Of the difference of their energies. In a whole spectrum, most of the levels' own errors cancels."""
+    if isinstance(first, RovibrationalLevel) and isinstance(second, RovibrationalLevel):
+        return first.solution.interval_error(first.J, first.v, second.J, second.v)
+    return (first.estimated_error or 0.0) + (second.estimated_error or 0.0)
+
+
 def require_one_kind(levels: Sequence[AnyLevel], resolve: str | None) -> None:
     """The levels of a whole spectrum have lines only within their own basis, and no spin terms."""
     rovibrational = [level for level in levels if isinstance(level, RovibrationalLevel)]

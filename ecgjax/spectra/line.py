@@ -23,7 +23,7 @@ from ..integrals.multipole import RANKS
 from ..integrals.radiation import rotating_ratio
 from ..states.alignment import particle_order
 from ..states.state import State
-from .level_kinds import AnyLevel
+from .level_kinds import AnyLevel, interval_error
 from .multiplets import Component, component_facts, multiplet_table
 from .rates import einstein_a, oscillator_strength
 from .selection import RULES, forbidding_rule
@@ -77,7 +77,7 @@ class Transition(Result):
             return self.corrections.corrected_error
         if self.initial.estimated_error is None or self.final.estimated_error is None:
             return None
-        return self.initial.estimated_error + self.final.estimated_error
+        return interval_error(self.initial, self.final)
 
     @property
     def energies(self) -> str:
@@ -197,7 +197,7 @@ class Transition(Result):
             return note
         if self._degenerate:
             return "the energies are equal, so the velocity gauge, which divides by their difference, is undefined"
-        if abs(self.delta_e) < (self.initial.estimated_error or 0) + (self.final.estimated_error or 0):
+        if abs(self.delta_e) < interval_error(self.initial, self.final):
             return "the energies are equal within their estimated errors, so do not trust the velocity gauge, f or A"
         return None
 

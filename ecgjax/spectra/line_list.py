@@ -19,7 +19,7 @@ from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, rounded
 from ..device.processes import on_leader
 from ..energy_corrections.nuclear_size import Radii
-from ..energy_corrections.result import Corrections, difference
+from ..energy_corrections.result import Corrections
 from ..formats import ecgpack, exomol
 from ..formats.text import PathLike, as_path, write_atomically
 from ..rovibration.level import LEVEL_FACTS, RovibrationalLevel
@@ -31,11 +31,11 @@ from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
 from .gas import Gas, checked_temperatures
-from .level_kinds import AnyLevel, require_level, require_one_kind
+from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
 from .line import MOST_SHOWN, Transition, line_facts, line_tables, rate_error
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
-from .transitions import complete_corrections, resolved, transitions_of, with_corrections
+from .transitions import complete_corrections, corrected_interval, resolved, transitions_of, with_corrections
 
 _COLUMNS_OF_STATES = """
     name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
@@ -140,10 +140,11 @@ class LineList(Result):
         return units.convert(self.energy(level) - self.energy(self._all_states[0]), unit)
 
     def _height_error(self, level: AnyLevel) -> float:
-        if level not in self._corrections:
-            return level.estimated_error or 0.0
-        lowest = self._corrections[self.levels[0]]
-        return difference("", [self._corrections[level]], [lowest]).corrected_error or 0.0
+        if level in self._corrections:
+            return corrected_interval(level, self.levels[0], self._corrections).corrected_error or 0.0
+        if self.is_whole_spectrum:
+            return interval_error(level, self.levels[0])
+        return level.estimated_error or 0.0
 
     @property
     def notes(self) -> list[str]:

@@ -24,7 +24,7 @@ from ..states.alignment import aligned_record, is_same_level
 from ..states.state import State, require_state
 from ..system.moments import Moments
 from . import options
-from .level_kinds import AnyLevel, require_level, require_one_kind
+from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
 from .line import ReducedElements, Transition, moment_along_L
 from .multiplets import Unresolved, components
 from .rovibrational import rovibrational_line
@@ -132,12 +132,14 @@ def _errors_from(states: Sequence[State], sources: Sequence[Reals]) -> Reals:
 
 
 def with_corrections(lines: Sequence[Transition], of_levels: Mapping[AnyLevel, Corrections]) -> list[Transition]:
-    corrected = []
-    for line in lines:
-        name = f"{line.initial.name} → {line.final.name}"
-        corrections = difference(name, [of_levels[line.initial]], [of_levels[line.final]])
-        corrected.append(replace(line, corrections=corrections))
-    return corrected
+    return [replace(line, corrections=corrected_interval(line.initial, line.final, of_levels)) for line in lines]
+
+
+def corrected_interval(initial: AnyLevel, final: AnyLevel, of_levels: Mapping[AnyLevel, Corrections]) -> Corrections:
+    interval = difference(f"{initial.name} → {final.name}", [of_levels[initial]], [of_levels[final]])
+    if isinstance(initial, State):
+        return interval
+    return replace(interval, energy_error=interval_error(initial, final))
 
 
 def complete_corrections(level: AnyLevel, radii: Radii, run: Run) -> Corrections:

@@ -128,6 +128,7 @@ def test_a_corrected_list_is_that_of_python(hd_plus_levels, start):
     expected = ecg.corrections(hd_plus_levels[0], progress=False).corrected_energy
     assert report["states"]["X_v0_J0"]["corrected_energy"] == approx(expected, abs=1e-10)
     assert {line["energies"] for line in report["transitions"]} == {"corrected"}
+    assert report["transitions"][0]["delta_e_error"] < 0.1 * hd_plus_levels[0].estimated_error
 
 
 def test_the_shortest_time_limit_leaves_enough_factors_to_part_the_atoms():
@@ -154,6 +155,7 @@ def test_a_signal_saves_the_factors_and_ends_the_command(start, monkeypatch, num
     status, out, err = cli("spectrum", *HD_PLUS, "--size", 17, "--out", start, "--json")
     assert status == 128 + number and f"stopped and saved in {start}" in err
     assert json.loads(out)["whole_spectrum"]["stopped"] == stored(start)["stopped"] == reason
+    assert "/17 factors" in err and "E =" not in err
     assert not (start / "levels.csv").exists()
 
 

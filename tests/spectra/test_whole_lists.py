@@ -37,6 +37,12 @@ def test_a_line_agrees_with_that_of_ordinary_states(hd_plus_levels):
     assert line.einstein_a == approx(18.3121, rel=2e-3)  # Olivares Pilón and Baye
     for M, element in ordinary.components().items():
         assert abs(line.components()[M]) == approx(abs(element), rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_mass_sensitivities_of_a_line_agree_with_those_of_ordinary_states(hd_plus_levels):
+    line = ecg.transition(hd_plus_levels.level(1, 0), hd_plus_levels.level(0, 1))
+    ordinary = ecg.transition(ecg.load("HD+_v1_L0"), ecg.load("HD+_v0_L1"))
     assert line.mass_sensitivities == approx(ordinary.mass_sensitivities, rel=2e-3)
 
 
@@ -52,6 +58,15 @@ def test_the_errors_of_a_small_basis_cover_its_distance_from_a_larger_one(listin
     assert abs(line.mass_sensitivities["p"] - other.mass_sensitivities["p"]) < line.mass_sensitivity_errors["p"] < 0.1
 
 
+def test_the_errors_of_two_levels_cancel_in_their_line(hd_plus_levels):
+    lower, upper = hd_plus_levels[:2]
+    line = ecg.transition(upper, lower)
+    ordinary = ecg.transition(ecg.load("HD+_v0_L1"), ecg.load("HD+_v0_L0"))
+    assert abs(line.delta_e - ordinary.delta_e) < 3 * line.delta_e_error < 0.1 * lower.estimated_error
+    assert line.note is None
+    assert ecg.LineList([lower, upper]).lifetime_error(upper) < 0.05 / line.einstein_a
+
+
 def test_a_line_is_the_same_from_both_ends(hd_plus_levels):
     ends = hd_plus_levels.level(3, 7), hd_plus_levels.level(1, 8)
     down, up = ecg.transition(*ends), ecg.transition(*ends[::-1])
@@ -59,11 +74,16 @@ def test_a_line_is_the_same_from_both_ends(hd_plus_levels):
     assert (up.length, up.velocity) == approx((down.length, down.velocity), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_quadrupole_and_magnetic_lines(h2_levels):
     level = h2_levels.level
     s1 = ecg.transition(level(1, 3), level(0, 1), "E2")
     assert s1.einstein_a == approx(3.470e-7, rel=0.05)  # Roueff et al., like the next
     assert ecg.transition(level(1, 2), level(0, 2), "M1").einstein_a == approx(2.141e-9, rel=0.3)
+
+
+def test_like_nuclei_have_no_dipole_line(h2_levels):
+    level = h2_levels.level
     assert ecg.transition(level(0, 1), level(0, 0)).forbidden == "spin"
     assert "allowed as E2" in ecg.transition(level(0, 2), level(0, 0)).note
 
@@ -197,7 +217,8 @@ def test_exomol_files_follow_their_definition(listing, exomol):
     assert list(states) == ["ID", "E", "gtot", "J", "unc", "tau", "+/-", "e/f", "ElecState", "v"]
     assert list(zip(states["v"], states["J"])) == [(level.v, level.J) for level in listing.levels]
     assert set(states["e/f"]) == {"e"} and set(states["ElecState"]) == {"X"}
-    assert states["unc"][1] > ecg.units.convert(listing.levels[1].estimated_error, "cm-1") - 1e-6 > 0
+    of_the_basis = ecg.units.convert(ecg.transition(*listing.levels[:2]).delta_e_error, "cm-1")
+    assert states["unc"][1] == approx(np.hypot(of_the_basis, states["E"][1] / 137.036**2), abs=1e-6)
     assert states["unc"][-1] > states["E"][-1] / 137.04**2
     assert dataset["states"]["uncertainties_available"] and dataset["states"]["max_energy"] == states["E"][-1]
     assert "centrifugal barrier" in dataset["notes"][0]
