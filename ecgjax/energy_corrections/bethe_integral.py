@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
+from ..matrices.eigensolver import Spectrum
 from .radiative import Nucleus
 
 # All of these are judgements.
@@ -28,6 +29,7 @@ _FITTED_POINTS = 40
 _FITTED_TERMS = 4
 _OF_MISSED = 0.2  # the share of the missed strength's effect that counts as an error
 
+_LEAST_MU = 1e-16  # of the largest; a root below it is rounding
 _LEAST_GAP = 1e-300  # keeps the logarithm finite for a level that is degenerate with the source
 
 
@@ -53,6 +55,14 @@ class PseudoSpectrum(NamedTuple):
         """∫₀^Λ h dk, as a principal value where a level lies below the source."""
         logarithms = np.log(np.abs(self.gaps + top) / np.maximum(np.abs(self.gaps), _LEAST_GAP))
         return float(self.missed * top + self.strengths @ (self.gaps * logarithms))
+
+
+def gaps_and_strengths(roots: Spectrum, sources: Reals, energy: float) -> tuple[Reals, Reals]:
+    """Eₙ − E and |⟨n|J|ψ⟩|², from ⟨φ|J|ψ⟩ for each function φ of the response."""
+    is_resolved = roots.mu > _LEAST_MU * roots.mu[0]
+    mu = np.asarray(roots.mu[is_resolved])
+    energies = float(roots.sigma) + 1 / mu
+    return energies - energy, (sources @ roots.vectors[:, is_resolved]) ** 2 / mu
 
 
 class _Asymptote(NamedTuple):

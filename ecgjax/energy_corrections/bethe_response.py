@@ -28,6 +28,7 @@ from ..runs.run import Run, digest
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
+from .bethe_integral import gaps_and_strengths
 from .momentum_basis import count_for_each, spanning
 
 # The optimised functions and their ladder of photon energies, which is in units of Z². All are judgements.
@@ -43,7 +44,6 @@ _HARDEST_FOR_TWO_PARTICLES = 300
 
 _SEED = 0
 _ENERGY_DECIMALS = 9  # in the key of saved work
-_LEAST_MU = 1e-16  # of the largest; a root below it is rounding
 
 
 def total_momentum(sector: Sector) -> Reals:
@@ -93,12 +93,8 @@ def spectrum(sector: Sector, functions: Functions, source: Source) -> tuple[Real
     highest_K = _highest_K(sector, functions)
     problem = Objective(sector, highest_K).problem(functions.sorted())
     sources = fetch(_coupling(sector, highest_K, source).sources(problem.rows, problem.span))[:, 0]
-    roots = fetch(problem.spectrum)
-    is_resolved = roots.mu > _LEAST_MU * roots.mu[0]
-    mu = np.asarray(roots.mu[is_resolved])
-    energies = float(roots.sigma) + 1 / mu
-    strengths = (sources @ roots.vectors[:, is_resolved]) ** 2 / mu
-    return energies - source.energy, strengths / (2 * source.sector.L + 1)
+    gaps, strengths = gaps_and_strengths(fetch(problem.spectrum), sources, source.energy)
+    return gaps, strengths / (2 * source.sector.L + 1)
 
 
 class _Photons(Objective):

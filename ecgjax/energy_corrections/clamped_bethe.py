@@ -4,7 +4,6 @@ The electrons' total momentum J moves each factor. Across the bond that gives it
 difference from a factor with a shifted centre. These span Jψ, so nothing has to be optimised.
 """
 
-import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,20 +13,18 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..integrals.bond_cusps import ClampedGradient
 from ..integrals.coulomb import energy_floor
-from ..kinds.factors import pi_partners, sigma_factors, widths_and_centres
-from ..kinds.functions import Functions
+from ..kinds.factors import displaced, pi_partners
 from ..matrices.along_bond import guard_of
 from ..matrices.eigensolver import spectrum, sufficient_guard
 from ..matrices.elements import Subspace, matrices
+from ..rovibration.molecule import of_other_inversion
 from ..runs.run import Run
-from ..system.bonds import bonded_twins
-from .bethe_integral import Numerator, PseudoSpectrum, integrated
+from .bethe_integral import Numerator, PseudoSpectrum, gaps_and_strengths, integrated
 from .clamped import ClampedState
 from .radiative import Nucleus
 
 # In widths of the factor. What a difference misses grows as the square of this step, and its rounding as the inverse.
 _SHIFT = 1e-3
-_LEAST_MU = 1e-16  # of the largest; a root below it is rounding
 
 
 def clamped_numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
@@ -39,24 +36,20 @@ def _numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Nume
     run.poll()
     gaps_across, across = _excitations(state, _across_the_bond(state))
     gaps = np.concatenate([gaps_along, gaps_across])
-    strengths = np.concatenate([along, 2 * across])
-    half_J_squared, _, _ = state.of_square(np.ones(state.electrons))
-    excitations = PseudoSpectrum(gaps, strengths, missed=2 * half_J_squared - strengths.sum())
+    strengths = np.concatenate([along, 2 * across])  # two directions lie across
+    J_squared = 2 * state.of_square(np.ones(state.electrons)).mean
+    excitations = PseudoSpectrum(gaps, strengths, missed=J_squared - strengths.sum())
     return integrated(excitations, nuclei, unit=max(nucleus.charge**2 for nucleus in nuclei))
 
 
 def _along_the_bond(state: ClampedState) -> Subspace:
     """This part of J changes its sign when like nuclei change places."""
     sector, factors = state.factors
-    twins = bonded_twins(state.system)
-    spins = tuple((name, 1 - spin if name in twins else spin) for name, spin in sector.spins)
-    B, b = widths_and_centres(factors)
-    steps = _SHIFT / (state.R * np.sqrt(np.diagonal(B, axis1=1, axis2=2)))
-    shifted = [sigma_factors(B, b + steps * electron) for electron in np.eye(state.electrons)]
-    return Subspace(replace(sector, spins=spins), functools.reduce(Functions.join, shifted, factors).sorted())
+    return Subspace(of_other_inversion(sector), factors.join(displaced(factors, _SHIFT / state.R)).sorted())
 
 
 def _across_the_bond(state: ClampedState) -> Subspace:
+    """This part keeps its sign. In `Molecule.pi` it is the rotor's function that changes it, and here there is none."""
     sector, factors = state.factors
     return Subspace(replace(sector, L=1), pi_partners(factors).sorted())
 
@@ -68,7 +61,5 @@ def _excitations(state: ClampedState, response: Subspace) -> tuple[Reals, Reals]
     roots = spectrum(S_T_V, sufficient_guard(S_T_V, guard_of(response), floor), floor)
     if roots.fault:
         raise EcgError("the response of these factors is lost in rounding; begin anew, with another seed")
-    is_resolved = roots.mu > _LEAST_MU * roots.mu[0]
-    mu = np.asarray(roots.mu[is_resolved])
     (sources,) = matrices(ClampedGradient(state.R), response, state.factors) @ state.c
-    return floor + 1 / mu - state.energy, (sources @ roots.vectors[:, is_resolved]) ** 2 / mu
+    return gaps_and_strengths(roots, sources, state.energy)
