@@ -40,7 +40,6 @@ from .well import ElectronicProblem, Well
 _J_0 = 10  # between the ends of most molecules' range
 _FIRST_ROUNDS = 5  # of Lanczos's method
 _KEPT_PER_START = 2  # functions of the first guess
-_IMPROVEMENTS = 2  # without them the energies are off by 1e-9, and the velocity gauge of E2 by 0.5 %
 _LATER_ROUNDS = 2
 _GUARDS = (1, 16, 256)  # the multiples of the usual guard that are tried
 
@@ -87,7 +86,7 @@ class _Part(NamedTuple):
     matrices: RotatingMatrices
 
 
-class _Problem(NamedTuple):
+class _BandedProblem(NamedTuple):
     """Among all products of a spline and one of the `factors`. H includes the guard against rounding, which keeps each
     root an upper bound."""
 
@@ -107,10 +106,10 @@ class _Problem(NamedTuple):
 
 
 def small_basis(
-    grid: Grid, well: Well, sigma_factors: Subspace, pi_factors: Subspace, run: Run
+    grid: Grid, well: Well, sigma_factors: Subspace, pi_factors: Subspace, improvements: int, run: Run
 ) -> tuple[SmallBasis, RotatingMatrices]:
     quadrature = RadialQuadrature(grid, run)
-    sigma = _sigma_part(quadrature, well, sigma_factors)
+    sigma = _sigma_part(quadrature, well, sigma_factors, improvements)
     operator = coriolis(bond_hamiltonian(sigma_factors.sector.system))
     rotated = quadrature.applied(operator, pi_factors, sigma.functions)
     of_levels = BondFunctions(pi_factors, rotated[0]).combined(_axes_of_levels(sigma, well))
@@ -122,21 +121,23 @@ def small_basis(
     return basis, apart._replace(coriolis=basis.off_diagonal(mixing))
 
 
-def _sigma_part(quadrature: RadialQuadrature, well: Well, factors: Subspace) -> _Part:
+def _sigma_part(quadrature: RadialQuadrature, well: Well, factors: Subspace, improvements: int) -> _Part:
     run = quadrature.run
     starts = _start_vectors(quadrature, well, factors)
     problem = _problem(quadrature, factors, well.floor)
     bands = problem.factorised.overlap, problem.centrifugal
     part = problem.part(band_times(bands[0], starts), _FIRST_ROUNDS, run, most=_KEPT_PER_START * starts.shape[2])
-    for _ in range(_IMPROVEMENTS):
-        levels = part.functions.combined(_axes_of_levels(part, well))
+    count = None  # of the axes; it stays, so that later improvements need no new programs
+    for _ in range(improvements):
+        levels = part.functions.combined(_axes_of_levels(part, well, count))
+        count = levels.size
         sources = jnp.concatenate([band_times(band, levels.coefficients) for band in bands], axis=2)
         part = problem.part(sources, _LATER_ROUNDS, run)
     return part
 
 
-def _axes_of_levels(part: _Part, well: Well) -> Reals:
-    return principal_axes(all_vectors(part.matrices.bound_roots(well)))
+def _axes_of_levels(part: _Part, well: Well, count: int | None = None) -> Reals:
+    return principal_axes(all_vectors(part.matrices.bound_roots(well)), count)
 
 
 def _start_vectors(quadrature: RadialQuadrature, well: Well, factors: Subspace) -> Reals:
@@ -155,7 +156,7 @@ def _start_vectors(quadrature: RadialQuadrature, well: Well, factors: Subspace) 
     return np.stack(starts, axis=2)
 
 
-def _problem(quadrature: RadialQuadrature, factors: Subspace, shift: float) -> _Problem:
+def _problem(quadrature: RadialQuadrature, factors: Subspace, shift: float) -> _BandedProblem:
     operator = bond_hamiltonian(factors.sector.system)
     shifted = dict.fromkeys(range(operator.outputs)[BOND_ENERGY], 1.0)
     shifted |= {CENTRIFUGAL: _J_0 * (_J_0 + 1), BOND_OVERLAP: -shift}
@@ -164,7 +165,7 @@ def _problem(quadrature: RadialQuadrature, factors: Subspace, shift: float) -> _
         of_overlap, of_centrifugal, of_shifted = quadrature.bands(operator, factors, sums)
         with suppress(NumericalFault):
             factorised = factorised_problem(of_overlap, of_shifted, multiple * _guard(quadrature.grid, factors))
-            return _Problem(factors, factorised, of_centrifugal, shift)
+            return _BandedProblem(factors, factorised, of_centrifugal, shift)
     raise EcgError("these factors are too nearly dependent for rounding; use a smaller size, or another seed")
 
 

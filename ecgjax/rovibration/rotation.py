@@ -56,7 +56,7 @@ def all_vectors(of_each_J: list[Roots]) -> Reals:
     return np.hstack([roots.vectors for roots in of_each_J])
 
 
-def principal_axes(vectors: Reals) -> Reals:
-    """The fewest orthonormal columns that hold the vectors."""
+def principal_axes(vectors: Reals, count: int | None = None) -> Reals:
+    """The `count` orthonormal columns that hold the vectors best; by default as few as hold them."""
     axes, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
-    return axes[:, : max(1, int((sizes > _NEGLIGIBLE).sum()))]
+    return axes[:, : count or max(1, int((sizes > _NEGLIGIBLE).sum()))]

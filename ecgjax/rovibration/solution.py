@@ -24,11 +24,12 @@ from .well import ElectronicProblem, knots_for, well_of
 class _Fineness(NamedTuple):
     factors: float  # the share of them that is used
     knots_per_wavelength: float
+    improvements: int  # without any, the energies are off by 1e-9 and the velocity gauge of E2 by 0.5 %
 
 
 # These were chosen by trial on HD⁺.
-_FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5)
-_COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0)
+_FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5, improvements=2)
+_COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0, improvements=1)
 # The strongest factors are multiplied by each electron's place. Across the axis that gives the Π factors. Along it, it
 # lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
 _PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
@@ -86,7 +87,8 @@ class Solution:
             raise self._no_level()
         grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))
         require_room(molecule, self.factors.size, grid.splines)
-        basis, matrices = small_basis(grid, well, sigma, molecule.pi(parents.join(displaced(strongest))), run)
+        pi = molecule.pi(parents.join(displaced(strongest)))
+        basis, matrices = small_basis(grid, well, sigma, pi, fineness.improvements, run)
         return Manifold(basis, matrices, well, like)
 
     def _strongest(self, *sizes: float) -> list[Functions]:

@@ -112,7 +112,7 @@ def test_factors_are_resumed_extended_and_never_cut(tmp_path):
 
     stopped = factors(10, run.limited_to(1e-9))
     assert stopped.stopped == "time"
-    assert len(stopped.basis) < 10
+    assert stopped.resume is not None
     resumed = factors(None)
     assert (resumed.basis.A == factors(10, Run(progress=False)).basis.A).all()
     assert (factors(8).basis.A == resumed.basis.A).all()
