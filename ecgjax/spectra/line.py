@@ -31,7 +31,7 @@ from .selection import RULES, forbidding_rule
 _EQUAL = 1e-11  # energies that differ by less than this share count as equal; chosen by trial
 # What both bases of a whole spectrum lack shows only in the gauges' disagreement, so the length takes at least this
 # share of that. Chosen by trial on HD⁺.
-_UNSEEN_SHARE = 0.1
+_UNSEEN_SHARE = 0.25
 MOST_SHOWN = 10  # levels or lines of a whole spectrum in a table
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
