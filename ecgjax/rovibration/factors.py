@@ -111,7 +111,7 @@ def _settings(molecule: Molecule, size: int, seed: int) -> Settings:
 
 
 def _finished(record: Record) -> Record:
-    return replace(record, resume=None, stopped=stops.SIZE)
+    return replace(record, resume=None, stopped=record.stopped or stops.SIZE)
 
 
 def _is_finished(plan: Record) -> bool:

@@ -65,7 +65,7 @@ class RadialQuadrature(NamedTuple):
                 terms = _terms(operator, weights)
                 numbers = np.array(list(weights.values()), float)
                 bands[place] = _added_to_band(terms, bands[place], first, values, matrices, numbers)
-        return bands
+        return [_symmetrised(band) for band in bands]
 
     def applied(self, operator: AlongBond, bra: Subspace, ket: BondFunctions) -> Array:
         """From the ket's functions to all products of a spline and a factor: (outputs, splines, factors, count)."""
@@ -126,6 +126,14 @@ def _added_to_vectors(
     for output, of_bra, of_ket in terms:
         shares.append(jnp.einsum("qn,qak->nak", values[of_bra], matrices[:, output] @ at_nodes[of_ket]))
     return _added_at(total, first, jnp.stack(shares), axis=1)
+
+
+@program(donate=["band"])
+def _symmetrised(band: Array) -> Array:
+    """Rounding leaves the diagonal blocks a little skew. The guard covers that only in a quadratic form, and a solver
+    that reads one triangle would turn it into errors of 1e-8 hartree."""
+    diagonal = band[:, 0]
+    return band.at[:, 0].set((diagonal + diagonal.swapaxes(1, 2)) / 2)
 
 
 def _added_at(total: Array, first: int, share: Array, axis: int) -> Array:

@@ -46,6 +46,8 @@ class RotatingMatrices(NamedTuple):
         for J in itertools.count():
             energies, vectors = self.roots(J, count, well)
             count = int((energies < well.threshold).sum()) + 1  # a higher J has no more
+            if count > len(energies):
+                raise EcgError("these factors are too few to hold all bound levels; give a larger size")
             found.append(Roots(energies[:count], vectors[:, :count]))
             if count == 1:
                 break

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core import stops
 from ..core.activity import activity
 from ..core.arrays import Reals
 from ..core.errors import EcgError
@@ -34,7 +35,7 @@ _COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0, improvements=1)
 # lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
 _PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
 _DISPLACED_PI_SHARE = 0.5  # of those strongest factors, whose displaced copies give Π factors too
-_ERROR_OVER_CHANGE = 0.3
+_ERROR_OVER_CHANGE = 0.3  # of an energy; it is about 0.1 for H₂ and 0.02 for HD⁺
 _ROUNDING = 1e-13  # of an energy, as a share of it
 
 # For the memory, before the grid is known.
@@ -60,16 +61,25 @@ class Solution:
 
     def energy_error(self, J: int, v: int) -> float:
         """The coarse basis may by chance lack little that one level needs, so none gets less than the median."""
-        return self._error_from(max(abs(self._changes(J)[v]), self._usual_change))
+        return self._error_over_change * max(abs(float(self._changes(J)[v])), self._usual_change) + self._rounding
 
     def interval_error(self, J: int, v: int, other_J: int, other_v: int) -> float:
-        """The errors of two levels are much alike, so most of them cancels. The change may cancel better than the
-        error does, by chance, so it counts in full."""
+        """The errors of two levels are much alike, so most of them cancels. The change may cancel better by chance, so
+        the estimate also grows with the interval, up to that of one level across the whole well."""
         change = abs(self._changes(J)[v] - self._changes(other_J)[other_v])
-        return self._error_from(change / _ERROR_OVER_CHANGE)
+        interval = abs(self.fine.roots(J).energies[v] - self.fine.roots(other_J).energies[other_v])
+        least = self._error_over_change * self._usual_change * interval / self.fine.well.depth
+        return float(max(change, least)) + self._rounding
 
-    def _error_from(self, change: float) -> float:
-        return float(_ERROR_OVER_CHANGE * change + _ROUNDING * abs(self.fine.well.bottom))
+    @property
+    def _error_over_change(self) -> float:
+        """A basis that is far from converged loses less with its weakest factors, so there the whole change counts."""
+        is_like_the_fitted = self.molecule.electrons <= 2 and self.record.stopped == stops.SIZE
+        return _ERROR_OVER_CHANGE if is_like_the_fitted else 1.0
+
+    @property
+    def _rounding(self) -> float:
+        return _ROUNDING * abs(self.fine.well.bottom)
 
     def _changes(self, J: int) -> Reals:
         return self.coarse.roots(J).energies - self.fine.roots(J).energies
@@ -82,7 +92,7 @@ class Solution:
         used, parents, strongest = self._strongest(size, of_parents, _DISPLACED_PI_SHARE * of_parents)
         sigma = molecule.sigma(used.join(displaced(parents)))
         lengths = ladder.bond_lengths(molecule, self.factors.size)
-        well = well_of(ElectronicProblem(sigma), lengths[0], lengths[-1])
+        well = well_of(ElectronicProblem(sigma), molecule, lengths[0], lengths[-1])
         if well.depth <= 0:
             raise self._no_level()
         grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))

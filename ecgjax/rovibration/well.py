@@ -74,20 +74,23 @@ class Well(NamedTuple):
         return self.bottom - self.depth / 10
 
 
-def well_of(problem: ElectronicProblem, shortest: float, longest: float) -> Well:
+def well_of(problem: ElectronicProblem, molecule: Molecule, shortest: float, longest: float) -> Well:
     """The two lengths are the ends of those that the factors were optimised for."""
     surveyed = np.geomspace(_SHORTEST * shortest, _BOX * longest, _SURVEYED)
     energies = [problem.roots(R).energies[0] for R in surveyed]
     lengths = np.geomspace(surveyed[0], surveyed[-1], _SURVEYED**2)
     curve = CubicSpline(np.log(surveyed), energies)
-    return Well(lengths, curve(np.log(lengths)), _threshold(problem, longest))
+    return Well(lengths, curve(np.log(lengths)), _threshold(problem, molecule, longest))
 
 
-def _threshold(problem: ElectronicProblem, R: float) -> float:
-    """The factors' own, at a long bond. Two ions still repel there by QQ′/R, which the slope tells."""
+def _threshold(problem: ElectronicProblem, molecule: Molecule, R: float) -> float:
+    """The factors' own, at a long bond. Two ions still repel there by QQ′/R, and the slope tells which ions."""
     energy = problem.roots(R).energies[0]
     at_half_the_length = problem.roots(R / 2).energies[0]
-    charges = round(R * (at_half_the_length - energy), 1)
+    slope = R * (at_half_the_length - energy)
+    first, second = (abs(nucleus.charge) for nucleus in molecule.nuclei)
+    splits = [(first - own) * (second - molecule.electrons + own) for own in range(molecule.electrons + 1)]
+    charges = min(splits, key=lambda split: abs(split - slope))
     return float(energy - charges / R)
 
 

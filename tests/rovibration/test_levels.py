@@ -41,6 +41,15 @@ def test_rotation_includes_the_pi_admixture(hd_plus_levels):
     assert interval == approx(HD_PLUS[0, 1] - HD_PLUS[0, 0], abs=2e-8)
 
 
+@pytest.mark.slow
+def test_no_rounding_sets_one_J_apart_from_the_next():
+    """The shipped factors are nearly dependent, and J = 0 takes another eigensolver than the others."""
+    system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
+    levels = ecg.rovibrational_levels(system, start="H2+", progress=False)
+    assert len(levels) == 563
+    assert 0 < levels.level(15, 0).energy - -0.509504651335 < 3e-10
+
+
 def test_quantum_numbers_and_weights(hd_plus_levels, h2_levels):
     energies = [level.energy for level in hd_plus_levels]
     assert energies == sorted(energies)
@@ -120,7 +129,7 @@ def test_factors_are_resumed_extended_and_never_cut(tmp_path):
     assert len(extended.basis) == 14
     assert sum(extended.history[-1].energies) < sum(resumed.history[-1].energies)
     assert json.loads((tmp_path / "factors_X.json").read_text())["version"] == 3
-    with pytest.raises(ecg.EcgError, match="give it as start of rovibrational_levels"):
+    with pytest.raises(ecg.EcgError, match="as start of rovibrational_levels"):
         ecg.load(tmp_path / "factors_X.json")
     with pytest.raises(ecg.EcgError, match="Nothing was overwritten"):
         ecg.rovibrational_levels("H2", folder=tmp_path)
@@ -194,10 +203,9 @@ def assert_estimates_hold(levels, errors):
 
 
 @pytest.mark.slow
-def test_all_levels_of_hd_plus():
+def test_all_levels_of_hd_plus(default_hd_plus):
     rows = published("hdplus_levels.csv")
-    system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
-    levels = ecg.rovibrational_levels(system, progress=False)
+    levels = default_hd_plus
     errors = errors_of(levels, rows)
     print(f"\nHD+: {len(levels)} levels, errors up to {max(errors.values()):.1e}", end="")
     assert len(levels) == 563
@@ -208,11 +216,11 @@ def test_all_levels_of_hd_plus():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "limit"), [(None, 3e-7), ("H2", 2e-8)])
-def test_all_levels_of_h2(start, limit):
+@pytest.mark.parametrize(("fixture", "limit"), [("h2", 3e-7), ("shipped_h2", 2e-8)])
+def test_all_levels_of_h2(fixture, limit, request):
     """The perturbative references are good to 3e-8, and the source misprints one."""
     rows = published("h2_levels.csv")
-    levels = ecg.rovibrational_levels(ecg.System("H2", masses={"p": 1836.15267389}), start=start, progress=False)
+    levels = request.getfixturevalue(fixture)
     assert {(level.v, level.J) for level in levels} == set(rows)
     del rows[2, 24]
     errors = errors_of(levels, rows)

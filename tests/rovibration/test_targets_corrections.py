@@ -15,11 +15,6 @@ COLUMN = "dissociation_with_QED_cm-1"
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def h2():
-    return ecg.rovibrational_levels(ecg.System("H2", masses={"p": 1836.15267389}))
-
-
 @pytest.mark.skipif(not TABLE.exists(), reason="the table of levels is not here")
 def test_the_corrected_heights_of_all_levels(h2):
     with TABLE.open(encoding="utf-8") as file:

@@ -22,13 +22,8 @@ def worst(found, expected):
 
 
 @pytest.fixture(scope="module")
-def hd_plus():
-    return ecg.LineList(ecg.rovibrational_levels("HD+", progress=False))
-
-
-@pytest.fixture(scope="module")
-def h2():
-    return ecg.rovibrational_levels("H2", progress=False)
+def hd_plus(default_hd_plus):
+    return ecg.LineList(default_hd_plus)
 
 
 def test_a_rate_of_hd_plus(hd_plus):
