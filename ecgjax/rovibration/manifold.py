@@ -19,16 +19,18 @@ class Manifold:
     Its `basis` is only as large as those need. All that is worked out is kept.
     """
 
-    def __init__(self, basis: SmallBasis, matrices: RotatingMatrices, well: Well, like: "Manifold | None") -> None:
+    def __init__(
+        self, basis: SmallBasis, guess: RotatingMatrices, well: Well, like: "Manifold | None", run: Run
+    ) -> None:
         self.well = well
         self.system = basis.sigma.factors.sector.system
-        if like is None:
-            found = matrices.bound_roots(well)
-        else:
-            found = [matrices.roots(J, len(own.energies), well) for J, own in enumerate(like._roots)]
-        self.basis, columns = basis.spanning(all_vectors(found))
-        self._roots: list[Roots] = [Roots(own.energies, columns.T @ own.vectors) for own in found]
-        self._centrifugal = columns.T @ matrices.centrifugal @ columns
+        first = guess.bound_roots(well) if like is None else guess.roots_like(like._roots, well)
+        self.basis = basis.spanning(all_vectors(first))
+        # The guess carries the rounding of the factorisation, some 1e-10 hartree of either sign. These do not.
+        matrices = self.basis.matrices(bond_hamiltonian(self.system), run)
+        guarded = matrices._replace(energy=matrices.energy + self.basis.guard())
+        self._roots: list[Roots] = guarded.roots_like(first, well)
+        self._centrifugal = matrices.centrifugal
         self._multipoles: dict[str, MultipoleMatrices] = {}
         self._moments: dict[tuple[str, int, int], Reals] = {}
         self._kinetic: dict[str, RotatingMatrices] = {}

@@ -72,11 +72,18 @@ class SmallBasis(NamedTuple):
         matrix[self.places(self.pi), self.places(self.sigma)] = pi_with_sigma
         return matrix + matrix.T
 
-    def spanning(self, vectors: Reals) -> tuple["SmallBasis", Reals]:
-        """The fewest functions that hold these vectors, and those functions as orthonormal columns."""
-        of_sigma, of_pi = (principal_axes(vectors[self.places(own)]) for own in (self.sigma, self.pi))
-        smaller = SmallBasis(self.grid, self.sigma.combined(of_sigma), self.pi.combined(of_pi))
-        return smaller, block_diag(of_sigma, of_pi)
+    def spanning(self, vectors: Reals) -> "SmallBasis":
+        """The fewest functions that hold these vectors."""
+        sigma, pi = (own.combined(principal_axes(vectors[self.places(own)])) for own in (self.sigma, self.pi))
+        return SmallBasis(self.grid, sigma, pi)
+
+    def guard(self) -> Reals:
+        """Added to H, it keeps rounding from pulling a root below the true one."""
+        blocks = []
+        for functions in (self.sigma, self.pi):
+            coefficients = np.asarray(fetch(functions.coefficients)).reshape(-1, functions.size)
+            blocks.append(coefficients.T * _guard(self.grid, functions.factors).ravel() @ coefficients)
+        return block_diag(*blocks)
 
 
 class _Part(NamedTuple):
@@ -87,8 +94,7 @@ class _Part(NamedTuple):
 
 
 class _BandedProblem(NamedTuple):
-    """Among all products of a spline and one of the `factors`. H includes the guard against rounding, which keeps each
-    root an upper bound."""
+    """Among all products of a spline and one of the `factors`. H includes the guard against rounding."""
 
     factors: Subspace
     factorised: Factorised
@@ -109,6 +115,7 @@ class _BandedProblem(NamedTuple):
 def small_basis(
     grid: Grid, well: Well, sigma_factors: Subspace, pi_factors: Subspace, improvements: int, run: Run
 ) -> tuple[SmallBasis, RotatingMatrices]:
+    """The matrices follow from the factorisations, without further integrals."""
     quadrature = RadialQuadrature(grid, run)
     sigma = _sigma_part(quadrature, well, sigma_factors, improvements)
     operator = coriolis(bond_hamiltonian(sigma_factors.sector.system))

@@ -39,6 +39,10 @@ class RotatingMatrices(NamedTuple):
         largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]
         return Roots(well.floor + 1 / mu, vectors * np.sign(largest))
 
+    def roots_like(self, of_each_J: list[Roots], well: Well) -> list[Roots]:
+        """As many for each J."""
+        return [self.roots(J, len(own.energies), well) for J, own in enumerate(of_each_J)]
+
     def bound_roots(self, well: Well) -> list[Roots]:
         """For each J those below the threshold and one more, up to the first J that has none."""
         found = []

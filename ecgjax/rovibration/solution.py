@@ -99,7 +99,7 @@ class Solution:
         require_room(molecule, self.factors.size, grid.splines)
         pi = molecule.pi(parents.join(displaced(strongest)))
         basis, matrices = small_basis(grid, well, sigma, pi, fineness.improvements, run)
-        return Manifold(basis, matrices, well, like)
+        return Manifold(basis, matrices, well, like, run)
 
     def _strongest(self, *sizes: float) -> list[Functions]:
         curve = ladder.curve(self.molecule, self.factors.size)

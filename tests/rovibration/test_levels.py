@@ -42,8 +42,8 @@ def test_rotation_includes_the_pi_admixture(hd_plus_levels):
 
 
 @pytest.mark.slow
-def test_no_rounding_sets_one_J_apart_from_the_next():
-    """The shipped factors are nearly dependent, and J = 0 takes another eigensolver than the others."""
+def test_rounding_pulls_no_level_below_the_true_one():
+    """The shipped factors are nearly dependent, and leave almost no error that could hide it."""
     system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
     levels = ecg.rovibrational_levels(system, start="H2+", progress=False)
     assert len(levels) == 563
