@@ -229,3 +229,12 @@ def test_all_levels_of_h2(fixture, limit, request):
     assert all(-3e-8 < error < 3e-7 for error in errors.values())
     assert all(0 < error < limit for error in direct.values())
     assert_estimates_hold(levels, direct)
+
+
+@pytest.mark.slow
+def test_three_electrons_give_the_ungerade_state_of_the_helium_dimer_ion():
+    """It is bound by 2.36 eV, and its first vibration is 1628 cm⁻¹. Both figures are from memory."""
+    levels = ecg.rovibrational_levels("He2+", size=30, progress=False)
+    assert {level.J % 2 for level in levels} == {1}
+    assert ecg.units.convert(levels.threshold - levels[0].energy, "eV") == approx(2.36, rel=0.1)
+    assert ecg.units.convert(levels.level(1, 1).energy - levels[0].energy, "cm-1") == approx(1628, rel=0.05)
