@@ -130,8 +130,8 @@ def _added_to_vectors(
 
 @program(donate=["band"])
 def _symmetrised(band: Array) -> Array:
-    """Rounding leaves the diagonal blocks a little skew. The guard covers that only in a quadratic form, and a solver
-    that reads one triangle would turn it into errors of 1e-8 hartree."""
+    """Rounding leaves the diagonal blocks a little skew. Cholesky's method reads one triangle of them, and a product
+    both."""
     diagonal = band[:, 0]
     return band.at[:, 0].set((diagonal + diagonal.swapaxes(1, 2)) / 2)
 

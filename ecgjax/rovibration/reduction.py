@@ -107,7 +107,6 @@ class _BandedProblem(NamedTuple):
         functions = BondFunctions(self.factors, vectors)
         S = np.diag(fetch(overlaps))
         (C,) = functions.products_with(band_times(self.centrifugal, vectors)[None])
-        C = (C + C.T) / 2
         at_J_0 = np.eye(len(S)) + self.shift * S
         return _Part(functions, RotatingMatrices(S, at_J_0 - _J_0 * (_J_0 + 1) * C, C, coriolis=np.zeros_like(S)))
 

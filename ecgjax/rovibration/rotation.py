@@ -31,6 +31,8 @@ class RotatingMatrices(NamedTuple):
         """Each vector has its largest coefficient positive."""
         S = self.overlap
         S_T_V = np.array([S, self.hamiltonian(J), np.zeros_like(S)])
+        # The guard covers rounding only in a quadratic form, and the eigensolver would read one triangle.
+        S_T_V = (S_T_V + S_T_V.swapaxes(1, 2)) / 2
         found = fetch(lowest(S_T_V, np.zeros(len(S)), well.floor, len(S), count))
         if found.fault:
             raise EcgError(LOST_IN_ROUNDING)
