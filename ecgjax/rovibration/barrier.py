@@ -26,10 +26,11 @@ class HeldLevels(NamedTuple):
 
 def behind_the_barrier(molecule: Molecule, well: Well) -> list[HeldLevels]:
     mass = molecule.reduced_mass
+    is_past_the_wall = well.lengths >= well.lengths[well.energies.argmin()]
     found = []
     for J in itertools.count(1):
         curve = well.energies + J * (J + 1) / (2 * mass * well.lengths**2)
-        rising = np.flatnonzero(np.diff(curve) > 0)
+        rising = np.flatnonzero((np.diff(curve) > 0) & is_past_the_wall[:-1])
         if not len(rising):  # rotation has filled the well
             break
         pit = rising[0]

@@ -29,6 +29,7 @@ _TAIL = 4.0  # over R, the least wave number of the grid
 # While the atoms are within reach, the electrons rearrange within a bohr or two, however slowly the nuclei move.
 _REARRANGING = 1.8  # the wave number for that
 _REACH = 17.0
+_GUARD = 100  # over the usual one, which lets a root collapse on the inner wall, where all centres nearly coincide
 _ELECTRONIC_ROOTS = 2  # unlike nuclei of one charge have two that meet at a long bond
 
 
@@ -38,7 +39,7 @@ class ElectronicProblem:
     def __init__(self, factors: Subspace) -> None:
         system = factors.sector.system
         self._matrices = MatricesAlongBond(bond_hamiltonian(system), factors, factors)
-        self._guard = guard_of(factors)
+        self._guard = _GUARD * guard_of(factors)
         self._floor = float(energy_floor(system.masses, system.charges))
         self._count = min(_ELECTRONIC_ROOTS, factors.functions.size)
 

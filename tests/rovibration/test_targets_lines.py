@@ -36,6 +36,11 @@ def test_the_gauges_of_hd_plus(hd_plus):
     assert within("HD+, the gauges of 90 % of the lines with Δv = 1", np.quantile(disagreements, 0.9), 1e-3)
 
 
+def test_the_highest_temperature_of_hd_plus(hd_plus):
+    """The factors of this size are nearly dependent on the inner wall, where a false dip would hide the barrier."""
+    assert 4000 < hd_plus.highest_temperature < 5500
+
+
 def test_the_cooling_of_hd_plus(hd_plus):
     assert within("HD+, cooling", worst(hd_plus.cooling_function(TEMPERATURES), COOLING_OF_HD_PLUS), 0.01)
 
