@@ -99,7 +99,7 @@ def set_in_function(key, change):
         (set_in_function("u", lambda u: u + 1), r"functions\[2\]: u does not sum to zero"),
         (set_in_function("u", lambda u: u * 0), r"functions\[2\]: u is zero"),
         (set_in_function("K", lambda K: K + 61), r"functions\[2\]: K must be .* 0 to 60"),
-        (edited(lambda content: content.update(version=3, novelty=1)), "version 3, newer.*upgrade"),
+        (edited(lambda content: content.update(version=4, novelty=1)), "version 4, newer.*upgrade"),
         (edited(lambda content: content.update(rot=1)), "Did you mean 'root'"),
         (edited(lambda content: content.pop("spins")), "possible: 1/2, 3/2"),
         (BASIS.replace('"L"', '"L": 0, "L"'), "twice"),
