@@ -65,6 +65,7 @@ def test_the_last_level_of_hd_plus_has_the_corrections_of_an_atom(hd_plus_levels
     assert found.bethe_logarithm == approx(2.984129, abs=3e-3)
 
 
+@pytest.mark.slow
 def test_h2_against_the_published_orders(h2_levels):
     """They are those of the dissociation energy, in cm⁻¹, so two atoms are added."""
     atoms_alpha2 = -(ALPHA**2) / 4 * WAVENUMBER

@@ -28,11 +28,14 @@ HD_PLUS = {(0, 0): -0.59789796860903, (1, 0): -0.58918182955696, (10, 0): -0.529
 H2 = {(0, 0): -1.164025030883, (0, 1): -1.163485172314, (0, 10): -1.136546447404}
 
 
-def test_levels_lie_just_above_the_published_ones(hd_plus_levels, h2_levels):
-    for levels, published, limit in ((hd_plus_levels, HD_PLUS, 3e-5), (h2_levels, H2, 1.5e-3)):
-        for (v, J), energy in published.items():
-            level = levels.level(v, J)
-            assert 0 < level.energy - energy < min(limit, 2 * level.estimated_error)
+@pytest.mark.parametrize(
+    ("fixture", "published", "limit"),
+    [("hd_plus_levels", HD_PLUS, 3e-5), pytest.param("h2_levels", H2, 1.5e-3, marks=pytest.mark.slow)],
+)
+def test_levels_lie_just_above_the_published_ones(fixture, published, limit, request):
+    for (v, J), energy in published.items():
+        level = request.getfixturevalue(fixture).level(v, J)
+        assert 0 < level.energy - energy < min(limit, 2 * level.estimated_error)
 
 
 def test_rotation_includes_the_pi_admixture(hd_plus_levels):
@@ -50,12 +53,16 @@ def test_rounding_pulls_no_level_below_the_true_one():
     assert 0 < levels.level(15, 0).energy - -0.509504651335 < 3e-10
 
 
-def test_quantum_numbers_and_weights(hd_plus_levels, h2_levels):
+def test_quantum_numbers_and_weights(hd_plus_levels):
     energies = [level.energy for level in hd_plus_levels]
     assert energies == sorted(energies)
     assert energies[-1] < hd_plus_levels.threshold
     assert max(level.J for level in hd_plus_levels) == 41
     assert [(x.degeneracy, x.parity) for x in hd_plus_levels[:2]] == [(12, 1), (36, -1)]
+
+
+@pytest.mark.slow
+def test_quantum_numbers_and_weights_of_like_nuclei(h2_levels):
     assert [(x.degeneracy, x.spins["p"], x.label) for x in h2_levels[:2]] == [
         (1, 0, "X (v=0, J=0)"),
         (9, 1, "X (v=0, J=1)"),
@@ -81,14 +88,15 @@ def test_mass_sensitivities_against_an_ordinary_state(hd_plus_levels):
         assert abs(found - expected) < 2 * level.mass_sensitivity_errors[name]
 
 
+@pytest.mark.slow
 def test_a_level_at_the_threshold_is_named(h2_levels):
     doubtful = [x for x in h2_levels if h2_levels.threshold - x.energy < x.estimated_error]
     assert doubtful
     assert f"(v={min(doubtful, key=lambda x: (x.J, x.v)).v}, J={min(x.J for x in doubtful)})" in h2_levels.notes[1]
 
 
-def test_the_gradient_of_the_curve_against_a_difference(h2_levels):
-    solution = h2_levels[0].solution
+def test_the_gradient_of_the_curve_against_a_difference(hd_plus_levels):
+    solution = hd_plus_levels[0].solution
     curve, factors = ladder.curve(solution.molecule, 24), solution.factors.take(slice(12))
     start = curve.evaluate(factors)
     direction = np.random.default_rng(0).normal(size=(padded(factors).size, curve.layout.variables))
@@ -135,6 +143,7 @@ def test_factors_are_resumed_extended_and_never_cut(tmp_path):
         ecg.rovibrational_levels("H2", folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_saved_factors_give_the_same_levels_and_a_choice_of_them(h2_levels, tmp_path):
     h2_levels.save(tmp_path)
     chosen = ecg.rovibrational_levels(

@@ -82,6 +82,7 @@ def test_quadrupole_and_magnetic_lines(h2_levels):
     assert ecg.transition(level(1, 2), level(0, 2), "M1").einstein_a == approx(2.141e-9, rel=0.3)
 
 
+@pytest.mark.slow
 def test_like_nuclei_have_no_dipole_line(h2_levels):
     level = h2_levels.level
     assert ecg.transition(level(0, 1), level(0, 0)).forbidden == "spin"
@@ -151,11 +152,9 @@ def test_a_property_of_ordinary_states_says_how_to_get_one(hd_plus_levels, funct
         function(hd_plus_levels.level(2, 3))
 
 
-def test_partition_and_cooling_functions(listing, h2_levels):
+def test_partition_and_cooling_functions(listing):
     from_exomol = [5.106e-17, 7.574e-16, 4.316e-14, 1.843e-13]
     assert listing.cooling_function([100, 300, 1000, 2000]) == approx(from_exomol, rel=0.02)
-    published = np.array([[2.667731, 7.766037], [24.57845, 52.05776]])  # HITRAN's; the last from Komasa's levels
-    assert ecg.LineList(h2_levels).partition_function([[100, 300], [1000, 2000]]) == approx(published, rel=3e-3)
     assert listing.partition_function(1e-320) == 12 and type(listing.cooling_function(np.int64(300))) is float
     assert listing.partition_function([]).shape == (0,)
 
@@ -179,9 +178,15 @@ def test_a_cut_list_holds_up_to_its_highest_temperature(listing, is_kept):
             function([10, 1.01 * T])
 
 
-def test_the_highest_temperature_of_other_lists(listing, h2_levels):
+def test_the_highest_temperature_of_other_lists(listing):
     assert 4000 < listing.highest_temperature < 5500  # the barrier's levels lie 31 000 K up
     assert ecg.LineList(listing.levels[1:9]).highest_temperature == 0
+
+
+@pytest.mark.slow
+def test_the_functions_of_temperature_for_like_nuclei(h2_levels):
+    published = np.array([[2.667731, 7.766037], [24.57845, 52.05776]])  # HITRAN's; the last from Komasa's levels
+    assert ecg.LineList(h2_levels).partition_function([[100, 300], [1000, 2000]]) == approx(published, rel=3e-3)
     assert ecg.LineList([level for level in h2_levels if level.J % 2 == 0]).highest_temperature < 30
     with pytest.warns(ecg.EcgWarning, match='multipoles = \\["E2", "M1"\\]'):
         assert ecg.LineList(h2_levels).cooling_function(300) == 0
@@ -199,6 +204,7 @@ def test_both_functions_for_ordinary_states():
         two.partition_function(20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "holds"), [("para-H2", True), ("H2", False)])
 def test_a_J_that_the_molecule_lacks_is_not_missed(h2_levels, name, holds):
     system = ecg.System(name)
