@@ -9,7 +9,7 @@ from ..matrices.eigenproblem import Roots
 from ..runs.run import Run
 from .moments import MultipoleMatrices
 from .reduction import SmallBasis
-from .rotation import RotatingMatrices, all_vectors
+from .rotation import RotatingMatrices, all_vectors, require_no_collapse
 from .well import Well
 
 
@@ -30,6 +30,7 @@ class Manifold:
         matrices = self.basis.matrices(bond_hamiltonian(self.system), run)
         guarded = matrices._replace(energy=matrices.energy + self.basis.guard())
         self._roots: list[Roots] = guarded.roots_like(first, well)
+        require_no_collapse(first, self._roots)
         self._centrifugal = matrices.centrifugal
         self._multipoles: dict[str, MultipoleMatrices] = {}
         self._moments: dict[tuple[str, int, int], Reals] = {}

@@ -26,7 +26,7 @@ def _undecided(solution: Solution) -> tuple[list[str], list[str]]:
     longest_bond = _OF_THE_BOX * manifold.well.lengths[-1]
     below, above = [], []
     for J in filter(solution.molecule.has_levels, range(len(manifold.momenta()) + 1)):
-        for v in range(manifold.bound(J) + 1):
+        for v in range(len(manifold.roots(J).energies)):
             height = manifold.roots(J).energies[v] - manifold.well.threshold
             if abs(height) > solution.energy_error(J, v):
                 continue

@@ -12,6 +12,7 @@ from ..matrices.eigenproblem import Roots
 from ..optimize.roots import lowest
 from .well import LOST_IN_ROUNDING, Well
 
+_MOST_ROUNDING = 2e-8  # hartree; under the height of the lowest root of the continuum in the box
 _NEGLIGIBLE = 1e-7  # a part of the levels that their lines can do without; chosen by trial
 
 
@@ -58,6 +59,13 @@ class RotatingMatrices(NamedTuple):
             if count == 1:
                 break
         return found
+
+
+def require_no_collapse(first: list[Roots], second: list[Roots]) -> None:
+    """The second roots come from a part of the first's basis, so only rounding can put them lower."""
+    fall = max((before.energies - after.energies).max() for before, after in zip(first, second))
+    if fall > _MOST_ROUNDING:
+        raise EcgError(f"rounding moves a level by {fall:.0e} hartree with these factors; give a smaller size")
 
 
 def all_vectors(of_each_J: list[Roots]) -> Reals:

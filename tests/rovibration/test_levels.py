@@ -15,12 +15,14 @@ import ecgjax as ecg
 from ecgjax.formats import factor_sets
 from ecgjax.kinds.factors import sigma_factors, widths_and_centres
 from ecgjax.kinds.functions import from_basis
+from ecgjax.matrices.eigenproblem import Roots
 from ecgjax.matrices.rows import moved_rows, padded
 from ecgjax.optimize.curve import Curve, Rung
 from ecgjax.rovibration import banded, ladder
 from ecgjax.rovibration.factors import optimised, planned_factors
 from ecgjax.rovibration.grid import grid_on
 from ecgjax.rovibration.molecule import Molecule
+from ecgjax.rovibration.rotation import require_no_collapse
 from ecgjax.runs.run import Run
 
 # Karr and Hilico (2006), and Pachucki and Komasa, by (v, J).
@@ -161,6 +163,15 @@ def test_the_shipped_factors_between_clamped_nuclei(name, R, published, limit):
     record = factor_sets.read(factor_sets.find(name))
     (energy,) = Curve([Rung(record.sector, R)]).evaluate(from_basis(record.sector.system, record.basis)).energies
     assert 0 < energy - published < limit
+
+
+def test_a_root_that_rounding_has_lowered_is_refused():
+    def roots(*energies):
+        return [Roots(np.array(energies), np.eye(2))]
+
+    require_no_collapse(roots(-1.1, -1.0), roots(-1.1 - 1e-9, -1.0 + 1e-6))
+    with pytest.raises(ecg.EcgError, match="rounding moves a level by 1e-07"):
+        require_no_collapse(roots(-1.1, -1.0), roots(-1.1, -1.0 - 1e-7))
 
 
 def test_the_splines_integrate_what_they_should():
