@@ -15,7 +15,7 @@ from ..integrals.operator import Operator
 from ..kinds.factors import widths_and_centres
 from ..matrices.elements import Subspace, matrices
 from ..properties.singular import inverse_and_logarithm
-from ..rovibration.well import ElectronicProblem
+from ..rovibration.electronic import ElectronicProblem
 from ..runs.run import Run, digest
 from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
@@ -44,7 +44,7 @@ class ClampedState:
 
     @functools.cached_property
     def c(self) -> Reals:
-        return ElectronicProblem(self.factors).roots(self.R).vectors[:, 0]
+        return ElectronicProblem(self.factors).roots(self.R, count=1).vectors[:, 0]
 
     @functools.cached_property
     def energy(self) -> float:

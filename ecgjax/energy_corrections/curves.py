@@ -16,7 +16,6 @@ from scipy.interpolate import make_interp_spline
 from ..core.arrays import Reals
 from ..device.resources import quiet_blas
 from ..matrices.elements import Subspace
-from ..rovibration.bond_density import bond_densities
 from ..rovibration.level import RovibrationalLevel
 from ..rovibration.solution import Solution
 from ..runs.run import Run
@@ -69,9 +68,11 @@ def averages(level: RovibrationalLevel, run: Run) -> Averages:
 
 class _Curves:
     def __init__(self, solution: Solution, run: Run) -> None:
-        self._densities = bond_densities(solution.fine, run)
-        self._stretch = _STRETCH * solution.fine.bond_length(J=0, v=0)
-        first, last = self._stretched(np.array(self._densities.reach(_TAIL)))
+        manifold = solution.fine
+        self._nodes = manifold.basis.grid.lengths
+        self._probabilities = [manifold.probabilities(J)[: manifold.bound(J)] for J in manifold.momenta()]
+        self._stretch = _STRETCH * manifold.bond_length(J=0, v=0)
+        first, last = self._stretched(self._reach())
         shares = np.linspace(first, last, _LENGTHS)
         self._lengths = (self._stretch * shares / (1 - shares)).round(_DECIMALS)
         self._at_lengths = _at_lengths(solution, self._lengths.tolist(), run)
@@ -80,7 +81,7 @@ class _Curves:
         self._change_of_alpha2 = (self._splines - self._cardinal_splines(_OTHER_DEGREE)) @ alpha2
 
     def averages(self, v: int, J: int) -> Averages:
-        probabilities = self._densities.probabilities[J][v]
+        probabilities = self._probabilities[J][v]
         weights = probabilities @ self._splines
         mean = _weighted_sum(weights, self._at_lengths)
         errors = weights * [own.error for own in self._at_lengths]
@@ -91,13 +92,20 @@ class _Curves:
             curve_errors=tuple(map(CurveError, self._lengths.tolist(), errors.tolist())),
         )
 
+    def _reach(self) -> Reals:
+        """No level has more than the probability `_TAIL` below the first length, or above the second."""
+        up_to = np.concatenate(self._probabilities).cumsum(axis=1)
+        first = np.argmax(up_to.max(axis=0) > _TAIL)
+        last = np.argmax(up_to.min(axis=0) > 1 - _TAIL)
+        return self._nodes[[first, last]]
+
     def _stretched(self, R: Reals) -> Reals:
         return R / (R + self._stretch)
 
     def _cardinal_splines(self, degree: int) -> Reals:
         """Shape (nodes of the grid, lengths). Each is 1 at its own length, and 0 at the others."""
         splines = make_interp_spline(self._stretched(self._lengths), np.eye(_LENGTHS), degree)
-        return splines(self._stretched(self._densities.lengths.clip(self._lengths[0], self._lengths[-1])))
+        return splines(self._stretched(self._nodes.clip(self._lengths[0], self._lengths[-1])))
 
 
 def _weighted_sum(weights: Reals, terms: Sequence[Numbers]) -> Numbers:

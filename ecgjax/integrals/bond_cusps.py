@@ -15,17 +15,12 @@ from .algebra import Symmetric, Vector, sum_of
 from .bond_hamiltonian import ClampedHamiltonian
 from .coulomb import displaced_coulomb
 from .open_bond import FactorPair, distances_with_an_electron, electronic_factor, of_electrons
-from .operator import AlongBond, Operator
+from .operator import Operator
 from .pair import Pair
 from .quadrature import rule
 
 _FALLEN = 30.0  # exp(−x) counts as zero beyond this
 _NODES = 10  # they give the regular part of P(1/r³) to 1e-6 of itself up to T = 20, and to 1.3e-4 beyond
-
-
-class FactorOverlap(AlongBond):
-    def elements(self, pair: Pair) -> list[Scalar]:
-        return [FactorPair(pair, self.R).s]
 
 
 class ClampedContact(Operator):

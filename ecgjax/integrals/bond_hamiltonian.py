@@ -5,15 +5,17 @@ With the metric Λ of the kinetic energy, its last column ρ and its last entry 
     S = ∫ s e f g R² dR,
     H = ∫ s [h f g + ½ e R (ρ·slopes′ ∂f g + ρ·slopes f ∂g) + e (∂f ∂g + J(J+1) f g / R²) / 2μ] R² dR.
 
-Here ∂ is d/dR of the one function after it, and h is the sum of `kinetic` and `potential`. Rotation also joins Σ and Π,
-by `Coriolis`.
+Here ∂ is d/dR of the one function after it, and h is the sum of `kinetic` and `potential`. One part of h is the
+`stretching` of the bond. The rest is an operator at a fixed bond length, and its roots are the electronic states.
+Rotation also joins Σ and Π, by `Coriolis`.
 """
 
 from typing import ClassVar
 
+import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Scalar, Values
+from ..core.arrays import Reals, Scalar
 from ..system.coordinates import internal_coordinates, light_to_heavy
 from ..system.system import System
 from .algebra import Matrix, Vector, sum_of, times
@@ -32,6 +34,14 @@ def kinetic(pair: FactorPair, metric: Matrix) -> Scalar:
     if pair.bra.d is None:
         return of_gaussians
     return of_gaussians + pair.pull_on_ket @ (metric @ pair.pull_on_bra)
+
+
+def stretching(pair: FactorPair, rho: Vector) -> Scalar:
+    """Over s: ⟨∂χ|∂χ′⟩/2μ, with the electrons at rest. It is the part of `kinetic` from μ ρρᵀ along the bond."""
+    of_widths = (pair.bra.displacements @ rho) @ (pair.G @ (pair.ket.displacements @ rho))
+    of_centres = pair.R * pair.R * (rho @ pair.slopes) * (rho @ pair.slopes_ket)
+    mu = jnp.where(rho[-1] > 0, 1 / rho[-1], 0.0)  # the kinetic energy of the electrons alone has no ρ
+    return times(pair.e, 0.5 * mu * (of_widths + of_centres))
 
 
 def potential(pair: FactorPair, all_couplings: Vector) -> Scalar:
@@ -72,18 +82,22 @@ class ClampedHamiltonian(Operator):
 
 
 # The places of the outputs below.
-BOND_OVERLAP, CENTRIFUGAL, LOCAL_ENERGY = range(3)
-BOND_ENERGY = slice(LOCAL_ENERGY, None)  # their sum is H at J = 0
+BOND_OVERLAP, CENTRIFUGAL, AT_FIXED_LENGTH, STRETCHING, BRA_SLOPE, KET_SLOPE, BOTH_SLOPES = range(7)
+BOND_ENERGY = slice(AT_FIXED_LENGTH, None)  # their sum is H at J = 0
 
 
 class BondHamiltonian(AlongBond):
-    """S, the factor of J(J+1) in H, and then the terms of H in f g, ∂f g, f ∂g and ∂f ∂g."""
+    """S, the factor of J(J+1) in H, the two parts of h, and then the terms of H in ∂f g, f ∂g and ∂f ∂g.
 
-    outputs = 6
-    _DERIVATIVES: ClassVar[tuple[Derivatives, ...]] = ((0, 0), (0, 0), (0, 0), (1, 0), (0, 1), (1, 1))
+    Without `couplings` it is the kinetic energy alone.
+    """
+
+    outputs = 7
+    transposes = (BOND_OVERLAP, CENTRIFUGAL, AT_FIXED_LENGTH, STRETCHING, KET_SLOPE, BRA_SLOPE, BOTH_SLOPES)
+    _DERIVATIVES: ClassVar[tuple[Derivatives, ...]] = ((0, 0), (0, 0), (0, 0), (0, 0), (1, 0), (0, 1), (1, 1))
 
     metric: Matrix
-    couplings: Vector
+    couplings: Vector | None
 
     @property
     def derivatives(self) -> tuple[Derivatives, ...]:
@@ -95,10 +109,15 @@ class BondHamiltonian(AlongBond):
         rho = self.metric.rows[-1]
         overlap = times(factors.s, factors.e)
         over_two_mu = 0.5 * rho[-1] * overlap
+        h = kinetic(factors, self.metric)
+        if self.couplings is not None:
+            h += potential(factors, self.couplings)
+        of_stretching = stretching(factors, rho)
         return [
             overlap,
             over_two_mu / (R * R),
-            factors.s * (kinetic(factors, self.metric) + potential(factors, self.couplings)),
+            factors.s * (h - of_stretching),
+            factors.s * of_stretching,
             0.5 * overlap * R * (rho @ factors.slopes_ket),
             0.5 * overlap * R * (rho @ factors.slopes),
             over_two_mu,
@@ -117,22 +136,27 @@ class Coriolis(AlongBond):
 
 
 def clamped_hamiltonian(system: System, R: float) -> ClampedHamiltonian:
-    return ClampedHamiltonian(R, _couplings(system, system.charges))
+    return ClampedHamiltonian(R, _couplings(system))
 
 
-def bond_hamiltonian(
-    system: System, inverse_masses: Values | None = None, charges: Values | None = None
-) -> BondHamiltonian:
-    """Each array replaces the numbers of the system's particles."""
-    inverse_masses = 1 / system.masses if inverse_masses is None else inverse_masses
-    charges = system.charges if charges is None else charges
-    U = internal_coordinates(system).U
-    return BondHamiltonian(R=UNSET, metric=Matrix(U * inverse_masses @ U.T), couplings=_couplings(system, charges))
+def bond_hamiltonian(system: System) -> BondHamiltonian:
+    return BondHamiltonian(UNSET, _metric(system, 1 / system.masses), _couplings(system))
+
+
+def bond_kinetic_energy(system: System, name: str) -> BondHamiltonian:
+    """Of all particles of that name."""
+    is_named = np.array([particle.name == name for particle in system.particles])
+    return BondHamiltonian(UNSET, _metric(system, is_named / system.masses), couplings=None)
 
 
 def coriolis(hamiltonian: BondHamiltonian) -> Coriolis:
     return Coriolis(hamiltonian.R, hamiltonian.metric)
 
 
-def _couplings(system: System, charges: Values) -> Vector:
-    return Vector(couplings(charges[np.array(light_to_heavy(system))]))
+def _metric(system: System, inverse_masses: Reals) -> Matrix:
+    U = internal_coordinates(system).U
+    return Matrix(U * inverse_masses @ U.T)
+
+
+def _couplings(system: System) -> Vector:
+    return Vector(couplings(system.charges[np.array(light_to_heavy(system))]))

@@ -71,6 +71,9 @@ UNSET = float("nan")  # a bond length, until the quadrature sets it
 class AlongBond(Operator):
     """Between the electronic factors of an open bond, at the bond length `R`."""
 
+    # Of a Hermitian operator: for each output, the one that it becomes when bra and ket change places.
+    transposes: ClassVar[tuple[int, ...] | None] = None
+
     R: Scalar
 
     @property

@@ -1,17 +1,15 @@
-"""The matrices of an operator between electronic factors, at any bond lengths. They stay on the device."""
+"""The matrices of an operator between electronic factors, at any bond length."""
 
 from dataclasses import replace
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array, Reals
+from ..core.arrays import Reals
 from ..device.processes import fetch
-from ..device.programs import program
 from ..integrals.operator import AlongBond
 from .eigensolver import SAFETY_WITH_ALL_FUNCTIONS
 from .elements import Subspace, assembler_for, packed
-from .tiling import Tiling
+from .tiling import Tiling, symmetric
 
 
 class MatricesAlongBond:
@@ -21,24 +19,24 @@ class MatricesAlongBond:
         self.operator = operator
         self._bra = packed(bra)
         self._ket = packed(ket)
+        self._transposes = operator.transposes if bra is ket else None
 
-    def at(self, lengths: Reals) -> Array:
-        """Shape (lengths, outputs, bra, ket)."""
+    def at(self, R: float) -> list[Reals]:
+        """One for each output. Of a Hermitian operator, only half is computed."""
         bra, ket = self._bra, self._ket
-        tiling = Tiling(bra.span, ket.span)
-        found = []
-        for R in lengths:
-            assembler = assembler_for(replace(self.operator, R=R), bra, ket)
-            found.append(assembler.matrices(bra.rows, ket.rows, tiling))
-        return _without_padding(bra.functions.size, ket.functions.size, found)
+        tiling = symmetric(bra.span) if self._transposes else Tiling(bra.span, ket.span)
+        assembler = assembler_for(replace(self.operator, R=R), bra, ket)
+        padded = fetch(assembler.matrices(bra.rows, ket.rows, tiling))
+        found = list(padded[:, : bra.functions.size, : ket.functions.size])
+        if not self._transposes:
+            return found
+        # Each output was mirrored in itself, so its upper triangle belongs to its transpose.
+        is_lower = np.tri(bra.functions.size, dtype=bool)
+        pairs = [(own, found[other]) for own, other in zip(found, self._transposes)]
+        return [own if own is other else np.where(is_lower, own, other) for own, other in pairs]
 
 
 def guard_of(factors: Subspace) -> Reals:
     """What the eigensolver adds to each factor's diagonal of H, against rounding."""
     errors = fetch(packed(factors).rounding.energy)[: factors.functions.size]
     return SAFETY_WITH_ALL_FUNCTIONS * np.asarray(errors)
-
-
-@program(static=["rows", "columns"])
-def _without_padding(rows: int, columns: int, found: list[Array]) -> Array:
-    return jnp.stack([matrices[:, :rows, :columns] for matrices in found])

@@ -103,9 +103,13 @@ def most_independent(S: Reals, least_norm: float) -> Indices:
 
 
 def _normalised(vectors: Reals, S: Reals) -> Reals:
-    """Those that have a norm, each with its largest coefficient positive."""
+    """Those that have a norm."""
     norms = _diagonal(S, vectors)
-    vectors = vectors[:, norms > 0] / np.sqrt(norms[norms > 0])
+    return with_fixed_signs(vectors[:, norms > 0] / np.sqrt(norms[norms > 0]))
+
+
+def with_fixed_signs(vectors: Reals) -> Reals:
+    """Each column with its largest coefficient positive."""
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
     return vectors * np.sign(largest)
 

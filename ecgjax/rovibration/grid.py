@@ -1,55 +1,71 @@
-"""The radial functions, which are B-splines that vanish at both ends, and the quadrature over the bond length."""
+"""The radial functions, and the quadrature over the bond length.
+
+The bond is cut into elements, and each has the nodes of Lobatto's rule, which include both its ends. The radial
+functions are B-splines whose knots are those ends. They vanish at both ends of the grid.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
+from numpy.polynomial import Legendre
+from scipy.interpolate import BarycentricInterpolator, BSpline
 
 from ..core.arrays import Reals
 
-ORDER = 8  # so many splines overlap
-_NODES = ORDER + 1  # between two knots; with the measure R², that makes the splines' own overlaps exact
+# These were chosen by trial on HD⁺.
+_ORDER = 14  # of a spline, which is one more than its degree
+SPLINES_PER_ELEMENT = 6  # each knot is repeated so often; single knots would take three times as many nodes
+NODES = _ORDER + 4  # in an element; two fewer make the splines' own overlaps exact, but leave errors of 1e-10 hartree
+
+
+class Element(NamedTuple):
+    """`derivative` takes the values of a smooth function at the nodes to its slopes there."""
+
+    lengths: Reals
+    derivative: Reals
 
 
 class Grid(NamedTuple):
-    """`values` has the shape (intervals, 2, nodes, ORDER). It holds the splines that live in an interval and their
-    derivatives, each times the root of its node's weight and of R²."""
+    """`values` and `slopes` have the shape (nodes, splines), and include the root of each node's weight and of R².
 
-    lengths: Reals  # (intervals, nodes)
+    The nodes are those of all elements, so a length where two of them meet stands twice.
+    """
+
+    elements: list[Element]
     values: Reals
-    centres: Reals  # of the splines
+    slopes: Reals
 
     @property
-    def intervals(self) -> int:
-        return len(self.lengths)
+    def lengths(self) -> Reals:
+        return np.concatenate([element.lengths for element in self.elements])
 
     @property
     def splines(self) -> int:
-        return len(self.centres)
-
-    @property
-    def norms(self) -> Reals:
-        """∫ f² R² dR of each spline. The first and the last one are zero."""
-        norms = np.zeros(self.splines)
-        for first, (values, _) in enumerate(self.values):
-            norms[first : first + ORDER] += (values**2).sum(axis=0)
-        return norms
+        return self.values.shape[1]
 
 
-def grid_on(knots: Reals) -> Grid:
-    repeated = np.pad(knots, ORDER - 1, mode="edge")
-    count = len(repeated) - ORDER
-    coefficients = np.eye(count)
-    coefficients[:, [0, -1]] = 0  # only these two do not vanish at the ends
-    splines = BSpline(repeated, coefficients, ORDER - 1)
+def grid_on(ends: Reals) -> Grid:
+    """The `ends` of the elements rise."""
+    nodes, weights = _lobatto_rule()
+    derivative = BarycentricInterpolator(nodes, np.eye(NODES)).derivative(nodes)
+    half_widths = np.diff(ends) / 2
+    elements = [Element(start + half * (nodes + 1), derivative / half) for start, half in zip(ends, half_widths)]
 
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    half_widths = np.diff(knots)[:, None] / 2
-    lengths = knots[:-1, None] + half_widths * (nodes + 1)
-    scales = np.sqrt(half_widths * weights) * lengths
-    values = []
-    for first, (R, scale) in enumerate(zip(lengths, scales)):
-        alive = slice(first, first + ORDER)
-        values.append([scale[:, None] * splines(R, derivative)[:, alive] for derivative in (0, 1)])
-    centres = [repeated[first + 1 : first + ORDER].mean() for first in range(count)]
-    return Grid(lengths, np.array(values), np.array(centres))
+    R = np.concatenate([element.lengths for element in elements])
+    scales = np.sqrt(np.outer(half_widths, weights).ravel()) * R
+    splines = _splines(ends)
+    return Grid(elements, values=scales[:, None] * splines(R), slopes=scales[:, None] * splines(R, 1))
+
+
+def _lobatto_rule() -> tuple[Reals, Reals]:
+    """The nodes and weights on [−1, 1]."""
+    P = Legendre.basis(NODES - 1)
+    nodes = np.array([-1, *P.deriv().roots(), 1])
+    return nodes, 2 / (NODES * (NODES - 1) * P(nodes) ** 2)
+
+
+def _splines(ends: Reals) -> BSpline:
+    inner_knots = np.repeat(ends[1:-1], SPLINES_PER_ELEMENT)
+    knots = np.concatenate([[ends[0]] * _ORDER, inner_knots, [ends[-1]] * _ORDER])
+    coefficients = np.eye(len(knots) - _ORDER)
+    return BSpline(knots, coefficients[:, 1:-1], _ORDER - 1)  # only the first and the last do not vanish at the ends

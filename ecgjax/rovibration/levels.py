@@ -34,7 +34,7 @@ class RovibrationalLevels(Result, tuple[RovibrationalLevel, ...]):
 
     @property
     def threshold(self) -> float:
-        return self._solution.fine.well.threshold
+        return self._solution.well.threshold
 
     @property
     def size(self) -> int:

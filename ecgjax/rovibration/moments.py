@@ -1,4 +1,4 @@
-"""A multipole between the functions of a small basis. Its radial integrals are done once, and serve every J."""
+"""A multipole between products of a spline and a channel. Its radial integrals are done once, and serve every J."""
 
 import itertools
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from ..integrals.operator import UNSET
 from ..integrals.radiation import multipole_operator
 from ..integrals.rotor import Rotor, angular_number
 from ..runs.run import Run
-from .radial_integrals import BondFunctions, RadialQuadrature
-from .reduction import SmallBasis
+from .contraction import Contraction
+from .radial_integrals import between_channels, integrated
 
 _GAUGES = 2
 
@@ -23,34 +23,37 @@ class _Block(NamedTuple):
     """Of one gauge, between Σ or Π functions. `matrices` has one for each of the `choices` of partners."""
 
     gauge: int
-    bra: BondFunctions
-    ket: BondFunctions
+    bra_is_pi: bool
+    ket_is_pi: bool
     choices: tuple[Partners, ...]
     matrices: Reals
 
 
 class MultipoleMatrices:
     @activity("computing transition moments")
-    def __init__(self, basis: SmallBasis, multipole: str, run: Run) -> None:
+    def __init__(self, basis: Contraction, multipole: str, run: Run) -> None:
         self._basis = basis
         self._rank = RANKS[multipole]
         self._blocks = []
-        quadrature = RadialQuadrature(basis.grid, run)
-        ordinary = multipole_operator(basis.sigma.factors.sector.system, multipole)
-        for bra, ket in itertools.product([basis.sigma, basis.pi], repeat=2):
-            operators = bond_multipoles(ordinary, bra.is_pi, ket.is_pi)
-            matrices = quadrature.between(AllGauges(UNSET, operators), bra, ket)
-            for gauge, operator in enumerate(operators):
-                own, matrices = np.split(matrices, [len(operator.choices)])
-                self._blocks.append(_Block(gauge, bra, ket, operator.choices, own))
+        ordinary = multipole_operator(basis.system, multipole)
+        for bra, ket in itertools.product([basis.sigma.channels, basis.pi.channels], repeat=2):
+            gauges = bond_multipoles(ordinary, bra.is_pi, ket.is_pi)
+            operator = AllGauges(UNSET, gauges)
+            matrices = integrated(operator, between_channels(operator, bra, ket, basis.grid, run), basis.grid)
+            for gauge, of_gauge in enumerate(gauges):
+                own, matrices = np.split(matrices, [len(of_gauge.choices)])
+                self._blocks.append(_Block(gauge, bra.is_pi, ket.is_pi, of_gauge.choices, own))
 
-    def between(self, J: int, J_ket: int) -> Reals:
-        """The reduced elements, with the shape (gauges, functions, functions)."""
-        basis = self._basis
-        whole = np.zeros((_GAUGES, basis.size, basis.size))
-        for gauge, bra, ket, choices, matrices in self._blocks:
-            rotors = Rotor(J, bra.is_pi), Rotor(J_ket, ket.is_pi)
-            if all(rotor.exists for rotor in rotors):
-                numbers = [angular_number(*rotors, self._rank, partners) for partners in choices]
-                whole[gauge, basis.places(bra), basis.places(ket)] = np.tensordot(numbers, matrices, axes=1)
-        return whole
+    def between(self, J: int, bra: Reals, J_ket: int, ket: Reals) -> Reals:
+        """The reduced elements between two sets of vectors, with the shape (gauges, bra, ket)."""
+        found = np.zeros((_GAUGES, bra.shape[1], ket.shape[1]))
+        for block in self._blocks:
+            rotors = Rotor(J, block.bra_is_pi), Rotor(J_ket, block.ket_is_pi)
+            if not all(rotor.exists for rotor in rotors):
+                continue
+            numbers = [angular_number(*rotors, self._rank, partners) for partners in block.choices]
+            matrix = np.tensordot(numbers, block.matrices, axes=1)
+            own_bra = bra[self._basis.places(block.bra_is_pi)]
+            own_ket = ket[self._basis.places(block.ket_is_pi)]
+            found[block.gauge] += own_bra.T @ matrix @ own_ket
+        return found

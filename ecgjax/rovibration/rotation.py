@@ -1,19 +1,26 @@
-"""The eigenproblem of each J, in a basis of a few hundred functions."""
+"""The eigenproblem of each J, among all products of a spline and a channel."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..core.arrays import Reals
-from ..core.errors import EcgError
-from ..device.processes import fetch
-from ..matrices.eigenproblem import Roots
-from ..optimize.roots import lowest
-from .well import LOST_IN_ROUNDING, Well
+from ..integrals.bond_hamiltonian import (
+    BOND_ENERGY,
+    BOND_OVERLAP,
+    CENTRIFUGAL,
+    BondHamiltonian,
+    bond_hamiltonian,
+    coriolis,
+)
+from ..matrices.eigenproblem import Roots, with_fixed_signs
+from ..runs.run import Run
+from .contraction import Contraction
+from .radial_integrals import between_channels, integrated
+from .solving import roots_of, spectrum_of
 
-_MOST_ROUNDING = 2e-8  # hartree; under the height of the lowest root of the continuum in the box
-_NEGLIGIBLE = 1e-7  # a part of the levels that their lines can do without; chosen by trial
+_ROUNDING_OF_SUMS = 1e-14  # of the integrals over the bond, as a share of the diagonal
 
 
 class RotatingMatrices(NamedTuple):
@@ -28,51 +35,40 @@ class RotatingMatrices(NamedTuple):
         rotation = J * (J + 1)
         return self.energy + rotation * self.centrifugal + rotation**0.5 * self.coriolis
 
-    def roots(self, J: int, count: int, well: Well) -> Roots:
-        """Each vector has its largest coefficient positive."""
-        S = self.overlap
-        S_T_V = np.array([S, self.hamiltonian(J), np.zeros_like(S)])
-        # The guard covers rounding only in a quadratic form, and the eigensolver would read one triangle.
-        S_T_V = (S_T_V + S_T_V.swapaxes(1, 2)) / 2
-        found = fetch(lowest(S_T_V, np.zeros(len(S)), well.floor, len(S), count))
-        if found.fault:
-            raise EcgError(LOST_IN_ROUNDING)
-        mu = np.asarray(found.mu[:count])
-        vectors = np.asarray(found.vectors[:, :count]) / np.sqrt(mu)
-        largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(count)]
-        return Roots(well.floor + 1 / mu, vectors * np.sign(largest))
-
-    def roots_like(self, of_each_J: list[Roots], well: Well) -> list[Roots]:
-        """As many for each J."""
-        return [self.roots(J, len(own.energies), well) for J, own in enumerate(of_each_J)]
-
-    def bound_roots(self, well: Well) -> list[Roots]:
-        """For each J those below the threshold and one more, up to the first J that has none."""
-        found = []
-        count = len(self.overlap) // 2
-        for J in itertools.count():
-            energies, vectors = self.roots(J, count, well)
-            count = int((energies < well.threshold).sum()) + 1  # a higher J has no more
-            if count > len(energies):
-                raise EcgError("these factors are too few to hold all bound levels; give a larger size")
-            found.append(Roots(energies[:count], vectors[:, :count]))
-            if count == 1:
-                break
-        return found
+    def roots(self, J: int, count: int, floor: float) -> Roots:
+        S, H = self.overlap, self.hamiltonian(J)
+        guard = _ROUNDING_OF_SUMS * np.diag(H - floor * S)
+        energies, vectors = roots_of(spectrum_of(S, H, guard, floor, count), count)
+        return Roots(energies, with_fixed_signs(vectors))
 
 
-def require_no_collapse(first: list[Roots], second: list[Roots]) -> None:
-    """The second roots come from a part of the first's basis, so only rounding can put them lower."""
-    fall = max((before.energies - after.energies).max() for before, after in zip(first, second))
-    if fall > _MOST_ROUNDING:
-        raise EcgError(f"rounding moves a level by {fall:.0e} hartree with these factors; give a smaller size")
+def guarded_hamiltonian(basis: Contraction) -> RotatingMatrices:
+    """Its guard keeps rounding from pulling a root below the true one."""
+    operator = bond_hamiltonian(basis.system)
+    matrices = _integrated(operator, basis, basis.sigma.hamiltonian, basis.pi.hamiltonian, basis.coriolis)
+    splines = basis.grid.values
+    of_each_channel = np.hstack([basis.sigma.guard, basis.pi.guard]).T
+    guard = block_diag(*[splines.T * own @ splines for own in of_each_channel])
+    return matrices._replace(energy=matrices.energy + guard)
 
 
-def all_vectors(of_each_J: list[Roots]) -> Reals:
-    return np.hstack([roots.vectors for roots in of_each_J])
+def rotating_matrices(operator: BondHamiltonian, basis: Contraction, run: Run) -> RotatingMatrices:
+    sigma, pi = basis.sigma.channels, basis.pi.channels
+    among_sigma = between_channels(operator, sigma, sigma, basis.grid, run)
+    among_pi = between_channels(operator, pi, pi, basis.grid, run)
+    from_sigma_to_pi = between_channels(coriolis(operator), pi, sigma, basis.grid, run)
+    return _integrated(operator, basis, among_sigma, among_pi, from_sigma_to_pi)
 
 
-def principal_axes(vectors: Reals, count: int | None = None) -> Reals:
-    """The `count` orthonormal columns that hold the vectors best; by default as few as hold them."""
-    axes, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
-    return axes[:, : count or max(1, int((sizes > _NEGLIGIBLE).sum()))]
+def _integrated(
+    operator: BondHamiltonian, basis: Contraction, among_sigma: Reals, among_pi: Reals, from_sigma_to_pi: Reals
+) -> RotatingMatrices:
+    sigma = integrated(operator, among_sigma, basis.grid)
+    pi = integrated(operator, among_pi, basis.grid)
+    (mixing,) = integrated(coriolis(operator), from_sigma_to_pi, basis.grid)
+    return RotatingMatrices(
+        overlap=block_diag(sigma[BOND_OVERLAP], pi[BOND_OVERLAP]),
+        energy=block_diag(sigma[BOND_ENERGY].sum(axis=0), pi[BOND_ENERGY].sum(axis=0)),
+        centrifugal=block_diag(sigma[CENTRIFUGAL], pi[CENTRIFUGAL]),
+        coriolis=np.block([[np.zeros_like(sigma[0]), mixing.T], [mixing, np.zeros_like(pi[0])]]),
+    )

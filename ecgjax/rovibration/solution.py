@@ -12,35 +12,35 @@ from ..device.resources import quiet_blas, require_bytes
 from ..formats.record import Record
 from ..kinds.factors import displaced
 from ..kinds.functions import Functions, from_basis
+from ..optimize.curve import Curve
+from ..optimize.objective import Point
 from ..optimize.selection import without_weakest
 from ..runs.run import Run
 from . import ladder
-from .grid import ORDER, grid_on
+from .contraction import Contraction, Electrons, contraction
+from .electronic import ElectronicProblem
+from .grid import NODES, grid_on
 from .manifold import Manifold
 from .molecule import Molecule
-from .reduction import small_basis
-from .well import ElectronicProblem, knots_for, well_of
+from .well import ends_of_elements, well_of
 
 
 class _Fineness(NamedTuple):
     factors: float  # the share of them that is used
-    knots_per_wavelength: float
-    improvements: int  # without any, the energies are off by 1e-9 and the velocity gauge of E2 by 0.5 %
+    splines_per_wavelength: float
 
 
 # These were chosen by trial on HD⁺.
-_FINE = _Fineness(factors=1.0, knots_per_wavelength=4.5, improvements=2)
-_COARSE = _Fineness(factors=0.8, knots_per_wavelength=4.0, improvements=1)
+_FINE = _Fineness(factors=1.0, splines_per_wavelength=5.2)
+_COARSE = _Fineness(factors=0.8, splines_per_wavelength=4.5)
 # The strongest factors are multiplied by each electron's place. Across the axis that gives the Π factors. Along it, it
 # lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
 _PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
 _DISPLACED_PI_SHARE = 0.5  # of those strongest factors, whose displaced copies give Π factors too
-_ERROR_OVER_CHANGE = 0.3  # of an energy; it is about 0.1 for H₂ and 0.02 for HD⁺
-_ROUNDING = 1e-13  # of an energy, as a share of it
+_ERROR_OVER_CHANGE = {1: 0.15, 2: 0.3}  # of an energy, by the number of electrons; thrice what HD⁺ and H₂ have, or more
+_ROUNDING = 1e-10  # of an energy, as a share of it: the guard and the quadrature, which both bases have alike
 
-# For the memory, before the grid is known.
-_SPLINES_AT_A_REDUCED_MASS_OF_1000 = 70
-_BANDS_HELD = 4.5  # those of S, H and the rotation, and what the work on them takes beside
+_MATRICES_AT_A_NODE = 20  # of the size of the Σ factors', with their padding, and those of Π
 
 
 class Solution:
@@ -50,11 +50,19 @@ class Solution:
         self.molecule = molecule
         self.record = record
         self.factors = from_basis(record.sector.system, record.basis).sorted()
-        with quiet_blas(self.factors.size):
-            self.fine = self._manifold(_FINE, None, run)
+        with quiet_blas(self.factors.size), activity("solving for the radial functions"):
+            curve = ladder.curve(molecule, self.factors.size)
+            point = curve.evaluate(self.factors)
+            sigma, pi = self._problems(curve, point, _FINE)
+            lengths = ladder.bond_lengths(molecule, self.factors.size)
+            self.well = well_of(sigma, molecule, lengths[0], lengths[-1])
+            if self.well.depth <= 0:
+                raise self._no_level()
+            self.fine = Manifold(self._basis(sigma, pi, _FINE, run), self.well, None, run)
             if not self.fine.bound(0):
                 raise self._no_level()
-            self.coarse = self._manifold(_COARSE, self.fine, run)
+            sigma, pi = self._problems(curve, point, _COARSE)
+            self.coarse = Manifold(self._basis(sigma, pi, _COARSE, run), self.well, self.fine, run)
         changes = [self._changes(J)[: self.fine.bound(J)] for J in self.fine.momenta()]
         self._usual_change = float(np.median(np.abs(np.concatenate(changes))))
         self.remembered: dict[object, object] = {}  # for what higher floors work out for all levels at once
@@ -68,43 +76,40 @@ class Solution:
         the estimate also grows with the interval, up to that of one level across the whole well."""
         change = abs(self._changes(J)[v] - self._changes(other_J)[other_v])
         interval = abs(self.fine.roots(J).energies[v] - self.fine.roots(other_J).energies[other_v])
-        least = self._error_over_change * self._usual_change * interval / self.fine.well.depth
+        least = self._error_over_change * self._usual_change * interval / self.well.depth
         return float(max(change, least)) + self._rounding
 
     @property
     def _error_over_change(self) -> float:
         """A basis that is far from converged loses less with its weakest factors, so there the whole change counts."""
-        is_like_the_fitted = self.molecule.electrons <= 2 and self.record.stopped == stops.SIZE
-        return _ERROR_OVER_CHANGE if is_like_the_fitted else 1.0
+        if self.record.stopped != stops.SIZE:
+            return 1.0
+        return _ERROR_OVER_CHANGE.get(self.molecule.electrons, 1.0)
 
     @property
     def _rounding(self) -> float:
-        return _ROUNDING * abs(self.fine.well.bottom)
+        return _ROUNDING * abs(self.well.bottom)
 
     def _changes(self, J: int) -> Reals:
         return self.coarse.roots(J).energies - self.fine.roots(J).energies
 
-    @activity("solving for the radial functions")
-    def _manifold(self, fineness: _Fineness, like: Manifold | None, run: Run) -> Manifold:
-        molecule = self.molecule
-        size = fineness.factors * self.factors.size
-        of_parents = _PARTNER_SHARE * size / molecule.electrons
-        used, parents, strongest = self._strongest(size, of_parents, _DISPLACED_PI_SHARE * of_parents)
-        sigma = molecule.sigma(used.join(displaced(parents)))
-        lengths = ladder.bond_lengths(molecule, self.factors.size)
-        well = well_of(ElectronicProblem(sigma), molecule, lengths[0], lengths[-1])
-        if well.depth <= 0:
-            raise self._no_level()
-        grid = grid_on(knots_for(well, molecule, fineness.knots_per_wavelength))
-        require_room(molecule, self.factors.size, grid.splines)
-        pi = molecule.pi(parents.join(displaced(strongest)))
-        basis, matrices = small_basis(grid, well, sigma, pi, fineness.improvements, run)
-        return Manifold(basis, matrices, well, like, run)
+    def _problems(self, curve: Curve, point: Point, fineness: _Fineness) -> tuple[ElectronicProblem, ElectronicProblem]:
+        """Of the Σ and of the Π factors. The `point` is that of all factors."""
 
-    def _strongest(self, *sizes: float) -> list[Functions]:
-        curve = ladder.curve(self.molecule, self.factors.size)
-        point = curve.evaluate(self.factors)
-        return [without_weakest(curve, self.factors, point, max(1, round(size))) for size in sizes]
+        def strongest(size: float) -> Functions:
+            return without_weakest(curve, self.factors, point, max(1, round(size)))
+
+        molecule = self.molecule
+        of_parents = fineness.factors * _partners(molecule, self.factors.size) / molecule.electrons
+        used = strongest(fineness.factors * self.factors.size)
+        parents = strongest(of_parents)
+        sigma = molecule.sigma(used.join(displaced(parents)))
+        pi = molecule.pi(parents.join(displaced(strongest(_DISPLACED_PI_SHARE * of_parents))))
+        return ElectronicProblem(sigma), ElectronicProblem(pi)
+
+    def _basis(self, sigma: ElectronicProblem, pi: ElectronicProblem, fineness: _Fineness, run: Run) -> Contraction:
+        grid = grid_on(ends_of_elements(self.well, self.molecule, fineness.splines_per_wavelength))
+        return contraction(grid, Electrons(sigma, self.well.states), Electrons(pi, states=0), run)
 
     def _no_level(self) -> EcgError:
         return EcgError(
@@ -113,10 +118,13 @@ class Solution:
         )
 
 
-def require_room(molecule: Molecule, size: int, splines: float | None = None) -> None:
-    """The bands take nearly all the memory."""
-    if splines is None:
-        splines = _SPLINES_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
-    held_over_size = molecule.images * (1 + _PARTNER_SHARE)
-    bytes_at_size_one = _BANDS_HELD * splines * ORDER * held_over_size**2 * np.dtype(float).itemsize
+def _partners(molecule: Molecule, size: int) -> float:
+    """How many of each sort. More than the default size has would cost much time, and gain little."""
+    return _PARTNER_SHARE * min(size, ladder.default_size(molecule))
+
+
+def require_room(molecule: Molecule, size: int) -> None:
+    """The matrices at the nodes of one element take nearly all the memory."""
+    held_over_size = molecule.images * (1 + _partners(molecule, size) / size)
+    bytes_at_size_one = _MATRICES_AT_A_NODE * NODES * held_over_size**2 * np.dtype(float).itemsize
     require_bytes(bytes_at_size_one, size, "factors")

@@ -95,7 +95,7 @@ def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Se
 
 def _behind_the_barrier(solution: Solution, lowest: float) -> Reals:
     """Their part of Q."""
-    held = behind_the_barrier(solution.molecule, solution.fine.well)
+    held = behind_the_barrier(solution.molecule, solution.well)
     weights = [levels.number * (2 * levels.J + 1) * solution.molecule.spin_weight(levels.J) for levels in held]
     return _summed(weights, [levels.energy - lowest for levels in held])
 

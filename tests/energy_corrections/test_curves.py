@@ -21,7 +21,6 @@ from ecgjax.matrices.elements import Subspace, WaveFunction, matrices
 from ecgjax.matrices.variations import Variations
 from ecgjax.properties import singular
 from ecgjax.properties.distances import mean_moments
-from ecgjax.rovibration.bond_density import bond_densities
 from ecgjax.runs.run import Run
 from ecgjax.runs.signals import Stop
 from ecgjax.system.symmetry import Sector
@@ -39,14 +38,6 @@ def afresh(level):
     twin.solution = copy.copy(level.solution)
     twin.solution.remembered = {}
     return twin
-
-
-def test_the_bond_densities_give_each_levels_centrifugal_energy(hd_plus_levels):
-    manifold = hd_plus_levels[0].solution.fine
-    densities = bond_densities(manifold, Run(progress=False))
-    for v, J in [(0, 0), (15, 0), (3, 20)]:
-        inverse_square = densities.probabilities[J][v] @ densities.lengths**-2
-        assert inverse_square**-0.5 == approx(manifold.bond_length(J, v), rel=1e-4)
 
 
 def test_hd_plus_against_its_ordinary_state(hd_plus_levels):

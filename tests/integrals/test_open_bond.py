@@ -112,7 +112,8 @@ def ordinary_norm(A, u, n):
 
 
 def over_the_bond(operator, bra, ket):
-    found = np.asarray(MatricesAlongBond(operator, bra.factors, ket.factors).at(R))
+    along_bond = MatricesAlongBond(operator, bra.factors, ket.factors)
+    found = np.array([along_bond.at(length) for length in R])
     of_bra, of_ket = np.array(operator.derivatives).T
     return np.einsum("q,oaq,qoab,obq->oab", WEIGHTS * R**2, bra.radial[of_bra], found, ket.radial[of_ket])
 

@@ -1,11 +1,11 @@
-"""Whole spectra from a few factors, against published levels, ordinary states and dense linear algebra."""
+"""Whole spectra from a few factors, against published levels, ordinary states and a basis that is not contracted."""
 
 import csv
 import json
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import erf
@@ -13,16 +13,19 @@ from support import ROOT, approx
 
 import ecgjax as ecg
 from ecgjax.formats import factor_sets
+from ecgjax.integrals.bond_hamiltonian import BOND_ENERGY, BOND_OVERLAP, bond_hamiltonian
 from ecgjax.kinds.factors import sigma_factors, widths_and_centres
 from ecgjax.kinds.functions import from_basis
-from ecgjax.matrices.eigenproblem import Roots
 from ecgjax.matrices.rows import moved_rows, padded
 from ecgjax.optimize.curve import Curve, Rung
-from ecgjax.rovibration import banded, ladder
+from ecgjax.rovibration import ladder
+from ecgjax.rovibration.contraction import Electrons, contraction
+from ecgjax.rovibration.electronic import ElectronicProblem
 from ecgjax.rovibration.factors import optimised, planned_factors
 from ecgjax.rovibration.grid import grid_on
 from ecgjax.rovibration.molecule import Molecule
-from ecgjax.rovibration.rotation import require_no_collapse
+from ecgjax.rovibration.radial_integrals import Channels, between_channels, integrated
+from ecgjax.rovibration.rotation import guarded_hamiltonian
 from ecgjax.runs.run import Run
 
 # Karr and Hilico (2006), and Pachucki and Komasa, by (v, J).
@@ -52,7 +55,8 @@ def test_rounding_pulls_no_level_below_the_true_one():
     system = ecg.System("HD+", masses={"p": 1836.15267261, "d": 3670.4829652})
     levels = ecg.rovibrational_levels(system, start="H2+", progress=False)
     assert len(levels) == 563
-    assert 0 < levels.level(15, 0).energy - -0.509504651335 < 3e-10
+    for (v, J), energy in (HD_PLUS | {(15, 0): -0.509504651335, (18, 0): -0.50258923378925}).items():
+        assert 0 < levels.level(v, J).energy - energy < min(3e-10, 2 * levels.level(v, J).estimated_error)
 
 
 def test_quantum_numbers_and_weights(hd_plus_levels):
@@ -165,39 +169,56 @@ def test_the_shipped_factors_between_clamped_nuclei(name, R, published, limit):
     assert 0 < energy - published < limit
 
 
-def test_a_root_that_rounding_has_lowered_is_refused():
-    def roots(*energies):
-        return [Roots(np.array(energies), np.eye(2))]
-
-    require_no_collapse(roots(-1.1, -1.0), roots(-1.1 - 1e-9, -1.0 + 1e-6))
-    with pytest.raises(ecg.EcgError, match="rounding moves a level by 1e-07"):
-        require_no_collapse(roots(-1.1, -1.0), roots(-1.1, -1.0 - 1e-7))
-
-
-def test_the_splines_integrate_what_they_should():
-    grid = grid_on(np.geomspace(0.5, 9, 14))
-    # A sum of all splines is 1 but for the two at the ends, so away from those it gives ∫ R² dR, and has no slope.
-    values, slopes = grid.values[1:-1].sum(axis=3).swapaxes(0, 1)
-    low, high = np.geomspace(0.5, 9, 14)[[1, -2]]
-    assert (values**2).sum() == approx((high**3 - low**3) / 3, rel=1e-13)
-    assert abs(slopes).max() < 1e-12
+@settings(max_examples=10)
+@given(st.floats(0.2, 2), st.floats(1.3, 3), st.integers(2, 6))
+def test_the_grid_integrates_and_differentiates(start, ratio, elements):
+    ends = start * ratio ** np.arange(elements + 1)
+    grid = grid_on(ends)
+    # The splines hold this parabola exactly, as it vanishes at both ends.
+    f = np.polynomial.Polynomial.fromroots(ends[[0, -1]])
+    R = np.polynomial.Polynomial([0, 1])
+    exact = (f.deriv() ** 2 * R**2).integ(lbnd=start)(ends[-1])
+    c = np.linalg.lstsq(grid.values, weights_of(ends) * f(grid.lengths))[0]
+    assert ((grid.slopes @ c) ** 2).sum() == approx(exact, rel=1e-9)
+    lengths, derivative = grid.elements[-1]
+    assert derivative @ np.log(lengths) == approx(1 / lengths, rel=1e-7)
 
 
-@settings(max_examples=5)
-@given(st.integers(0, 2**32))
-def test_banded_algebra_against_dense(seed):
-    rng = np.random.default_rng(seed)
-    splines, order, size = 6, 3, 2
-    rows = np.arange(splines * size) // size
-    root = np.tril(rng.normal(size=(len(rows), len(rows)))) * (rows[:, None] - rows < order)
-    matrix = root @ root.T + np.eye(len(rows))
-    blocks = np.pad(matrix, (0, order * size)).reshape(splines + order, size, splines + order, size)
-    band = jnp.array([[blocks[n + d, :, n] for d in range(order)] for n in range(splines)])
-    vectors = rng.normal(size=(splines, size, 4))
-    factor = banded.cholesky(band)
-    solved = banded.backward(factor, banded.forward(factor, vectors))
-    assert np.reshape(solved, (-1, 4)) == approx(np.linalg.solve(matrix, vectors.reshape(-1, 4)), abs=1e-12)
-    assert np.asarray(banded.product(band, solved)) == approx(vectors, abs=1e-12)
+def weights_of(ends):
+    """R times the root of each weight of the rule that has the grid's nodes and is exact for polynomials."""
+    found = []
+    for lengths, _ in grid_on(ends).elements:
+        half = (lengths[-1] - lengths[0]) / 2
+        powers = np.polynomial.legendre.legvander((lengths - lengths[0]) / half - 1, len(lengths) - 1)
+        found.append(lengths * np.sqrt(2 * half * np.linalg.inv(powers)[0]))
+    return np.concatenate(found)
+
+
+def test_the_channels_lose_nothing_against_a_radial_function_for_every_factor(hd_plus_levels):
+    """Without the responses to the vibration, these levels would lie 2e-5 hartree higher."""
+    solution, run = hd_plus_levels[0].solution, Run(progress=False)
+    grid, floor = solution.fine.basis.grid, solution.well.floor
+    factors = solution.factors.take(slice(0, None, 2))
+    sigma, pi = solution.molecule.sigma(factors), solution.molecule.pi(factors)
+    basis = contraction(grid, Electrons(ElectronicProblem(sigma), 2), Electrons(ElectronicProblem(pi), 0), run)
+    found = guarded_hamiltonian(basis).roots(0, 12, floor).energies
+
+    size = sigma.functions.size
+    each_alone = Channels(sigma, np.tile(np.eye(size, 2 * size), (len(grid.lengths), 1, 1)))
+    operator = bond_hamiltonian(basis.system)
+    whole = integrated(operator, between_channels(operator, each_alone, each_alone, grid, run), grid)
+    S, H = whole[BOND_OVERLAP], whole[BOND_ENERGY].sum(axis=0)
+    mu = scipy.linalg.eigvalsh(S, H - floor * S + 1e-13 * np.diag(np.diag(S)))
+    assert found == approx(floor + 1 / mu[::-1][:12], abs=2e-8)
+
+
+def test_the_bond_length_gives_the_centrifugal_energy(hd_plus_levels):
+    """By Hellmann and Feynman, dE/dJ(J+1) is ⟨1/2μR²⟩, but for the electrons' share of the rotation."""
+    solution = hd_plus_levels[0].solution
+    for v, J in [(0, 1), (3, 20)]:
+        below, above = (hd_plus_levels.level(v, own).energy for own in (J - 1, J + 1))
+        of_rotor = 1 / (2 * solution.molecule.reduced_mass * solution.fine.bond_length(J, v) ** 2)
+        assert (above - below) / (4 * J + 2) == approx(of_rotor, rel=3e-3)
 
 
 # The targets, which take minutes.
