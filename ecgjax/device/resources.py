@@ -37,14 +37,14 @@ def require_memory(size: int, task: str, surplus: float = 1.0) -> None:
     )
 
 
-def require_bytes(bytes_at_size_one: float, size: int, what: str) -> None:
+def require_bytes(bytes_at_size_one: float, size: int, what: str, fix: str) -> None:
     """For work whose memory grows as the square of `size`, which counts `what`."""
     needed = bytes_at_size_one * size**2
     if needed > _memory():
         fits = int(math.sqrt(_SAFE_SHARE * _memory() / bytes_at_size_one))
         raise EcgError(
             f"{size} {what} take about {needed / _GIB:.1f} GiB of memory, and the memory here holds {fits}; "
-            "lower the size, or use more memory"
+            f"{fix}, or use more memory"
         )
 
 

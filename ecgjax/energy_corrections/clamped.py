@@ -44,7 +44,7 @@ class ClampedState:
 
     @functools.cached_property
     def c(self) -> Reals:
-        return ElectronicProblem(self.factors).roots(self.R, count=1).vectors[:, 0]
+        return ElectronicProblem(self.factors).roots_with_stretching(self.R, count=1).vectors[:, 0]
 
     @functools.cached_property
     def energy(self) -> float:

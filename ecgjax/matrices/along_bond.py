@@ -16,7 +16,7 @@ class MatricesAlongBond:
     """The factors of both subspaces must be sorted."""
 
     def __init__(self, operator: AlongBond, bra: Subspace, ket: Subspace) -> None:
-        self.operator = operator
+        self._operator = operator
         self._bra = packed(bra)
         self._ket = packed(ket)
         self._transposes = operator.transposes if bra is ket else None
@@ -25,15 +25,18 @@ class MatricesAlongBond:
         """One for each output. Of a Hermitian operator, only half is computed."""
         bra, ket = self._bra, self._ket
         tiling = symmetric(bra.span) if self._transposes else Tiling(bra.span, ket.span)
-        assembler = assembler_for(replace(self.operator, R=R), bra, ket)
+        assembler = assembler_for(replace(self._operator, R=R), bra, ket)
         padded = fetch(assembler.matrices(bra.rows, ket.rows, tiling))
         found = list(padded[:, : bra.functions.size, : ket.functions.size])
         if not self._transposes:
             return found
         # Each output was mirrored in itself, so its upper triangle belongs to its transpose.
         is_lower = np.tri(bra.functions.size, dtype=bool)
-        pairs = [(own, found[other]) for own, other in zip(found, self._transposes)]
-        return [own if own is other else np.where(is_lower, own, other) for own, other in pairs]
+        whole = list(found)
+        for output, transpose in enumerate(self._transposes):
+            if transpose != output:
+                whole[output] = np.where(is_lower, found[output], found[transpose])
+        return whole
 
 
 def guard_of(factors: Subspace) -> Reals:

@@ -38,7 +38,7 @@ class Spectrum(NamedTuple):
     vectors: Values
     fault: Values
 
-    def gaps(self, energy: Scalar) -> Values:
+    def gaps(self, energy: Scalar | Values) -> Values:
         """The diagonal of Vᵀ(H − energy·S)V."""
         return 1 - (energy - self.sigma) * self.mu
 

@@ -3,7 +3,7 @@
 The first channels are the lowest electronic states φ at each bond length. The nuclei's kinetic energy leads out of
 those. With ∂ = d/dR, it turns f(R) φ into multiples of φ and
 
-    − ∂f ∂φ / μ  −  f ∂²φ / 2μ  +  √(J(J+1)) f (the Coriolis term) φ.
+    − (∂f + f / R) ∂φ / μ  −  f ∂²φ / 2μ  +  √(J(J+1)) f (the Coriolis term) φ.
 
 The electrons' response to each of these three forces is one more channel. That to the last has the other symmetry, Π
 for Σ. Each channel then gets a free radial function. So this only chooses a basis, and the energies stay upper bounds.
@@ -24,24 +24,41 @@ from ..integrals.bond_hamiltonian import (
     coriolis,
 )
 from ..matrices.along_bond import MatricesAlongBond
+from ..matrices.elements import Subspace
 from ..runs.run import Run
 from ..system.system import System
 from .electronic import ElectronicProblem
 from .grid import Element, Grid
-from .radial_integrals import Channels, contracted
+from .radial_integrals import SLOPE, VALUE, FactorSums, between_sums
+
+
+class Electrons(NamedTuple):
+    """Σ or Π factors, and how many of their lowest states are channels. Without any, they only answer the others."""
+
+    problem: ElectronicProblem
+    states: int
+    has_change_of_lag: bool
 
 
 class Part(NamedTuple):
-    """The Σ or the Π channels. At each node, `hamiltonian` has the `contracted` outputs of `BondHamiltonian`, and
-    `guard` the energy that each channel gets against rounding."""
+    """The Σ or the Π channels, which begin with some electronic `states`. Each array has an entry for each node.
 
-    channels: Channels
+    `hamiltonian` has the outputs of `BondHamiltonian`, and `guard` the energy that each channel gets against rounding.
+    """
+
+    factors: Subspace
+    states: int
+    coefficients: Reals
     hamiltonian: Reals
     guard: Reals
 
+    @property
+    def sums(self) -> FactorSums:
+        return FactorSums(self.factors, self.coefficients)
+
 
 class Contraction(NamedTuple):
-    """At each node, `coriolis` has the `contracted` matrix from Σ to Π."""
+    """`coriolis` has the matrix from Σ to Π at each node."""
 
     grid: Grid
     sigma: Part
@@ -50,49 +67,57 @@ class Contraction(NamedTuple):
 
     @property
     def system(self) -> System:
-        return self.sigma.channels.factors.sector.system
+        return self.sigma.factors.sector.system
 
     def places(self, is_pi: bool) -> slice:
         """Among all products of a spline and a channel, those of Σ come before those of Π."""
-        of_sigma = self.sigma.channels.size * self.grid.splines
+        of_sigma = self.sigma.sums.channels * self.grid.splines
         return slice(of_sigma, None) if is_pi else slice(of_sigma)
-
-
-class Electrons(NamedTuple):
-    """Σ or Π factors, and how many of their lowest states are channels."""
-
-    problem: ElectronicProblem
-    states: int
 
 
 def contraction(grid: Grid, sigma: Electrons, pi: Electrons, run: Run) -> Contraction:
     """The matrices between factors are too large to keep, so each element is finished before the next is begun."""
-    system = sigma.problem.factors.sector.system
-    rotation = MatricesAlongBond(coriolis(bond_hamiltonian(system)), pi.problem.factors, sigma.problem.factors)
-    of_sigma: list[Part] = []
-    of_pi: list[Part] = []
-    of_coriolis = []
-    with run.bar(f"levels of {system}", len(grid.elements), "parts of the bond") as bar:
+    pieces: list[_Piece] = []
+    with run.bar("levels", len(grid.elements), "parts of the bond") as bar:
         for element in grid.elements:
-            own_sigma = _InElement(sigma, element, of_sigma, run)
-            own_pi = _InElement(pi, element, of_pi, run)
-            to_pi = np.concatenate([rotation.at(R) for R in element.lengths])
-            to_sigma = to_pi.swapaxes(1, 2)
-            of_sigma.append(own_sigma.part(to_sigma @ own_pi.states, own_pi.energies))
-            of_pi.append(own_pi.part(to_pi @ own_sigma.states, own_sigma.energies))
-            at_nodes = zip(to_pi, of_pi[-1].channels.coefficients, of_sigma[-1].channels.coefficients)
-            of_coriolis += [contracted([matrix], bra, ket) for matrix, bra, ket in at_nodes]
-            bar.show(len(of_sigma), ())
-    return Contraction(grid, _joined(of_sigma), _joined(of_pi), np.array(of_coriolis))
+            before = pieces[-1] if pieces else None
+            pieces.append(_piece(element, sigma, pi, before, run))
+            bar.show(len(pieces), ())
+    of_sigma, of_pi, of_coriolis = zip(*pieces)
+    return Contraction(grid, _joined(of_sigma), _joined(of_pi), np.concatenate(of_coriolis))
+
+
+class _Piece(NamedTuple):
+    """Of one element."""
+
+    sigma: Part
+    pi: Part
+    coriolis: Reals
+
+
+def _piece(element: Element, sigma: Electrons, pi: Electrons, before: _Piece | None, run: Run) -> _Piece:
+    own_sigma = _InElement(sigma, element, before.sigma if before else None, run)
+    own_pi = _InElement(pi, element, before.pi if before else None, run)
+    operator = coriolis(bond_hamiltonian(sigma.problem.factors.sector.system))
+    along_bond = MatricesAlongBond(operator, pi.problem.factors, sigma.problem.factors)
+    to_pi = np.concatenate([along_bond.at(R) for R in element.lengths])
+    to_sigma = to_pi.swapaxes(1, 2)
+
+    of_sigma = own_sigma.part(to_sigma @ own_pi.states, own_pi.energies)
+    of_pi = own_pi.part(to_pi @ own_sigma.states, own_sigma.energies)
+    mixing = []
+    for matrix, bra, ket in zip(to_pi, of_pi.coefficients, of_sigma.coefficients):
+        mixing.append(between_sums([matrix], bra, ket))
+    return _Piece(of_sigma, of_pi, np.array(mixing))
 
 
 class _InElement:
-    """Σ or Π factors in the element that follows those `before`. All vectors have the shape (nodes, factors, count)."""
+    """Σ or Π factors in the element that follows the one `before`. Vectors have the shape (nodes, factors, count)."""
 
-    def __init__(self, electrons: Electrons, element: Element, before: list[Part], run: Run) -> None:
-        self._problem = electrons.problem
+    def __init__(self, electrons: Electrons, element: Element, before: Part | None, run: Run) -> None:
+        self._electrons = electrons
         self._element = element
-        self._at_start = before[-1].channels.values[-1] if before else None
+        self._at_start = None if before is None else before.coefficients[-1, :, VALUE]
         self._nodes = []
         for R in element.lengths:
             run.poll()
@@ -103,31 +128,31 @@ class _InElement:
 
     def part(self, coriolis_forces: Reals, their_energies: Reals) -> Part:
         """The forces come from the states of the other symmetry."""
-        of_speed, at_rest = self._forces_of_vibration()
-        lag = self._response(of_speed, self.energies)
-        # A level's own energy differs from the state's, and this is how the lag changes with that.
-        change_of_lag = self._response(self._times(BOND_OVERLAP, lag), self.energies)
-        distortion = self._response(at_rest, self.energies)
-        of_rotation = self._response(coriolis_forces, their_energies)
-        values = np.concatenate([self.states, lag, change_of_lag, distortion, of_rotation], axis=2)
+        problem, states, has_change_of_lag = self._electrons
+        first_derivative, second_derivative = self._forces_of_vibration()
+        lag = self._response(first_derivative, self.energies)
+        distortion = self._response(second_derivative, self.energies)
+        channels = [self.states, lag, distortion, self._response(coriolis_forces, their_energies)]
+        if has_change_of_lag:  # with the energy, as a level's own is not that of the state
+            channels.append(self._response(self._times(BOND_OVERLAP, lag), self.energies))
+
+        values = np.concatenate(channels, axis=2)
         if self._at_start is not None:  # a wave function may bend between two elements, but not jump
             values[0] = self._at_start
-        coefficients = np.concatenate([values, self._slopes(values)], axis=2)
-        hamiltonian = [contracted(node.matrices, own, own) for node, own in zip(self._nodes, coefficients)]
-        guard = self._problem.guard @ values**2
-        return Part(Channels(self._problem.factors, coefficients), np.array(hamiltonian), guard)
+        coefficients = np.stack([values, self._slopes(values)], axis=2)
+        hamiltonian = [between_sums(node.matrices, own, own) for node, own in zip(self._nodes, coefficients)]
+        return Part(problem.factors, states, coefficients, np.array(hamiltonian), guard=problem.guard @ values**2)
 
     def _forces_of_vibration(self) -> tuple[Reals, Reals]:
-        """⟨χ|∂φ⟩ / 2μ, and −⟨χ|∂²φ⟩ / 2μ, which is ⟨∂χ|∂φ⟩ / 2μ less the slope of the first."""
+        """⟨χ|∂φ⟩ and −⟨χ|∂²φ⟩ = ⟨∂χ|∂φ⟩ − ∂⟨χ|∂φ⟩, both over 2μ."""
         c, slopes = self.states, self._slopes(self.states)
-        of_speed = self._times(BRA_SLOPE, c) + self._times(BOTH_SLOPES, slopes)
+        first_derivative = self._times(BRA_SLOPE, c) + self._times(BOTH_SLOPES, slopes)
         between_slopes = self._times(STRETCHING, c) + self._times(KET_SLOPE, slopes)
-        return of_speed, between_slopes - self._slopes(of_speed)
+        return first_derivative, between_slopes - self._slopes(first_derivative)
 
     def _with_steady_signs(self, states: list[Reals]) -> Reals:
         """Each state overlaps positively with itself at the node before."""
-        count = states[0].shape[1]
-        last = states[0] if self._at_start is None else self._at_start[:, :count]
+        last = states[0] if self._at_start is None else self._at_start[:, : self._electrons.states]
         found = []
         for node, own in zip(self._nodes, states):
             overlaps = np.einsum("ak,ak->k", own, node.matrices[BOND_OVERLAP] @ last)
@@ -145,10 +170,16 @@ class _InElement:
         return np.array([node.response(own, E) for node, own, E in zip(self._nodes, forces, energies)])
 
 
-def _joined(parts: list[Part]) -> Part:
-    coefficients = np.concatenate([part.channels.coefficients for part in parts])
-    return Part(
-        Channels(parts[0].channels.factors, coefficients),
-        np.concatenate([part.hamiltonian for part in parts]),
-        np.concatenate([part.guard for part in parts]),
+def _joined(parts: tuple[Part, ...]) -> Part:
+    return parts[0]._replace(
+        coefficients=np.concatenate([part.coefficients for part in parts]),
+        hamiltonian=np.concatenate([part.hamiltonian for part in parts]),
+        guard=np.concatenate([part.guard for part in parts]),
     )
+
+
+def drift(part: Part) -> Reals:
+    """⟨φ|∂φ⟩ of the lowest state at each node. It vanishes, unless φ changes too fast for the nodes."""
+    at_nodes = part.hamiltonian[:, :, :, 0, :, 0]
+    over_two_mu = at_nodes[:, BRA_SLOPE, VALUE, VALUE] + at_nodes[:, BOTH_SLOPES, VALUE, SLOPE]
+    return over_two_mu / at_nodes[:, BOTH_SLOPES, VALUE, VALUE]

@@ -30,12 +30,12 @@ class AtLength(NamedTuple):
         return roots_of(self.spectrum, count)
 
     def response(self, forces: Reals, energies: Reals) -> Reals:
-        """Σₙ |n⟩⟨n|force⟩ / (Eₙ − E), for each column and its energy. Each pole is given a width."""
+        """Σₙ |n⟩⟨n|force⟩ / (Eₙ − E), for each column and its energy. Each pole 1/Δ becomes Δ / (Δ² + width²)."""
         V = np.asarray(self.spectrum.vectors)
-        mu = np.asarray(self.spectrum.mu)[:, None]
-        gaps = 1 - (energies - self.spectrum.sigma) * mu  # (Eₙ − E) μₙ, and each column of V has the norm √μₙ
-        inverse_gaps = gaps / (gaps**2 + (_WIDTH * mu) ** 2)
-        return V @ (inverse_gaps * (V.T @ forces))
+        # The columns of V are not normalised, so each gap and each width is multiplied by a squared norm.
+        gaps = np.asarray(self.spectrum.gaps(energies[:, None])).T
+        widths = _WIDTH * np.asarray(self.spectrum.mu)[:, None]
+        return V @ (gaps / (gaps**2 + widths**2) * (V.T @ forces))
 
 
 class ElectronicProblem:
@@ -53,7 +53,7 @@ class ElectronicProblem:
         S, H = matrices[BOND_OVERLAP], matrices[AT_FIXED_LENGTH]
         return AtLength(matrices, spectrum_of(S, H, self.guard, self._floor, len(S)))
 
-    def roots(self, R: float, count: int) -> Roots:
+    def roots_with_stretching(self, R: float, count: int) -> Roots:
         """With the energy of factors that follow their nuclei, so that fragments far apart have their true one."""
         matrices = self._matrices.at(R)
         S, H = matrices[BOND_OVERLAP], matrices[AT_FIXED_LENGTH] + matrices[STRETCHING]

@@ -14,7 +14,7 @@ from ..core.arrays import Reals
 
 # These were chosen by trial on HD⁺.
 _ORDER = 14  # of a spline, which is one more than its degree
-SPLINES_PER_ELEMENT = 6  # each knot is repeated so often; single knots would take three times as many nodes
+SPLINES_PER_ELEMENT = 6  # each knot is repeated so often, which spares elements and so nodes
 NODES = _ORDER + 4  # in an element; two fewer make the splines' own overlaps exact, but leave errors of 1e-10 hartree
 
 

@@ -22,7 +22,7 @@ from . import options
 from .factors import final_size, locked_checkpoint, optimised, planned_factors, save_factors
 from .level import LEVEL_FACTS, RovibrationalLevel, bound_levels
 from .molecule import Molecule
-from .notes import notes_on
+from .notes import doubt_of_the_quadrature, notes_on
 from .solution import Solution, require_room
 
 _SHOWN = 10  # levels in a summary
@@ -169,7 +169,10 @@ def factors_for(request: LevelRequest, run: Run) -> Record:
 
 
 def levels_from(factors: Record, request: LevelRequest, run: Run) -> RovibrationalLevels:
-    return _chosen(Solution(request.molecule, factors, replace(run, deadline=None)), request)
+    solution = Solution(request.molecule, factors, replace(run, deadline=None))
+    if doubt := doubt_of_the_quadrature(solution):
+        warnings.warn(doubt, EcgWarning, stacklevel=3)
+    return _chosen(solution, request)
 
 
 def _chosen(solution: Solution, request: LevelRequest) -> RovibrationalLevels:

@@ -11,6 +11,7 @@ from ..matrices.eigenproblem import Roots
 from ..runs.run import Run
 from .contraction import Contraction
 from .moments import MultipoleMatrices
+from .radial_integrals import VALUE
 from .rotation import RotatingMatrices, guarded_hamiltonian, rotating_matrices
 from .well import Well
 
@@ -48,11 +49,11 @@ class Manifold:
     def probabilities(self, J: int) -> Reals:
         """Shape (roots, nodes), with rows that sum to 1. The Π part weighs less than (J m/M)², and is left out."""
         grid, sigma = self.basis.grid, self.basis.sigma
-        count = sigma.channels.size
+        count = sigma.sums.channels
         vectors = self.roots(J).vectors[self.basis.places(is_pi=False)]
         # The axes are the node q, the spline m, the channels k and l, and the root r.
         amplitudes = np.einsum("qm,kmr->qkr", grid.values, vectors.reshape(count, grid.splines, -1), optimize=True)
-        overlaps = sigma.hamiltonian[:, BOND_OVERLAP, :count, :count]
+        overlaps = sigma.hamiltonian[:, BOND_OVERLAP, VALUE, :, VALUE]
         weights = np.einsum("qkr,qkr->rq", amplitudes, overlaps @ amplitudes)
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -79,7 +80,10 @@ class Manifold:
     @activity("computing mass sensitivities")
     def _kinetic_energies(self, name: str, run: Run) -> list[Reals]:
         matrices = rotating_matrices(bond_kinetic_energy(self.basis.system, name), self.basis, run)
-        return [np.diag(c.T @ matrices.hamiltonian(J) @ c) for J, (_, c) in enumerate(self._roots)]
+        found = []
+        for J, (_, vectors) in enumerate(self._roots):
+            found.append(np.diag(vectors.T @ matrices.hamiltonian(J) @ vectors))
+        return found
 
     def _bound_roots(self, matrices: RotatingMatrices, run: Run) -> list[Roots]:
         """Up to the first J that has none."""

@@ -14,7 +14,7 @@ from ..integrals.radiation import multipole_operator
 from ..integrals.rotor import Rotor, angular_number
 from ..runs.run import Run
 from .contraction import Contraction
-from .radial_integrals import between_channels, integrated
+from .radial_integrals import at_nodes, integrated
 
 _GAUGES = 2
 
@@ -36,13 +36,13 @@ class MultipoleMatrices:
         self._rank = RANKS[multipole]
         self._blocks = []
         ordinary = multipole_operator(basis.system, multipole)
-        for bra, ket in itertools.product([basis.sigma.channels, basis.pi.channels], repeat=2):
+        for bra, ket in itertools.product([basis.sigma.sums, basis.pi.sums], repeat=2):
             gauges = bond_multipoles(ordinary, bra.is_pi, ket.is_pi)
             operator = AllGauges(UNSET, gauges)
-            matrices = integrated(operator, between_channels(operator, bra, ket, basis.grid, run), basis.grid)
-            for gauge, of_gauge in enumerate(gauges):
-                own, matrices = np.split(matrices, [len(of_gauge.choices)])
-                self._blocks.append(_Block(gauge, bra.is_pi, ket.is_pi, of_gauge.choices, own))
+            matrices = integrated(operator, at_nodes(operator, bra, ket, basis.grid, run), basis.grid)
+            by_gauge = np.split(matrices, [len(gauges[0].choices)])
+            for gauge, own in enumerate(gauges):
+                self._blocks.append(_Block(gauge, bra.is_pi, ket.is_pi, own.choices, by_gauge[gauge]))
 
     def between(self, J: int, bra: Reals, J_ket: int, ket: Reals) -> Reals:
         """The reduced elements between two sets of vectors, with the shape (gauges, bra, ket)."""

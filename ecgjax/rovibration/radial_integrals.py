@@ -16,60 +16,57 @@ from ..matrices.elements import Subspace
 from ..runs.run import Run
 from .grid import Grid
 
+VALUE, SLOPE = range(2)  # c and ∂c
 
-class Channels(NamedTuple):
-    """Sums of factors, whose `coefficients` have the shape (nodes, factors, 2 · channels): all c, and then all ∂c."""
+
+class FactorSums(NamedTuple):
+    """The channels of Σ or of Π factors. `coefficients` has the shape (nodes, factors, 2, channels), with c and ∂c."""
 
     factors: Subspace
     coefficients: Reals
 
     @property
-    def size(self) -> int:
-        return self.coefficients.shape[2] // 2
-
-    @property
-    def values(self) -> Reals:
-        return self.coefficients[:, :, : self.size]
+    def channels(self) -> int:
+        return self.coefficients.shape[-1]
 
     @property
     def is_pi(self) -> bool:
         return self.factors.sector.L == 1
 
 
-def contracted(matrices: Sequence[Reals], bra: Reals, ket: Reals) -> Reals:
-    """At one node, from the matrices between factors to those between the columns of the coefficients."""
-    return np.array([bra.T @ matrix @ ket for matrix in matrices])
+def between_sums(matrices: Sequence[Reals], bra: Reals, ket: Reals) -> Reals:
+    """At one node, from the matrices between factors and the coefficients. Shape (outputs, 2, bra, 2, ket)."""
+    return np.array([np.tensordot(bra, np.tensordot(matrix, ket, axes=1), axes=(0, 0)) for matrix in matrices])
 
 
-def between_channels(operator: AlongBond, bra: Channels, ket: Channels, grid: Grid, run: Run) -> Reals:
-    """The `contracted` matrices at each node."""
+def at_nodes(operator: AlongBond, bra: FactorSums, ket: FactorSums, grid: Grid, run: Run) -> Reals:
+    """`between_sums` for each node."""
     matrices = MatricesAlongBond(operator, bra.factors, ket.factors)
     found = []
     for R, of_bra, of_ket in zip(grid.lengths, bra.coefficients, ket.coefficients):
         run.poll()
-        found.append(contracted(matrices.at(R), of_bra, of_ket))
+        found.append(between_sums(matrices.at(R), of_bra, of_ket))
     return np.array(found)
 
 
-def integrated(operator: AlongBond, at_nodes: Reals, grid: Grid) -> Reals:
-    """From `between_channels` to the shape (outputs, bra, ket), in which each channel has all splines side by side."""
-    nodes, outputs, rows, columns = at_nodes.shape
-    halves = at_nodes.reshape(nodes, outputs, 2, rows // 2, 2, columns // 2)
+def integrated(operator: AlongBond, of_nodes: Reals, grid: Grid) -> Reals:
+    """From `at_nodes` to the shape (outputs, bra, ket), in which each channel has all its splines side by side."""
     found = []
     for output, (of_bra, of_ket) in enumerate(operator.derivatives):
         terms = []
-        for bra_half, bra_splines in _product_rule(grid, of_bra):
-            for ket_half, ket_splines in _product_rule(grid, of_ket):
-                terms.append(_summed(bra_splines, halves[:, output, bra_half, :, ket_half], ket_splines))
+        for bra_part, bra_splines in _product_rule(grid, of_bra):
+            for ket_part, ket_splines in _product_rule(grid, of_ket):
+                between = of_nodes[:, output, bra_part, :, ket_part]
+                terms.append(_summed(bra_splines, between, ket_splines))
         found.append(sum(terms))
     return np.array(found)
 
 
 def _product_rule(grid: Grid, derivative: int) -> list[tuple[int, Reals]]:
-    """The terms of f c or of its slope: which half of the coefficients, and with which radial functions."""
+    """The terms of f c, or of its slope."""
     if derivative == 0:
-        return [(0, grid.values)]
-    return [(0, grid.slopes), (1, grid.values)]
+        return [(VALUE, grid.values)]
+    return [(VALUE, grid.slopes), (SLOPE, grid.values)]
 
 
 def _summed(bra_splines: Reals, between: Reals, ket_splines: Reals) -> Reals:

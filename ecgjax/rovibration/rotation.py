@@ -17,10 +17,10 @@ from ..integrals.bond_hamiltonian import (
 from ..matrices.eigenproblem import Roots, with_fixed_signs
 from ..runs.run import Run
 from .contraction import Contraction
-from .radial_integrals import between_channels, integrated
+from .radial_integrals import at_nodes, integrated
 from .solving import roots_of, spectrum_of
 
-_ROUNDING_OF_SUMS = 1e-14  # of the integrals over the bond, as a share of the diagonal
+_ROUNDING_OVER_THE_BOND = 1e-14  # of the sums over the nodes, as a share of the diagonal; chosen by trial
 
 
 class RotatingMatrices(NamedTuple):
@@ -37,26 +37,26 @@ class RotatingMatrices(NamedTuple):
 
     def roots(self, J: int, count: int, floor: float) -> Roots:
         S, H = self.overlap, self.hamiltonian(J)
-        guard = _ROUNDING_OF_SUMS * np.diag(H - floor * S)
+        guard = _ROUNDING_OVER_THE_BOND * np.diag(H - floor * S)
         energies, vectors = roots_of(spectrum_of(S, H, guard, floor, count), count)
         return Roots(energies, with_fixed_signs(vectors))
 
 
 def guarded_hamiltonian(basis: Contraction) -> RotatingMatrices:
-    """Its guard keeps rounding from pulling a root below the true one."""
+    """The guard of the channels keeps the rounding of the factors' integrals from lowering a root."""
     operator = bond_hamiltonian(basis.system)
     matrices = _integrated(operator, basis, basis.sigma.hamiltonian, basis.pi.hamiltonian, basis.coriolis)
     splines = basis.grid.values
     of_each_channel = np.hstack([basis.sigma.guard, basis.pi.guard]).T
-    guard = block_diag(*[splines.T * own @ splines for own in of_each_channel])
-    return matrices._replace(energy=matrices.energy + guard)
+    guards = [splines.T @ (own[:, None] * splines) for own in of_each_channel]
+    return matrices._replace(energy=matrices.energy + block_diag(*guards))
 
 
 def rotating_matrices(operator: BondHamiltonian, basis: Contraction, run: Run) -> RotatingMatrices:
-    sigma, pi = basis.sigma.channels, basis.pi.channels
-    among_sigma = between_channels(operator, sigma, sigma, basis.grid, run)
-    among_pi = between_channels(operator, pi, pi, basis.grid, run)
-    from_sigma_to_pi = between_channels(coriolis(operator), pi, sigma, basis.grid, run)
+    sigma, pi = basis.sigma.sums, basis.pi.sums
+    among_sigma = at_nodes(operator, sigma, sigma, basis.grid, run)
+    among_pi = at_nodes(operator, pi, pi, basis.grid, run)
+    from_sigma_to_pi = at_nodes(coriolis(operator), pi, sigma, basis.grid, run)
     return _integrated(operator, basis, among_sigma, among_pi, from_sigma_to_pi)
 
 

@@ -28,19 +28,23 @@ from .well import ends_of_elements, well_of
 class _Fineness(NamedTuple):
     factors: float  # the share of them that is used
     splines_per_wavelength: float
+    has_change_of_lag: bool  # the least of the channels
 
 
 # These were chosen by trial on HD⁺.
-_FINE = _Fineness(factors=1.0, splines_per_wavelength=5.2)
-_COARSE = _Fineness(factors=0.8, splines_per_wavelength=4.5)
+_FINE = _Fineness(factors=1.0, splines_per_wavelength=5.2, has_change_of_lag=True)
+_COARSE = _Fineness(factors=0.8, splines_per_wavelength=4.5, has_change_of_lag=False)
 # The strongest factors are multiplied by each electron's place. Across the axis that gives the Π factors. Along it, it
 # lets the electrons lag behind a vibration, which is worth little energy but brings the gauges of H₂ ten times closer.
-_PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors
+_PARTNER_SHARE = 0.5  # of each of these two sorts, over the factors; beyond the default size, more would gain little
 _DISPLACED_PI_SHARE = 0.5  # of those strongest factors, whose displaced copies give Π factors too
 _ERROR_OVER_CHANGE = {1: 0.15, 2: 0.3}  # of an energy, by the number of electrons; thrice what HD⁺ and H₂ have, or more
 _ROUNDING = 1e-10  # of an energy, as a share of it: the guard and the quadrature, which both bases have alike
 
-_MATRICES_AT_A_NODE = 20  # of the size of the Σ factors', with their padding, and those of Π
+# For the memory, before the work.
+_MATRICES_AT_A_NODE = 20  # seven outputs, their mirror images and the roots, for Σ and Π and with their padding
+_FUNCTIONS_AT_A_REDUCED_MASS_OF_1000 = 500  # products of a spline and a channel, for each mirror image
+_MATRICES_OVER_THE_BOND = 20  # the outputs before they are summed, and the eigensolver's own
 
 
 class Solution:
@@ -109,7 +113,9 @@ class Solution:
 
     def _basis(self, sigma: ElectronicProblem, pi: ElectronicProblem, fineness: _Fineness, run: Run) -> Contraction:
         grid = grid_on(ends_of_elements(self.well, self.molecule, fineness.splines_per_wavelength))
-        return contraction(grid, Electrons(sigma, self.well.states), Electrons(pi, states=0), run)
+        of_sigma = Electrons(sigma, self.well.states, fineness.has_change_of_lag)
+        of_pi = Electrons(pi, states=0, has_change_of_lag=False)
+        return contraction(grid, of_sigma, of_pi, run)
 
     def _no_level(self) -> EcgError:
         return EcgError(
@@ -119,12 +125,14 @@ class Solution:
 
 
 def _partners(molecule: Molecule, size: int) -> float:
-    """How many of each sort. More than the default size has would cost much time, and gain little."""
     return _PARTNER_SHARE * min(size, ladder.default_size(molecule))
 
 
 def require_room(molecule: Molecule, size: int) -> None:
-    """The matrices at the nodes of one element take nearly all the memory."""
+    """The matrices at the nodes of one element take most of the memory, or with heavy nuclei those over the bond."""
     held_over_size = molecule.images * (1 + _partners(molecule, size) / size)
     bytes_at_size_one = _MATRICES_AT_A_NODE * NODES * held_over_size**2 * np.dtype(float).itemsize
-    require_bytes(bytes_at_size_one, size, "factors")
+    require_bytes(bytes_at_size_one, size, "factors", fix="lower the size")
+    functions = molecule.images * _FUNCTIONS_AT_A_REDUCED_MASS_OF_1000 * (molecule.reduced_mass / 1000) ** 0.5
+    bytes_of_one = _MATRICES_OVER_THE_BOND * np.dtype(float).itemsize
+    require_bytes(bytes_of_one, round(functions), "radial functions", fix="take lighter nuclei")

@@ -7,6 +7,7 @@ from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..matrices.eigenproblem import Roots
 from ..matrices.eigensolver import Spectrum
+from ..matrices.rounding import EPSILON
 from ..optimize.roots import lowest
 
 
@@ -21,5 +22,5 @@ def spectrum_of(S: Reals, H: Reals, guard: Reals, floor: float, count: int) -> S
 
 def roots_of(spectrum: Spectrum, count: int) -> Roots:
     """The lowest ones."""
-    mu = np.asarray(spectrum.mu[:count])
+    mu = np.maximum(np.asarray(spectrum.mu[:count]), EPSILON)  # a direction that is lost in rounding lies far above
     return Roots(spectrum.sigma + 1 / mu, np.asarray(spectrum.vectors[:, :count]) / np.sqrt(mu))

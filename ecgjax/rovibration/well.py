@@ -54,7 +54,7 @@ def well_of(problem: ElectronicProblem, molecule: Molecule, shortest: float, lon
     """The two lengths are the ends of those that the factors were optimised for."""
     surveyed = np.geomspace(_SHORTEST * shortest, _BOX * longest, _SURVEYED)
     count = min(_MOST_STATES, problem.factors.functions.size)
-    energies = np.array([problem.roots(R, count).energies for R in surveyed])
+    energies = np.array([problem.roots_with_stretching(R, count).energies for R in surveyed])
     least_gaps = (energies - energies[:, :1]).min(axis=0)
     lengths = np.geomspace(surveyed[0], surveyed[-1], _SURVEYED**2)
     curve = CubicSpline(np.log(surveyed), energies[:, 0])
@@ -64,8 +64,8 @@ def well_of(problem: ElectronicProblem, molecule: Molecule, shortest: float, lon
 
 def _threshold(problem: ElectronicProblem, molecule: Molecule, R: float) -> float:
     """The factors' own, at a long bond. Two ions still repel there by QQ′/R, and the slope tells which ions."""
-    energy = problem.roots(R, count=1).energies[0]
-    at_half_the_length = problem.roots(R / 2, count=1).energies[0]
+    energy = problem.roots_with_stretching(R, count=1).energies[0]
+    at_half_the_length = problem.roots_with_stretching(R / 2, count=1).energies[0]
     slope = R * (at_half_the_length - energy)
     first, second = (abs(nucleus.charge) for nucleus in molecule.nuclei)
     splits = [(first - own) * (second - molecule.electrons + own) for own in range(molecule.electrons + 1)]

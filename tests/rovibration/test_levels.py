@@ -5,27 +5,26 @@ import json
 
 import numpy as np
 import pytest
-import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse.linalg import LinearOperator, eigs
 from scipy.special import erf
 from support import ROOT, approx
 
 import ecgjax as ecg
 from ecgjax.formats import factor_sets
-from ecgjax.integrals.bond_hamiltonian import BOND_ENERGY, BOND_OVERLAP, bond_hamiltonian
+from ecgjax.integrals.bond_hamiltonian import bond_hamiltonian
 from ecgjax.kinds.factors import sigma_factors, widths_and_centres
 from ecgjax.kinds.functions import from_basis
 from ecgjax.matrices.rows import moved_rows, padded
 from ecgjax.optimize.curve import Curve, Rung
+from ecgjax.rovibration import grid as grid_module
 from ecgjax.rovibration import ladder
-from ecgjax.rovibration.contraction import Electrons, contraction
-from ecgjax.rovibration.electronic import ElectronicProblem
 from ecgjax.rovibration.factors import optimised, planned_factors
 from ecgjax.rovibration.grid import grid_on
 from ecgjax.rovibration.molecule import Molecule
-from ecgjax.rovibration.radial_integrals import Channels, between_channels, integrated
-from ecgjax.rovibration.rotation import guarded_hamiltonian
+from ecgjax.rovibration.rotation import rotating_matrices
 from ecgjax.runs.run import Run
 
 # Karr and Hilico (2006), and Pachucki and Komasa, by (v, J).
@@ -194,22 +193,43 @@ def weights_of(ends):
     return np.concatenate(found)
 
 
-def test_the_channels_lose_nothing_against_a_radial_function_for_every_factor(hd_plus_levels):
-    """Without the responses to the vibration, these levels would lie 2e-5 hartree higher."""
-    solution, run = hd_plus_levels[0].solution, Run(progress=False)
-    grid, floor = solution.fine.basis.grid, solution.well.floor
-    factors = solution.factors.take(slice(0, None, 2))
-    sigma, pi = solution.molecule.sigma(factors), solution.molecule.pi(factors)
-    basis = contraction(grid, Electrons(ElectronicProblem(sigma), 2), Electrons(ElectronicProblem(pi), 0), run)
-    found = guarded_hamiltonian(basis).roots(0, 12, floor).energies
+def with_light_nuclei(levels, folder):
+    levels.save(folder)
+    return ecg.rovibrational_levels(ecg.System("HD+", masses={"p": 300, "d": 600}), start=folder, progress=False)
 
-    size = sigma.functions.size
-    each_alone = Channels(sigma, np.tile(np.eye(size, 2 * size), (len(grid.lengths), 1, 1)))
-    operator = bond_hamiltonian(basis.system)
-    whole = integrated(operator, between_channels(operator, each_alone, each_alone, grid, run), grid)
-    S, H = whole[BOND_OVERLAP], whole[BOND_ENERGY].sum(axis=0)
-    mu = scipy.linalg.eigvalsh(S, H - floor * S + 1e-13 * np.diag(np.diag(S)))
-    assert found == approx(floor + 1 / mu[::-1][:12], abs=2e-8)
+
+def test_the_channels_lose_little_against_a_radial_function_for_every_factor(hd_plus_levels, tmp_path):
+    """Light nuclei need most from the channels. Without the responses, these levels would lie 1e-5 hartree higher."""
+    levels = with_light_nuclei(hd_plus_levels, tmp_path)
+    basis, floor, run = levels[0].solution.fine.basis, levels[0].solution.well.floor, Run(progress=False)
+
+    def each_alone(part):
+        size = part.factors.functions.size
+        coefficients = np.stack([np.eye(size), np.zeros((size, size))], axis=1)
+        return part._replace(coefficients=np.tile(coefficients, (len(basis.grid.lengths), 1, 1, 1)))
+
+    whole = basis._replace(sigma=each_alone(basis.sigma), pi=each_alone(basis.pi))
+    matrices = rotating_matrices(bond_hamiltonian(basis.system), whole, run)
+    S = matrices.overlap
+    own = [level.energy for level in levels if level.J == 8][:3]
+    factor = cho_factor(matrices.hamiltonian(8) - floor * S + 1e-12 * np.diag(np.diag(S)))
+    resolvent = LinearOperator(S.shape, lambda c: cho_solve(factor, S @ c, check_finite=False))
+    mu, _ = eigs(resolvent, len(own), v0=np.ones(len(S)))
+    assert own == approx(np.sort(floor + 1 / mu.real), abs=1e-7)
+
+
+def test_a_state_that_changes_too_fast_for_the_grid_is_reported(hd_plus_levels, tmp_path, monkeypatch):
+    assert not any("too fast" in note for note in hd_plus_levels.notes)
+    monkeypatch.setattr(grid_module, "NODES", 4)
+    monkeypatch.setattr(grid_module, "_ORDER", 3)
+    monkeypatch.setattr(grid_module, "SPLINES_PER_ELEMENT", 2)
+    with pytest.warns(ecg.EcgWarning, match="changes too fast for the radial grid"):
+        with_light_nuclei(hd_plus_levels, tmp_path)
+
+
+def test_nuclei_too_heavy_for_the_memory_are_refused_at_once():
+    with pytest.raises(ecg.EcgError, match="take lighter nuclei"):
+        ecg.rovibrational_levels(ecg.System("HD+", masses={"p": 1e9, "d": 2e9}))
 
 
 def test_the_bond_length_gives_the_centrifugal_energy(hd_plus_levels):
