@@ -11,13 +11,29 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from measuring import in_new_process, started
 
 import ecgjax as ecg
 
 ROOT = Path(__file__).parent.parent
-MULTIPOLES = {"HD+": ["E1"], "H2": ["E2", "M1"]}
+BANDS = {"terms": ["X", "B", "C"], "J": range(9), "below": 110_000, "unit": "cm-1"}
+
+
+class Case(NamedTuple):
+    system: str
+    multipoles: list[str]
+    arguments: dict[str, Any]
+    corrected: bool = False
+
+
+CASES = {
+    "HD+": Case("HD+", ["E1"], {}),
+    "H2": Case("H2", ["E2", "M1"], {}, corrected=True),
+    "bands": Case("H2", ["E1"], BANDS),
+    "shipped-bands": Case("H2", ["E1"], BANDS | {"start": "H2"}),
+}
 
 
 def first_start(checkout: Path) -> float:
@@ -30,20 +46,24 @@ def first_start(checkout: Path) -> float:
         return time.perf_counter() - began
 
 
-def whole_spectrum(name: str, size: int | None, with_lines: bool, corrected: bool) -> dict[str, float]:
+def whole_spectrum(name: str, size: int | None, with_lines: bool) -> dict[str, float]:
     """The seconds of each step, and the peak of the memory in GiB."""
+    case = CASES[name]
     marks = [time.perf_counter()]
-    levels = ecg.rovibrational_levels(name, size=size, progress=False)
+    levels = ecg.rovibrational_levels(case.system, size=size, progress=False, **case.arguments)
     marks.append(time.perf_counter())
-    of_factors = levels[0].solution.record.seconds
+    records = levels[0].solution.records.values()
+    of_factors = 0.0 if "start" in case.arguments else sum(record.seconds for record in records)
     found = {"factors": of_factors, "levels": marks[1] - marks[0] - of_factors}
     if with_lines:
-        ecg.LineList(levels, MULTIPOLES[name]).line_rows()
+        listing = ecg.LineList(levels, case.multipoles)
+        listing.line_rows()
+        listing.level_rows()
         marks.append(time.perf_counter())
         found["lines"] = marks[-1] - marks[-2]
     found["GiB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    if corrected:
-        ecg.LineList(levels, MULTIPOLES[name], corrected=True)
+    if with_lines and case.corrected:
+        ecg.LineList(levels, case.multipoles, corrected=True)
         found["corrections"] = time.perf_counter() - marks[-1]
     return found
 
@@ -51,20 +71,20 @@ def whole_spectrum(name: str, size: int | None, with_lines: bool, corrected: boo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, default=ROOT, metavar="CHECKOUT")
-    parser.add_argument("--only", choices=MULTIPOLES, action="append")
+    parser.add_argument("--only", choices=CASES, action="append")
     parser.add_argument("--sizes", type=int, nargs="+")
     arguments = parser.parse_args()
     if arguments.sizes:
         for size in arguments.sizes:
-            found = in_new_process(whole_spectrum, 1, "H2", size, False, False)
+            found = in_new_process(whole_spectrum, 1, "H2", size, False)
             print(
                 f"H2 with {size} factors:", ", ".join(f"{key} {value:.1f}" for key, value in found.items()), flush=True
             )
         return
     T = first_start(arguments.against)
     print(f"T = {T:.0f} s", flush=True)
-    for name in arguments.only or MULTIPOLES:
-        found = in_new_process(whole_spectrum, 1, name, None, True, name == "H2")
+    for name in arguments.only or CASES:
+        found = in_new_process(whole_spectrum, 1, name, None, True)
         memory = found.pop("GiB")
         steps = ", ".join(f"{step} {seconds:.0f} s = {seconds / T:.2f} T" for step, seconds in found.items())
         print(f"{name}: {steps}; {memory:.1f} GiB", flush=True)

@@ -55,6 +55,13 @@ INFRARED = [  # the name, the upper and the lower (v, L), the multipole, and A
     ("1–0 S(1)", (1, 3), (0, 1), "E2", "3.470e-7"),
     ("1–0 Q(2)", (1, 2), (0, 2), "M1", "2.141e-9"),
 ]
+BAND_LINES = [  # the upper term, v and J, the lower J, and then Å, f, the upper level's decay rate in s⁻¹, and K
+    ("B", 0, 1, 0, 1108.127317, 1.665e-3, 1.863e9, -0.00718),
+    ("B", 8, 1, 0, 1001.823741, 2.677e-2, 1.177e9, 0.03527),
+    ("B", 14, 2, 1, 946.980395, 1.966e-2, 9.271e8, 0.04658),
+    ("C", 0, 1, 1, 1009.770899, 2.380e-2, 1.180e9, -0.00536),
+    ("C", 2, 1, 0, 964.983964, 6.860e-2, 1.138e9, 0.01566),
+]
 NAMES = {
     "length": "\\|μ\\| length",
     "velocity": "\\|μ\\| velocity",
@@ -106,6 +113,19 @@ moving nuclei change the E2 rates of the 1–0 band by 0.4 to 12 %.
 
 {strengths}
 
+## The Lyman and Werner lines
+
+These lines are from one [whole spectrum](whole_spectra.md#excited-electronic-states) with the shipped factors of H₂.
+Its positions are non-relativistic. K is d ln λ / d ln m for the proton. The positions are compared with measured
+ones, and the other columns with values from adjusted potential curves.
+
+{bands}
+
+`pytest -m slow -s tests/rovibration/test_targets_bands.py` compares all 213 lines of that compilation, if it has the
+table. They reach the even v of B up to 18 and of C up to 4, and J = 8.
+
+@STATS@
+
 ## HT⁺
 
 We found no published figure, so the check is that the two gauges agree on every allowed line.
@@ -138,7 +158,8 @@ tables of the others. Their figures are as quoted in public repositories, unless
 | f of lithium | Nasiri et al., At. Data Nucl. Data Tables 149, 101559, from ECGPACK's samples |
 | A of HD⁺ | Olivares Pilón and Baye, Phys. Rev. A 88, 032502; the line's L labels are inferred |
 | f of H₂'s Lyman and Werner lines | Abgrall et al. (1994) |
-| position of the Werner line | Ubachs et al. |
+| positions of the Lyman and Werner lines | Bailly et al. (2009), as compiled by Ubachs et al., from balashev/spectro |
+| their decay rates, and their K | Abgrall et al. (2000) and Salumbides et al. (2015), likewise |
 | E2 and M1 rates of H₂ | Roueff et al., Astron. Astrophys. 630, A58 |
 | helium's E2 line | NIST |
 | dipole of HD | the rate in the CDMS |
@@ -269,6 +290,29 @@ def strengths_table(states: States) -> str:
     return table(["line", "quantity", "ours", "reference", "difference", "relative", "source"], rows)
 
 
+def bands_table() -> str:
+    terms = ["X", "B", "C"]
+    levels = ecg.rovibrational_levels("H2", terms=terms, J=range(3), below=110_000, unit="cm-1", start="H2")
+    listing = ecg.LineList(levels)
+    rows = []
+    for term, v, J, lower_J, angstroms, f, rate, K in BAND_LINES:
+        lower = levels.level(0, lower_J)
+        upper = levels.level(v, J, term, parity=-lower.parity)
+        line = ecg.transition(upper, lower)
+        rows.append(
+            [
+                f"{term} {v}–0 {'PQR'[J - lower_J + 1]}({lower_J})",
+                f"{upper.purity:.2f}",
+                f"{line.wavenumber:.2f} ({line.wavenumber - 1e8 / angstroms:+.2f})",
+                f"{line.oscillator_strength:.3e} ({line.oscillator_strength / f - 1:+.1%})",
+                f"{line.gauge_disagreement:.0e}",
+                f"{1 / listing.lifetime(upper):.3e} ({1 / listing.lifetime(upper) / rate - 1:+.1%})",
+                f"{-line.mass_sensitivities['p']:.5f} ({-line.mass_sensitivities['p'] - K:+.0e})",
+            ]
+        )
+    return table(["line", "purity", "cm⁻¹ (difference)", "f", "gauges differ", "decay rate (s⁻¹)", "K"], rows)
+
+
 def gauges_table(states: States) -> str:
     levels = [state for name, state in states.items() if name.startswith("HT+")]
     rows = []
@@ -288,6 +332,7 @@ def page(folder: Path) -> str:
         rate=intercombination_rate(states),
         energies=energies_table(states),
         strengths=strengths_table(states),
+        bands=bands_table(),
         gauges=gauges_table(states),
     )
 

@@ -94,21 +94,31 @@ _SHIPPED_FACTS = Facts[_Shipped](
 )
 
 
-def _charges(shipped: _Shipped) -> list[float]:
-    return shipped.record.sector.system.charges.tolist()
+class _ShippedFactors(NamedTuple):
+    name: str
+    by_term: dict[str, Record]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {term: len(record.basis) for term, record in self.by_term.items()}
 
 
-_FACTOR_FACTS = Facts[_Shipped](
+def _charges(shipped: _ShippedFactors) -> list[float]:
+    return shipped.by_term["X"].sector.system.charges.tolist()
+
+
+_FACTOR_FACTS = Facts[_ShippedFactors](
     Fact("name", in_json=False, heading="factors"),
     Fact("charges", _charges, heading="charges", text=lambda x: " ".join(f"{charge:g}" for charge in _charges(x))),
-    Fact("size", lambda x: len(x.record.basis), heading="size"),
+    Fact("size", lambda x: x.sizes["X"]),
+    Fact("sizes", heading="size", text=lambda x: ", ".join(f"{term} {size}" for term, size in x.sizes.items())),
 )
 _USE_OF_FACTORS = "a set of factors serves every isotopologue, as --start of ecgjax spectrum"
 
 
 def list_shipped(_: argparse.Namespace) -> Report:
     states = [_Shipped(name, library.read(library.shipped_path(name)).record) for name in library.shipped()]
-    sets = [_Shipped(name, record) for name, record in factor_sets.shipped().items()]
+    sets = [_ShippedFactors(name, by_term) for name, by_term in factor_sets.shipped().items()]
     content = {
         "states": {shipped.name: _SHIPPED_FACTS.json_entry(shipped) for shipped in states},
         "factors": {shipped.name: _FACTOR_FACTS.json_entry(shipped) for shipped in sets},

@@ -5,7 +5,7 @@ import json
 
 from ..core.tables import Table
 from ..formats import factor_sets
-from ..rovibration.molecule import Molecule
+from ..rovibration.molecule import molecule_of
 from ..system.bonds import why_no_open_bond
 from ..system.levels import Level, candidate_sectors
 from ..system.system import System
@@ -56,9 +56,9 @@ def template(arguments: argparse.Namespace) -> Report:
 
 def _whole_spectrum_table(system: System) -> str:
     """With the shipped factors that serve this molecule, if there are any."""
-    clamped = Molecule(system).clamped
+    clamped = molecule_of(system).clamped
     for name, factors in factor_sets.shipped().items():
-        if factors.sector == clamped:
+        if factors["X"].sector == clamped:
             return _WHOLE_SPECTRUM.format(start=json.dumps(name), what="shipped factors")
     return _WHOLE_SPECTRUM.format(start='"out"', what="the factors of an earlier run")
 

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -15,7 +15,10 @@ from ..formats import factor_sets
 from ..formats.record import Record
 from ..jobs.job_file import Job
 from ..jobs.whole_spectrum import WholeSpectrumEntry
+from ..rovibration.factors import why_stopped
 from ..rovibration.levels import RovibrationalLevels, factors_for, levels_from
+from ..rovibration.molecule import Molecule
+from ..rovibration.solution import size_of
 from ..runs.run import Run
 from ..runs.signals import suppress_timeout
 from ..spectra.line_list import LineList, LineOptions
@@ -52,23 +55,24 @@ def with_whole_spectrum(report: Report, job: Job, entry: WholeSpectrumEntry, run
     listing = LineList.within(levels, LineOptions(multipoles, corrected=corrected, radii=job.radii), run)
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
-    written = [] if run.folder is None else _saved(listing, run.folder)
+    written = [] if run.folder is None else _saved(listing, factors, run.folder)
     summary = _summary(job, factors) | _summary_of_the_list(levels, listing, multipoles) | {"written": written}
     return Report(_content(report, listing) | {_KEY: summary}, report.tables + _tables(listing, written))
 
 
-def _stopped(report: Report, job: Job, factors: Record, reason: str, run: Run) -> Report:
+def _stopped(report: Report, job: Job, factors: Mapping[Molecule, Record], reason: str, run: Run) -> Report:
     say_that_it_stopped(run.folder)
-    table = Table(["factors", "stopped"], [[str(len(factors.basis)), reason]], [f"system: {job.system.description}"])
+    table = Table(["factors", "stopped"], [[str(size_of(factors)), reason]], [f"system: {job.system.description}"])
     status = AFTER_SIGTERM if reason == stops.TERMINATED else AFTER_CTRL_C
     return Report({**report.content, _KEY: _summary(job, factors)}, [*report.tables, table], status)
 
 
-def _warn_of_another_size(factors: Record, wanted: int | None, run: Run) -> None:
-    size = len(factors.basis)
-    if factors.stopped != stops.SIZE:
-        message = f"stopped early ({factors.stopped}); the list comes from the best {size} factors so far"
-        can_go_on = factors.stopped == stops.TIME and run.folder is not None
+def _warn_of_another_size(factors: Mapping[Molecule, Record], wanted: int | None, run: Run) -> None:
+    size = size_of(factors)
+    stopped = why_stopped(factors)
+    if stopped != stops.SIZE:
+        message = f"stopped early ({stopped}); the list comes from the best {size} factors so far"
+        can_go_on = stopped == stops.TIME and run.folder is not None
         warnings.warn(f"{message}. Run the same command to go on" if can_go_on else message, EcgWarning, stacklevel=2)
     elif wanted is not None and size > wanted:
         warnings.warn(f"kept the {size} stored factors, which are more than {wanted}", EcgWarning, stacklevel=2)
@@ -83,16 +87,17 @@ def _has_corrections_in_time(levels: RovibrationalLevels, job: Job, run: Run) ->
     return not attempt.timed_out
 
 
-def _saved(listing: LineList, folder: Path) -> list[str]:
+def _saved(listing: LineList, molecules: Iterable[Molecule], folder: Path) -> list[str]:
     """The paths of what the folder then holds."""
     listing.save_csv(folder)
     definition = listing.save_exomol(folder)
-    own = [str(folder / name) for name in (factor_sets.FILE_NAME, "levels.csv", "lines.csv")]
+    of_factors = [factor_sets.file_name(molecule.name) for molecule in molecules]
+    own = [str(folder / name) for name in (*of_factors, "levels.csv", "lines.csv")]
     return own + exomol_files(definition, listing)
 
 
-def _summary(job: Job, factors: Record) -> dict[str, Json]:
-    return {"masses": masses_entry(job.system), "size": len(factors.basis), "stopped": factors.stopped}
+def _summary(job: Job, factors: Mapping[Molecule, Record]) -> dict[str, Json]:
+    return {"masses": masses_entry(job.system), "size": size_of(factors), "stopped": why_stopped(factors)}
 
 
 def _summary_of_the_list(levels: RovibrationalLevels, listing: LineList, multipoles: Sequence[str]) -> dict[str, Json]:

@@ -95,7 +95,7 @@ def _breakup(
     if channel is None:
         raise EcgError(f"no threshold of {word} is known for the symmetry of {state.name}")
     distinct_levels = dict.fromkeys(channel.levels)
-    size = state.size if isinstance(state, State) else state.solution.factors.size
+    size = state.size if isinstance(state, State) else state.solution.size
     corrected = {level: _corrected(level, size, known, run) for level in distinct_levels}
     fragments = [corrected[level] for level in channel.levels]
     return difference(f"{word} of {state.name} into {channel.label}", upper=fragments, lower=[whole])

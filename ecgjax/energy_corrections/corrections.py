@@ -64,6 +64,11 @@ def _of_state(state: State, radii: Mapping[str, float | None], run: Run) -> Corr
 
 
 def _from_curves(level: RovibrationalLevel, radii: Mapping[str, float | None], run: Run) -> Corrections:
+    if not level.series.molecule.is_lowest:
+        raise EcgError(
+            f"{level.label} has no corrections: in a whole spectrum they are computed only for the lowest electronic "
+            f"state. Leave out corrected, or take an ordinary state from {level.as_state}"
+        )
     missing = missing_terms(level.system)
     if missing:
         raise EcgError(

@@ -15,8 +15,11 @@ from scipy.interpolate import make_interp_spline
 
 from ..core.arrays import Reals
 from ..device.resources import quiet_blas
+from ..formats.record import Record
+from ..kinds.functions import from_basis
 from ..matrices.elements import Subspace
 from ..rovibration.level import RovibrationalLevel
+from ..rovibration.molecule import Molecule
 from ..rovibration.solution import Solution
 from ..runs.run import Run
 from ..system.bonds import electrons
@@ -60,22 +63,22 @@ class Averages(NamedTuple):
 def averages(level: RovibrationalLevel, run: Run) -> Averages:
     remembered = level.solution.remembered
     if _Curves not in remembered:
-        remembered[_Curves] = _Curves(level.solution, run)
+        remembered[_Curves] = _Curves(level.solution, level.series.molecule, run)
     curves = remembered[_Curves]
     assert isinstance(curves, _Curves)
     return curves.averages(level.v, level.J)
 
 
 class _Curves:
-    def __init__(self, solution: Solution, run: Run) -> None:
-        manifold = solution.fine
-        self._nodes = manifold.basis.grid.lengths
-        self._probabilities = [manifold.probabilities(J)[: manifold.bound(J)] for J in manifold.momenta()]
-        self._stretch = _STRETCH * manifold.bond_length(J=0, v=0)
+    def __init__(self, solution: Solution, molecule: Molecule, run: Run) -> None:
+        of_each_J = solution.series[molecule]
+        self._nodes = of_each_J[0].fine.manifold.basis.grid.lengths
+        self._probabilities = [series.fine.probabilities[: series.bound] for series in of_each_J]
+        self._stretch = _STRETCH * of_each_J[0].bond_length(v=0)
         first, last = self._stretched(self._reach())
         shares = np.linspace(first, last, _LENGTHS)
         self._lengths = (self._stretch * shares / (1 - shares)).round(_DECIMALS)
-        self._at_lengths = _at_lengths(solution, self._lengths.tolist(), run)
+        self._at_lengths = _at_lengths(molecule.system, solution.records[molecule], self._lengths.tolist(), run)
         self._splines = self._cardinal_splines(_DEGREE)
         alpha2 = [own.relativistic.total for own in self._at_lengths]
         self._change_of_alpha2 = (self._splines - self._cardinal_splines(_OTHER_DEGREE)) @ alpha2
@@ -112,11 +115,10 @@ def _weighted_sum(weights: Reals, terms: Sequence[Numbers]) -> Numbers:
     return jax.tree.map(lambda *values: float(weights @ values), *terms)
 
 
-def _at_lengths(solution: Solution, lengths: Sequence[float], run: Run) -> list[_AtLength]:
-    system = solution.molecule.system
-    factors = Subspace(solution.molecule.clamped, solution.factors)
+def _at_lengths(system: System, record: Record, lengths: Sequence[float], run: Run) -> list[_AtLength]:
+    factors = Subspace(record.sector, from_basis(record.sector.system, record.basis).sorted())
     found: list[_AtLength] = []
-    with run.bar(f"corrections of {system}", len(lengths), "bond lengths") as bar, quiet_blas(0):
+    with run.bar("corrections", len(lengths), "bond lengths") as bar, quiet_blas(0):
         for R in lengths:
             found.append(_at_length(system, ClampedState(factors, R), run))
             bar.show(len(found), ())

@@ -1,6 +1,7 @@
 """Finding and reading the electronic factors of an open bond: a file, a folder that holds one, or a shipped set."""
 
 import os
+import re
 from pathlib import Path
 
 from ..core import limits
@@ -10,30 +11,46 @@ from . import basis_file
 from .record import Record
 from .text import PathLike, as_path, decoded, is_bare_name, read_bytes
 
-FILE_NAME = "factors_X.json"  # in a folder; X is the lowest electronic state
-
 _SHIPPED = Path(__file__).parent.parent / "data" / "factors"
+_FILE_NAME = re.compile(r"factors_(?P<term>[XBC]|\d[SP][gu]?)\.json", re.IGNORECASE)
+
+
+def file_name(term: str) -> str:
+    """In a folder, for the electronic state of that name."""
+    return f"factors_{term}.json"
+
+
+def is_file_name(name: str) -> bool:
+    return bool(_FILE_NAME.fullmatch(name))
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """By the name of their electronic state, with X first."""
+    matches = [_FILE_NAME.fullmatch(path.name) for path in sorted(folder.glob(file_name("*")))]
+    files = {match["term"]: folder / match[0] for match in matches if match}
+    return dict(sorted(files.items(), key=lambda item: item[0] != "X"))
 
 
 def shipped_sets() -> list[str]:
-    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{FILE_NAME}"))
+    return sorted(folder.name for folder in _SHIPPED.glob("*") if files_in(folder))
 
 
-def shipped() -> dict[str, Record]:
-    return {name: read(_SHIPPED / name / FILE_NAME) for name in shipped_sets()}
+def shipped() -> dict[str, dict[str, Record]]:
+    """By the set, and by the electronic state."""
+    return {name: {term: read(path) for term, path in files_in(_SHIPPED / name).items()} for name in shipped_sets()}
+
+
+def holds_factors(path: Path) -> bool:
+    return os.path.isfile(path) or (os.path.isdir(path) and bool(files_in(path)))
 
 
 def find(source: PathLike) -> Path:
-    """A file or a folder with factors comes before a shipped set of the same name."""
+    """A file or a folder. One with factors comes before a shipped set of the same name."""
     path = as_path(source)
-    if os.path.isfile(path):
+    if holds_factors(path) or not is_bare_name(path):  # reading it will tell what is missing
         return path
-    if os.path.isfile(path / FILE_NAME):
-        return path / FILE_NAME
-    if not is_bare_name(path):  # reading it will tell what is missing
-        return path / FILE_NAME if os.path.isdir(path) else path
     try:
-        return _SHIPPED / choice(path.name, shipped_sets(), "shipped set of factors") / FILE_NAME
+        return _SHIPPED / choice(path.name, shipped_sets(), "shipped set of factors")
     except EcgError as error:
         raise EcgError(f"there are no factors in {str(path)!r}, and it is an {error}") from None
 

@@ -31,7 +31,7 @@ class Rotor(NamedTuple):
 
     @property
     def exists(self) -> bool:
-        return self.J > 0 or not self.is_pi
+        return self.J > 0 if self.is_pi else not self.unnatural
 
 
 @functools.lru_cache(maxsize=2**14)

@@ -14,13 +14,14 @@ from ..formats.text import as_path
 from ..optimize.partners import Partner
 from ..plans.planning import check_plan
 from ..plans.request import Request, outline
-from ..rovibration.levels import checked_plan
+from ..rovibration.levels import checked_plans
 from ..runs.run import Run
 from ..states.choosing import chosen_level, partner_in, with_partners, with_search
 from .batch import Task
 from .job_file import Job
 from .paths import portable
 from .spectrum import spectrum_tasks
+from .whole_spectrum import require_lowest_states
 
 
 def tasks_of(job: Job, run: Run) -> list[Task]:
@@ -37,7 +38,9 @@ def tasks_of(job: Job, run: Run) -> list[Task]:
             require_supported(job.system, "A cross section")
     if job.whole_spectrum is not None:
         with job.located("[whole_spectrum]"):
-            checked_plan(job.whole_spectrum.request, run)
+            checked_plans(job.whole_spectrum.request, run)
+            if job.corrected:
+                require_lowest_states(job.whole_spectrum)
     tasks: dict[str, Task] = {}
     for name in job.states:
         with job.located(f"[states.{name}]"):

@@ -1,6 +1,5 @@
 """The whole spectrum that a job or a command asks for."""
 
-import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,12 +13,13 @@ from ..rovibration import options
 from ..rovibration.level import RovibrationalLevel
 from ..rovibration.levels import LevelRequest, level_request
 from ..spectra.options import MULTIPOLES
+from ..spectra.selection import allowed_lines
 from ..system.system import System
 from .paths import portable
 
 WHOLE_SPECTRUM_OPTIONS: tuple[Option, ...] = (*options.REQUEST, MULTIPOLES)
 
-_NAME_OF_A_LEVEL = re.compile(r"X_v\d+_J\d+")
+_NAME_OF_A_LEVEL = re.compile(r"([XBC]|\d[SP][gu]?)_v\d+_J\d+[ef]?")
 
 
 class WholeSpectrumEntry(NamedTuple):
@@ -32,9 +32,8 @@ class WholeSpectrumEntry(NamedTuple):
         """By default the strongest kind of line that these levels have."""
         if self.multipoles is not None:
             return self.multipoles
-        momenta = {level.J for level in levels}
-        has_neighbours = any(J + 1 in momenta for J in momenta)
-        has_dipole_lines = has_neighbours and not self.request.molecule.has_like_nuclei
+        one_of_each_symmetry = {level.sector: level for level in levels}
+        has_dipole_lines = bool(allowed_lines(list(one_of_each_symmetry.values())))
         return ["E1"] if has_dipole_lines else ["E2", "M1"]
 
 
@@ -42,17 +41,23 @@ def whole_spectrum_entry(system: System, given: Given) -> WholeSpectrumEntry:
     return WholeSpectrumEntry(level_request(system, **subset(given, options.REQUEST)), given.get(MULTIPOLES.name))
 
 
+def require_lowest_states(entry: WholeSpectrumEntry) -> None:
+    """For corrected positions, before the work."""
+    for molecule in entry.request.wanted:
+        if not molecule.is_lowest:
+            raise EcgError(f"only the lowest electronic state has corrections; leave out corrected, or {molecule.name}")
+
+
 def start_of_job(text: str, job_folder: Path) -> Path:
     """Factors beside the job come before those in the working folder, and before a shipped set."""
     path = as_path(portable(text))
     beside = job_folder / path
-    is_beside = os.path.isfile(beside) or os.path.isfile(beside / factor_sets.FILE_NAME)
-    return beside if is_beside else path
+    return beside if factor_sets.holds_factors(beside) else path
 
 
 def require_free_names(states: Iterable[str]) -> None:
     """The factors share a folder with a job's states, and the levels share a report."""
     for name in states:
-        is_file_of_factors = f"{name}.json".casefold() == factor_sets.FILE_NAME.casefold()
+        is_file_of_factors = factor_sets.is_file_name(f"{name}.json")
         if is_file_of_factors or _NAME_OF_A_LEVEL.fullmatch(name):
             raise EcgError(f"it needs the name {name!r}; rename that state")

@@ -1,7 +1,7 @@
 """Electronic factors of an open bond, which `integrals/open_bond.py` describes. They have no radial function.
 
 A factor is held as a Gaussian in all coordinates, so that it is permuted, moved and saved like any other. Only the last
-pivot of its G has no effect.
+pivot of its G has no effect, and for Π the last entry of its global vector.
 """
 
 from typing import ClassVar
@@ -36,6 +36,13 @@ def sigma_factors(B: Values, b: Values) -> Functions:
     return Functions(G, any_vector.copy(), np.zeros(size, int))
 
 
+def pi_factors(gaussians: Functions, d: Reals) -> Functions:
+    """The Gaussian of each of these factors, times the part of its dᵀx that lies across the axis."""
+    xi = np.zeros_like(gaussians.xi)
+    xi[:, 0, :-1] = np.linalg.solve(gaussians.G[:, :-1, :-1], d[:, :, None])[:, :, 0]
+    return gaussians._replace(xi=xi / np.linalg.norm(xi, axis=2, keepdims=True))
+
+
 def widths_and_centres(factors: Functions) -> tuple[Reals, Reals]:
     """B and b."""
     root = np.asarray(factors.G)[:, :-1, :-1]
@@ -44,23 +51,29 @@ def widths_and_centres(factors: Functions) -> tuple[Reals, Reals]:
     return root @ root.swapaxes(1, 2), b
 
 
+def with_centres(factors: Functions, b: Reals) -> Functions:
+    B, _ = widths_and_centres(factors)
+    return factors._replace(G=sigma_factors(B, b).G)
+
+
 def displaced(factors: Functions, step: float = _DISPLACEMENT) -> Functions:
-    """Each Σ factor with each electron's centre moved by `step` of its widths, at a bond of one bohr.
+    """Each factor with each electron's centre moved by `step` of its widths, at a bond of one bohr.
 
     The difference from the factor itself is that factor times the electrons' places along the axis.
     """
-    B, b = widths_and_centres(factors)
-    electrons = b.shape[1]
-    steps = step / np.sqrt(np.einsum("fii->fi", B))
-    moved = b[:, None] + steps[:, None] * np.eye(electrons)
-    return sigma_factors(np.repeat(B, electrons, axis=0), moved.reshape(-1, electrons))
+    copies, electron = _for_each_electron(factors)
+    B, b = widths_and_centres(copies)
+    widths = 1 / np.sqrt(np.einsum("fii->fi", B))
+    return with_centres(copies, b + step * widths * electron)
 
 
 def pi_partners(factors: Functions) -> Functions:
     """Each Σ factor times each electron's place across the axis."""
+    return pi_factors(*_for_each_electron(factors))
+
+
+def _for_each_electron(factors: Functions) -> tuple[Functions, Reals]:
+    """Copies of the factors, and for each the unit vector of its electron."""
     electrons = factors.G.shape[1] - 1
-    G = np.repeat(factors.G, electrons, axis=0)
-    d = np.tile(np.eye(electrons), (factors.size, 1))
-    xi = np.zeros((len(G), 1, electrons + 1))
-    xi[:, 0, :-1] = np.linalg.solve(G[:, :-1, :-1], d[:, :, None])[:, :, 0]
-    return Functions(G, xi / np.linalg.norm(xi, axis=2, keepdims=True), np.zeros(len(G), int))
+    copies = factors.take(np.repeat(np.arange(factors.size), electrons))
+    return copies, np.tile(np.eye(electrons), (factors.size, 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array, Rows
+from ..core.arrays import Array, Reals, Rows
 from ..device.programs import program
 from ..integrals.bond_hamiltonian import clamped_hamiltonian
 from ..kinds.functions import Functions
@@ -18,17 +18,23 @@ from .roots import Channels
 
 
 class Rung(NamedTuple):
-    """The lowest root of a symmetry, at one bond length."""
+    """The lowest root of a symmetry, at one bond length. The next root counts with the weight `of_next_root`."""
 
     sector: Sector
     R: float
+    of_next_root: float = 0.0
 
 
 class _AtOneLength(Objective):
     def __init__(self, rung: Rung) -> None:
         super().__init__(rung.sector, highest_K=0)
-        self.own_roots = [0]
+        self.own_roots = [0, 1] if rung.of_next_root else [0]
+        self._of_next_root = rung.of_next_root
         self.use(clamped_hamiltonian(rung.sector.system, rung.R))
+
+    @property
+    def weights(self) -> Reals:
+        return np.array([1.0, self._of_next_root])[: len(self.own_roots)]
 
 
 class Curve(_AtOneLength):
@@ -67,7 +73,7 @@ def _sum(parts: list[Point]) -> Point:
         problem=parts[0].problem,
         channels=_side_by_side([part.channels for part in parts]),
         value=sum(part.value for part in parts),
-        energies=np.concatenate([part.energies for part in parts]),
+        energies=np.array([part.energies[0] for part in parts]),
         parts=tuple(parts),
     )
 

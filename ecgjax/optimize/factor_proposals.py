@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Reals
-from ..kinds.factors import sigma_factors, widths_and_centres
+from ..kinds.factors import pi_factors, sigma_factors, widths_and_centres
 from ..kinds.free import spread
 from ..kinds.functions import Functions
 from .proposals import Proposals
@@ -14,6 +14,8 @@ _CORRELATION = 0.02  # the exponent of two electrons, over a usual one
 _CENTRES = (-0.2, 1.2)  # the nuclei are at 0 and 1
 _STEPS = (0.1, 1.0)  # of a variation, in ln B
 _CENTRE_STEP = 0.3  # over the step in ln B, and in widths of the factor at a bond of one bohr
+_FRESH_ADMIXTURE = 0.1  # of the other electrons, in the global vector of a fresh Π factor
+_TURN = 0.3  # of that vector, over the step in ln B
 
 
 class FactorProposals(Proposals):
@@ -36,7 +38,11 @@ class FactorProposals(Proposals):
         B = own[:, :, None] * np.eye(shape[1]) + np.einsum("fp,pa,pb->fab", shared, w, w)
         on_a_nucleus = self.rng.integers(2, size=shape)
         anywhere = self.rng.uniform(*_CENTRES, shape)
-        return sigma_factors(B, np.where(self.rng.random(shape) < 0.5, on_a_nucleus, anywhere))
+        gaussians = sigma_factors(B, np.where(self.rng.random(shape) < 0.5, on_a_nucleus, anywhere))
+        if not self._is_pi:
+            return gaussians
+        of_one_electron = np.eye(shape[1])[self.rng.integers(shape[1], size=count)]
+        return pi_factors(gaussians, of_one_electron + _FRESH_ADMIXTURE * self.rng.normal(size=shape))
 
     def _varied_factors(self, parents: Functions) -> Functions:
         """A step in the factor's own metric, and in half of them a change of one distance."""
@@ -49,7 +55,13 @@ class FactorProposals(Proposals):
         widths = 1 / np.sqrt(1 + np.einsum("fii->fi", B))
         moves = self.rng.random(b.shape) < 0.5
         b = b + moves * self.rng.normal(size=b.shape) * _CENTRE_STEP * step[:, None] * widths
-        return sigma_factors(*self._with_one_distance_drawn_in(B, b))
+        gaussians = sigma_factors(*self._with_one_distance_drawn_in(B, b))
+        if not self._is_pi:
+            return gaussians
+        d = np.asarray(parents.vectors[:, 0, :-1])
+        angle = _TURN * step * self.rng.random(parents.size)
+        turn = (angle * np.linalg.norm(d, axis=1))[:, None] * self.rng.normal(size=d.shape)
+        return pi_factors(gaussians, d + turn)
 
     def _with_one_distance_drawn_in(self, B: Reals, b: Reals) -> tuple[Reals, Reals]:
         """Times a Gaussian in that distance, which also moves the centre. It is more often tighter than looser."""
@@ -62,6 +74,10 @@ class FactorProposals(Proposals):
         mean = (w * b).sum(axis=1) + distance[:, -1]
         force = (np.maximum(exponent, 0) * mean)[:, None] * w
         return B, b - np.linalg.solve(B, force[:, :, None])[:, :, 0]
+
+    @property
+    def _is_pi(self) -> bool:
+        return self.sector.L == 1
 
     @property
     def _have_an_electron(self) -> np.ndarray:

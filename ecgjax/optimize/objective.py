@@ -157,6 +157,13 @@ class Objective:
         return total
 
     @property
+    def weights(self) -> Reals:
+        """Of the energies of `own_roots`."""
+        weights = np.ones(len(self.own_roots))
+        weights[: len(self.barriers)] = self.barriers
+        return weights
+
+    @property
     def strengths(self) -> Reals:
         """Shape (sources, channels). The roots' channels come first, and nothing drives them."""
         if self.driving is None:
@@ -185,9 +192,7 @@ class Objective:
         return np.minimum(np.array(self.own_roots, int), problem.size - 1)
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
-        weights = np.ones(len(self.own_roots))
-        weights[: len(self.barriers)] = self.barriers
-        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), weights)
+        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), self.weights)
 
     def _point(self, problem: Problem, levels: Channels) -> Point:
         found = levels if self.driving is None else self._with_fits(problem, levels, self.driving)

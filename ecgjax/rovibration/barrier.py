@@ -4,14 +4,12 @@ They are not computed, and this tells at which temperature they would matter.
 """
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Reals
-from .molecule import Molecule
-from .well import Well
+from .molecule import Molecule, Rotation
+from .well import Well, levels_below
 
 _SLICES = 8  # of the energies behind one barrier
 
@@ -35,16 +33,10 @@ def behind_the_barrier(molecule: Molecule, well: Well) -> list[HeldLevels]:
             break
         pit = rising[0]
         summit = pit + curve[pit:].argmax()
-        if curve[summit] <= well.threshold or not molecule.has_levels(J):
+        if curve[summit] <= well.threshold or not molecule.has_levels(Rotation(J)):
             continue
         edges = np.linspace(max(curve[pit], well.threshold), curve[summit], _SLICES + 1)
-        below = [_levels_below(edge, well.lengths[:summit], curve[:summit], mass) for edge in edges]
+        below = [levels_below(edge, well.lengths[:summit], curve[:summit], mass) for edge in edges]
         for energy, number in zip((edges[:-1] + edges[1:]) / 2, np.diff(below)):
             found.append(HeldLevels(J, float(energy), float(number)))
     return found
-
-
-def _levels_below(energy: float, lengths: Reals, curve: Reals, mass: float) -> float:
-    """∫ p dR / π."""
-    momentum = np.sqrt(2 * mass * np.maximum(energy - curve, 0))
-    return float(np.trapezoid(momentum, lengths) / math.pi)

@@ -56,6 +56,11 @@ class Part(NamedTuple):
     def sums(self) -> FactorSums:
         return FactorSums(self.factors, self.coefficients)
 
+    @property
+    def overlaps(self) -> Reals:
+        """Shape (nodes, channels, channels)."""
+        return self.hamiltonian[:, BOND_OVERLAP, VALUE, :, VALUE]
+
 
 class Contraction(NamedTuple):
     """`coriolis` has the matrix from Σ to Π at each node."""
@@ -69,16 +74,25 @@ class Contraction(NamedTuple):
     def system(self) -> System:
         return self.sigma.factors.sector.system
 
+    def part(self, is_pi: bool) -> Part:
+        return self.pi if is_pi else self.sigma
+
     def places(self, is_pi: bool) -> slice:
         """Among all products of a spline and a channel, those of Σ come before those of Π."""
         of_sigma = self.sigma.sums.channels * self.grid.splines
-        return slice(of_sigma, None) if is_pi else slice(of_sigma)
+        of_pi = self.pi.sums.channels * self.grid.splines
+        return slice(of_sigma, of_sigma + of_pi) if is_pi else slice(0, of_sigma)
+
+    def amplitudes(self, vectors: Reals, is_pi: bool) -> Reals:
+        """The radial function of each Σ or Π channel, weighted as `Grid.values`. Shape (nodes, channels, vectors)."""
+        by_channel = vectors[self.places(is_pi)].reshape(-1, self.grid.splines, vectors.shape[1])
+        return np.einsum("qm,kmr->qkr", self.grid.values, by_channel, optimize=True)
 
 
-def contraction(grid: Grid, sigma: Electrons, pi: Electrons, run: Run) -> Contraction:
+def contraction(grid: Grid, sigma: Electrons, pi: Electrons, label: str, run: Run) -> Contraction:
     """The matrices between factors are too large to keep, so each element is finished before the next is begun."""
     pieces: list[_Piece] = []
-    with run.bar("levels", len(grid.elements), "parts of the bond") as bar:
+    with run.bar(label, len(grid.elements), "parts of the bond") as bar:
         for element in grid.elements:
             before = pieces[-1] if pieces else None
             pieces.append(_piece(element, sigma, pi, before, run))

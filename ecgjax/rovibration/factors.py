@@ -1,7 +1,8 @@
 """Getting a molecule's factors: from nothing, from a start, or from the checkpoint of an earlier run."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,18 +21,38 @@ from . import ladder
 from .molecule import Molecule
 
 
-def planned_factors(molecule: Molecule, size: int | None, seed: int, start: PathLike | None, run: Run) -> Record:
+def planned_sets(
+    molecules: Sequence[Molecule], size: int | None, seed: int, start: PathLike | None, run: Run
+) -> dict[Molecule, Record]:
+    """What `optimised_sets` goes on from. A state that the `start` has no factors for begins from nothing."""
+    starts = {} if start is None else _starts(molecules, start)
+    return {molecule: planned_factors(molecule, size, seed, starts.get(molecule), run) for molecule in molecules}
+
+
+def planned_factors(molecule: Molecule, size: int | None, seed: int, start: Record | None, run: Run) -> Record:
     """What `optimised` goes on from. A checkpoint in the run's folder comes before `start`, and is never cut."""
-    given = None if start is None else _of_this_molecule(molecule, factor_sets.find(start))
-    checkpoint = _checkpoint(run)
+    checkpoint = _checkpoint(molecule, run)
     if checkpoint is not None and factor_sets.exists(checkpoint):
         return _after_checkpoint(molecule, _of_this_molecule(molecule, checkpoint), size, seed)
-    if given is None:
+    if start is None:
         nothing = Record(molecule.clamped, placeholder(molecule.clamped))
         return _new_run(molecule, nothing, size or ladder.default_size(molecule), seed)
-    if size is None or size == len(given.basis):
-        return _finished(given)
-    return _new_run(molecule, given, size, seed)
+    if size is None or size == len(start.basis):
+        return _finished(start)
+    return _new_run(molecule, start, size, seed)
+
+
+def optimised_sets(plans: Mapping[Molecule, Record], time_limit: float | None, run: Run) -> dict[Molecule, Record]:
+    """Those that need work share the time evenly. After a signal, the rest get only their first few factors."""
+    unfinished = sum(not _is_finished(plan) for plan in plans.values())
+    own_limit = None if time_limit is None else time_limit / max(1, unfinished)
+    with run.signals.deferred():
+        return {molecule: optimised(molecule, plan, run.limited_to(own_limit)) for molecule, plan in plans.items()}
+
+
+def why_stopped(records: Mapping[Molecule, Record]) -> str | None:
+    """The reason of the first run that stopped early, if any did."""
+    return next((record.stopped for record in records.values() if record.stopped != stops.SIZE), stops.SIZE)
 
 
 def final_size(plan: Record) -> int:
@@ -40,7 +61,7 @@ def final_size(plan: Record) -> int:
 
 def optimised(molecule: Molecule, plan: Record, run: Run) -> Record:
     """A run that is stopped gives its best factors so far."""
-    checkpoint = _checkpoint(run)
+    checkpoint = _checkpoint(molecule, run)
     if _is_finished(plan):
         if checkpoint is not None and not factor_sets.exists(checkpoint):  # a start that is taken as it is
             save_factors(plan, checkpoint)
@@ -54,7 +75,7 @@ def optimised(molecule: Molecule, plan: Record, run: Run) -> Record:
     settings = DriverSettings(
         highest_K=0,
         seed=plan.settings["seed"],
-        label="factors",
+        label="factors" if molecule.is_lowest else f"factors of {molecule.name}",
         save=save if checkpoint else None,
         fewest=limits.FEWEST_FACTORS,
     )
@@ -68,17 +89,33 @@ def save_factors(record: Record, path: Path) -> None:
 
 
 @contextmanager
-def locked_checkpoint(run: Run) -> Iterator[None]:
-    checkpoint = _checkpoint(run)
-    if checkpoint is None:
-        yield
-        return
-    with locked(checkpoint.with_name(f".{checkpoint.name}.lock"), checkpoint):
+def locked_checkpoints(molecules: Sequence[Molecule], run: Run) -> Iterator[None]:
+    with ExitStack() as locks:
+        for molecule in molecules:
+            checkpoint = _checkpoint(molecule, run)
+            if checkpoint is not None:
+                locks.enter_context(locked(checkpoint.with_name(f".{checkpoint.name}.lock"), checkpoint))
         yield
 
 
-def _checkpoint(run: Run) -> Path | None:
-    return None if run.folder is None else run.folder / factor_sets.FILE_NAME
+def _checkpoint(molecule: Molecule, run: Run) -> Path | None:
+    return None if run.folder is None else run.folder / factor_sets.file_name(molecule.name)
+
+
+def _starts(molecules: Sequence[Molecule], start: PathLike) -> dict[Molecule, Record]:
+    """A file serves the one state that it was made for. A start that serves none is refused."""
+    place = factor_sets.find(start)
+    if os.path.isdir(place):
+        paths = {molecule: place / factor_sets.file_name(molecule.name) for molecule in molecules}
+        served = {molecule: path for molecule, path in paths.items() if factor_sets.exists(path)}
+    else:
+        with located(str(place)):
+            sector = factor_sets.read(place).sector
+        paths = dict.fromkeys(molecules, place)
+        served = {molecule: place for molecule in molecules if molecule.clamped == sector}
+    if not served:  # reading it tells what is wrong
+        served = {molecules[0]: paths[molecules[0]]}
+    return {molecule: _of_this_molecule(molecule, path) for molecule, path in served.items()}
 
 
 def _after_checkpoint(molecule: Molecule, saved: Record, size: int | None, seed: int) -> Record:

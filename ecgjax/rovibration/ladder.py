@@ -16,6 +16,7 @@ from .molecule import Molecule, of_other_inversion
 _SIZES = {1: 56, 2: 200, 3: 120}  # by the number of electrons
 _SIZE_OF_MORE_ELECTRONS = 60
 _WITHOUT_MIRROR_IMAGES = 1.5  # unequal charges need that many times as many factors
+_OF_AN_EXCITED_SIGMA_STATE = 1.25  # the same; its electrons gather on one nucleus as the bond grows
 
 # Bond lengths, in the Bohr radius of the least charge.
 _SHORTEST_OF_ONE_ELECTRON = 1.15  # near the inner turning point of the highest level
@@ -23,6 +24,8 @@ _SHORTEST = 0.85  # more electrons draw the nuclei closer
 _LONGEST = 150.0  # where the pull of an ion on an atom has fallen below 1e-8 hartree
 _ATOMS_APART = 15.0  # the lengths rise by a fixed ratio well below this, and ever faster above it
 _CHARGE_TRANSFER = (6.0, 40.0)  # between these, the state of the other inversion symmetry gets rungs too
+# An excited state has the next one of its symmetry close by, which bends its levels and has levels among them.
+_OF_NEXT_ROOT = 0.02  # its weight
 _RUNGS = 12  # at the default size; a larger basis would bend to each of so few
 _FEWEST_RUNGS = 8
 
@@ -33,17 +36,28 @@ _LAST_STEPS = 200
 
 
 def default_size(molecule: Molecule) -> int:
-    size = _SIZES.get(molecule.electrons, _SIZE_OF_MORE_ELECTRONS)
-    return size if molecule.has_equal_charges else round(_WITHOUT_MIRROR_IMAGES * size)
+    size: float = _SIZES.get(molecule.electrons, _SIZE_OF_MORE_ELECTRONS)
+    if not molecule.has_equal_charges:
+        size *= _WITHOUT_MIRROR_IMAGES
+    if not molecule.is_lowest and not molecule.term.is_pi:
+        size *= _OF_AN_EXCITED_SIGMA_STATE
+    return round(size)
+
+
+def ends(molecule: Molecule) -> Reals:
+    """The shortest and the longest bond length."""
+    is_bound_by_one_electron = molecule.electrons == 1 or not molecule.is_lowest
+    shortest = _SHORTEST_OF_ONE_ELECTRON if is_bound_by_one_electron else _SHORTEST
+    return _bohr_radius(molecule) * np.array([shortest, _LONGEST])
 
 
 def bond_lengths(molecule: Molecule, size: int) -> Reals:
-    """The first and the last do not depend on the size. R / (R + _ATOMS_APART) rises by a fixed ratio."""
-    ends = np.array([_SHORTEST_OF_ONE_ELECTRON if molecule.electrons == 1 else _SHORTEST, _LONGEST])
+    """R / (R + _ATOMS_APART) rises by a fixed ratio."""
+    atoms_apart = _bohr_radius(molecule) * _ATOMS_APART
     count = max(_FEWEST_RUNGS, round(_RUNGS * math.sqrt(size / default_size(molecule))))
-    first, last = ends / (ends + _ATOMS_APART)
+    first, last = ends(molecule) / (ends(molecule) + atoms_apart)
     shares = np.geomspace(first, last, count)
-    return _bohr_radius(molecule) * _ATOMS_APART * shares / (1 - shares)
+    return atoms_apart * shares / (1 - shares)
 
 
 def rungs(molecule: Molecule, size: int) -> list[Rung]:
@@ -51,6 +65,8 @@ def rungs(molecule: Molecule, size: int) -> list[Rung]:
     mix the two there, and the factors have to serve both."""
     sector = molecule.clamped
     lengths = bond_lengths(molecule, size).tolist()
+    if not molecule.is_lowest:
+        return [Rung(sector, R, _OF_NEXT_ROOT) for R in lengths]
     found = [Rung(sector, R) for R in lengths]
     if molecule.has_equal_charges and molecule.electrons % 2:
         other = of_other_inversion(sector)

@@ -1,6 +1,7 @@
 """One level (v, J) of a whole spectrum."""
 
 import functools
+import itertools
 
 from ..core.results import Fact, Facts, Result
 from ..core.tables import Json, Table, cell, printable, rounded
@@ -8,49 +9,56 @@ from ..runs.run import started_run
 from ..system.labels import level_label
 from ..system.symmetry import Sector
 from ..system.system import System
-from .manifold import Manifold
+from .series import InBasis, Series
 from .solution import Solution
 
 
 class RovibrationalLevel(Result):
     """A level from `rovibrational_levels`. Its `energy`, in hartree, is an upper bound.
 
-    `term` names its electronic state, and `L` is the same as `J`. `estimated_error` is how far the energy may lie above
-    its limit. `degeneracy` is 2J + 1 times the number of spin functions, with every total spin that like nuclei may
-    have at this J. `spins` has the least of those. Members that the manual does not name may change.
+    `term` names the electronic state that makes up most of it, and `purity` is that share. `L` is the same as `J`.
+    `estimated_error` is how far the energy may lie above its limit. `degeneracy` is 2J + 1 times the number of spin
+    functions, with every total spin that like nuclei may have at this J. `spins` has the least of those. Members that
+    the manual does not name may change.
     """
 
-    def __init__(self, solution: Solution, v: int, J: int) -> None:
+    def __init__(self, solution: Solution, series: Series, v: int) -> None:
+        molecule, rotation = series.molecule, series.rotation
         self.solution = solution
-        self.sector: Sector = solution.molecule.sector(J)
-        self.system: System = self.sector.system
-        self.term: str = "X"
+        self.series = series
+        self.sector: Sector = molecule.sector(rotation)
+        self.system: System = molecule.system
+        self.term: str = molecule.name
         self.v: int = v
-        self.J: int = J
-        self.L: int = J
+        self.J: int = rotation.J
+        self.L: int = rotation.J
         self.root: int = v
         self.parity: int = self.sector.parity
         self.spins: dict[str, float] = dict(self.sector.spins)
-        self.energy: float = float(solution.fine.roots(J).energies[v])
-        self.estimated_error: float = solution.energy_error(J, v)
-        self.degeneracy: int = (2 * J + 1) * solution.molecule.spin_weight(J)
-        self.name: str = f"{self.term}_v{v}_J{J}"
-        self.label: str = level_label(self.sector, v)
+        self.energy: float = float(series.fine.energies[v])
+        self.estimated_error: float = solution.estimates[molecule].of_energy(series, v)
+        self.purity: float = series.fine.roots.labels[series.fine.places[v]].purity
+        self.degeneracy: int = (2 * rotation.J + 1) * molecule.spin_weight(rotation)
+        self.name: str = name_of(series, v)
+        self.label: str = label_of(series, v)
 
     @functools.cached_property
     def mass_sensitivities(self) -> dict[str, float]:
         """d ln E / d ln m for each kind of particle, at a fixed hartree: −⟨T⟩/E of those particles."""
-        return self._mass_sensitivities_in(self.solution.fine)
+        return self._mass_sensitivities_in(self.series.fine)
 
     @functools.cached_property
     def mass_sensitivity_errors(self) -> dict[str, float]:
         """Estimates for those."""
-        coarse = self._mass_sensitivities_in(self.solution.coarse)
+        coarse = self._mass_sensitivities_in(self.series.coarse)
         return {name: abs(value - coarse[name]) for name, value in self.mass_sensitivities.items()}
 
-    def _mass_sensitivities_in(self, manifold: Manifold) -> dict[str, float]:
+    def _mass_sensitivities_in(self, basis: InBasis) -> dict[str, float]:
+        manifold, rotation, places = basis
         with started_run() as run:
-            kinetic = {name: manifold.kinetic_energy(name, self.J, self.v, run) for name in self.system.groups}
+            kinetic = {
+                name: manifold.kinetic_energy(name, rotation, places[self.v], run) for name in self.system.groups
+            }
         return {name: -energy / self.energy + 0.0 for name, energy in kinetic.items()}  # no −0 for a clamped nucleus
 
     # For the other parts of the package.
@@ -62,7 +70,10 @@ class RovibrationalLevel(Result):
     @property
     def as_state(self) -> str:
         # For messages: the call that gives this level as an ordinary state.
-        return f"solve(level.system, v={self.v}, J={self.J})"
+        if self.series.molecule.is_lowest:
+            return f"solve(level.system, v={self.v}, J={self.J})"
+        root = self.series.fine.places[self.v]
+        return f"solve(level.system, L={self.J}, spins={self.spins}, parity={self.parity}, root={root})"
 
     def tables(self) -> list[Table]:
         return [LEVEL_FACTS.table([self])]
@@ -74,10 +85,29 @@ class RovibrationalLevel(Result):
         return printable(f"RovibrationalLevel({self.label}, {self.system}, energy={_energy_text(self)})")
 
 
+def name_of(series: Series, v: int) -> str:
+    """Such as X_v1_J0. A Π state has an e level of the natural parity, and an f level."""
+    name = f"{series.molecule.name}_v{v}_J{series.rotation.J}"
+    if not series.molecule.term.is_pi:
+        return name
+    return name + ("f" if series.rotation.unnatural else "e")
+
+
+def label_of(series: Series, v: int) -> str:
+    """Such as X (v=1, J=0), or C⁺ (v=0, J=1) for the natural parity of Π."""
+    molecule, rotation = series.molecule, series.rotation
+    if molecule.is_lowest:
+        return level_label(molecule.sector(rotation), v)
+    sign = "⁻" if rotation.unnatural else "⁺"
+    return f"{molecule.name}{sign if molecule.term.is_pi else ''} (v={v}, J={rotation.J})"
+
+
 def bound_levels(solution: Solution) -> list[RovibrationalLevel]:
     """All of them, by rising energy."""
-    momenta = filter(solution.molecule.has_levels, solution.fine.momenta())
-    levels = [RovibrationalLevel(solution, v, J) for J in momenta for v in range(solution.fine.bound(J))]
+    levels = []
+    for series in itertools.chain(*solution.series.values()):
+        if series.molecule.has_levels(series.rotation):
+            levels += [RovibrationalLevel(solution, series, v) for v in range(series.bound)]
     return sorted(levels, key=lambda level: level.energy)
 
 
@@ -101,4 +131,5 @@ LEVEL_FACTS = Facts[RovibrationalLevel](
         text=lambda level: cell(level.estimated_error, ".0e"),
     ),
     Fact("degeneracy", column="degeneracy"),
+    Fact("purity", column="purity"),
 )

@@ -3,9 +3,11 @@
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from ..core.errors import EcgError
-from ..kinds.factors import pi_partners, sigma_factors, widths_and_centres
+from ..core.errors import EcgError, shown
+from ..integrals.rotor import Rotor
+from ..kinds.factors import widths_and_centres, with_centres
 from ..kinds.functions import Functions
 from ..matrices.elements import Subspace
 from ..system.bonds import bonded_twins, electrons, why_no_open_bond
@@ -13,20 +15,27 @@ from ..system.coordinates import light_to_heavy
 from ..system.particles import CLAMPED_MASS, Particle, as_particle
 from ..system.symmetry import Sector, possible_spins
 from ..system.system import System, reduced_mass
+from ..system.terms import ElectronicTerm, electronic_term, lowest_term
 
 _OTHER_WAYS = "Use solve or line_list for it"
 
 
+class Rotation(NamedTuple):
+    """Only a Π state has levels of the `unnatural` parity, (−1)^(J+1)."""
+
+    J: int
+    unnatural: bool = False
+
+    def rotor(self, is_pi: bool) -> Rotor:
+        return Rotor(self.J, is_pi, self.unnatural)
+
+
 @dataclass(frozen=True)
 class Molecule:
-    """Two nuclei and their electrons, in the lowest Σ state. Any other system is refused."""
+    """Two nuclei and their electrons, in the lowest state of one symmetry."""
 
     system: System
-
-    def __post_init__(self) -> None:
-        reason = why_no_open_bond(self.system)
-        if reason:
-            raise EcgError(f"{self.system} has no rovibrational levels of this kind: {reason}. {_OTHER_WAYS}")
+    term: ElectronicTerm
 
     @functools.cached_property
     def nuclei(self) -> tuple[Particle, Particle]:
@@ -50,35 +59,61 @@ class Molecule:
     def has_equal_charges(self) -> bool:
         return self.nuclei[0].charge == self.nuclei[1].charge
 
+    # The electronic state.
+
     @property
-    def is_ungerade(self) -> bool:
-        """Between equal charges the electrons fill σg, σu and σg in pairs, and an odd one gives its symmetry."""
-        return self.has_equal_charges and self.electrons % 4 == 3
+    def is_lowest(self) -> bool:
+        return self == self.in_lowest_state
+
+    @property
+    def name(self) -> str:
+        return self.term.name_in(self.system)
+
+    @property
+    def in_lowest_state(self) -> "Molecule":
+        return replace(self, term=lowest_term(self.system))
+
+    @property
+    def in_sigma(self) -> "Molecule":
+        """The Σ and the Π state of one spin and inversion mix as the molecule turns."""
+        return replace(self, term=self.term._replace(is_pi=False))
+
+    @property
+    def in_pi(self) -> "Molecule":
+        return replace(self, term=self.term._replace(is_pi=True))
 
     # The levels.
 
-    def nuclear_spins(self, J: int) -> list[float]:
-        """The total spins I that like nuclei may have. Exchanging them gives (−1)^I, and must give (−1)^J times the
-        sign of the electrons' inversion."""
-        return [spin for spin in possible_spins(self.nuclei[0], 2) if spin % 2 == (J + self.is_ungerade) % 2]
+    def rotations(self, J: int) -> list[Rotation]:
+        """Those that this electronic state has, whatever the nuclear spins allow."""
+        both = Rotation(J), Rotation(J, unnatural=True)
+        return [rotation for rotation in both if rotation.rotor(self.term.is_pi).exists]
 
-    def spin_weight(self, J: int) -> int:
+    def nuclear_spins(self, rotation: Rotation) -> list[float]:
+        """The total spins I that like nuclei may have. Exchanging them gives (−1)^I, and must give the parity times the
+        sign of the electrons' inversion."""
+        sign_changes = rotation.J + rotation.unnatural + self.term.is_ungerade
+        return [spin for spin in possible_spins(self.nuclei[0], 2) if spin % 2 == sign_changes % 2]
+
+    def spin_weight(self, rotation: Rotation) -> int:
         """How many spin functions go with a level, the electrons' included."""
         if self.has_like_nuclei:
-            of_nuclei = sum(2 * spin + 1 for spin in self.nuclear_spins(J))
+            of_nuclei = sum(2 * spin + 1 for spin in self.nuclear_spins(rotation))
         else:
             of_nuclei = math.prod(2 * nucleus.spin + 1 for nucleus in self.nuclei)
-        return round(of_nuclei) * (1 + self.electrons % 2)
+        return round(of_nuclei * (2 * self.term.spin + 1))
 
-    def has_levels(self, J: int) -> bool:
+    def has_levels(self, rotation: Rotation) -> bool:
         """Nuclei without spin lack every second J, and so does a molecule that is named as ortho or para."""
-        is_ortho = self.spin_weight(J) > self.spin_weight(J + 1)
+        weight = self.spin_weight(rotation)
+        is_ortho = weight > self.spin_weight(rotation._replace(J=rotation.J + 1))
         is_wanted = self.system.isomer is None or is_ortho == (self.system.isomer == "ortho")
-        return is_wanted and self.spin_weight(J) > 0
+        return is_wanted and weight > 0
 
-    def sector(self, J: int) -> Sector:
+    def sector(self, rotation: Rotation) -> Sector:
         """Of the levels, with the least nuclear spin that they may have."""
-        return Sector(self.system, J, _spins(self.system, min(self.nuclear_spins(J), default=0)))
+        spins = self._spins(self.system, min(self.nuclear_spins(rotation), default=0))
+        return Sector(self.system, rotation.J, spins, unnatural=rotation.unnatural)
 
     # The factors.
 
@@ -88,18 +123,11 @@ class Molecule:
         the greater charge."""
         charges = sorted(abs(nucleus.charge) for nucleus in self.nuclei)
         nuclei = [Particle(f"Z={charge:g}", 2 * CLAMPED_MASS, charge, spin=0.5) for charge in charges]
-        system = System([*nuclei, *[as_particle("e")] * self.electrons])
-        return Sector(system, 0, _spins(system, self.is_ungerade), open_bond=True)
+        return self._sector_of_factors(System([*nuclei, *[as_particle("e")] * self.electrons]))
 
-    def sigma(self, factors: Functions) -> Subspace:
-        """From the factors of `clamped`."""
-        sector = Sector(self.system, 0, _spins(self.system, self.is_ungerade), open_bond=True)
-        return Subspace(sector, self._own(factors).sorted())
-
-    def pi(self, factors: Functions) -> Subspace:
-        """Their Π partners. The angular function of those has the other sign when like nuclei change places."""
-        sector = Sector(self.system, 1, _spins(self.system, not self.is_ungerade), open_bond=True)
-        return Subspace(sector, pi_partners(self._own(factors)).sorted())
+    def subspace(self, factors: Functions) -> Subspace:
+        """From factors of `clamped`."""
+        return Subspace(self._sector_of_factors(self.system), self._own(factors).sorted())
 
     @property
     def images(self) -> int:
@@ -108,28 +136,47 @@ class Molecule:
 
     def _own(self, factors: Functions) -> Functions:
         """In this system's coordinates, whose origin is the heavier nucleus, and not that of the greater charge."""
-        B, b = widths_and_centres(factors)
-        as_given = sigma_factors(B, b)
-        mirrored = sigma_factors(B, 1 - b)
+        _, b = widths_and_centres(factors)
+        as_given = with_centres(factors, b)
+        mirrored = with_centres(factors, 1 - b)
         if self.images == 2:
             return as_given.join(mirrored)
         other, origin = self.nuclei
         return mirrored if abs(other.charge) > abs(origin.charge) else as_given
+
+    def _sector_of_factors(self, system: System) -> Sector:
+        """The angular function of Π has the other sign when like nuclei change places."""
+        is_odd = self.term.is_ungerade != self.term.is_pi
+        return Sector(system, int(self.term.is_pi), self._spins(system, is_odd), open_bond=True)
+
+    def _spins(self, system: System, of_like_nuclei: float) -> tuple[tuple[str, float], ...]:
+        """For each group of identical particles. A function takes the sign (−1)^`of_like_nuclei` when those change
+        places."""
+        light = electrons(system)
+        spins = []
+        for name, places in system.groups.items():
+            if len(places) > 1:
+                spin = self.term.spin if places[0] in light else of_like_nuclei
+                spins.append((name, float(spin)))
+        return tuple(spins)
+
+
+def molecule_of(system: System, term: object = "X") -> Molecule:
+    """Refuses any system but two nuclei and their electrons, and a Σ state that is not the lowest of its symmetry."""
+    reason = why_no_open_bond(system)
+    if reason:
+        raise EcgError(f"{system} has no rovibrational levels of this kind: {reason}. {_OTHER_WAYS}")
+    molecule = Molecule(system, electronic_term(system, term))
+    is_sigma_u = molecule.term.is_ungerade != lowest_term(system).is_ungerade and not molecule.term.is_pi
+    if is_sigma_u and not molecule.has_like_nuclei:
+        raise EcgError(
+            f"unlike nuclei have no inversion symmetry, so in {system} the state {shown(term)} lies in the continuum "
+            "of a lower one, where its levels would be false. Leave it out, or take a molecule with like nuclei"
+        )
+    return molecule
 
 
 def of_other_inversion(sector: Sector) -> Sector:
     """Factors of the u symmetry for those of g, and the reverse. Unlike nuclei have neither, and keep their sector."""
     twins = bonded_twins(sector.system)
     return replace(sector, spins=tuple((name, 1 - spin if name in twins else spin) for name, spin in sector.spins))
-
-
-def _spins(system: System, of_like_nuclei: float) -> tuple[tuple[str, float], ...]:
-    """For each group of identical particles. The electrons have their least spin, and a function takes the sign
-    (−1)^`of_like_nuclei` when those change places."""
-    light = electrons(system)
-    spins = []
-    for name, places in system.groups.items():
-        if len(places) > 1:
-            spin = len(places) % 2 / 2 if places[0] in light else of_like_nuclei
-            spins.append((name, float(spin)))
-    return tuple(spins)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from ..core import limits
-from ..core.errors import EcgError, integer, number, shown
+from ..core.errors import EcgError, integer, listed, number, shown
 from ..core.options import Flag, Option, path_or_name, whole_number
 from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
 
@@ -39,6 +39,15 @@ def _height(given: object, spelling: str) -> float:
     return height
 
 
+def _terms(given: object, spelling: str) -> list[str]:
+    """They can only be read together with the system."""
+    terms = [given] if isinstance(given, str) else listed(given, spelling)
+    if not terms or not all(isinstance(term, str) for term in terms):
+        raise EcgError(f'{spelling} lists electronic states, such as ["X", "B", "C"]; got {shown(given)}')
+    return [part for term in terms for part in term.split(",")]
+
+
+TERMS = Option("terms", _terms, Flag("--terms", "the electronic states, such as X B C; by default X", words="+"))
 MOMENTA = Option("J", _momenta, Flag("--J", "only these rotational numbers, such as 0 2 or 0..8", words="+"))
 BELOW = Option("below", _height, Flag("--below", "only levels up to this height above the lowest, in --unit"))
 FACTORS = Option(
@@ -49,4 +58,4 @@ FACTOR_START = Option(
 )
 
 # The arguments of `level_request`.
-REQUEST: tuple[Option, ...] = (MOMENTA, BELOW, ENERGY_UNIT, FACTORS, FACTOR_START, TIME_LIMIT, SEED)
+REQUEST: tuple[Option, ...] = (TERMS, MOMENTA, BELOW, ENERGY_UNIT, FACTORS, FACTOR_START, TIME_LIMIT, SEED)

@@ -29,10 +29,6 @@ class FactorSums(NamedTuple):
     def channels(self) -> int:
         return self.coefficients.shape[-1]
 
-    @property
-    def is_pi(self) -> bool:
-        return self.factors.sector.L == 1
-
 
 def between_sums(matrices: Sequence[Reals], bra: Reals, ket: Reals) -> Reals:
     """At one node, from the matrices between factors and the coefficients. Shape (outputs, 2, bra, 2, ket)."""
@@ -40,7 +36,7 @@ def between_sums(matrices: Sequence[Reals], bra: Reals, ket: Reals) -> Reals:
 
 
 def at_nodes(operator: AlongBond, bra: FactorSums, ket: FactorSums, grid: Grid, run: Run) -> Reals:
-    """`between_sums` for each node."""
+    """`between_sums` for each node that both have. One's grid may be only the beginning of the other's."""
     matrices = MatricesAlongBond(operator, bra.factors, ket.factors)
     found = []
     for R, of_bra, of_ket in zip(grid.lengths, bra.coefficients, ket.coefficients):
@@ -49,13 +45,13 @@ def at_nodes(operator: AlongBond, bra: FactorSums, ket: FactorSums, grid: Grid, 
     return np.array(found)
 
 
-def integrated(operator: AlongBond, of_nodes: Reals, grid: Grid) -> Reals:
+def integrated(operator: AlongBond, of_nodes: Reals, bra: Grid, ket: Grid) -> Reals:
     """From `at_nodes` to the shape (outputs, bra, ket), in which each channel has all its splines side by side."""
     found = []
     for output, (of_bra, of_ket) in enumerate(operator.derivatives):
         terms = []
-        for bra_part, bra_splines in _product_rule(grid, of_bra):
-            for ket_part, ket_splines in _product_rule(grid, of_ket):
+        for bra_part, bra_splines in _product_rule(bra, of_bra):
+            for ket_part, ket_splines in _product_rule(ket, of_ket):
                 between = of_nodes[:, output, bra_part, :, ket_part]
                 terms.append(_summed(bra_splines, between, ket_splines))
         found.append(sum(terms))
@@ -71,7 +67,8 @@ def _product_rule(grid: Grid, derivative: int) -> list[tuple[int, Reals]]:
 
 def _summed(bra_splines: Reals, between: Reals, ket_splines: Reals) -> Reals:
     # The axes are the node q, the channels k and l, and the splines m and n.
-    with_ket = np.einsum("qkl,qn->qkln", between, ket_splines)
-    found = np.einsum("qm,qkln->kmln", bra_splines, with_ket, optimize=True)
+    shared = slice(len(between))
+    with_ket = np.einsum("qkl,qn->qkln", between, ket_splines[shared])
+    found = np.einsum("qm,qkln->kmln", bra_splines[shared], with_ket, optimize=True)
     channels, splines, _, _ = found.shape
     return found.reshape(channels * splines, -1)

@@ -35,6 +35,13 @@ class RotatingMatrices(NamedTuple):
         rotation = J * (J + 1)
         return self.energy + rotation * self.centrifugal + rotation**0.5 * self.coriolis
 
+    def expectation(self, J: int, c: Reals) -> float:
+        terms = RotatingMatrices(*(c @ matrix @ c for matrix in self))
+        return float(terms.hamiltonian(J))
+
+    def within(self, places: slice) -> "RotatingMatrices":
+        return RotatingMatrices(*(matrix[places, places] for matrix in self))
+
     def roots(self, J: int, count: int, floor: float) -> Roots:
         S, H = self.overlap, self.hamiltonian(J)
         guard = _ROUNDING_OVER_THE_BOND * np.diag(H - floor * S)
@@ -63,9 +70,10 @@ def rotating_matrices(operator: BondHamiltonian, basis: Contraction, run: Run) -
 def _integrated(
     operator: BondHamiltonian, basis: Contraction, among_sigma: Reals, among_pi: Reals, from_sigma_to_pi: Reals
 ) -> RotatingMatrices:
-    sigma = integrated(operator, among_sigma, basis.grid)
-    pi = integrated(operator, among_pi, basis.grid)
-    (mixing,) = integrated(coriolis(operator), from_sigma_to_pi, basis.grid)
+    grid = basis.grid
+    sigma = integrated(operator, among_sigma, grid, grid)
+    pi = integrated(operator, among_pi, grid, grid)
+    (mixing,) = integrated(coriolis(operator), from_sigma_to_pi, grid, grid)
     return RotatingMatrices(
         overlap=block_diag(sigma[BOND_OVERLAP], pi[BOND_OVERLAP]),
         energy=block_diag(sigma[BOND_ENERGY].sum(axis=0), pi[BOND_ENERGY].sum(axis=0)),

@@ -20,10 +20,13 @@ def require_level(value: object, what: str) -> AnyLevel:
 
 
 def interval_error(first: AnyLevel, second: AnyLevel) -> float:
-    """Of the difference of their energies. In a whole spectrum, most of the levels' own errors cancels."""
-    if isinstance(first, RovibrationalLevel) and isinstance(second, RovibrationalLevel):
-        return first.solution.interval_error(first.J, first.v, second.J, second.v)
-    return (first.estimated_error or 0.0) + (second.estimated_error or 0.0)
+    """Of the difference of their energies. Within one state of a whole spectrum, most of the levels' errors cancels."""
+    if not (isinstance(first, RovibrationalLevel) and isinstance(second, RovibrationalLevel)):
+        return (first.estimated_error or 0.0) + (second.estimated_error or 0.0)
+    if first.term != second.term:  # their factors differ, but both lie too high
+        return max(first.estimated_error, second.estimated_error)
+    estimates = first.solution.estimates[first.series.molecule]
+    return estimates.of_interval(first.series, first.v, second.series, second.v)
 
 
 def require_one_kind(levels: Sequence[AnyLevel], resolve: str | None) -> None:

@@ -30,6 +30,7 @@ from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
+from .decays import Unlisted, UnlistedDecays
 from .gas import Gas, checked_temperatures
 from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
 from .line import MOST_SHOWN, Transition, line_facts, line_tables, rate_error
@@ -43,8 +44,12 @@ _COLUMNS_OF_STATES = """
 """
 _COLUMNS_OF_A_WHOLE_SPECTRUM = """
     name term v J parity_in_words energy height above_lowest_eV estimated_error degeneracy lifetime_s energies
-    corrected_energy lifetime_error label
+    corrected_energy lifetime_error label purity dissociation_fraction
 """
+_COOLING_OF_EXCITED_STATES = (
+    "this cooling function is the sum over the listed lines. It lacks what excited electronic states radiate into a "
+    "continuum, and from or to levels that the list leaves out"
+)
 
 
 class LineOptions(NamedTuple):
@@ -124,6 +129,8 @@ class LineList(Result):
         self._decays: dict[AnyLevel, list[Transition]] = {level: [] for level in self.levels}
         for line in self.lines:
             self._decays[line.upper].append(line)
+        self._rovibrational = [level for level in self.levels if isinstance(level, RovibrationalLevel)]
+        self._unlisted = UnlistedDecays(self._rovibrational, self._multipoles)
 
     @functools.cached_property
     def _all_states(self) -> list[AnyLevel]:
@@ -149,8 +156,7 @@ class LineList(Result):
     @property
     def notes(self) -> list[str]:
         """What the levels of a whole spectrum leave out, or cannot decide. Ordinary states have none."""
-        lowest = self._all_states[0]
-        return notes_on(lowest.solution) if isinstance(lowest, RovibrationalLevel) else []
+        return notes_on(self._rovibrational) if self._rovibrational else []
 
     @property
     def hint(self) -> str | None:
@@ -164,9 +170,8 @@ class LineList(Result):
         For a whole spectrum, the levels that the list leaves out would add 1 % there. For ordinary states, those at the
         edge of the list then hold 1 % of the population. The edge is the highest L, and the highest root of a symmetry
         that has several."""
-        rovibrational = [level for level in self.levels if isinstance(level, RovibrationalLevel)]
-        if rovibrational:
-            return partition.limit_of_whole_spectrum(rovibrational, self._multipoles if self.lines else ())
+        if self._rovibrational:
+            return partition.limit_of_whole_spectrum(self._rovibrational, self._multipoles if self.lines else ())
         states = [level for level in self.levels if isinstance(level, State)]
         return partition.limit_of_states(states, [self._height(state) for state in states])
 
@@ -188,6 +193,8 @@ class LineList(Result):
         self.warn_if_too_hot(temperatures.max(initial=0))
         if self.hint:
             warnings.warn(f"the cooling function is zero, since {self.hint}", EcgWarning, stacklevel=2)
+        elif not all(level.series.molecule.is_lowest for level in self._rovibrational):
+            warnings.warn(_COOLING_OF_EXCITED_STATES, EcgWarning, stacklevel=2)
         return values if values.ndim else float(values)
 
     def __getitem__(self, name: str) -> AnyLevel:
@@ -195,21 +202,44 @@ class LineList(Result):
         return named[choice(name, named, "level")]
 
     def lifetime(self, level: AnyLevel | str) -> float:
-        """In seconds, from the lines of this list alone: too long if lower levels are missing, inf without any."""
-        rate = math.fsum(line.einstein_a for line in self._lines_from(level))
+        """In seconds, through the multipoles of this list, and inf without any decay.
+
+        A level of a whole spectrum also has the decays to levels that the list leaves out, and into the continuum of a
+        lower electronic state. An ordinary state has only the lines of this list, so missing ones lengthen its life.
+        """
+        level = self._listed(level)
+        rate = math.fsum(line.einstein_a for line in self._decays[level]) + self._unlisted_decays(level).rate
         return 1 / rate if rate else math.inf
 
+    def dissociation_fraction(self, level: AnyLevel | str) -> float:
+        """For a level of a whole spectrum, the share of its decays that break the molecule."""
+        level = self._listed(level)
+        if not self.is_whole_spectrum:
+            raise EcgError("only a list of rovibrational_levels knows the decays into a continuum; take its levels")
+        rate = self._unlisted_decays(level).dissociating
+        return rate * self.lifetime(level) if rate else 0.0
+
     def lifetime_error(self, level: AnyLevel | str) -> float:
-        """An estimate in seconds, from the errors of those lines; 0 for an infinite lifetime."""
-        doubt = sum(line.einstein_a * rate_error(line) for line in self._lines_from(level))
+        """An estimate in seconds, from the errors of those decays; 0 for an infinite lifetime."""
+        level = self._listed(level)
+        doubt = sum(line.einstein_a * rate_error(line) for line in self._decays[level])
+        if isinstance(level, RovibrationalLevel):
+            with started_run() as run:
+                doubt += self._unlisted.doubt(level, run)
         return doubt * self.lifetime(level) ** 2 if doubt else 0.0
 
-    def _lines_from(self, level: AnyLevel | str) -> list[Transition]:
+    def _unlisted_decays(self, level: AnyLevel) -> Unlisted:
+        if isinstance(level, State):
+            return Unlisted()
+        with started_run() as run:
+            return self._unlisted.of(level, run)
+
+    def _listed(self, level: AnyLevel | str) -> AnyLevel:
         if isinstance(level, str):
             level = self[level]
         if require_level(level, "level") not in self._decays:
             raise EcgError(f"{level.name!r} is not among the bound levels of this line list")
-        return self._decays[level]
+        return level
 
     def sublevel_rows(self) -> list[dict[str, Json]]:
         """A row for each sublevel of a resolved list, as in sublevels.csv."""
@@ -403,7 +433,10 @@ class LineList(Result):
             Fact("parity_in_words", _parity_in_words, in_json=False, column="parity"),
         )
         if self.is_whole_spectrum:
-            return LEVEL_FACTS.extended(*added, column_order=_COLUMNS_OF_A_WHOLE_SPECTRUM)
+            dissociating = Fact[Any](
+                "dissociation_fraction", self.dissociation_fraction, column="dissociation_fraction"
+            )
+            return LEVEL_FACTS.extended(*added, dissociating, column_order=_COLUMNS_OF_A_WHOLE_SPECTRUM)
         return state_facts("needed").extended(
             *added,
             Fact("spins_in_words", _spins_in_words, in_json=False, column="spins"),

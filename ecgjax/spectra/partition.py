@@ -9,8 +9,8 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError
 from ..rovibration.barrier import behind_the_barrier
 from ..rovibration.level import RovibrationalLevel, bound_levels
-from ..rovibration.molecule import Molecule
-from ..rovibration.solution import Solution
+from ..rovibration.molecule import Molecule, Rotation, molecule_of
+from ..rovibration.well import Well
 from ..runs.run import started_run
 from ..states.state import State
 from ..system.system import System
@@ -55,7 +55,7 @@ def _skips_an_L(levels: Sequence[State]) -> bool:
 
 def _has_levels(system: System, L: int) -> bool:
     try:
-        return Molecule(system).has_levels(L)
+        return molecule_of(system).has_levels(Rotation(L))
     except EcgError:  # only a diatomic molecule lacks an L by symmetry
         return True
 
@@ -76,8 +76,12 @@ def _edge(levels: Sequence[State]) -> list[int]:
 
 
 def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Sequence[str]) -> float:
-    """In kelvin. The cooling function is held to the same share, as far as the list has lines of `multipoles`."""
+    """In kelvin. The cooling function is held to the same share, if the list is of one electronic state
+    and has lines of `multipoles`."""
     solution = listed[0].solution
+    molecule = listed[0].series.molecule
+    if not molecule.is_lowest:
+        return 0.0
     names = {level.name for level in listed}
     bound = bound_levels(solution)
     left_out = [level for level in bound if level.name not in names]
@@ -86,17 +90,17 @@ def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Se
     def population(levels: Sequence[RovibrationalLevel]) -> Reals:
         return _summed([level.degeneracy for level in levels], [level.energy - lowest for level in levels])
 
-    missing = population(left_out) + _behind_the_barrier(solution, lowest)
+    missing = population(left_out) + _behind_the_barrier(molecule, solution.wells[molecule], lowest)
     limit = _last_tolerated(missing, missing + population(listed))
-    if not left_out or not multipoles:
+    if not left_out or not multipoles or len(solution.series) > 1:
         return limit
     return min(limit, _limit_of_cooling(bound, names, multipoles))
 
 
-def _behind_the_barrier(solution: Solution, lowest: float) -> Reals:
+def _behind_the_barrier(molecule: Molecule, well: Well, lowest: float) -> Reals:
     """Their part of Q."""
-    held = behind_the_barrier(solution.molecule, solution.well)
-    weights = [levels.number * (2 * levels.J + 1) * solution.molecule.spin_weight(levels.J) for levels in held]
+    held = behind_the_barrier(molecule, well)
+    weights = [levels.number * (2 * levels.J + 1) * molecule.spin_weight(Rotation(levels.J)) for levels in held]
     return _summed(weights, [levels.energy - lowest for levels in held])
 
 

@@ -1,4 +1,4 @@
-"""The line between two levels of a whole spectrum. Its elements are looked up, since all levels share one basis."""
+"""The line between two levels of a whole spectrum. Its elements are looked up, since many levels share one basis."""
 
 import functools
 from typing import cast
@@ -7,13 +7,15 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..rovibration.level import RovibrationalLevel
+from ..rovibration.series import InBasis
 from ..runs.run import Run, started_run
 from .line import ReducedElements, Transition, moment_along_L
 
 
 def rovibrational_line(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: str, run: Run) -> Transition:
     """For an allowed line."""
-    length, momentum = initial.solution.fine.moments(multipole, initial.J, final.J, run)[:, initial.v, final.v].tolist()
+    bra, ket = initial.series.fine, final.series.fine
+    length, momentum = _of_all_roots(bra, ket, multipole, run)[:, bra.places[initial.v], ket.places[final.v]].tolist()
     if multipole == "M1" and initial is final:
         length += moment_along_L(initial)
     return Transition(
@@ -26,18 +28,26 @@ def rovibrational_line(initial: RovibrationalLevel, final: RovibrationalLevel, m
     )
 
 
+def _of_all_roots(bra: InBasis, ket: InBasis, multipole: str, run: Run) -> Reals:
+    return bra.manifold.moments(multipole, bra.rotation, ket.manifold, ket.rotation, run)
+
+
 def _errors(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: str) -> ReducedElements:
     """They need the coarse basis's moments too, so they wait until somebody asks."""
-    solution = initial.solution
-    key = "changes of moments", multipole, initial.J, final.J
-    if key not in solution.remembered:
+    remembered = initial.solution.remembered
+    key = "changes of moments", multipole, initial.series, final.series
+
+    def sizes(bra: InBasis, ket: InBasis) -> Reals:
+        """By v and v′. The signs of the roots are a matter of chance in each basis."""
         with started_run() as run:
-            fine = solution.fine.moments(multipole, initial.J, final.J, run)
-            coarse = solution.coarse.moments(multipole, initial.J, final.J, run)
-        bound = np.s_[:, : solution.fine.bound(initial.J), : solution.fine.bound(final.J)]
-        # The signs of the roots are a matter of chance in each basis.
-        solution.remembered[key] = _with_neighbours(abs(abs(fine[bound]) - abs(coarse[bound])))
-    changes = cast(Reals, solution.remembered[key])
+            moments = _of_all_roots(bra, ket, multipole, run)
+        return abs(moments[:, bra.places[: initial.series.bound]][:, :, ket.places[: final.series.bound]])
+
+    if key not in remembered:
+        fine = sizes(initial.series.fine, final.series.fine)
+        coarse = sizes(initial.series.coarse, final.series.coarse)
+        remembered[key] = _with_neighbours(abs(fine - coarse))
+    changes = cast(Reals, remembered[key])
     return ReducedElements(*changes[:, initial.v, final.v].tolist())
 
 

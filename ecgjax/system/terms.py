@@ -7,9 +7,10 @@ from typing import NamedTuple
 from ..core import limits
 from ..core.errors import EcgError, choice, integer, shown
 from .bonds import bonded_twins, bonds, is_atom
+from .coordinates import light_to_heavy
 from .particles import Particle, plain
 from .symmetry import Sector, possible_spins, sign_of
-from .system import System
+from .system import System, particle_named
 
 LETTERS = "SPDFGHIKLMNOQRTUV"
 
@@ -52,6 +53,26 @@ _LETTERED = {
     "B": _ElectronicSymmetry("u", is_pi=False),
     "C": _ElectronicSymmetry("u", is_pi=True),
 }
+
+
+class ElectronicTerm(NamedTuple):
+    """The lowest state of one symmetry between two clamped nuclei. Unequal charges have no ungerade one."""
+
+    spin: float
+    is_pi: bool
+    is_ungerade: bool
+
+    def name_in(self, system: System) -> str:
+        """X, B or C, or else the like of 3Pu."""
+        if self == lowest_term(system):
+            return "X"
+        inversion = ("u" if self.is_ungerade else "g") if _has_equal_charges(system) else ""
+        symmetry = _ElectronicSymmetry(inversion, self.is_pi)
+        if self.spin == 0 and len(system) == 4:
+            for letter, lettered in _LETTERED.items():
+                if symmetry == lettered:
+                    return letter
+        return f"{2 * self.spin + 1:g}{'P' if self.is_pi else 'S'}{inversion}"
 
 
 def angular_momentum(L: object) -> int:
@@ -148,15 +169,16 @@ def molecular_term(system: System, text: object, J: int | None, spins: Mapping[s
 
     `J` and `spins` are those that were given beside it.
     """
-    found = _MOLECULAR_TERM.fullmatch(_plain_molecular_term(text))
-    electron = _electron_of_diatomic(system)
-    if found is None or electron is None:
-        raise EcgError(f"cannot read the term {shown(text)}. For a diatomic molecule write X, B, C or the like of 1Su+")
-    electrons = len(system) - 2
-    least_spin = electrons % 2 / 2
-    spin = _spin_of_multiplicity(found["multiplicity"]) if found["multiplicity"] else least_spin
-    symmetry = _electronic_symmetry(system, text, found, spin)
+    found, electron, spin = _read_molecular_term(system, text)
     twins = bonded_twins(system)
+    symmetry = _electronic_symmetry(system, text, found, spin, has_inversion=bool(twins))
+    # Σ⁻ lies above Π⁻, and Π⁺ above Σ⁺, which have their symmetries. Without identical nuclei, Σu lies above Σg too.
+    higher_reflection = "+" if symmetry.is_pi else "-"
+    lies_above_ground = symmetry == _LETTERED["B"] and not twins
+    if found["reflection"] == higher_reflection or lies_above_ground:
+        raise EcgError(
+            f"{shown(text)} is not the lowest electronic state of any symmetry of {system}; give L, spins and root"
+        )
     if J is None:  # the lowest one that the nuclear spin allows
         J = 1 if symmetry.is_pi else 0
         if any(spins[name] % 2 != _least_nuclear_spin(symmetry, J) for name in twins if name in spins):
@@ -169,6 +191,48 @@ def molecular_term(system: System, text: object, J: int | None, spins: Mapping[s
         is_allowed = name in spins and spins[name] % 2 == least
         implied[name] = spins[name] if is_allowed else least
     return TermSymbol(J, implied, _parity(symmetry, J))
+
+
+def lowest_term(system: System) -> ElectronicTerm:
+    """Between equal charges the electrons fill σg, σu and σg in pairs, and an odd one gives its symmetry."""
+    electrons = len(system) - 2
+    return ElectronicTerm(electrons % 2 / 2, is_pi=False, is_ungerade=_has_equal_charges(system) and electrons % 4 == 3)
+
+
+def electronic_term(system: System, text: object) -> ElectronicTerm:
+    """As for `molecular_term`, but of all levels of the state. X is the lowest one."""
+    found, electron, spin = _read_molecular_term(system, text)
+    if found[0].upper() == "X":
+        return lowest_term(system)
+    has_inversion = _has_equal_charges(system)
+    symmetry = _electronic_symmetry(system, text, found, spin, has_inversion)
+    spins = possible_spins(particle_named(system, electron), len(system) - 2)
+    if spin not in spins:
+        raise EcgError(f"the multiplicity in {shown(text)} must be {' or '.join(f'{2 * s + 1:g}' for s in spins)}")
+    if symmetry.inversion == "u" and not has_inversion:
+        raise EcgError(f"{shown(text)} is no state of {system}, whose unequal charges have no g or u; write 1P or 3S")
+    if symmetry.is_pi and found["reflection"]:
+        raise EcgError(f"a Π state comes with both parities; leave the sign out of {shown(text)}")
+    if found["reflection"] == "-":
+        raise EcgError(f"{shown(text)} has no factors of this kind, which serve Σ⁺ and Π; use solve for it")
+    return ElectronicTerm(spin, symmetry.is_pi, is_ungerade=symmetry.inversion == "u")
+
+
+def _has_equal_charges(diatomic: System) -> bool:
+    lighter, heavier = light_to_heavy(diatomic)[-2:]
+    return bool(diatomic.charges[lighter] == diatomic.charges[heavier])
+
+
+def _read_molecular_term(system: System, text: object) -> tuple[re.Match[str], str, float]:
+    """Its parts, and the name and the total spin of the electrons."""
+    found = _MOLECULAR_TERM.fullmatch(_plain_molecular_term(text))
+    electron = _electron_of_diatomic(system)
+    if found is None or electron is None:
+        raise EcgError(f"cannot read the term {shown(text)}. For a diatomic molecule write X, B, C or the like of 1Su+")
+    electrons = len(system) - 2
+    least_spin = electrons % 2 / 2
+    spin = _spin_of_multiplicity(found["multiplicity"]) if found["multiplicity"] else least_spin
+    return found, electron, spin
 
 
 def _plain_molecular_term(text: object) -> str:
@@ -190,8 +254,9 @@ def _electron_of_diatomic(system: System) -> str | None:
     return light[0] if len(light) == 1 else None
 
 
-def _electronic_symmetry(system: System, text: object, found: re.Match[str], spin: float) -> _ElectronicSymmetry:
-    is_homonuclear = bool(bonded_twins(system))
+def _electronic_symmetry(
+    system: System, text: object, found: re.Match[str], spin: float, has_inversion: bool
+) -> _ElectronicSymmetry:
     axial = (found["axial"] or "").upper()
     symmetry = _ElectronicSymmetry(found["inversion"] or "", is_pi=axial == "P")
     if found["letter"]:
@@ -203,15 +268,8 @@ def _electronic_symmetry(system: System, text: object, found: re.Match[str], spi
         if not all([inversion_agrees, axial_agrees, exists, spin < 1]):
             raise EcgError(f"{shown(text)} is no state of {system}; a hydrogen molecule has X 1Sg+, B 1Su+ and C 1Pu")
         symmetry = lettered
-    elif is_homonuclear and not symmetry.inversion:
+    elif has_inversion and not symmetry.inversion:
         raise EcgError(f"{shown(text)} is a term for an atom; a molecule's has g or u, as in 1Su+")
-    # Σ⁻ lies above Π⁻, and Π⁺ above Σ⁺, which have their symmetries. Without identical nuclei, Σu lies above Σg too.
-    higher_reflection = "+" if symmetry.is_pi else "-"
-    lies_above_ground = symmetry == _LETTERED["B"] and not is_homonuclear
-    if found["reflection"] == higher_reflection or lies_above_ground:
-        raise EcgError(
-            f"{shown(text)} is not the lowest electronic state of any symmetry of {system}; give L, spins and root"
-        )
     return symmetry
 
 

@@ -41,7 +41,7 @@ def known_levels(monkeypatch):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    for work in ("ecgjax.rovibration.levels.optimised", "ecgjax.plans.plan.Plan.run"):
+    for work in ("ecgjax.rovibration.levels.optimised_sets", "ecgjax.plans.plan.Plan.run"):
         monkeypatch.setattr(work, lambda *_: pytest.fail("the work began"))
 
 
@@ -133,7 +133,7 @@ def test_a_corrected_list_is_that_of_python(hd_plus_levels, start):
 
 def test_the_shortest_time_limit_leaves_enough_factors_to_part_the_atoms():
     """A single random one has a threshold above zero, and levels that take many minutes."""
-    factors = factors_for(level_request("HD+", size=16, time_limit=1e-6), Run(progress=False))
+    (factors,) = factors_for(level_request("HD+", size=16, time_limit=1e-6), Run(progress=False)).values()
     assert factors.stopped == "time" and len(factors.basis) >= 8
     assert factors.history[-1].energies[-1] == approx(-0.5, abs=0.01)
 
@@ -226,7 +226,7 @@ def test_a_file_of_factors_says_what_it_holds(start):
 def test_the_list_and_the_template_name_the_shipped_factors(hd_plus_levels, tmp_path, monkeypatch):
     monkeypatch.setattr(factor_sets, "_SHIPPED", tmp_path)
     hd_plus_levels.save(tmp_path / "H2+")
-    assert cli_json("list")["factors"] == {"H2+": {"charges": [1, 1, -1], "size": 16}}
+    assert cli_json("list")["factors"] == {"H2+": {"charges": [1, 1, -1], "size": 16, "sizes": {"X": 16}}}
     assert "ecgjax spectrum" in cli("evaluate", "H2+")[2]
     assert "whole_spectrum" not in cli("template", "He")[1]
     head, _, table = cli("template", "DT+")[1].partition("# [whole_spectrum]")

@@ -19,6 +19,7 @@ SMALL = {"size": 10, "steps": 10, "highest_L": 1}
         pytest.param("h2_infrared", marks=pytest.mark.slow),
         pytest.param("hd_plus_hyperfine", marks=pytest.mark.slow),
         pytest.param("whole_spectrum", marks=pytest.mark.slow),
+        pytest.param("lyman_werner", marks=pytest.mark.slow),
         pytest.param("helium_fano", marks=pytest.mark.slow),
     ],
 )

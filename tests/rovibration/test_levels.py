@@ -23,7 +23,7 @@ from ecgjax.rovibration import grid as grid_module
 from ecgjax.rovibration import ladder
 from ecgjax.rovibration.factors import optimised, planned_factors
 from ecgjax.rovibration.grid import grid_on
-from ecgjax.rovibration.molecule import Molecule
+from ecgjax.rovibration.molecule import Rotation, molecule_of
 from ecgjax.rovibration.rotation import rotating_matrices
 from ecgjax.runs.run import Run
 
@@ -81,8 +81,9 @@ def test_quantum_numbers_and_weights_of_like_nuclei(h2_levels):
     [("D2", [6, 3]), ("para-H2", [1, None]), ("ortho-D2", [6, None]), ("He2+", [None, 2]), ("HeH+", [2, 2])],
 )
 def test_spin_weights_of_even_and_odd_J(name, weights):
-    molecule = Molecule(ecg.System(name))
-    assert [molecule.spin_weight(J) if molecule.has_levels(J) else None for J in (0, 1)] == weights
+    molecule = molecule_of(ecg.System(name))
+    rotations = Rotation(0), Rotation(1)
+    assert [molecule.spin_weight(own) if molecule.has_levels(own) else None for own in rotations] == weights
 
 
 def test_mass_sensitivities_against_an_ordinary_state(hd_plus_levels):
@@ -101,8 +102,8 @@ def test_a_level_at_the_threshold_is_named(h2_levels):
 
 
 def test_the_gradient_of_the_curve_against_a_difference(hd_plus_levels):
-    solution = hd_plus_levels[0].solution
-    curve, factors = ladder.curve(solution.molecule, 24), solution.factors.take(slice(12))
+    ((molecule, record),) = hd_plus_levels[0].solution.records.items()
+    curve, factors = ladder.curve(molecule, 24), from_basis(record.sector.system, record.basis).take(slice(12))
     start = curve.evaluate(factors)
     direction = np.random.default_rng(0).normal(size=(padded(factors).size, curve.layout.variables))
     ahead, behind = (moved_rows(curve.layout, padded(factors), step * direction)[1] for step in (1e-6, -1e-6))
@@ -114,7 +115,7 @@ def test_the_gradient_of_the_curve_against_a_difference(hd_plus_levels):
 
 def test_one_factor_between_clamped_nuclei_has_its_closed_form():
     B, R = 0.8, 2.0
-    sector = Molecule(ecg.System("H2+")).clamped
+    sector = molecule_of(ecg.System("H2+")).clamped
     (energy,) = Curve([Rung(sector, R)]).evaluate(sigma_factors(np.array([[[B]]]), np.array([[0.5]]))).energies
     assert energy == approx(0.75 * B - 2 * erf(np.sqrt(B) * R / 2) / (R / 2) + 1 / R, rel=1e-13)
 
@@ -122,12 +123,12 @@ def test_one_factor_between_clamped_nuclei_has_its_closed_form():
 def test_the_nuclei_keep_their_factors_when_the_lighter_has_the_greater_charge():
     factors = sigma_factors(np.array([np.eye(2)]), np.array([[0.0, 0.1]]))
     for name, centres in (("4HeH+", [0, 0.1]), ("3HeT+", [1, 0.9])):
-        _, b = widths_and_centres(Molecule(ecg.System(name)).sigma(factors).functions)
+        _, b = widths_and_centres(molecule_of(ecg.System(name)).subspace(factors).functions)
         assert b[0] == approx(centres, abs=1e-14)
 
 
 def test_factors_are_resumed_extended_and_never_cut(tmp_path):
-    molecule, run = Molecule(ecg.System("H2+")), Run(progress=False, folder=tmp_path)
+    molecule, run = molecule_of(ecg.System("H2+")), Run(progress=False, folder=tmp_path)
 
     def factors(size, own_run=run):
         return optimised(molecule, planned_factors(molecule, size, 0, None, own_run), own_run)
@@ -201,7 +202,7 @@ def with_light_nuclei(levels, folder):
 def test_the_channels_lose_little_against_a_radial_function_for_every_factor(hd_plus_levels, tmp_path):
     """Light nuclei need most from the channels. Without the responses, these levels would lie 1e-5 hartree higher."""
     levels = with_light_nuclei(hd_plus_levels, tmp_path)
-    basis, floor, run = levels[0].solution.fine.basis, levels[0].solution.well.floor, Run(progress=False)
+    basis, floor, run = levels[0].series.fine.manifold.basis, levels[0].energy - 0.02, Run(progress=False)
 
     def each_alone(part):
         size = part.factors.functions.size
@@ -234,10 +235,10 @@ def test_nuclei_too_heavy_for_the_memory_are_refused_at_once():
 
 def test_the_bond_length_gives_the_centrifugal_energy(hd_plus_levels):
     """By Hellmann and Feynman, dE/dJ(J+1) is ⟨1/2μR²⟩, but for the electrons' share of the rotation."""
-    solution = hd_plus_levels[0].solution
     for v, J in [(0, 1), (3, 20)]:
         below, above = (hd_plus_levels.level(v, own).energy for own in (J - 1, J + 1))
-        of_rotor = 1 / (2 * solution.molecule.reduced_mass * solution.fine.bond_length(J, v) ** 2)
+        series = hd_plus_levels.level(v, J).series
+        of_rotor = 1 / (2 * series.molecule.reduced_mass * series.bond_length(v) ** 2)
         assert (above - below) / (4 * J + 2) == approx(of_rotor, rel=3e-3)
 
 

@@ -97,6 +97,14 @@ def test_a_list_has_every_line_once(listing):
     assert 0 < listing.lifetime_error(level) < 0.05 * listing.lifetime(level)
 
 
+def test_a_lifetime_has_the_decays_that_a_cut_list_leaves_out(listing):
+    level = listing["X_v3_J2"]
+    cut = ecg.LineList([level, listing["X_v2_J1"]])
+    assert 1 / cut.lines[0].einstein_a > 2 * listing.lifetime(level)
+    assert cut.lifetime(level) == approx(listing.lifetime(level), rel=1e-12)
+    assert cut.dissociation_fraction(level) == 0
+
+
 def test_a_long_list_prints_as_a_summary(listing):
     for text in (repr(listing), listing._repr_html_()):
         assert len(text) < 8000
@@ -115,7 +123,7 @@ def test_rows_hold_every_level_and_line(listing):
 
 def test_what_these_levels_cannot_do_is_refused_with_the_fix(hd_plus_levels, he_s):
     lower, upper = hd_plus_levels[:2]
-    of_another_call = RovibrationalLevel(copy.copy(upper.solution), 0, 1)
+    of_another_call = RovibrationalLevel(copy.copy(upper.solution), upper.series, 0)
     refusals = [
         (lambda: ecg.transition(of_another_call, lower), "two calls"),
         (lambda: ecg.LineList([lower, of_another_call]), "two calls"),
