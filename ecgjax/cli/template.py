@@ -32,8 +32,9 @@ final = "lower\""""
 
 _WHOLE_SPECTRUM = """
 
-# For every level and line of the lowest electronic state, put this table in the place of the states and their line.
+# For every level and line of an electronic state, put this table in the place of the states and their line.
 # [whole_spectrum]
+# terms = ["X"]  # X alone, if it is left out; like nuclei may add others, such as "B" and "C"
 # J = "0..10"  # all, if it is left out
 # start = {start}  # {what}; without a size, they are taken as they are"""
 

@@ -15,10 +15,9 @@ from ..formats import factor_sets
 from ..formats.record import Record
 from ..jobs.job_file import Job
 from ..jobs.whole_spectrum import WholeSpectrumEntry
-from ..rovibration.factors import why_stopped
+from ..rovibration.factors import size_of, sizes_in_words, why_stopped
 from ..rovibration.levels import RovibrationalLevels, factors_for, levels_from
 from ..rovibration.molecule import Molecule
-from ..rovibration.solution import size_of
 from ..runs.run import Run
 from ..runs.signals import suppress_timeout
 from ..spectra.line_list import LineList, LineOptions
@@ -71,7 +70,7 @@ def _warn_of_another_size(factors: Mapping[Molecule, Record], wanted: int | None
     size = size_of(factors)
     stopped = why_stopped(factors)
     if stopped != stops.SIZE:
-        message = f"stopped early ({stopped}); the list comes from the best {size} factors so far"
+        message = f"stopped early ({stopped}); the list comes from the best {sizes_in_words(factors)} so far"
         can_go_on = stopped == stops.TIME and run.folder is not None
         warnings.warn(f"{message}. Run the same command to go on" if can_go_on else message, EcgWarning, stacklevel=2)
     elif wanted is not None and size > wanted:

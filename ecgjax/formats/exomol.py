@@ -180,7 +180,9 @@ def _sign(level: StateRecord) -> str:
 
 
 def _fields_of_2024(levels: Sequence[StateRecord], whole: WholeSpectrum) -> FieldsOf2024:
-    spin_weights = {_sign(level): round(level.degeneracy / (2 * level.J + 1)) for level in levels}
+    # A state of the other inversion symmetry has the weights of the two parities the other way round.
+    of_first_state = [level for level in levels if level.term == levels[0].term]
+    spin_weights = {_sign(level): round(level.degeneracy / (2 * level.J + 1)) for level in of_first_state}
     return FieldsOf2024(spin_weights, highest_level=float(_written_energy(levels[-1])), notes=whole.notes)
 
 

@@ -11,8 +11,10 @@ from . import basis_file
 from .record import Record
 from .text import PathLike, as_path, decoded, is_bare_name, read_bytes
 
+TERM = r"[XBC]|\d[SP][gu]?"  # the name of an electronic state
+
 _SHIPPED = Path(__file__).parent.parent / "data" / "factors"
-_FILE_NAME = re.compile(r"factors_(?P<term>[XBC]|\d[SP][gu]?)\.json", re.IGNORECASE)
+_FILE_NAME = re.compile(rf"factors_(?P<term>{TERM})\.json", re.IGNORECASE)
 
 
 def file_name(term: str) -> str:

@@ -13,13 +13,12 @@ from ..rovibration import options
 from ..rovibration.level import RovibrationalLevel
 from ..rovibration.levels import LevelRequest, level_request
 from ..spectra.options import MULTIPOLES
-from ..spectra.selection import allowed_lines
 from ..system.system import System
 from .paths import portable
 
 WHOLE_SPECTRUM_OPTIONS: tuple[Option, ...] = (*options.REQUEST, MULTIPOLES)
 
-_NAME_OF_A_LEVEL = re.compile(r"([XBC]|\d[SP][gu]?)_v\d+_J\d+[ef]?")
+_NAME_OF_A_LEVEL = re.compile(rf"({factor_sets.TERM})_v\d+_J\d+[ef]?")
 
 
 class WholeSpectrumEntry(NamedTuple):
@@ -32,8 +31,12 @@ class WholeSpectrumEntry(NamedTuple):
         """By default the strongest kind of line that these levels have."""
         if self.multipoles is not None:
             return self.multipoles
-        one_of_each_symmetry = {level.sector: level for level in levels}
-        has_dipole_lines = bool(allowed_lines(list(one_of_each_symmetry.values())))
+        molecule, *others = self.request.wanted
+        if others or not molecule.is_lowest:  # an excited state decays by E1, whichever of its lines are listed
+            return ["E1"]
+        momenta = {level.J for level in levels}
+        has_neighbours = any(J + 1 in momenta for J in momenta)
+        has_dipole_lines = has_neighbours and not molecule.has_like_nuclei
         return ["E1"] if has_dipole_lines else ["E2", "M1"]
 
 

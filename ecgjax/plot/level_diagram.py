@@ -11,7 +11,7 @@ import numpy as np
 from .. import units
 from ..core.errors import choice
 from ..formats.text import PathLike
-from ..spectra.level_kinds import AnyLevel
+from ..spectra.level_kinds import AnyLevel, excited_term
 from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
 from ..system.bonds import bonds
@@ -105,7 +105,14 @@ def _draw_whole_spectrum(axes: "Axes", listing: LineList, energies: dict[AnyLeve
     last_labelled = -math.inf
     for level, (column, energy) in spots.items():
         if column == first and energy > last_labelled + room:
-            axes.text(first - 0.5, energy, f"$v={level.root}$", fontsize=SMALL_FONT, ha="right", va="center")
+            axes.text(
+                first - 0.5,
+                energy,
+                f"{excited_term(level)}$v={level.root}$",
+                fontsize=SMALL_FONT,
+                ha="right",
+                va="center",
+            )
             last_labelled = energy
     width = np.ptp(momenta) + 1
     axes.set(xlabel="$J$", xlim=(first - 0.5 - _LABEL_WIDTH * width, momenta.max() + 0.5))
@@ -143,7 +150,7 @@ def _draw_levels(axes: "Axes", spots: dict[AnyLevel, _Spot], unbound: Sequence[A
         else:
             legend["level"] = bar
         is_crowded_molecule = len(spots) > _SMALL_DIAGRAM and bonds(state.system)
-        label = f"$v={state.root}$" if is_crowded_molecule else literal(state.title)
+        label = f"{excited_term(state)}$v={state.root}$" if is_crowded_molecule else literal(state.title)
         axes.annotate(label, (left, energy), ABOVE, textcoords="offset points", fontsize=SMALL_FONT, bbox=_BACKING)
     return legend
 

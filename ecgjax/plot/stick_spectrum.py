@@ -10,7 +10,7 @@ from .. import units
 from ..core.arrays import Reals
 from ..core.errors import EcgError, choice
 from ..formats.text import PathLike
-from ..spectra.level_kinds import AnyLevel
+from ..spectra.level_kinds import AnyLevel, excited_term
 from ..spectra.line_list import LineList
 from ..spectra.transitions import Transition
 from ..system.bonds import bonds
@@ -98,7 +98,7 @@ def _sticks_of(line: Transition) -> list[_Stick]:
 def _line_name(line: Transition) -> str:
     if bonds(line.upper.system):
         branch = _BRANCHES[line.upper.L - line.lower.L]
-        return f"{line.upper.root}–{line.lower.root} {branch}({line.lower.L})"
+        return f"{excited_term(line.upper)}{line.upper.root}–{line.lower.root} {branch}({line.lower.L})"
     return literal(f"{line.upper.title} – {line.lower.title}")
 
 

@@ -28,7 +28,7 @@ from ..matrices.elements import Subspace
 from ..runs.run import Run
 from ..system.system import System
 from .electronic import ElectronicProblem
-from .grid import Element, Grid
+from .grid import BondElement, Grid
 from .radial_integrals import SLOPE, VALUE, FactorSums, between_sums
 
 
@@ -109,7 +109,7 @@ class _Piece(NamedTuple):
     coriolis: Reals
 
 
-def _piece(element: Element, sigma: Electrons, pi: Electrons, before: _Piece | None, run: Run) -> _Piece:
+def _piece(element: BondElement, sigma: Electrons, pi: Electrons, before: _Piece | None, run: Run) -> _Piece:
     own_sigma = _InElement(sigma, element, before.sigma if before else None, run)
     own_pi = _InElement(pi, element, before.pi if before else None, run)
     operator = coriolis(bond_hamiltonian(sigma.problem.factors.sector.system))
@@ -128,7 +128,7 @@ def _piece(element: Element, sigma: Electrons, pi: Electrons, before: _Piece | N
 class _InElement:
     """Σ or Π factors in the element that follows the one `before`. Vectors have the shape (nodes, factors, count)."""
 
-    def __init__(self, electrons: Electrons, element: Element, before: Part | None, run: Run) -> None:
+    def __init__(self, electrons: Electrons, element: BondElement, before: Part | None, run: Run) -> None:
         self._electrons = electrons
         self._element = element
         self._at_start = None if before is None else before.coefficients[-1, :, VALUE]

@@ -20,7 +20,7 @@ _WIDTH = 0.01  # hartree; a state that is nearer than this takes little part in 
 _OVER_THE_USUAL_GUARD = 400
 
 
-class AtLength(NamedTuple):
+class ElectronsAtLength(NamedTuple):
     """The `matrices` of `BondHamiltonian`, and all roots at this fixed length."""
 
     matrices: list[Reals]
@@ -48,10 +48,10 @@ class ElectronicProblem:
         self._matrices = MatricesAlongBond(bond_hamiltonian(system), factors, factors)
         self._floor = float(energy_floor(system.masses, system.charges))
 
-    def at(self, R: float) -> AtLength:
+    def at(self, R: float) -> ElectronsAtLength:
         matrices = self._matrices.at(R)
         S, H = matrices[BOND_OVERLAP], matrices[AT_FIXED_LENGTH]
-        return AtLength(matrices, spectrum_of(S, H, self.guard, self._floor, len(S)))
+        return ElectronsAtLength(matrices, spectrum_of(S, H, self.guard, self._floor, len(S)))
 
     def roots_with_stretching(self, R: float, count: int) -> Roots:
         """With the energy of factors that follow their nuclei, so that fragments far apart have their true one."""

@@ -50,6 +50,18 @@ def optimised_sets(plans: Mapping[Molecule, Record], time_limit: float | None, r
         return {molecule: optimised(molecule, plan, run.limited_to(own_limit)) for molecule, plan in plans.items()}
 
 
+def sizes_in_words(records: Mapping[Molecule, Record]) -> str:
+    """Such as "200 factors", or "200 factors of X, 8 factors of B"."""
+    if len(records) == 1:
+        return f"{size_of(records)} factors"
+    return ", ".join(f"{len(record.basis)} factors of {molecule.name}" for molecule, record in records.items())
+
+
+def size_of(records: Mapping[Molecule, Record]) -> int:
+    """That of the largest set."""
+    return max(len(record.basis) for record in records.values())
+
+
 def why_stopped(records: Mapping[Molecule, Record]) -> str | None:
     """The reason of the first run that stopped early, if any did."""
     return next((record.stopped for record in records.values() if record.stopped != stops.SIZE), stops.SIZE)
@@ -106,16 +118,20 @@ def _starts(molecules: Sequence[Molecule], start: PathLike) -> dict[Molecule, Re
     """A file serves the one state that it was made for. A start that serves none is refused."""
     place = factor_sets.find(start)
     if os.path.isdir(place):
-        paths = {molecule: place / factor_sets.file_name(molecule.name) for molecule in molecules}
-        served = {molecule: path for molecule, path in paths.items() if factor_sets.exists(path)}
-    else:
-        with located(str(place)):
-            sector = factor_sets.read(place).sector
-        paths = dict.fromkeys(molecules, place)
-        served = {molecule: place for molecule in molecules if molecule.clamped == sector}
-    if not served:  # reading it tells what is wrong
-        served = {molecules[0]: paths[molecules[0]]}
-    return {molecule: _of_this_molecule(molecule, path) for molecule, path in served.items()}
+        return _starts_in_folder(molecules, place, str(start))
+    with located(str(place)):
+        sector = factor_sets.read(place).sector
+    served = next((molecule for molecule in molecules if molecule.clamped == sector), molecules[0])
+    return {served: _of_this_molecule(served, place)}
+
+
+def _starts_in_folder(molecules: Sequence[Molecule], folder: Path, spelling: str) -> dict[Molecule, Record]:
+    paths = {molecule: folder / factor_sets.file_name(molecule.name) for molecule in molecules}
+    found = {own: _of_this_molecule(own, path) for own, path in paths.items() if factor_sets.exists(path)}
+    if not found:
+        names = " or ".join(path.name for path in paths.values())
+        raise EcgError(f"{spelling!r} has no {names}; choose another start, or leave it out to begin from nothing")
+    return found
 
 
 def _after_checkpoint(molecule: Molecule, saved: Record, size: int | None, seed: int) -> Record:

@@ -46,7 +46,8 @@ def displaced_copies(molecule: Molecule, size: int) -> float:
     if not (molecule.has_like_nuclei and molecule.is_lowest):
         return usual
     beyond_the_default = max(0, size - ladder.default_size(molecule))
-    return max(usual, 2 * usual - beyond_the_default)
+    further = max(0, usual - beyond_the_default)
+    return usual + further
 
 
 def states_to_optimise(wanted: Sequence[Molecule]) -> list[Molecule]:
@@ -67,16 +68,24 @@ class _Chosen(NamedTuple):
     strongest: Functions
 
 
-def _chosen(molecule: Molecule, record: Record) -> dict[Fineness, _Chosen]:
+def _by_strength(molecule: Molecule, record: Record) -> dict[Fineness, _Chosen]:
     factors = from_basis(record.sector.system, record.basis).sorted()
     curve = ladder.curve(molecule, factors.size)
     point = curve.evaluate(factors)
     lagging = displaced_copies(molecule, factors.size) / molecule.electrons
     parents = _partners(molecule, factors.size) / molecule.electrons
+
+    def strongest(size: float, fineness: Fineness) -> Functions:
+        return without_weakest(curve, factors, point, max(1, round(fineness.factors * size)))
+
     found = {}
     for fineness in (FINE, COARSE):
-        sizes = [max(1, round(fineness.factors * size)) for size in (factors.size, lagging, parents, parents / 2)]
-        found[fineness] = _Chosen(*(without_weakest(curve, factors, point, size) for size in sizes))
+        found[fineness] = _Chosen(
+            used=strongest(factors.size, fineness),
+            lagging=strongest(lagging, fineness),
+            parents=strongest(parents, fineness),
+            strongest=strongest(parents / 2, fineness),
+        )
     return found
 
 
@@ -87,11 +96,11 @@ class Family:
         self.wanted = wanted
         self.sigma = wanted[0].in_sigma
         self.pi = wanted[0].in_pi
-        self._chosen = {molecule: _chosen(molecule, records[molecule]) for molecule in states_to_optimise(wanted)}
+        self._chosen = {molecule: _by_strength(molecule, records[molecule]) for molecule in states_to_optimise(wanted)}
         self.wells = {molecule: well_of(self._problem(molecule, FINE), molecule) for molecule in self._chosen}
 
     def threshold(self, rotation: Rotation) -> float:
-        """Only the natural parity can fall apart along Σ."""
+        """The natural parity falls apart along Σ or Π, whichever ends lower. The other has only Π."""
         if rotation.unnatural:
             return self.wells[self.pi].threshold
         return min(well.threshold for well in self.wells.values())
@@ -103,13 +112,13 @@ class Family:
         return bottom - _MARGIN
 
     @property
-    def has_natural_parity(self) -> bool:
+    def is_bound_in_natural_parity(self) -> bool:
         """A Π state whose whole well lies in the continuum of Σ has no bound level of that parity."""
         return self.sigma in self.wanted or self.dips_below_the_threshold(self.pi)
 
-    def rotations(self, J: int) -> list[Rotation]:
+    def rotations_to_solve(self, J: int) -> list[Rotation]:
         """Those in which a wanted state may have levels."""
-        natural = [Rotation(J)] if self.has_natural_parity else []
+        natural = [Rotation(J)] if self.is_bound_in_natural_parity else []
         unnatural = [Rotation(J, unnatural=True)] if self.pi in self.wanted and J else []
         return natural + unnatural
 
@@ -117,7 +126,7 @@ class Family:
         """Those that the wanted levels need, up to that energy. The lowest state is always filled to its threshold."""
         filled = {}
         for molecule, well in self.wells.items():
-            mixes = self.has_natural_parity and self.dips_below_the_threshold(molecule)
+            mixes = self.is_bound_in_natural_parity and self.dips_below_the_threshold(molecule)
             if molecule in self.wanted or mixes:
                 mass = molecule.reduced_mass
                 highest = math.inf if molecule.is_lowest else max(ceiling, well.above_the_first_level(mass))

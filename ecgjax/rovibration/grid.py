@@ -18,7 +18,7 @@ SPLINES_PER_ELEMENT = 6  # each knot is repeated so often, which spares elements
 NODES = _ORDER + 4  # in an element; two fewer make the splines' own overlaps exact, but leave errors of 1e-10 hartree
 
 
-class Element(NamedTuple):
+class BondElement(NamedTuple):
     """`derivative` takes the values of a smooth function at the nodes to its slopes there."""
 
     lengths: Reals
@@ -31,7 +31,7 @@ class Grid(NamedTuple):
     The nodes are those of all elements, so a length where two of them meet stands twice.
     """
 
-    elements: list[Element]
+    elements: list[BondElement]
     values: Reals
     slopes: Reals
 
@@ -49,7 +49,7 @@ def grid_on(ends: Reals) -> Grid:
     nodes, weights = _lobatto_rule()
     derivative = BarycentricInterpolator(nodes, np.eye(NODES)).derivative(nodes)
     half_widths = np.diff(ends) / 2
-    elements = [Element(start + half * (nodes + 1), derivative / half) for start, half in zip(ends, half_widths)]
+    elements = [BondElement(start + half * (nodes + 1), derivative / half) for start, half in zip(ends, half_widths)]
 
     R = np.concatenate([element.lengths for element in elements])
     scales = np.sqrt(np.outer(half_widths, weights).ravel()) * R

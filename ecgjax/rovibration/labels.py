@@ -28,6 +28,9 @@ class Label(NamedTuple):
         return self.is_pi == is_pi and self.number == 0 and self.purity > _LEAST_PURITY
 
 
+_UNPAIRED = Label(is_pi=False, number=-1, purity=0.0)
+
+
 def labels_of(
     vectors: Reals, rotation: Rotation, basis: Contraction, matrices: RotatingMatrices, floor: float
 ) -> list[Label]:
@@ -44,9 +47,9 @@ def labels_of(
             states.append((is_pi, number))
             weights.append((alone.T @ matrices.overlap[own] @ vectors) ** 2)
 
-    labels = [Label(is_pi=False, number=0, purity=0.0)] * vectors.shape[1]  # for a root that finds no pair
+    labels = [_UNPAIRED] * vectors.shape[1]
     for level, root in zip(*linear_sum_assignment(np.concatenate(weights), maximize=True)):
-        state = level // splines
+        state = level // splines  # each has a level for every spline
         is_pi, number = states[state]
         labels[root] = Label(is_pi, number, purity=float(weights[state][:, root].sum()))
     return labels

@@ -14,7 +14,7 @@ from .solution import Solution
 
 
 class RovibrationalLevel(Result):
-    """A level from `rovibrational_levels`. Its `energy`, in hartree, is an upper bound.
+    """A level from `rovibrational_levels`. Its `energy`, in hartree, is an upper bound unless a note says not.
 
     `term` names the electronic state that makes up most of it, and `purity` is that share. `L` is the same as `J`.
     `estimated_error` is how far the energy may lie above its limit. `degeneracy` is 2J + 1 times the number of spin

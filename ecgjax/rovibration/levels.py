@@ -20,7 +20,15 @@ from ..system.options import ENERGY_UNIT, SEED, TIME_LIMIT
 from ..system.symmetry import sign_of
 from ..system.system import System, as_system
 from . import options
-from .factors import final_size, locked_checkpoints, optimised_sets, planned_sets, save_factors, why_stopped
+from .factors import (
+    final_size,
+    locked_checkpoints,
+    optimised_sets,
+    planned_sets,
+    save_factors,
+    sizes_in_words,
+    why_stopped,
+)
 from .family import states_to_optimise
 from .level import LEVEL_FACTS, RovibrationalLevel, bound_levels
 from .molecule import Molecule, molecule_of
@@ -79,7 +87,10 @@ class RovibrationalLevels(Result, tuple[RovibrationalLevel, ...]):
         return self[0].solution
 
     def tables(self) -> list[Table]:
-        notes = [f"system: {self[0].system.description}", f"{len(self)} levels from {self.size} factors"]
+        notes = [
+            f"system: {self[0].system.description}",
+            f"{len(self)} levels from {sizes_in_words(self._solution.records)}",
+        ]
         if len(self) > _SHOWN:
             notes[-1] += f", of which the lowest {_SHOWN} are shown"
         return [LEVEL_FACTS.table(self[:_SHOWN], [*notes, *self.notes])]
@@ -137,7 +148,8 @@ def rovibrational_levels(
     with started_run(progress, folder) as run:
         levels = levels_from(factors_for(request, run), request, run)
     if levels.stopped in (stops.INTERRUPTED, stops.TIME, stops.FAULTS):
-        message = f"stopped early ({levels.stopped}); these levels come from the best {levels.size} factors so far"
+        best = sizes_in_words(levels[0].solution.records)
+        message = f"stopped early ({levels.stopped}); these levels come from the best {best} so far"
         warnings.warn(message, EcgWarning, stacklevel=2)
     return levels
 
@@ -209,12 +221,15 @@ def _chosen(solution: Solution, request: LevelRequest) -> RovibrationalLevels:
             f"with {solution.size} factors, the electronic state {names} of {request.wanted[0].system} holds no level "
             "below its threshold. If it should, give a larger size, or more time"
         )
+    has_excited_states = not all(molecule.is_lowest for molecule in request.wanted)
+    if has_excited_states and levels[0].energy + request.below > solution.ceiling:
+        raise EcgError("the lowest well has no level that below could count from; leave out below, or that state")
     chosen = [level for level in levels if level.energy - levels[0].energy <= request.below]
     if request.momenta is not None:
         chosen = [level for level in chosen if level.J in request.momenta]
     if not chosen:
         momenta = sorted({level.J for level in levels})
-        raise EcgError(f"no bound level is left by J and below; this molecule has levels at J = {_listed(momenta)}")
+        raise EcgError(f"no bound level is left by J and below; levels were found at J = {_listed(momenta)}")
     return RovibrationalLevels(chosen)
 
 

@@ -15,7 +15,7 @@ from ..system.coordinates import light_to_heavy
 from ..system.particles import CLAMPED_MASS, Particle, as_particle
 from ..system.symmetry import Sector, possible_spins
 from ..system.system import System, reduced_mass
-from ..system.terms import ElectronicTerm, electronic_term, lowest_term
+from ..system.terms import ElectronicTerm, electronic_term, has_equal_charges, lowest_term
 
 _OTHER_WAYS = "Use solve or line_list for it"
 
@@ -25,6 +25,10 @@ class Rotation(NamedTuple):
 
     J: int
     unnatural: bool = False
+
+    @property
+    def parity(self) -> int:
+        return (-1) ** (self.J + 1) if self.unnatural else (-1) ** self.J
 
     def rotor(self, is_pi: bool) -> Rotor:
         return Rotor(self.J, is_pi, self.unnatural)
@@ -57,7 +61,7 @@ class Molecule:
 
     @property
     def has_equal_charges(self) -> bool:
-        return self.nuclei[0].charge == self.nuclei[1].charge
+        return has_equal_charges(self.system)
 
     # The electronic state.
 
@@ -82,6 +86,11 @@ class Molecule:
     def in_pi(self) -> "Molecule":
         return replace(self, term=self.term._replace(is_pi=True))
 
+    @property
+    def is_beside_delta(self) -> bool:
+        """The outer electron of a Πg state is in a d shell or a higher one, which has a Δ state too."""
+        return self.has_equal_charges and self.term.is_pi and not self.term.is_ungerade
+
     # The levels.
 
     def rotations(self, J: int) -> list[Rotation]:
@@ -92,8 +101,8 @@ class Molecule:
     def nuclear_spins(self, rotation: Rotation) -> list[float]:
         """The total spins I that like nuclei may have. Exchanging them gives (−1)^I, and must give the parity times the
         sign of the electrons' inversion."""
-        sign_changes = rotation.J + rotation.unnatural + self.term.is_ungerade
-        return [spin for spin in possible_spins(self.nuclei[0], 2) if spin % 2 == sign_changes % 2]
+        inversion = -1 if self.term.is_ungerade else 1
+        return [spin for spin in possible_spins(self.nuclei[0], 2) if (-1) ** spin == rotation.parity * inversion]
 
     def spin_weight(self, rotation: Rotation) -> int:
         """How many spin functions go with a level, the electrons' included."""
@@ -146,8 +155,9 @@ class Molecule:
 
     def _sector_of_factors(self, system: System) -> Sector:
         """The angular function of Π has the other sign when like nuclei change places."""
-        is_odd = self.term.is_ungerade != self.term.is_pi
-        return Sector(system, int(self.term.is_pi), self._spins(system, is_odd), open_bond=True)
+        changes_sign = self.term.is_ungerade != self.term.is_pi
+        spins = self._spins(system, of_like_nuclei=1 if changes_sign else 0)
+        return Sector(system, 1 if self.term.is_pi else 0, spins, open_bond=True)
 
     def _spins(self, system: System, of_like_nuclei: float) -> tuple[tuple[str, float], ...]:
         """For each group of identical particles. A function takes the sign (−1)^`of_like_nuclei` when those change
@@ -162,16 +172,16 @@ class Molecule:
 
 
 def molecule_of(system: System, term: object = "X") -> Molecule:
-    """Refuses any system but two nuclei and their electrons, and a Σ state that is not the lowest of its symmetry."""
+    """Refuses any system but two nuclei and their electrons, and an excited state of two isotopes."""
     reason = why_no_open_bond(system)
     if reason:
         raise EcgError(f"{system} has no rovibrational levels of this kind: {reason}. {_OTHER_WAYS}")
     molecule = Molecule(system, electronic_term(system, term))
-    is_sigma_u = molecule.term.is_ungerade != lowest_term(system).is_ungerade and not molecule.term.is_pi
-    if is_sigma_u and not molecule.has_like_nuclei:
+    if molecule.images == 2 and not molecule.is_lowest:
         raise EcgError(
-            f"unlike nuclei have no inversion symmetry, so in {system} the state {shown(term)} lies in the continuum "
-            "of a lower one, where its levels would be false. Leave it out, or take a molecule with like nuclei"
+            f"unlike nuclei have no inversion symmetry, so the g and u states of {system} mix. The state "
+            f"{shown(term)} then lies in the continuum of a lower one, or crosses another, and its levels would be "
+            "false. Leave it out, or take a molecule with like nuclei"
         )
     return molecule
 

@@ -13,7 +13,10 @@ from .series import Series
 from .solution import Solution
 
 _BEHIND_THE_BARRIER = "levels above the threshold that only the centrifugal barrier holds are left out"
-_ONLY_THESE_STATES = "a lifetime has the decays to the electronic states that were asked for, and to no others"
+_ONLY_THESE_STATES = (
+    "a lifetime has only the decays to the electronic states that were asked for, and the cooling function only the "
+    "listed lines"
+)
 _OF_THE_BOX = 0.15  # a root whose bond is longer than this share of the box belongs to the continuum
 _MOST_NAMED = 12
 _MOST_DRIFT = 3e-4  # R ⟨φ|∂φ⟩, averaged over a level; HD⁺ and H₂ have a hundredth of that
@@ -25,6 +28,11 @@ def notes_on(levels: Sequence[RovibrationalLevel]) -> list[str]:
     notes = [_BEHIND_THE_BARRIER, *_undecided(solution), *_without_levels(solution), *_among_higher_states(levels)]
     if not all(molecule.is_lowest for molecule in solution.series):
         notes.append(_ONLY_THESE_STATES)
+    for molecule in solution.series:
+        if molecule.is_beside_delta:
+            notes.append(
+                f"{molecule.name} mixes with a Δ state from J = 2 on, which is left out; its errors allow for that"
+            )
     notes += doubts_of_the_quadrature(levels)
     stopped = why_stopped(solution.records)
     if stopped != stops.SIZE:
@@ -88,11 +96,14 @@ def _without_levels(solution: Solution) -> list[str]:
 
 
 def _among_higher_states(levels: Sequence[RovibrationalLevel]) -> list[str]:
-    """A root bounds the true one of the same number, and so its own level only if their order is right."""
+    """A note on where the roots of other states begin. A root bounds the true one of the same number, and so its own
+    level only if their order is right."""
     of_others = []
     for series in {level.series for level in levels}:
         roots = series.fine.roots
-        highest = series.fine.energies[max(level.v for level in levels if level.series is series)]
+        last_v = max(level.v for level in levels if level.series is series)
+        is_whole = series.molecule.is_lowest and last_v == series.bound - 1
+        highest = series.threshold if is_whole else series.fine.energies[last_v]
         for energy, label in zip(roots.energies, roots.labels):
             if energy < highest and not label.is_of_lowest(label.is_pi):
                 of_others.append(energy)

@@ -1,5 +1,6 @@
 """The levels of one electronic state with one J and parity, and the estimates of their errors."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _OF_AN_EXCITED_STATE = 2  # over that, as its weakest factors serve the next sta
 _ROUNDING = 1e-10  # of an energy, as a share of it: the guard and the quadrature, which both bases have alike
 
 
-class Solved(NamedTuple):
+class SolvedFamily(NamedTuple):
     """A family in two bases. The coarse one tells the errors."""
 
     family: Family
@@ -49,7 +50,7 @@ class InBasis(NamedTuple):
 class Series:
     """The first `bound` of its roots are levels, since they lie below the `threshold` and the `top` of their well."""
 
-    def __init__(self, molecule: Molecule, solved: Solved, rotation: Rotation, top: float) -> None:
+    def __init__(self, molecule: Molecule, solved: SolvedFamily, rotation: Rotation, top: float) -> None:
         self.molecule = molecule
         self.rotation = rotation
         self.threshold = solved.family.threshold(rotation)
@@ -61,7 +62,9 @@ class Series:
         self.fine = InBasis(solved.fine, rotation, places[:kept])
         # A very small coarse basis may lack a level. Its highest root stands for that, which gives a large error.
         highest = len(solved.coarse.roots(rotation).energies) - 1
-        self.coarse = InBasis(solved.coarse, rotation, np.append(coarse_places, [highest] * kept).astype(int)[:kept])
+        missing = max(0, kept - len(coarse_places))
+        coarse_places = np.pad(coarse_places, (0, missing), constant_values=highest)
+        self.coarse = InBasis(solved.coarse, rotation, coarse_places[:kept])
 
     @property
     def changes(self) -> Reals:
@@ -70,6 +73,13 @@ class Series:
     def bond_length(self, v: int) -> float:
         """That of a rigid rotor with the same ⟨1/R²⟩."""
         return float(self.fine.probabilities[v] @ self.fine.manifold.basis.grid.lengths**-2) ** -0.5
+
+    def shift_by_delta(self, v: int) -> float:
+        """The most that a Δ state can lower a level: their coupling in a d shell, 2B √((J − 1)(J + 2))."""
+        if not self.molecule.is_beside_delta:
+            return 0.0
+        J = self.rotation.J
+        return math.sqrt((J - 1) * (J + 2)) / (self.molecule.reduced_mass * self.bond_length(v) ** 2)
 
 
 class Estimates:
@@ -88,7 +98,8 @@ class Estimates:
 
     def of_energy(self, series: Series, v: int) -> float:
         """The coarse basis may by chance lack little that one level needs, so none gets less than the median."""
-        return self._error_over_change * max(abs(float(series.changes[v])), self._usual_change) + self._rounding
+        change = max(abs(float(series.changes[v])), self._usual_change)
+        return self._error_over_change * change + self._rounding + series.shift_by_delta(v)
 
     def of_interval(self, series: Series, v: int, other: Series, other_v: int) -> float:
         """The errors of two levels are much alike, so most of them cancels. The change may cancel better by chance, so
@@ -96,4 +107,5 @@ class Estimates:
         change = abs(series.changes[v] - other.changes[other_v])
         interval = abs(series.fine.energies[v] - other.fine.energies[other_v])
         least = self._error_over_change * self._usual_change * interval / self._depth
-        return float(max(change, least)) + self._rounding
+        by_delta = max(series.shift_by_delta(v), other.shift_by_delta(other_v))
+        return float(max(change, least)) + self._rounding + by_delta

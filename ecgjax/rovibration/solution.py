@@ -9,11 +9,12 @@ from ..core.activity import activity
 from ..device.resources import quiet_blas, require_bytes
 from ..formats.record import Record
 from ..runs.run import Run
+from .factors import size_of
 from .family import COARSE, FINE, Family, displaced_copies
 from .grid import NODES
 from .manifold import Manifold
 from .molecule import Molecule
-from .series import Estimates, Series, Solved
+from .series import Estimates, Series, SolvedFamily
 from .spacing import ends_of_elements
 from .well import Well
 
@@ -41,6 +42,7 @@ class Solution:
             families = _families(wanted, records)
             self.wells: dict[Molecule, Well] = {own: family.wells[own] for family in families for own in family.wanted}
             ceiling = below + min(well.above_the_first_level(own.reduced_mass) for own, well in self.wells.items())
+            self.ceiling = ceiling
             self.solved = _solved(families, ceiling, run)
             for solved in self.solved:
                 for molecule in solved.family.wanted:
@@ -54,11 +56,6 @@ class Solution:
         return size_of(self.records)
 
 
-def size_of(records: Mapping[Molecule, Record]) -> int:
-    """That of the largest set of factors."""
-    return max(len(record.basis) for record in records.values())
-
-
 def _families(wanted: Sequence[Molecule], records: Mapping[Molecule, Record]) -> list[Family]:
     by_symmetry: dict[Molecule, list[Molecule]] = {}
     for molecule in wanted:
@@ -66,26 +63,26 @@ def _families(wanted: Sequence[Molecule], records: Mapping[Molecule, Record]) ->
     return [Family(own, records) for own in by_symmetry.values()]
 
 
-def _solved(families: Sequence[Family], ceiling: float, run: Run) -> list[Solved]:
+def _solved(families: Sequence[Family], ceiling: float, run: Run) -> list[SolvedFamily]:
     """Each gets its roots up to the highest level of any, since that may decay into its continuum."""
     wells = [well for family in families for well in family.filled_wells(ceiling).values()]
-    top = max(well.top for well in wells)
+    highest_top = max(well.top for well in wells)
     fine_ends = ends_of_elements(wells, FINE.splines_per_wavelength)
     coarse_ends = ends_of_elements(wells, COARSE.splines_per_wavelength)
     found = []
     for family in families:
-        fine = Manifold(family.basis(fine_ends, ceiling, FINE, run), family.floor, top)
-        coarse = Manifold(family.basis(coarse_ends, ceiling, COARSE, run), family.floor, top, like=fine)
-        found.append(Solved(family, fine, coarse))
+        fine = Manifold(family.basis(fine_ends, ceiling, FINE, run), family.floor, highest_top)
+        coarse = Manifold(family.basis(coarse_ends, ceiling, COARSE, run), family.floor, highest_top, like=fine)
+        found.append(SolvedFamily(family, fine, coarse))
     return found
 
 
-def _all_series(molecule: Molecule, solved: Solved, top: float, highest_J: float, run: Run) -> list[Series]:
+def _all_series(molecule: Molecule, solved: SolvedFamily, top: float, highest_J: float, run: Run) -> list[Series]:
     """Up to the first J that has no level."""
     found: list[Series] = []
     for J in itertools.count(int(molecule.term.is_pi)):
         run.poll()
-        rotations = [rotation for rotation in molecule.rotations(J) if rotation in solved.family.rotations(J)]
+        rotations = [rotation for rotation in molecule.rotations(J) if rotation in solved.family.rotations_to_solve(J)]
         of_this_J = [Series(molecule, solved, rotation, top) for rotation in rotations]
         found += of_this_J
         is_high_enough = highest_J <= J and not molecule.is_lowest

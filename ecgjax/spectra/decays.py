@@ -5,18 +5,20 @@ the energy, so their sum is the integral over the continuum.
 """
 
 import itertools
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Reals
+from ..core.errors import EcgWarning
 from ..integrals.multipole import RANKS
-from ..matrices.coupling import forbidden_by
+from ..matrices.coupling import LENGTH, forbidden_by
 from ..rovibration.level import RovibrationalLevel
 from ..rovibration.manifold import Manifold
 from ..rovibration.molecule import Rotation
-from ..rovibration.series import InBasis, Solved
+from ..rovibration.series import InBasis, SolvedFamily
 from ..runs.run import Run
 from .rates import einstein_a
 
@@ -32,7 +34,7 @@ class _Reached(NamedTuple):
     """The roots of one J and parity that a multipole leads to."""
 
     multipole: str
-    solved: Solved
+    solved: SolvedFamily
     rotation: Rotation
 
 
@@ -73,21 +75,34 @@ class UnlistedDecays:
             if is_unlisted.any():  # or else their moments may never be needed
                 rates = _rates(level.series.fine, level.v, manifold, lower, run)
                 rate += rates[is_unlisted].sum()
-                dissociating += rates[energies >= lower.solved.family.threshold(lower.rotation)].sum()
+                is_broken = energies >= lower.solved.family.threshold(lower.rotation)
+                dissociating += rates[is_unlisted & is_broken].sum()
         return Unlisted(float(rate), float(dissociating))
 
     def _reached(self, level: RovibrationalLevel) -> Iterator[_Reached]:
         for multipole, solved in itertools.product(self._multipoles, level.solution.solved):
             rank = RANKS[multipole]
             for J in range(max(0, level.J - rank), level.J + rank + 1):
-                for rotation in solved.family.rotations(J):
-                    if not forbidden_by(level.sector, solved.family.sigma.sector(rotation), multipole):
+                lower = solved.family.sigma
+                for rotation in filter(lower.has_levels, solved.family.rotations_to_solve(J)):
+                    if not forbidden_by(level.sector, lower.sector(rotation), multipole):
                         yield _Reached(multipole, solved, rotation)
 
 
+def warn_without_the_lowest_state(levels: Sequence[RovibrationalLevel]) -> None:
+    """An excited state of its spin decays mostly to that."""
+    for level in levels:
+        molecule = level.series.molecule
+        lowest = molecule.in_lowest_state
+        if molecule.term.spin == lowest.term.spin and lowest not in level.solution.series:
+            message = f'the lifetimes of {level.term} lack its decays to X, and so are far too long; add "X" to terms'
+            warnings.warn(message, EcgWarning, stacklevel=4)
+            return
+
+
 def _rates(upper: InBasis, v: int, manifold: Manifold, lower: _Reached, run: Run) -> Reals:
-    """To each root of the `manifold`, in the length gauge. Those that lie higher get none."""
-    lengths, _ = upper.manifold.moments(lower.multipole, upper.rotation, manifold, lower.rotation, run)
+    """To each `lower` root in the fine or the coarse `manifold`. Those that lie higher get none."""
+    lengths = upper.manifold.moments(lower.multipole, upper.rotation, manifold, lower.rotation, run)[LENGTH]
     gaps = np.maximum(upper.energies[v] - manifold.roots(lower.rotation).energies, 0)
     strengths = lengths[upper.places[v]] ** 2
     degeneracy = 2 * upper.rotation.J + 1

@@ -19,6 +19,11 @@ def require_level(value: object, what: str) -> AnyLevel:
     return value
 
 
+def excited_term(level: AnyLevel) -> str:
+    """For labels: the name of an excited state of a whole spectrum with a space, or nothing."""
+    return f"{level.term} " if isinstance(level, RovibrationalLevel) and not level.series.molecule.is_lowest else ""
+
+
 def interval_error(first: AnyLevel, second: AnyLevel) -> float:
     """Of the difference of their energies. Within one state of a whole spectrum, most of the levels' errors cancels."""
     if not (isinstance(first, RovibrationalLevel) and isinstance(second, RovibrationalLevel)):

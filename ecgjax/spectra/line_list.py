@@ -30,7 +30,7 @@ from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
-from .decays import Unlisted, UnlistedDecays
+from .decays import Unlisted, UnlistedDecays, warn_without_the_lowest_state
 from .gas import Gas, checked_temperatures
 from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
 from .line import MOST_SHOWN, Transition, line_facts, line_tables, rate_error
@@ -108,7 +108,8 @@ class LineList(Result):
         self.energies = "corrected" if corrected else "non-relativistic"
         self._corrections: dict[AnyLevel, Corrections] = {}
         if corrected:
-            self._corrections = {level: complete_corrections(level, asked.radii, run) for level in self.levels}
+            for level in reversed(self.levels):  # an excited state is refused before the work on the lowest
+                self._corrections[level] = complete_corrections(level, asked.radii, run)
         self.levels.sort(key=self.energy)
 
         from_the_top = self.levels[::-1]
@@ -131,6 +132,7 @@ class LineList(Result):
             self._decays[line.upper].append(line)
         self._rovibrational = [level for level in self.levels if isinstance(level, RovibrationalLevel)]
         self._unlisted = UnlistedDecays(self._rovibrational, self._multipoles)
+        warn_without_the_lowest_state(self._rovibrational)
 
     @functools.cached_property
     def _all_states(self) -> list[AnyLevel]:
@@ -353,7 +355,7 @@ class LineList(Result):
         reach = f"only up to {limit:.4g} K" if limit else "at no temperature"
         message = f"this list gives a gas's populations {reach}, and at {temperature:g} K it lacks levels that matter"
         if self.is_whole_spectrum:
-            message += ": those that J or below left out, or else those behind the centrifugal barrier"
+            message += ": those that terms, J or below left out, or else those behind the centrifugal barrier"
         else:
             message += "; add the missing L and higher roots"
         warnings.warn(message, EcgWarning, stacklevel=3)

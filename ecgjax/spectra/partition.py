@@ -92,9 +92,11 @@ def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Se
 
     missing = population(left_out) + _behind_the_barrier(molecule, solution.wells[molecule], lowest)
     limit = _last_tolerated(missing, missing + population(listed))
-    if not left_out or not multipoles or len(solution.series) > 1:
+    has_excited_states = any(level.series.molecule != molecule for level in listed)
+    if not left_out or not multipoles or has_excited_states:
         return limit
-    return min(limit, _limit_of_cooling(bound, names, multipoles))
+    of_lowest_state = [level for level in bound if level.series.molecule == molecule]
+    return min(limit, _limit_of_cooling(of_lowest_state, names, multipoles))
 
 
 def _behind_the_barrier(molecule: Molecule, well: Well, lowest: float) -> Reals:

@@ -66,13 +66,9 @@ class ElectronicTerm(NamedTuple):
         """X, B or C, or else the like of 3Pu."""
         if self == lowest_term(system):
             return "X"
-        inversion = ("u" if self.is_ungerade else "g") if _has_equal_charges(system) else ""
+        inversion = ("u" if self.is_ungerade else "g") if has_equal_charges(system) else ""
         symmetry = _ElectronicSymmetry(inversion, self.is_pi)
-        if self.spin == 0 and len(system) == 4:
-            for letter, lettered in _LETTERED.items():
-                if symmetry == lettered:
-                    return letter
-        return f"{2 * self.spin + 1:g}{'P' if self.is_pi else 'S'}{inversion}"
+        return _letter(system, self.spin, symmetry) or f"{2 * self.spin + 1:g}{'P' if self.is_pi else 'S'}{inversion}"
 
 
 def angular_momentum(L: object) -> int:
@@ -196,7 +192,7 @@ def molecular_term(system: System, text: object, J: int | None, spins: Mapping[s
 def lowest_term(system: System) -> ElectronicTerm:
     """Between equal charges the electrons fill σg, σu and σg in pairs, and an odd one gives its symmetry."""
     electrons = len(system) - 2
-    return ElectronicTerm(electrons % 2 / 2, is_pi=False, is_ungerade=_has_equal_charges(system) and electrons % 4 == 3)
+    return ElectronicTerm(electrons % 2 / 2, is_pi=False, is_ungerade=has_equal_charges(system) and electrons % 4 == 3)
 
 
 def electronic_term(system: System, text: object) -> ElectronicTerm:
@@ -204,7 +200,7 @@ def electronic_term(system: System, text: object) -> ElectronicTerm:
     found, electron, spin = _read_molecular_term(system, text)
     if found[0].upper() == "X":
         return lowest_term(system)
-    has_inversion = _has_equal_charges(system)
+    has_inversion = has_equal_charges(system)
     symmetry = _electronic_symmetry(system, text, found, spin, has_inversion)
     spins = possible_spins(particle_named(system, electron), len(system) - 2)
     if spin not in spins:
@@ -218,7 +214,7 @@ def electronic_term(system: System, text: object) -> ElectronicTerm:
     return ElectronicTerm(spin, symmetry.is_pi, is_ungerade=symmetry.inversion == "u")
 
 
-def _has_equal_charges(diatomic: System) -> bool:
+def has_equal_charges(diatomic: System) -> bool:
     lighter, heavier = light_to_heavy(diatomic)[-2:]
     return bool(diatomic.charges[lighter] == diatomic.charges[heavier])
 
@@ -273,6 +269,12 @@ def _electronic_symmetry(
     return symmetry
 
 
+def _letter(system: System, spin: float, symmetry: _ElectronicSymmetry) -> str | None:
+    """Only the singlets of two electrons have them."""
+    letters = {lettered: letter for letter, lettered in _LETTERED.items()}
+    return letters.get(symmetry) if spin == 0 and len(system) == 4 else None
+
+
 def _parity(symmetry: _ElectronicSymmetry, J: int) -> int:
     return (-1) ** (J + 1) if symmetry.is_pi else (-1) ** J
 
@@ -294,13 +296,11 @@ def electronic_state(sector: Sector) -> str:
         exchange = (-1) ** spins[twins[0]]
         inversion = "g" if exchange == sector.parity else "u"
     symmetry = _ElectronicSymmetry(inversion, is_pi=sector.unnatural)
-    if electronic == [0] and len(sector.system) == 4:
-        for letter, lettered in _LETTERED.items():
-            if symmetry == lettered:
-                return letter
+    spin = sum(electronic) if electronic else 0.5  # a single electron has no entry among the spins
+    if letter := _letter(sector.system, spin, symmetry):
+        return letter
     is_usual_symmetry = not symmetry.is_pi and inversion != "u"
     if is_usual_symmetry and max(electronic, default=0) < 1:
         return ""
-    spin = sum(electronic) if electronic else 0.5  # a single electron has no entry among the spins
     axial = "Π" if symmetry.is_pi else "Σ"
     return _RAISED_MULTIPLICITY.get(spin, "") + axial + inversion

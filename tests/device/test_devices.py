@@ -69,6 +69,7 @@ def assert_same_as_one_device(found):
     assert np.abs(expected["gradient"]).max() > 1e-2
 
 
+@pytest.mark.slow
 def test_three_virtual_devices():
     output = subprocess.check_output(WORKER, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"})
     assert json.loads(output)["devices"] == 3

@@ -12,6 +12,7 @@ from ecgjax.units import WAVENUMBER
 QUIET = {"progress": False}
 
 
+@pytest.mark.slow
 def test_an_antiatom_has_the_corrections_of_its_atom():
     atom, anti = (ecg.ionization_energy(ecg.solve(name, **QUIET), **QUIET) for name in ("H", "antihydrogen"))
     assert anti.corrected_energy == approx(atom.corrected_energy, abs=1e-12) and not anti.missing

@@ -57,6 +57,7 @@ def test_the_dipole():
     assert fast == approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
 
 
+@pytest.mark.slow
 def test_a_default_run_stays_on_the_bond_but_for_its_pi_admixture(tmp_path):
     def off_the_bond(state):
         return int((state.basis.u[:, 2] != 0).sum())

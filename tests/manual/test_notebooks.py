@@ -13,9 +13,9 @@ SMALL = {"size": 10, "steps": 10, "highest_L": 1}
 @pytest.mark.parametrize(
     "name",
     [
-        "h2_lyman",
-        "hd_plus_line_list",
         "own_optimiser",
+        pytest.param("h2_lyman", marks=pytest.mark.slow),
+        pytest.param("hd_plus_line_list", marks=pytest.mark.slow),
         pytest.param("h2_infrared", marks=pytest.mark.slow),
         pytest.param("hd_plus_hyperfine", marks=pytest.mark.slow),
         pytest.param("whole_spectrum", marks=pytest.mark.slow),

@@ -83,6 +83,7 @@ def test_each_of_two_devices_takes_a_state(one_after_another, tmp_path):
     assert energies(report) == one_after_another
 
 
+@pytest.mark.slow
 def test_each_of_two_hosts_takes_a_state_and_only_the_leader_writes(one_after_another, tmp_path):
     command = [*COMMAND, "run", written(tmp_path / "job.toml", JOB), "--out", "out", "--json"]
     leader, follower = folders = tmp_path / "leader", tmp_path / "follower"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import approx
+from support import approx, cli, cli_json
 
 import ecgjax as ecg
 from ecgjax.formats import factor_sets
@@ -88,7 +88,8 @@ def test_a_lifetime_has_the_continuum_and_the_J_that_are_left_out(bands, listing
     assert listing.lifetime(low) == approx(listing.lifetime(bands.level(0, 0, "B")), rel=0.01)
     assert listing.dissociation_fraction(low) < 1e-5
     assert listing.dissociation_fraction(high.name) == approx(0.41, abs=0.03)
-    assert 0 < listing.lifetime_error(high) < 0.05 * listing.lifetime(high)
+    of_J_1 = bands.level(10, 1, "B")
+    assert abs(listing.lifetime(of_J_1) - 1 / 1.072e9) < listing.lifetime_error(of_J_1) < 2e-10
 
 
 def test_the_files_name_each_state(bands, listing, tmp_path):
@@ -96,6 +97,8 @@ def test_the_files_name_each_state(bands, listing, tmp_path):
     assert rows["B_v10_J2"]["dissociation_fraction"] > 0.3 and rows["B_v10_J2"]["term"] == "B"
     states = listing.save_exomol(tmp_path).with_suffix(".states").read_text().splitlines()
     assert {tuple(row.split()[7:9]) for row in states} == {("e", "X"), ("e", "B"), ("e", "C"), ("f", "C")}
+    definition = json.loads(next(tmp_path.glob("*.def.json")).read_text())
+    assert definition["irreducible_representations"] == {"+": 1, "-": 3}
     bands.save(tmp_path / "saved")
     assert json.loads((tmp_path / "saved" / "factors_C.json").read_text())["L"] == 1
 
@@ -115,6 +118,7 @@ def test_what_an_excited_level_lacks_is_refused(bands, listing, he_s):
     ("name", "terms", "reason"),
     [
         ("HD", ["X", "B"], "lies in the continuum of a lower one"),
+        ("HD", "1Pg", "or crosses another"),
         ("HD+", "2Su+", "lies in the continuum of a lower one"),
         ("H2", "EF", "cannot read the term"),
         ("H2", "1Sg-", "serve Σ⁺ and Π"),
@@ -149,6 +153,21 @@ def test_a_start_serves_the_states_that_it_has(start):
     assert sizes(start / "factors_C.json") == [1, 48, 1]
     with pytest.raises(ecg.EcgError, match="Nothing was overwritten"):
         sizes(start / "factors_X.json")
+    with pytest.raises(ecg.EcgError, match="'H2' has no factors_3Su.json or factors_3Pu.json"):
+        ecg.rovibrational_levels("H2", terms="3Pu", start="H2")
+
+
+def test_the_command_gives_dipole_decays_where_it_lists_no_dipole_line(bands, monkeypatch, start):
+    monkeypatch.setattr("ecgjax.rovibration.levels.Solution", lambda *_: bands[0].solution)
+    words = ["spectrum", "H2", "--terms", "X", "B", "--J", 0, "--below", 0.42, "--start", start]
+    assert cli_json(*words)["states"]["B_v0_J0"]["lifetime"] == approx(1 / 1.865e9, rel=0.03)
+    status, _, err = cli(*words, "--corrected")
+    assert status == 2 and "only the lowest electronic state has corrections" in err
+
+
+def test_pictures_name_the_excited_states(listing):
+    for figure in (ecg.plot.sticks(listing), ecg.plot.levels(listing)):
+        assert any(text.get_text().startswith(("B ", "C ")) for text in figure.axes[0].texts)
 
 
 @pytest.mark.slow
@@ -160,6 +179,31 @@ def test_the_excited_states_of_the_ion():
     assert of_pi[0].energy == approx(-0.13451, abs=1e-3)
     assert all(level.parity == -((-1) ** level.J) for level in of_pi)
     assert any("(−1)^J lie in the continuum" in note for note in levels.notes)
+    with pytest.warns(ecg.EcgWarning, match="lack its decays to X"):
+        ecg.LineList(levels)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "origin"), [("D2", 90633.47), ("T2", None)])
+def test_the_heavier_isotopologues(name, origin):
+    """The origin of the Lyman system of D₂ is from memory."""
+    levels = ecg.rovibrational_levels(name, terms=["X", "B", "C"], J=[0, 1], below=0.46, start="H2", progress=False)
+    if origin:
+        assert (levels.level(0, 0, "B").energy - levels[0].energy) * ecg.units.WAVENUMBER == approx(origin, abs=0.5)
+    for upper in (levels.level(3, 1, "B"), levels.level(0, 1, "C", parity=-1)):
+        assert ecg.transition(upper, levels[0]).gauge_disagreement < 1e-4
+
+
+@pytest.mark.slow
+def test_a_triplet_decays_wholly_into_a_repulsive_state():
+    """From memory, v = 0 of a ³Σg⁺ lives 11 ns, and c ³Πu has a metastable level."""
+    terms = ["3Su+", "3Sg+", "3Pu", "3Pg"]
+    levels = ecg.rovibrational_levels("H2", terms=terms, J=range(3), size=30, progress=False)
+    listing, level = ecg.LineList(levels), levels.level(0, 0, "3Sg")
+    assert listing.lifetime(level) == approx(11e-9, rel=0.15) and listing.dissociation_fraction(level) > 0.999
+    assert {x.sector.unnatural for x in levels if x.term == "3Pu"} == {True}
+    of_J_1, of_J_2 = (levels.level(0, J, "3Pg", parity=(-1) ** (J + 1)).estimated_error for J in (1, 2))
+    assert of_J_2 - of_J_1 > 3e-4 and any("Δ state" in note for note in levels.notes)
 
 
 @pytest.mark.slow

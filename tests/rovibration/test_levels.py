@@ -164,7 +164,7 @@ def test_saved_factors_give_the_same_levels_and_a_choice_of_them(h2_levels, tmp_
     [("H2+", 2.0, -0.6026342144949, 1e-10), ("H2", 1.4, -1.1744757142204, 2e-8)],  # from memory
 )
 def test_the_shipped_factors_between_clamped_nuclei(name, R, published, limit):
-    record = factor_sets.read(factor_sets.find(name))
+    record = factor_sets.shipped()[name]["X"]
     (energy,) = Curve([Rung(record.sector, R)]).evaluate(from_basis(record.sector.system, record.basis)).energies
     assert 0 < energy - published < limit
 
@@ -298,5 +298,6 @@ def test_three_electrons_give_the_ungerade_state_of_the_helium_dimer_ion():
     """It is bound by 2.36 eV, and its first vibration is 1628 cm⁻¹. Both figures are from memory."""
     levels = ecg.rovibrational_levels("He2+", size=30, progress=False)
     assert {level.J % 2 for level in levels} == {1}
+    assert ecg.LineList(levels[:40]).lifetime(levels[30]) == np.inf  # the even J that E1 would reach do not exist
     assert ecg.units.convert(levels.threshold - levels[0].energy, "eV") == approx(2.36, rel=0.1)
     assert ecg.units.convert(levels.level(1, 1).energy - levels[0].energy, "cm-1") == approx(1628, rel=0.05)

@@ -60,6 +60,7 @@ def test_stored_bases(data):
 
 
 @pytest.mark.parametrize("clamped", ["p", pytest.param("e", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_what_optimises(clamped):
     def results(names):
         state = ecg.solve(ecg.System(names, {clamped: "inf"}), **QUIET)

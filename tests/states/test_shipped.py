@@ -31,6 +31,7 @@ def test_hd_plus():
     assert ecg.transition(states["v1_L0"], states["v0_L1"]).einstein_a == approx(18.3121, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_gauges_agree_for_ht_plus():
     lines = cli_json("evaluate", *(name for name in ecg.shipped() if name.startswith("HT+")))["transitions"]
     assert len(lines) == 4
@@ -77,6 +78,7 @@ def test_the_werner_line():
     ("upper_v", "upper_L", "lower_L", "multipole", "rate", "limit"),
     [(0, 2, 0, "E2", 2.943e-11, 0.005), (1, 3, 1, "E2", 3.470e-7, 0.002), (1, 2, 2, "M1", 2.141e-9, 0.03)],
 )
+@pytest.mark.slow
 def test_the_infrared_lines(upper_v, upper_L, lower_L, multipole, rate, limit):
     """Against Roueff et al., whose nuclei move adiabatically."""
     upper = ecg.load(f"H2_IR_L{upper_L}").with_root(upper_v)
