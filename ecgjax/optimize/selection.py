@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..core.arrays import Array, Values
+from ..core.arrays import Array, Reals, Values
 from ..device.backends import CHUNK
 from ..device.processes import fetch
 from ..device.programs import program
@@ -117,11 +117,15 @@ def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
     """`size` of the functions, after removing the least useful one by one."""
+    return functions.take(ranks(objective, functions, point, size) <= size)
+
+
+def ranks(objective: Objective, functions: Functions, point: Point, size: int) -> Reals:
+    """For each function, how many were left just before it was removed. The last `size` of them have 0."""
     problems = []
     for part, own in objective.summands(point):
         problems.append(_Solved(own.problem.spectrum, own.channels, part.projected_roots(own.problem)))
-    is_kept = _kept(problems, functions.size, size)
-    return functions.take(fetch(is_kept)[: functions.size])
+    return fetch(_ranks(problems, functions.size, size))[: functions.size]
 
 
 class _Solved(NamedTuple):
@@ -138,13 +142,13 @@ class _Solved(NamedTuple):
 
 
 class _Remainder(NamedTuple):
-    is_kept: Array
+    ranks: Array  # 0 for those that are kept
     c: Array  # (channels, capacity)
     R: Array  # (channels, capacity, capacity): the resolvent
 
 
 @program()
-def _kept(problems: list[_Solved], before: int, after: int) -> Array:
+def _ranks(problems: list[_Solved], before: int, after: int) -> Array:
     """Removing function i costs cᵢ² / Rᵢᵢ in each channel.
 
     Where Rᵢᵢ is negative, a lower root would rise past the channel's, and take its place. Such functions go last.
@@ -153,19 +157,19 @@ def _kept(problems: list[_Solved], before: int, after: int) -> Array:
     resolvents = jnp.concatenate([problem.resolvents for problem in problems])
     places = jnp.arange(c.shape[1])
 
-    def with_one_less(_: Array, remainder: _Remainder) -> _Remainder:
-        is_kept, c, R = remainder
+    def with_one_less(removed: Array, remainder: _Remainder) -> _Remainder:
+        ranks, c, R = remainder
         diagonals = jnp.diagonal(R, axis1=1, axis2=2)
         penalties = jnp.where(diagonals < 0, -1e30, 1)
         losses = (c**2 * penalties / diagonals).sum(axis=0)
         losses = jnp.where(losses >= 0, jnp.minimum(losses, 1e300), 0)  # finite, and zero for NaN
-        i = jnp.argmin(jnp.where(is_kept, losses, jnp.inf))
+        i = jnp.argmin(jnp.where(ranks == 0, losses, jnp.inf))
         ratios = R[:, i] / R[:, i, i, None]
         return _Remainder(
-            is_kept=is_kept & (places != i),
+            ranks=jnp.where(places == i, before - removed, ranks),
             c=c - ratios * c[:, i, None],
             R=R - ratios[:, :, None] * R[:, i, None],
         )
 
-    whole = _Remainder(places < before, c, resolvents)
-    return lax.fori_loop(after, before, with_one_less, whole).is_kept
+    whole = _Remainder(jnp.where(places < before, 0, len(places)), c, resolvents)
+    return lax.fori_loop(0, before - after, with_one_less, whole).ranks

@@ -8,7 +8,7 @@ from ..core.arrays import Reals
 from ..formats.record import Record
 from ..kinds.factors import displaced, pi_partners
 from ..kinds.functions import Functions, from_basis
-from ..optimize.selection import without_weakest
+from ..optimize.selection import ranks
 from ..runs.run import Run
 from . import ladder
 from .contraction import Contraction, Electrons, contraction
@@ -71,12 +71,12 @@ class _Chosen(NamedTuple):
 def _by_strength(molecule: Molecule, record: Record) -> dict[Fineness, _Chosen]:
     factors = from_basis(record.sector.system, record.basis).sorted()
     curve = ladder.curve(molecule, factors.size)
-    point = curve.evaluate(factors)
+    own_ranks = ranks(curve, factors, curve.evaluate(factors), size=1)
     lagging = displaced_copies(molecule, factors.size) / molecule.electrons
     parents = _partners(molecule, factors.size) / molecule.electrons
 
     def strongest(size: float, fineness: Fineness) -> Functions:
-        return without_weakest(curve, factors, point, max(1, round(fineness.factors * size)))
+        return factors.take(own_ranks <= max(1, round(fineness.factors * size)))
 
     found = {}
     for fineness in (FINE, COARSE):
