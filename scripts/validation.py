@@ -124,7 +124,17 @@ ones, and the other columns with values from adjusted potential curves.
 `pytest -m slow -s tests/rovibration/test_targets_bands.py` compares all 213 lines of that compilation, if it has the
 table. They reach the even v of B up to 18 and of C up to 4, and J = 8.
 
-@STATS@
+| difference | from nothing | from the shipped factors |
+| --- | --- | --- |
+| positions, all | 0.56 cm⁻¹ | 0.71 cm⁻¹ |
+| f, 95 % of the 196 lines with f above 1e-3 | 3.2 % | 3.2 % |
+| decay rates, 95 % | 0.26 % | 0.26 % |
+| K, 95 % | 5.1e-4 | 5.1e-4 |
+| the paper's two dipoles, in both gauges | 5e-5 of them | 4e-5 of them |
+
+From nothing, B lies 0.3 cm⁻¹ above its limit, which by chance offsets a part of the missing corrections. The f that
+differ most are those of B with v = 14, where B and C nearly cross. There our two gauges agree to 3e-5. The difference
+in K is nearly the same in all lines, and is as large as the share of the reduced mass in an electronic energy.
 
 ## HT⁺
 

@@ -32,6 +32,7 @@ _EQUAL = 1e-11  # energies that differ by less than this share count as equal; c
 # What both bases of a whole spectrum lack shows only in the gauges' disagreement, so the length takes at least this
 # share of that. Chosen by trial on HD⁺.
 _UNSEEN_SHARE = 0.25
+_OF_THE_VELOCITYS_ERROR = 0.5  # the same for a high overtone, whose length may stay by chance as the basis changes
 MOST_SHOWN = 10  # levels or lines of a whole spectrum in a table
 _AXES = {1: ("xyz", "+-z", "spherical"), 2: ("spherical",)}  # by the multipole's rank
 
@@ -127,7 +128,8 @@ class Transition(Result):
         error = line_error(errors.length, errors.momentum / abs(self._gap), between_gauges)
         if isinstance(self.initial, State):
             return infrared_share(self.initial.system, self.multipole) * error
-        return max(error, _UNSEEN_SHARE * abs(between_gauges))
+        of_velocity = _OF_THE_VELOCITYS_ERROR * errors.momentum / abs(self._gap)
+        return max(error, _UNSEEN_SHARE * abs(between_gauges), of_velocity)
 
     @property
     def line_strength(self) -> float:

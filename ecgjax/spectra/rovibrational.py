@@ -1,6 +1,7 @@
 """The line between two levels of a whole spectrum. Its elements are looked up, since many levels share one basis."""
 
 import functools
+import math
 from typing import cast
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..rovibration.level import RovibrationalLevel
 from ..rovibration.series import InBasis
 from ..runs.run import Run, started_run
 from .line import ReducedElements, Transition, moment_along_L
+
+_POWER_OF_THE_BINDING = 0.4  # inside the well, an amplitude goes with about this power of the binding energy
 
 
 def rovibrational_line(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: str, run: Run) -> Transition:
@@ -24,7 +27,7 @@ def rovibrational_line(initial: RovibrationalLevel, final: RovibrationalLevel, m
         forbidden=None,
         multipole=multipole,
         _reduced=ReducedElements(length, momentum),
-        _errors=functools.partial(_errors, initial, final, multipole),
+        _errors=functools.partial(_errors, initial, final, multipole, length),
     )
 
 
@@ -32,7 +35,7 @@ def _of_all_roots(bra: InBasis, ket: InBasis, multipole: str, run: Run) -> Reals
     return bra.manifold.moments(multipole, bra.rotation, ket.manifold, ket.rotation, run)
 
 
-def _errors(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: str) -> ReducedElements:
+def _errors(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: str, moment: float) -> ReducedElements:
     """They need the coarse basis's moments too, so they wait until somebody asks."""
     remembered = initial.solution.remembered
     key = "changes of moments", multipole, initial.series, final.series
@@ -48,7 +51,14 @@ def _errors(initial: RovibrationalLevel, final: RovibrationalLevel, multipole: s
         coarse = sizes(initial.series.coarse, final.series.coarse)
         remembered[key] = _with_neighbours(abs(fine - coarse))
     changes = cast(Reals, remembered[key])
-    return ReducedElements(*changes[:, initial.v, final.v].tolist())
+    length, momentum = changes[:, initial.v, final.v].tolist()
+    of_binding = _of_the_binding(initial) + _of_the_binding(final)
+    return ReducedElements(math.hypot(length, of_binding * moment), momentum)
+
+
+def _of_the_binding(level: RovibrationalLevel) -> float:
+    """The share by which a level's amplitude is in doubt. It counts near the threshold, where both bases err alike."""
+    return _POWER_OF_THE_BINDING * min(1.0, level.estimated_error / (level.series.threshold - level.energy))
 
 
 def _with_neighbours(changes: Reals) -> Reals:
