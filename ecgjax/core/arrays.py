@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 Reals: TypeAlias = NDArray[np.float64]  # on the host
 Indices: TypeAlias = NDArray[np.int64]  # on the host
 Array: TypeAlias = jax.Array  # on a device, or traced
-Values: TypeAlias = jax.Array | np.ndarray  # on either, as a compiled program takes them
+Values: TypeAlias = jax.Array | np.ndarray  # on either, as a program takes them
 Scalar: TypeAlias = jax.Array | float
 Count: TypeAlias = jax.Array | int
 
-Rows: TypeAlias = jax.Array  # (capacity, width): one function in each row, as `kinds.layout.Layout` describes it
+Rows: TypeAlias = Values  # (capacity, width): one function in each row, as `kinds.layout.Layout` describes it
 Square: TypeAlias = jax.Array  # (capacity, capacity), such as S or H
-Columns: TypeAlias = jax.Array  # (capacity, channels): linear coefficients, or what drives them
+Columns: TypeAlias = Values  # (capacity, channels): linear coefficients, or what drives them

@@ -157,7 +157,7 @@ def require_double(dtype: np.dtype | None, what: str) -> None:
     if dtype is None:
         return
     # By its name, since NumPy does not count JAX's bfloat16 among its floats.
-    if "float" in str(dtype) and dtype.itemsize < _DOUBLE_BYTES:
+    if dtype.itemsize < _DOUBLE_BYTES and "float" in str(dtype):
         raise EcgError(
             f"{what} is {dtype}, but ecgjax needs float64: a Gaussian basis is so nearly dependent that seven digits "
             "give wrong energies, even below the true one. Make the arrays float64 and keep jax_enable_x64 on"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -138,7 +139,9 @@ def _traced_basis(sector: Sector, basis: Basis, order: Sequence[int] | None = No
     if not is_traced((basis.A, basis.u)):
         as_basis(basis, sector)  # which checks the numbers too
     layout = layout_for(sector, basis.K.max())
-    return on_device(TracedBasis(sector, layout, basis.A, basis.u, basis.K, np.argsort(basis.K, kind="stable")))
+    traced = TracedBasis(sector, layout, basis.A, basis.u, basis.K, np.argsort(basis.K, kind="stable"))
+    cpu_stands_in = backend().local_device.platform != jax.default_backend()
+    return on_device(traced) if cpu_stands_in else traced
 
 
 def _particles(sector: Sector, masses: ByName, charges: ByName) -> TracedParticles:

@@ -23,7 +23,7 @@ from ..kernels.evaluation import differentiable_evaluation_for
 from ..kernels.formula import Formula, constants_of
 from ..kernels.tiles import Kernel, Parameters, Tiles, kernel_for, tiles_per_accelerator_call
 from ..kinds.layout import PLACE_OF_NORM, Layout, Span
-from ..matrices.assembly import BRA, KET, joined, tiles_of
+from ..matrices.gathering import BRA, KET, tiles_of
 from ..matrices.rows import padding, permutation_maps
 from ..matrices.tiling import Tiling, symmetric
 from ..system import permutations as perm
@@ -56,20 +56,33 @@ def matrices(system: System, operator: Operator, weights: perm.Sum, bra: Side, k
     integrals = _Integrals(kernel, Parameters(np.zeros(0), *permutation_maps(system, ket.layout, weights)))
 
     corners = tiling.corners(tile)
-    room = tiles_per_accelerator_call(where, kernel) if where.accelerator else _PAIRS_AT_ONCE // tile**2
+    if where.accelerator:
+        room = tiles_per_accelerator_call(where, kernel, len(corners), len(weights))
+    else:
+        room = _PAIRS_AT_ONCE // tile**2
     batch = min(len(corners), room)
     corners = corners[_to_a_multiple(len(corners), batch)]
 
     def batches(rows: Rows, side: int) -> Array:
-        tiles = tiles_of(tile, rows[_to_a_multiple(len(rows), tile)], corners[:, side])
-        return tiles.reshape(-1, batch, *tiles.shape[1:])
+        tiles = tiles_of(tile, jnp.asarray(rows)[_to_a_multiple(len(rows), tile)], corners[:, side])
+        return jnp.reshape(tiles, (-1, batch, *tiles.shape[1:]))
 
     values = _values(integrals, batches(_with_constants(bra.rows, operator), BRA), batches(ket.rows, KET))
     # For each tile of the matrices, its place among the values.
     places = np.zeros([math.ceil(size / tile) for size in sizes], int)
     places[corners[:, BRA], corners[:, KET]] = np.arange(len(corners))
     blocks = values.reshape(-1, *values.shape[2:])[places]
-    return joined(tiling.is_symmetric, blocks, sizes)[:, : sizes[BRA], : sizes[KET]]
+    return _joined(tiling.is_symmetric, blocks)[:, : sizes[BRA], : sizes[KET]]
+
+
+def _joined(is_symmetric: bool, blocks: Array) -> Array:
+    """The matrices from their tiles, which have the shape (rows, columns, outputs, tile, tile)."""
+    rows, columns, outputs, tile, _ = blocks.shape
+    matrices = blocks.transpose(2, 0, 3, 1, 4).reshape(outputs, rows * tile, columns * tile)
+    if not is_symmetric:
+        return matrices
+    is_lower = jnp.tri(rows * tile, dtype=bool)
+    return jnp.where(is_lower, matrices, matrices.swapaxes(1, 2))
 
 
 def _to_a_multiple(size: int, unit: int) -> np.ndarray:

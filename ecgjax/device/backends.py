@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,15 +21,20 @@ from .processes import prepare_exchanges
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CHUNK = 128  # the smallest capacity, and the number of trial functions that are judged at once
+CHUNK = 128  # the number of trial functions that are judged at once
 
-# Each capacity compiles its own programs, and each empty row costs time. These balance the two, and were chosen by
-# trial, like the tiles.
-_CPU_CAPACITIES = (CHUNK, 256, 320, 400, 512, 640, 800, 1024, 1280, 1600, 2048, 2560)
+# On an accelerator each capacity compiles its own programs, and each empty row costs time. These balance the two, and
+# were chosen by trial, like the tiles.
 _ACCELERATOR_CAPACITIES = (CHUNK, 640, 1280, 2560)
 _GROWTH_OF_CAPACITY = 1.2  # past the last of those
 _CPU_TILE = 8
 _ACCELERATOR_TILE = 16
+_CHANNELS_AT_A_TIME = 8  # on an accelerator
+
+# The operations that pay for a further thread or device. For a core that was timed. For a card it is what an A100's
+# data sheet suggests for a millisecond, which is several times what an exchange between cards should take.
+WORTH_A_CORE = 5e6
+_WORTH_A_CARD = 2e9
 
 # In bytes, for a device that does not tell its memory. A CPU that batches like an accelerator pays for every empty
 # tile, so it counts as a small one.
@@ -36,7 +42,8 @@ _CPU_MEMORY = 2**33
 _SMALL_ACCELERATOR_MEMORY = 2**31
 
 _cores_left_to_others = 0
-_own_devices: range | None = None
+_devices_left_to_others: frozenset[jax.Device] = frozenset()
+_leaving_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class Backend:
     accelerator: bool
     memory: int
     cores: int = 1
+    worth_a_device: float = _WORTH_A_CARD
 
     @functools.cached_property
     def local_devices(self) -> list[jax.Device]:
@@ -54,7 +62,7 @@ class Backend:
 
     @property
     def local_device(self) -> jax.Device:
-        """Where all but the kernels run."""
+        """Where all compiled code runs, but for kernels that are worth several devices."""
         return self.local_devices[0]
 
     @property
@@ -62,14 +70,31 @@ class Backend:
         return _ACCELERATOR_TILE if self.accelerator else _CPU_TILE
 
     def capacity(self, size: int) -> int:
-        """What a basis is padded to. Each capacity compiles its own programs, so there are few."""
-        listed = _ACCELERATOR_CAPACITIES if self.accelerator else _CPU_CAPACITIES
-        for capacity in listed:
+        """What a basis is padded to: whole tiles on a CPU, and one of a few sizes on an accelerator."""
+        if not self.accelerator:
+            return math.ceil(size / self.tile) * self.tile
+        for capacity in _ACCELERATOR_CAPACITIES:
             if capacity >= size:
                 return capacity
         while capacity < size:
             capacity = math.ceil(capacity * _GROWTH_OF_CAPACITY / CHUNK) * CHUNK
         return capacity
+
+    def room_for_roots(self, count: int) -> int:
+        """On an accelerator each number compiles its own programs, so several roots are padded too."""
+        if not self.accelerator or count == 1:
+            return count
+        return math.ceil(count / _CHANNELS_AT_A_TIME) * _CHANNELS_AT_A_TIME
+
+    def devices_for(self, operations: float) -> tuple[jax.Device, ...]:
+        """As many as that work pays for. Each number compiles its own kernels, so it is a power of two, or all."""
+        paid_for = operations / self.worth_a_device
+        if paid_for >= len(self.devices):
+            return self.devices
+        spans_hosts = len(self.local_devices) < len(self.devices)
+        if paid_for < 2 or spans_hosts:  # a host without a part in the work would not get its results
+            return (self.local_device,)
+        return self.devices[: 2 ** math.floor(math.log2(paid_for))]
 
     @property
     def free_cores(self) -> int:
@@ -79,9 +104,7 @@ class Backend:
     @property
     def workers(self) -> int:
         """How many kernel calls run at once."""
-        if self.accelerator or len(self.devices) > 1:
-            return 1
-        return self.free_cores
+        return 1 if self.accelerator else self.free_cores
 
     @property
     def most_runs(self) -> int:
@@ -95,13 +118,12 @@ class Backend:
         """In order. JAX runs one thread's programs one after another, so each core of a CPU needs a thread."""
         if len(items) == 1 or self.workers == 1:
             return map(work, items)
+        return _pool(self.workers).map(functools.partial(self.in_a_thread, work), items)
 
-        def in_thread(item: Item) -> Result:
-            # The caller may have float64 switched on for its own thread alone.
-            with _float64():
-                return jax.block_until_ready(work(item))
-
-        return _pool(self.workers).map(in_thread, items)
+    def in_a_thread(self, work: Callable[..., Result], *arguments: object) -> Result:
+        """The caller may have chosen float64 and the device for its own thread alone."""
+        with _float64(), jax.default_device(self.local_device):
+            return work(*arguments)
 
     @property
     def description(self) -> str:
@@ -119,59 +141,57 @@ class Backend:
 
 
 def backend() -> Backend:
-    require_double(jax.dtypes.canonicalize_dtype(float), "JAX's default type")
-    return _backend(os.environ.get("ECGJAX_BACKEND"), _own_devices)
+    """Of the device that the user has made JAX's default, or else of all that JAX lists."""
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        require_double(jax.dtypes.canonicalize_dtype(float), "JAX's default type")
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return _backend(os.environ.get("ECGJAX_BACKEND"), chosen, _devices_left_to_others)
 
 
 @contextmanager
-def leaving_cores(count: int) -> Iterator[None]:
-    """Inside, the kernels leave this many more cores to other processes."""
-    global _cores_left_to_others
-    _cores_left_to_others += count
+def leaving(cores: int = 0, devices: Iterable[jax.Device] = ()) -> Iterator[None]:
+    """Inside, this many more cores and these devices are left to other processes."""
+    global _cores_left_to_others, _devices_left_to_others
+    left = frozenset(devices)
+    with _leaving_lock:
+        _cores_left_to_others += cores
+        _devices_left_to_others |= left
     try:
         yield
     finally:
-        _cores_left_to_others -= count
-
-
-@contextmanager
-def on_devices(places: range | None) -> Iterator[None]:
-    """Inside, only the devices at these places compute. None stands for all."""
-    global _own_devices
-    before = _own_devices
-    _own_devices = places
-    try:
-        yield
-    finally:
-        _own_devices = before
+        with _leaving_lock:
+            _cores_left_to_others -= cores
+            _devices_left_to_others -= left
 
 
 @functools.cache
-def _backend(setting: str | None, places: range | None = None) -> Backend:
-    devices = tuple(jax.devices(_platform()))
-    if places is None:
-        first = jax.local_devices(backend=_platform())[0]
-    else:
-        devices = tuple(devices[place] for place in places)
-        first = devices[0]
+def _backend(setting: str | None, chosen: jax.Device | str | None, left: frozenset[jax.Device]) -> Backend:
+    listed = _devices(chosen)
+    devices = tuple(device for device in listed if device not in left)
+    first = next(device for device in devices if device.process_index == jax.process_index())
     with located("ECGJAX_BACKEND"):
         kind = choice(setting, ("cpu", "accelerator"), "backend") if setting else first.platform
     accelerator = kind != "cpu"
     statistics = first.memory_stats() or {}
     memory = statistics.get("bytes_limit", _SMALL_ACCELERATOR_MEMORY if accelerator else _CPU_MEMORY)
+    worth = WORTH_A_CORE if first.platform == "cpu" else _WORTH_A_CARD
     keep_freed_memory()
     prepare_exchanges()
-    return Backend(devices, accelerator, memory=int(memory), cores=host_cores())
+    return Backend(devices, accelerator, memory=int(memory), cores=host_cores(), worth_a_device=worth)
 
 
 @functools.cache
-def _platform() -> str:
-    platform = jax.default_backend()
+def _devices(chosen: jax.Device | str | None) -> list[jax.Device]:
+    """JAX takes a device or the name of a platform as its default."""
+    if isinstance(chosen, jax.Device):
+        platform, devices = chosen.platform, [chosen]
+    else:
+        platform, devices = chosen or jax.default_backend(), jax.devices(chosen)
     if platform.casefold() not in ("tpu", "metal"):
-        return platform
+        return devices
     message = f"the {platform} device has no float64, which ecgjax needs, so the CPU computes"
     warnings.warn(message, EcgWarning, stacklevel=2)
-    return "cpu"
+    return jax.devices("cpu")
 
 
 def _float64() -> AbstractContextManager[object]:

@@ -12,8 +12,9 @@ import platform
 import re
 import secrets
 import stat
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import jax
@@ -32,7 +33,13 @@ _NEVER = 1e9  # seconds; no program takes so long to compile
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _JAX_WARNING = re.compile(r"Error (?P<doing>reading|writing) persistent compilation cache entry for '(?P<name>\w+)'")
 
+_OF_A_MACHINE = re.compile(r"jax-.+-[0-9a-f]{12}")  # the names that `_machine` gives
+_URL = re.compile(r"\w{2,}://")
+
 _folder: Path | None = None
+_compilers = 0  # the threads that are outside JAX's cache
+_compilers_lock = threading.Lock()
+_outside = ExitStack()
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -41,18 +48,24 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
     They go below `folder`: by default JAX_COMPILATION_CACHE_DIR, or else `ecgjax` in the user's cache folder. Past
     1 GiB, those that were used least recently are deleted. This also switches on JAX's cache for the whole process.
     Returns the folder in use. If it cannot be made or someone else could write into it, nothing is kept, and the result
-    is None.
+    is None. A bucket such as `gs://…` is left to JAX's cache, and ecgjax's own programs go to the default folder.
     """
     global _folder
-    _folder = _private_folder(folder or os.environ.get("JAX_COMPILATION_CACHE_DIR"))
-    wanted = None if _folder is None else str(_folder)
+    given = folder or os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    is_remote = isinstance(given, str) and _URL.match(given) is not None
+    _folder = _private_folder(None if is_remote else given)
+    _use_for_jax(given if is_remote else _folder)
+    if _folder is not None:
+        jax.config.update(_LEAST_TIME, 0)
+        _trim(_folder.parent)
+    return _folder
+
+
+def _use_for_jax(folder: str | os.PathLike[str] | None) -> None:
+    wanted = None if folder is None else os.fspath(folder)
     if jax.config.values["jax_compilation_cache_dir"] != wanted:
         jax.config.update("jax_compilation_cache_dir", wanted)
         compilation_cache.reset_cache()
-    if _folder is not None:
-        jax.config.update(_LEAST_TIME, 0)
-        _trim(_folder)
-    return _folder
 
 
 def cache_folder() -> Path | None:
@@ -74,7 +87,7 @@ def program(
         return _loaded(path, identity, device)
     # A program that came from JAX's cache loses its code when it is stored again. So ours never enter that cache, and
     # have names that it cannot know.
-    with _outside_jax_cache():
+    with outside_jax_cache():
         compiled = compile_as(f"stored_{name}")
     with suppress(Exception):
         _store(path, identity, compiled)
@@ -94,7 +107,24 @@ def mend_cache(warning: str) -> bool:
 
 
 @contextmanager
-def _outside_jax_cache() -> Iterator[None]:
+def outside_jax_cache() -> Iterator[None]:
+    """The setting belongs to the whole process, so the last thread to leave restores it."""
+    global _compilers
+    with _compilers_lock:
+        if not _compilers:
+            _outside.enter_context(_without_new_entries())
+        _compilers += 1
+    try:
+        yield
+    finally:
+        with _compilers_lock:
+            _compilers -= 1
+            if not _compilers:
+                _outside.close()
+
+
+@contextmanager
+def _without_new_entries() -> Iterator[None]:
     least_time = jax.config.values[_LEAST_TIME]
     jax.config.update(_LEAST_TIME, _NEVER)
     try:
@@ -110,8 +140,11 @@ def _checksum(identity: bytes, content: bytes) -> bytes:
 def _store(path: Path, identity: bytes, compiled: jax.stages.Compiled) -> None:
     content = pickle.dumps(serialize_executable.serialize(compiled))
     temporary = path.with_name(f"{secrets.token_hex(8)}-program")
-    temporary.write_bytes(_checksum(identity, content) + content)
-    temporary.replace(path)
+    try:
+        temporary.write_bytes(_checksum(identity, content) + content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 def _loaded(path: Path, identity: bytes, device: jax.Device) -> jax.stages.Compiled:
@@ -122,7 +155,8 @@ def _loaded(path: Path, identity: bytes, device: jax.Device) -> jax.stages.Compi
         raise ValueError("the file is damaged, or holds another program")
     with suppress(OSError):
         path.touch()  # so that `_trim` sees it as recently used
-    _load_lapack()
+    if b"lapack_" in content:
+        _load_lapack()
     code, arguments, results = pickle.loads(content)
     return serialize_executable.deserialize_and_load(code, arguments, results, device.client, [device])
 
@@ -162,10 +196,12 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid == os.getuid() and not others_may_write
 
 
-def _trim(folder: Path) -> None:
-    """Keep the most recently used entries, ours and JAX's, up to the limit."""
+def _trim(parent: Path) -> None:
+    """Keep the most recently used entries up to the limit: ours and JAX's, of all its versions and all processors."""
     with suppress(OSError):
-        paths = [*folder.glob("*-program"), *folder.glob("*-cache")]
+        folders = [folder for folder in parent.iterdir() if _OF_A_MACHINE.fullmatch(folder.name)]
+        private = [folder for folder in folders if _is_private(folder.stat())]
+        paths = [path for folder in private for path in folder.iterdir() if path.name.endswith(("-program", "-cache"))]
         status = {path: path.stat() for path in paths}
         total = 0
         for path in sorted(paths, key=lambda path: -status[path].st_mtime):

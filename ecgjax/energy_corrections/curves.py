@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ..core.arrays import Reals
 from ..device.resources import quiet_blas
@@ -107,7 +107,7 @@ class _Curves:
 
     def _cardinal_splines(self, degree: int) -> Reals:
         """Shape (nodes of the grid, lengths). Each is 1 at its own length, and 0 at the others."""
-        splines = make_interp_spline(self._stretched(self._lengths), np.eye(_LENGTHS), degree)
+        splines = scipy.interpolate.make_interp_spline(self._stretched(self._lengths), np.eye(_LENGTHS), degree)
         return splines(self._stretched(self._nodes.clip(self._lengths[0], self._lengths[-1])))
 
 

@@ -33,7 +33,8 @@ _PERMUTATIONS_IN_LOOPS = 6  # side by side
 _PERMUTATIONS_BY_VMAP = 24
 _BYTES_PER_PAIR = 1024
 _BYTES_PER_PAIR_WITH_SLOPES = 4096
-_FEWEST_BY_VMAP, _MOST_BY_VMAP = 8, 256
+_FEWEST_BY_VMAP = 8
+_PER_CALL_BY_VMAP = (16, 128, 2048)  # few, since each compiles its own kernels
 
 
 class Parameters(NamedTuple):
@@ -47,9 +48,9 @@ class Parameters(NamedTuple):
 class Tiles(NamedTuple):
     """The arguments of a kernel. The last two are for `gradients` alone."""
 
-    bra: Array  # (tiles, width, tile)
-    ket: Array  # (tiles, width, tile)
-    cotangents: Array | None = None  # (tiles, outputs, tile, tile)
+    bra: Values  # (tiles, width, tile)
+    ket: Values  # (tiles, width, tile)
+    cotangents: Values | None = None  # (tiles, outputs, tile, tile)
     # Each (tiles, groups, distances, permutations, tile, tile). In one array they would be copied.
     slopes: Sequence[Slopes] = ()
 
@@ -89,7 +90,8 @@ class Kernel:
 
     def _gradients_of_group(self, group: Parameters, tiles: Tiles) -> tuple[list[Array], list[Slopes]]:
         assert tiles.cotangents is not None
-        weights: list[Scalar] = [group.weights[:, None, None, None] * own for own in tiles.cotangents.swapaxes(0, 1)]
+        by_output = jnp.unstack(tiles.cotangents, axis=1)
+        weights: list[Scalar] = [own * group.weights[:, None, None, None] for own in by_output]
         distances_first = jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, 2), list(tiles.slopes))
         found = self.evaluation.gradients(_inputs(group, tiles), weights, distances_first)
         # Stacked, each has the shape (width − 1, permutations, tiles, bra, ket).
@@ -191,9 +193,11 @@ def tiles_per_cpu_call(count: int, stores_slopes: bool) -> int:
     return _FEW_PER_CALL if stores_slopes and count <= 3 * _FEW_PER_CALL else _PER_CALL
 
 
-def tiles_per_accelerator_call(where: Backend, kernel: Kernel) -> int:
-    """A power of two, whose intermediates take up to an eighth of one device's memory."""
+def tiles_per_accelerator_call(where: Backend, kernel: Kernel, count: int, permutations: int) -> int:
+    """Out of `count`. It is the largest of a few sizes that these tiles fill at least by half, and whose intermediates
+    take up to an eighth of one device's memory."""
     per_pair = _BYTES_PER_PAIR_WITH_SLOPES if kernel.evaluation.has_slopes else _BYTES_PER_PAIR
-    per_tile = _PERMUTATIONS_BY_VMAP * where.tile**2 * per_pair
+    per_tile = min(permutations, _PERMUTATIONS_BY_VMAP) * where.tile**2 * per_pair
     fitting = 2 ** math.floor(math.log2(where.memory / 8 / per_tile))
-    return min(max(fitting, _FEWEST_BY_VMAP), _MOST_BY_VMAP)
+    sizes = [min(size, max(fitting, _FEWEST_BY_VMAP)) for size in _PER_CALL_BY_VMAP]
+    return max((size for size in sizes if size <= 2 * count), default=sizes[0])

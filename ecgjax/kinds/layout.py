@@ -101,6 +101,11 @@ class Layout:
             return []
         return [self.triangle + place for place in self.special.held_variables(self.n)]
 
+    @property
+    def is_held(self) -> Values:
+        """The same for each variable."""
+        return np.array([variable in self.held_variables for variable in range(self.variables)])
+
     def prices(self, functions: Functions) -> Reals:
         """What each function costs, in those of the cheapest kind."""
         of_general = 1.0 if self.special is None else self.special.saving

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..core.activity import activity
-from ..core.arrays import Array, Columns, Reals, Rows, Values
-from ..device.programs import on_device, program
+from ..core.arrays import Columns, Reals, Rows, Values
+from ..device.programs import for_programs, program
 from ..integrals.multipole import RANKS
 from ..integrals.operator import Operator
 from ..integrals.radiation import multipole_operator
 from ..kinds.functions import Functions
 from ..kinds.layout import Span, layout_for
 from ..system.symmetry import Sector, line_weights
-from .assembly import BRA, Assembler, Cotangents
+from .assembly import Assembler
 from .elements import Subspace, WaveFunction, matrices, packed
+from .gathering import BRA, Cotangents
 from .tiling import Tiling
 
 LENGTH, VELOCITY = 0, 1  # the outputs of a multipole
@@ -44,7 +45,7 @@ def multipole_matrices(
 
 class Coupling:
     """For the optimiser: the sources ⟨φ|O|ψ⟩ of a multipole in one `gauge`, from fixed `levels` ψ to any rows of
-    `sector` with K up to `highest_K`. They stay on the device."""
+    `sector` with K up to `highest_K`."""
 
     def __init__(
         self, operator: Operator, sector: Sector, highest_K: int, levels: WaveFunction, gauge: int = LENGTH
@@ -55,7 +56,7 @@ class Coupling:
         self._gauge = gauge
         self._rows = fixed.rows
         self._span = fixed.span
-        self._levels = on_device(fixed.coefficients(columns))
+        self._levels = for_programs(fixed.coefficients(columns))
         weights = line_weights(sector, levels.sector)
         self._assembler = Assembler(sector.system, operator, layout_for(sector, highest_K), fixed.layout, weights)
 
@@ -73,7 +74,7 @@ class Coupling:
 
 
 @program()
-def _on_levels(both_gauges: Array, gauge: int, levels: Values) -> Columns:
+def _on_levels(both_gauges: Values, gauge: int, levels: Values) -> Columns:
     return both_gauges[gauge] @ levels
 
 

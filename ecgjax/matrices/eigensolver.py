@@ -16,6 +16,7 @@ import scipy.linalg
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
+from ..core.array_api import with_diagonal_added
 from ..core.arrays import Array, Reals, Scalar, Values
 from ..core.errors import is_traced
 
@@ -46,9 +47,7 @@ class Spectrum(NamedTuple):
 def shifted(matrices: Values, guard: Values, shift: Scalar) -> Values:
     """H − shift·S, with the guard."""
     S, T, V = matrices
-    xp = matrices.__array_namespace__()
-    guarded = T + V + xp.where(xp.eye(len(S), dtype=bool), guard, 0)
-    return guarded - shift * S
+    return with_diagonal_added(T + V, guard) - shift * S
 
 
 def sufficient_guard(matrices: Values, guard: Values, floor: Scalar) -> Values:
@@ -88,7 +87,8 @@ def _on_host(S: Reals, matrix: Reals, floor: Scalar, count: int) -> Spectrum:
             fault = None
         except scipy.linalg.LinAlgError:
             fault = "failed_factorisation"
-    return Spectrum(floor, mu[::-1], V[:, ::-1], np.array(FAULTS.index(fault)))
+    by_rising_energy = np.asfortranarray(V[:, ::-1])  # BLAS takes no reversed view
+    return Spectrum(floor, mu[::-1], by_rising_energy, np.array(FAULTS.index(fault)))
 
 
 def _on_device(S: Array, matrix: Array, floor: Scalar) -> Spectrum:

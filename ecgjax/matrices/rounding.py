@@ -4,10 +4,9 @@ import functools
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 
+from ..core.array_api import namespace, small_product
 from ..core.arrays import Scalar, Values
 from ..integrals.coulomb import energy_scale
 from ..kinds.functions import Functions
@@ -58,14 +57,23 @@ def rounding(of: Sensitivity, functions: Functions) -> Rounding:
     origin changes. Each power of the global vector loses one more unit in the last place."""
     G = functions.G
     size, n, _ = G.shape
-    A = (G[:, :, None] * G[:, None]).sum(axis=3)
+    A = small_product(G, G.swapaxes(1, 2))
     # Both diagonals have the shape (size, permutations, n). That of TᵀA T is taken without its cancellations.
     T = of.absolute_T
-    diagonal = (abs(A)[:, None, :, :, None] * T[:, :, None] * T[:, None]).sum(axis=(2, 3))
+    diagonal = (namespace(A).abs(A)[:, None, :, :, None] * T[:, :, None] * T[:, None]).sum(axis=(2, 3))
     columns = of.inverse_T.transpose(2, 0, 1).reshape(n, -1)
-    solved = solve_triangular(G, jnp.broadcast_to(columns, (size, *columns.shape)), lower=True)
+    solved = _forward_substituted(G, columns)
     inverse_diagonal = (solved**2).sum(axis=1).reshape(diagonal.shape)
     condition = (diagonal * inverse_diagonal).sum(axis=2).max(axis=1)
     overlap = of.epsilon * (condition + 2 * functions.K + of.L + 2)
     kinetic_energy = 1.5 * (A * of.metric).sum(axis=(1, 2))
     return Rounding(overlap, overlap * (kinetic_energy + of.energy_scale))
+
+
+def _forward_substituted(G: Values, columns: Values) -> Values:
+    """G⁻¹ · columns for each lower triangular G. NumPy has no such solver for many small matrices."""
+    rows: list[Values] = []
+    for i in range(G.shape[1]):
+        known = sum(G[:, i, k, None] * row for k, row in enumerate(rows))
+        rows.append((columns[i] - known) / G[:, i, i, None])
+    return namespace(G).stack(rows, axis=1)

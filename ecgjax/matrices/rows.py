@@ -3,10 +3,10 @@
 import functools
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array, Indices, Reals, Rows, Values
+from ..core.array_api import namespace, small_product
+from ..core.arrays import Indices, Reals, Rows, Values
 from ..device.backends import backend
 from ..device.programs import program
 from ..kinds.functions import Functions
@@ -29,46 +29,48 @@ def padded(functions: Functions) -> Functions:
 
 
 def normalised_rows(layout: Layout, functions: Functions) -> Rows:
-    """Each function is divided by the root of its own overlap, the paper's quasi-normalisation (Eq. 21).
-
-    Products of these small matrices are written as sums, which XLA fuses with the rest.
-    """
+    """Each function is divided by the root of its own overlap, the paper's quasi-normalisation (Eq. 21)."""
     G, xi, K = functions
-    A = (G[:, :, None] * G[:, None]).sum(axis=3)
+    xp = namespace(G, xi, K)
+    A = small_product(G, G.swapaxes(1, 2))
     triangle = [A[:, i, : i + 1] for i in range(layout.n)]
     # Orthogonal ξ of length √2 make a function's own products u·Cu the unit matrix.
-    vectors = [np.sqrt(2) * (G * unit[:, None]).sum(axis=2) for unit in _orthonormal(xi, layout.kind.vectors)]
+    vectors = [
+        np.sqrt(2) * small_product(G, unit[:, :, None])[:, :, 0] for unit in _orthonormal(xi, layout.kind.vectors)
+    ]
     # The overlap is then det(2A)^(−3/2) times f at p = p′ = q = 1.
     pivots = [G[:, i, i] for i in range(layout.n - layout.kind.open_coordinates)]
-    root_of_det = 2.0 ** (len(pivots) / 2) * functools.reduce(jnp.multiply, pivots)
-    own_f = jnp.asarray(layout.kind.own_overlaps(layout.highest_K, layout.L))[K]
-    norm = root_of_det * jnp.sqrt(root_of_det / own_f)
-    return jnp.concatenate([*triangle, *vectors, norm[:, None], K[:, None].astype(float)], axis=1)
+    root_of_det = 2.0 ** (len(pivots) / 2) * functools.reduce(xp.multiply, pivots)
+    own_f = xp.asarray(layout.kind.own_overlaps(layout.highest_K, layout.L))[K]
+    norm = root_of_det * xp.sqrt(root_of_det / own_f)
+    return xp.concatenate([*triangle, *vectors, norm[:, None], K[:, None].astype(float)], axis=1)
 
 
 def _orthonormal(xi: Values, count: int) -> list[Values]:
     """Of each function's first `count` vectors, by Gram and Schmidt."""
+    xp = namespace(xi)
     units: list[Values] = []
     for k in range(count):
         vector = xi[:, k]
         for unit in units:
             vector = vector - unit * (unit * vector).sum(axis=1, keepdims=True)
-        units.append(vector / jnp.sqrt((vector * vector).sum(axis=1, keepdims=True)))
+        units.append(vector / xp.sqrt((vector * vector).sum(axis=1, keepdims=True)))
     return units
 
 
 class Prepared(NamedTuple):
     rows: Rows
-    ridge: Array  # for the optimiser's diagonal of H
+    ridge: Values  # for the optimiser's diagonal of H
     rounding: Rounding
 
 
 @program(static=["layout"])
 def prepared(layout: Layout, of: Sensitivity, functions: Functions, size: int, least_ridge: float) -> Prepared:
     """For padded `functions`. Beyond `size` the ridge is 1, which gives the padding an infinite energy."""
+    xp = namespace(functions.G)
     errors = rounding(of, functions)
-    is_live = jnp.arange(functions.size) < size
-    ridge = jnp.where(is_live, least_ridge + SAFETY_WITH_ALL_FUNCTIONS * errors.energy, 1)
+    is_live = xp.arange(functions.size) < size
+    ridge = xp.where(is_live, least_ridge + SAFETY_WITH_ALL_FUNCTIONS * errors.energy, 1)
     return Prepared(normalised_rows(layout, functions), ridge, errors)
 
 
@@ -78,17 +80,18 @@ def moved(layout: Layout, base: Functions, x: Values) -> Functions:
     A row of `x` is a lower triangle, then δ. G → G·l·diag(exp(θ/2)), where θ is the triangle's diagonal and l the unit
     triangular matrix of the rest, and ξ → ξ + δ.
     """
+    xp = namespace(x)
     n = layout.n
     # Row i of this square begins with row i of the triangle. What follows it there is not used.
-    square = jnp.stack([x[:, i * (i + 1) // 2 :][:, :n] for i in range(n)], axis=1)
-    theta = jnp.stack([square[:, i, i] for i in range(n)], axis=1)
+    square = xp.stack([x[:, i * (i + 1) // 2 :][:, :n] for i in range(n)], axis=1)
+    theta = xp.stack([square[:, i, i] for i in range(n)], axis=1)
     unit_triangular = square * np.tri(n, k=-1) + np.eye(n)
-    step = unit_triangular * jnp.exp(theta / 2)[:, None]
-    G = (base.G[:, :, :, None] * step[:, None]).sum(axis=2)
+    step = unit_triangular * xp.exp(theta / 2)[:, None]
+    G = small_product(base.G, step)
     if not layout.kind.vectors:
         return base._replace(G=G)
-    is_held = layout.is_special(base)[:, None] & np.isin(np.arange(layout.variables), layout.held_variables)
-    delta = jnp.where(is_held, 0, x)[:, layout.triangle :]
+    is_held = layout.is_special(base)[:, None] & layout.is_held
+    delta = xp.where(is_held, 0, x)[:, layout.triangle :]
     return Functions(G, base.xi + delta.reshape(base.xi.shape), base.K)
 
 

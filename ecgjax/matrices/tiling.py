@@ -4,15 +4,14 @@ import functools
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from ..core.arrays import Indices
-from ..device.backends import Backend
+from ..device.backends import WORTH_A_CORE, Backend
 from ..kernels.formula import Formula
 from ..kernels.tiles import PER_TURN, Kernel, kernel_for, tiles_per_accelerator_call, tiles_per_cpu_call
 from ..kinds.layout import Span
-
-_WORTH_A_THREAD = 5e6  # operations; a thread takes longer to start than fewer would
 
 
 class Tiling(NamedTuple):
@@ -37,16 +36,30 @@ class Tiling(NamedTuple):
             wanted = (j <= i) & (block_of_first_row <= block_of_last_column)
         return np.argwhere(wanted)[::-1]
 
+    def edges(self, tile: int, corners: Indices) -> Indices:
+        """Shape (tiles, 3): how many rows and columns of each tile count, and whether it mirrors its lower half."""
+        is_live = corners[:, :1] >= 0
+        counts = np.clip([self.rows.size, self.columns.size] - tile * corners, 0, tile)
+        is_on_diagonal = self.is_symmetric & (corners[:, 0] == corners[:, 1])
+        return is_live * np.column_stack([counts, is_on_diagonal])
+
 
 def symmetric(span: Span) -> Tiling:
     return Tiling(span, span, band=span.size)
 
 
 class Call(NamedTuple):
-    """A kernel on the tiles at `corners`, which are −1 where the call has room to spare."""
+    """A kernel on the tiles at `corners`, which are −1 where the call has room to spare. The devices share them."""
 
     kernel: Kernel
     corners: Indices
+    edges: Indices
+    devices: tuple[jax.Device, ...]
+
+    @property
+    def room(self) -> int:
+        """For tiles, on each device."""
+        return len(self.corners) // len(self.devices)
 
 
 class Deal(NamedTuple):
@@ -61,20 +74,25 @@ def dealt(where: Backend, workers: int, formula: Formula, permutations: int, til
     corners = tiling.corners(where.tile)
     is_special = (corners * where.tile >= [tiling.rows.general, tiling.columns.general]).all(axis=1)
     calls = []
-    is_threaded = False
+    has_work_for_threads = False
     for case, own in ((formula, corners[~is_special]), (formula.specialised(), corners[is_special])):
         if not len(own):
             continue
         kernel = kernel_for(where, case)
         operations = len(own) * where.tile**2 * permutations * kernel.evaluation.operations
-        threads = int(np.clip(operations / _WORTH_A_THREAD, 1, workers))
+        devices = where.devices_for(operations)
+        threads = int(np.clip(operations / WORTH_A_CORE, 1, workers)) if len(devices) == 1 else 1
+        per_device = math.ceil(len(own) / len(devices))
         if where.accelerator:
-            room = tiles_per_accelerator_call(where, kernel)
+            room = tiles_per_accelerator_call(where, kernel, per_device, permutations)
         else:
-            room = tiles_per_cpu_call(len(own), stores_slopes=with_slopes and kernel.evaluation.has_slopes)
-        calls += [Call(kernel, share) for share in _shares(own, room, len(where.devices), threads)]
-        is_threaded = is_threaded or threads > 1
-    return Deal(calls, is_threaded)
+            room = tiles_per_cpu_call(per_device, stores_slopes=with_slopes and kernel.evaluation.has_slopes)
+        for share in _shares(own, room, len(devices), threads):
+            calls.append(Call(kernel, share, tiling.edges(where.tile, share), devices))
+        has_work_for_threads = has_work_for_threads or threads > 1
+    # Calls that several devices share must reach all of them in one order.
+    is_on_one_device = all(len(call.devices) == 1 for call in calls)
+    return Deal(calls, is_threaded=has_work_for_threads and is_on_one_device)
 
 
 def _shares(corners: Indices, room: int, devices: int, threads: int) -> Indices:

@@ -9,8 +9,8 @@ from ..device.processes import fetch
 from ..integrals.operator import Operator
 from ..kinds.layout import PLACE_OF_K, PLACE_OF_NORM, Span
 from ..system import permutations as perm
-from .assembly import BRA, Cotangents
 from .elements import WaveFunction, assembler_for, packed
+from .gathering import BRA, Cotangents
 from .rows import padded
 from .tiling import Tiling
 

@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from ..core.arrays import Array, Rows, Values
-from ..device.backends import CHUNK
+from ..core.array_api import mapped, namespace, with_diagonal_added
+from ..core.arrays import Rows, Values
 from ..device.programs import program
 from ..kinds.layout import Span
 from ..matrices.eigensolver import Spectrum
@@ -15,19 +13,21 @@ from ..matrices.tiling import Tiling
 from .objective import Objective, Point, Summand
 from .roots import Channels
 
+_NO_ORIGIN = -1
+
 
 class Complements(NamedTuple):
     """For a chunk of trial functions, whose complements are χ."""
 
-    residuals: Array  # (channels, CHUNK): ⟨χ|H − shift|c⟩ plus the source
-    stiffness: Array  # (channels, CHUNK, CHUNK): H − shift·S among the χ
-    norms: Array  # (channels, CHUNK): of the χ
-    is_root: Array  # (channels,)
-    overlaps: Array  # (CHUNK,): the trial functions' own norms
+    residuals: Values  # (channels, trials): ⟨χ|H − shift|c⟩ plus the source
+    stiffness: Values  # (channels, trials, trials): H − shift·S among the χ
+    norms: Values  # (channels, trials): of the χ
+    is_root: Values  # (channels,)
+    overlaps: Values  # (trials,): the trial functions' own norms
 
 
 class _Chunk(NamedTuple):
-    """Trial function i is row i less row origins[i]. An origin beyond the chunk stands for zero."""
+    """Trial function i is row i less row origins[i], if it has an origin."""
 
     rows: Rows
     span: Span
@@ -39,22 +39,22 @@ class _Chunk(NamedTuple):
 class _Trials(NamedTuple):
     """The matrices of a chunk."""
 
-    with_basis: Array  # S, T and V
-    with_each_other: Array
-    sources: list[Array]
+    with_basis: Values  # S, T and V
+    with_each_other: Values
+    sources: list[Values]
     ridge: Values
     origins: Values
 
 
 def of_functions(objective: Objective, point: Point, rows: Rows, ridge: Values, span: Span, group: int) -> Complements:
     """The stiffness holds within each `group` of neighbours."""
-    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge, origins=np.full(CHUNK, CHUNK)))
+    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge, origins=np.full(len(rows), _NO_ORIGIN)))
 
 
 def of_differences(objective: Objective, point: Point, rows: Rows, span: Span, group: int) -> Complements:
     """Of each row less the first one of its `group`, within which the stiffness holds."""
-    origins = np.arange(CHUNK) // group * group
-    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge=np.zeros(CHUNK), origins=origins))
+    origins = np.arange(len(rows)) // group * group
+    return _of_all_summands(objective, point, _Chunk(rows, span, group, ridge=np.zeros(len(rows)), origins=origins))
 
 
 def _of_all_summands(objective: Objective, point: Point, chunk: _Chunk) -> Complements:
@@ -64,7 +64,8 @@ def _of_all_summands(objective: Objective, point: Point, chunk: _Chunk) -> Compl
 
 @program()
 def _with_all_channels(parts: list[Complements]) -> Complements:
-    joined = Complements(*(jnp.concatenate(arrays) for arrays in zip(*parts)))
+    xp = namespace(parts[0].overlaps)
+    joined = Complements(*(xp.concatenate(arrays) for arrays in zip(*parts)))
     return joined._replace(overlaps=parts[0].overlaps)
 
 
@@ -88,8 +89,10 @@ def _of(summand: Summand, chunk: _Chunk) -> Complements:
 def _complements(
     trials: _Trials, strengths: Values, projected: Values, spectrum: Spectrum, channels: Channels
 ) -> Complements:
-    def differences(array: Array) -> Array:
-        return array - array.at[trials.origins].get(mode="fill", fill_value=0)
+    xp = namespace(spectrum.vectors)
+
+    def differences(array: Values) -> Values:
+        return array - xp.where(trials.origins[:, None] == _NO_ORIGIN, 0, array[trials.origins])
 
     s, t, v = trials.with_basis
     s, h = differences(s), differences(t + v)
@@ -97,21 +100,20 @@ def _complements(
     S, H = differences(differences(S).T), differences(differences(T + V).T)
     residuals = h @ channels.vectors - s @ channels.vectors * channels.shifts
     if trials.sources:
-        residuals += differences(jnp.hstack(trials.sources)) @ strengths
+        residuals += differences(xp.hstack(trials.sources)) @ strengths
     s_with_roots = s @ spectrum.vectors
     h_with_roots = h @ spectrum.vectors
 
-    def stiffness_and_norms(channel: tuple[Array, Array]) -> tuple[Array, Array]:
-        shift, is_projected = channel
+    def stiffness_and_norms(shift: Values, is_projected: Values) -> tuple[Values, Values]:
         gaps = spectrum.gaps(shift)
         coupling = h_with_roots - shift * s_with_roots
         # χ is the trial function less x times each root. Some roots are projected out, and all others mix in to
         # second order.
-        x = jnp.where(is_projected, s_with_roots, coupling) / jnp.where(is_projected, spectrum.mu, gaps)
+        x = xp.where(is_projected, s_with_roots, coupling) / xp.where(is_projected, spectrum.mu, gaps)
         half_absorbed = x @ (coupling - x * (gaps / 2)).T
-        stiffness = H - shift * S + jnp.diag(trials.ridge) - half_absorbed - half_absorbed.T
-        norms = jnp.diag(S) - (x * (2 * s_with_roots - x * spectrum.mu)).sum(axis=1)
+        stiffness = with_diagonal_added(H - shift * S, trials.ridge) - half_absorbed - half_absorbed.T
+        norms = xp.diag(S) - (x * (2 * s_with_roots - x * spectrum.mu)).sum(axis=1)
         return stiffness, norms
 
-    stiffness, norms = lax.map(stiffness_and_norms, (channels.shifts, projected))
-    return Complements(residuals.T, stiffness, norms, is_root=jnp.any(projected, axis=1), overlaps=jnp.diag(S))
+    stiffness, norms = mapped(xp, stiffness_and_norms, channels.shifts, projected)
+    return Complements(residuals.T, stiffness, norms, is_root=xp.any(projected, axis=1), overlaps=xp.diag(S))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array, Reals, Rows
+from ..core.array_api import namespace
+from ..core.arrays import Reals, Rows
 from ..device.programs import program
 from ..integrals.bond_hamiltonian import clamped_hamiltonian
 from ..kinds.functions import Functions
@@ -80,9 +80,10 @@ def _sum(parts: list[Point]) -> Point:
 
 @program()
 def _side_by_side(parts: list[Channels]) -> Channels:
-    return Channels(*(jnp.hstack(arrays) for arrays in zip(*parts)))
+    xp = namespace(parts[0].vectors)
+    return Channels(*(xp.hstack(arrays) for arrays in zip(*parts)))
 
 
 @program()
-def _total(gradients: list[Array]) -> Array:
-    return jnp.stack(gradients).sum(axis=0)
+def _total(gradients: list[Rows]) -> Rows:
+    return namespace(*gradients).stack(gradients).sum(axis=0)

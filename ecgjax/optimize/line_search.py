@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-
-from ..core.arrays import Array, Values
+from ..core.array_api import namespace
+from ..core.arrays import Values
 from ..device.processes import fetch
 from ..device.programs import program
 from . import lbfgs
@@ -18,9 +17,9 @@ _SHORTEST, _LONGEST = 0.1, 0.5  # a shortened step, over the one before
 
 
 class _Line(NamedTuple):
-    direction: Array
-    first_trial: Array
-    numbers: Array  # the slope, the length of that trial, and whether the memory was empty, in one transfer
+    direction: Values
+    first_trial: Values
+    numbers: Values  # the slope, the length of that trial, and whether the memory was empty, in one transfer
 
 
 def descend(function: WhitenedObjective, steps: int) -> None:
@@ -62,19 +61,20 @@ def _shortening(rise: float, length: float, slope: float) -> float:
 
 
 @program()
-def _blank(y: Array) -> lbfgs.Memory:
+def _blank(y: Values) -> lbfgs.Memory:
     return lbfgs.blank(y)
 
 
 @program(donate=["memory"])
 def _next_line(
-    memory: lbfgs.Memory, y: Array, gradient: Values, whitening: Whitening, restart: bool
+    memory: lbfgs.Memory, y: Values, gradient: Values, whitening: Whitening, restart: bool
 ) -> tuple[lbfgs.Memory, _Line]:
+    xp = namespace(y)
     memory, uphill, is_fresh = lbfgs.update(memory, y, gradient, restart, block=whitening.blocks.shape[1])
-    length = jnp.minimum(1, _LONGEST_STEP / jnp.abs(whitening.apply(uphill)).max())
-    return memory, _Line(-uphill, y - length * uphill, jnp.array([-gradient @ uphill, length, is_fresh]))
+    length = xp.minimum(1, _LONGEST_STEP / xp.abs(whitening.apply(uphill)).max())
+    return memory, _Line(-uphill, y - length * uphill, xp.array([-gradient @ uphill, length, is_fresh]))
 
 
 @program()
-def _along(y: Array, direction: Array, length: float) -> Array:
+def _along(y: Values, direction: Values, length: float) -> Values:
     return y + length * direction

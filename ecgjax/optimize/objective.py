@@ -1,23 +1,27 @@
 """What the optimiser lowers: the energies of some roots, plus Hylleraas functionals −dᵀ(H − zS)⁻¹d of sources d."""
 
+import math
 from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Columns, Indices, Reals, Rows
+from ..core.arrays import Columns, Indices, Reals, Rows, Values
+from ..device.backends import backend
+from ..device.compiling import Rehearsal
 from ..device.processes import fetch
-from ..device.programs import on_device
+from ..device.programs import for_programs
 from ..integrals.coulomb import energy_floor, energy_scale
 from ..integrals.hamiltonian import hamiltonian
 from ..integrals.operator import Operator
 from ..kinds import bond
 from ..kinds.functions import Functions
 from ..kinds.layout import Span, layout_for
-from ..matrices.assembly import Assembler, Cotangents, KeptSlopes
+from ..matrices.assembly import Assembler, KeptSlopes
 from ..matrices.coupling import Coupling
 from ..matrices.eigensolver import FAULTS, NumericalFault, Spectrum
+from ..matrices.gathering import Cotangents
 from ..matrices.rounding import sensitivity
 from ..matrices.rows import Prepared, padded, prepared
 from ..matrices.tiling import symmetric
@@ -37,8 +41,8 @@ class Problem(NamedTuple):
 
     span: Span
     rows: Rows
-    ridge: Array
-    matrices: Array
+    ridge: Values
+    matrices: Values
     spectrum: Spectrum
     slopes: KeptSlopes | None = None
 
@@ -80,7 +84,7 @@ class Objective:
         self.faults: Counter[str] = Counter()
         self.free_share = bond.FREE_SHARE if bond.has_pi_admixture(sector) else 0.0
         self.nodes = 0  # of the highest level that the basis is meant for, which sets the reach of the draws
-        self._sensitivity = on_device(sensitivity(sector))
+        self._sensitivity = for_programs(sensitivity(sector))
         self.use(hamiltonian(system))
 
     def use(self, operator: Operator) -> None:
@@ -102,6 +106,16 @@ class Objective:
     def summands(self, point: Point) -> list[Summand]:
         """The eigenproblems that the channels belong to, in their order."""
         return [Summand(self, point)]
+
+    def rehearsals(self, functions: Functions | None, size: int) -> list[Rehearsal]:
+        """For the kernels that these `functions` will probably need when they have grown to `size`."""
+        if self.layout.special is None:
+            share = 1.0
+        elif functions is None:
+            share = self.free_share
+        else:
+            share = max(self.free_share, self.layout.span(functions).general / functions.size)
+        return self.assembler.rehearsals(symmetric(Span(size, general=math.ceil(share * size))))
 
     def prepared(self, functions: Functions) -> Prepared:
         """The rows and the ridge, padded to the next capacity."""
@@ -138,7 +152,7 @@ class Objective:
             found = roots.followed(root == 0, matrices, problem.ridge, start.channels.vectors, below, root)
             with suppress(NumericalFault):  # the step was too long for inverse iteration
                 return self._point(problem, found)
-        spectrum = roots.lowest(matrices, problem.ridge, self.floor, problem.size, self.own_roots[-1] + 1)
+        spectrum = roots.lowest(matrices, problem.ridge, self.floor, self.own_roots[-1] + 1)
         return self._point(problem, self._levels(problem, spectrum))
 
     def gradient(self, point: Point) -> Rows:
@@ -164,11 +178,16 @@ class Objective:
         return weights
 
     @property
+    def _root_channels(self) -> int:
+        """With the padding, which follows the roots."""
+        return backend().room_for_roots(len(self.own_roots))
+
+    @property
     def strengths(self) -> Reals:
         """Shape (sources, channels). The roots' channels come first, and nothing drives them."""
         if self.driving is None:
-            return np.zeros((0, len(self.own_roots)))
-        return np.pad(self.driving.strengths, ((0, 0), (len(self.own_roots), 0)))
+            return np.zeros((0, self._root_channels))
+        return np.pad(self.driving.strengths, ((0, 0), (self._root_channels, 0)))
 
     def sources(self, rows: Rows, span: Span) -> list[Columns]:
         return [coupling.sources(rows, span) for coupling in self.couplings]
@@ -192,13 +211,15 @@ class Objective:
         return np.minimum(np.array(self.own_roots, int), problem.size - 1)
 
     def _levels(self, problem: Problem, spectrum: Spectrum) -> Channels:
-        return roots.levels(problem.matrices, problem.ridge, spectrum, self._roots(problem), self.weights)
+        spare = self._root_channels - len(self.own_roots)
+        own_roots = np.pad(self._roots(problem), (0, spare))
+        return roots.levels(problem.matrices, problem.ridge, spectrum, own_roots, np.pad(self.weights, (0, spare)))
 
     def _point(self, problem: Problem, levels: Channels) -> Point:
         found = levels if self.driving is None else self._with_fits(problem, levels, self.driving)
         summary = fetch(found.summary)
         _raise_fault(int(summary[FAULT]))
-        return Point(problem, found, float(summary[VALUE]), summary[ENERGIES])
+        return Point(problem, found, float(summary[VALUE]), summary[ENERGIES][: len(self.own_roots)])
 
     def _with_fits(self, problem: Problem, levels: Channels, driving: Driving) -> Channels:
         sources = self.sources(problem.rows, problem.span)

@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..core.errors import EcgError, EcgWarning, shown
 from ..device.backends import backend
 from ..device.processes import fetch
+from ..device.programs import for_programs
 from .descent import WhitenedObjective
 
 Loss = Callable[[Array], tuple[Array, Array]]
@@ -60,12 +61,12 @@ def descend_with(optimizer: optax.GradientTransformation, function: WhitenedObje
 
     def loss(y: Array) -> tuple[Array, Array]:
         with jax.disable_jit(False):
-            value = function.value(y)
+            value = function.value(for_programs(y))
             gradient = jnp.asarray(fetch(function.gradient())) if np.isfinite(value) else 0 * y
             return jnp.asarray(headroom + value), gradient
 
     with jax.default_device(backend().local_device):
-        walk = _Walk(optimizer, loss, function.origin)
+        walk = _Walk(optimizer, loss, jnp.asarray(function.origin))
         last_good = walk.variables
         for _ in range(steps):
             value, gradient = loss(walk.y)
@@ -74,7 +75,7 @@ def descend_with(optimizer: optax.GradientTransformation, function: WhitenedObje
                 walk.step(value, gradient)
             else:
                 walk.variables = jax.tree.map(_halfway_back, walk.variables, last_good)
-        function.value(walk.y)
+        function.value(for_programs(walk.y))
     rounding = 1e-14 * abs(function.start.value)
     has_gained = function.lowest < function.start.value - rounding
     if not has_gained:

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array, Reals, Values
+from ..core.array_api import namespace
+from ..core.arrays import Reals, Values
 from ..device.processes import fetch
 from ..device.programs import program
 from ..integrals.radiation import multipole_operator
@@ -91,7 +91,10 @@ class PartneredEnergy(Energy):
         count = sum(coupling.count for coupling in self.couplings)
         sources = self.sources(problem.rows, problem.span)
         projected = self.projected_roots(problem)[0]
-        found = fetch(_measured(problem.spectrum, point.channels, sources, projected, problem.size, self.scale))
+        highest = len(self.own_roots) - 1
+        found = fetch(
+            _measured(problem.spectrum, point.channels, highest, sources, projected, problem.size, self.scale)
+        )
         share = _WEIGHT * found.worth * len(self.roots) / count
         weights = share / np.where(found.sizes > 0, found.sizes, np.inf)
         if not np.isfinite(weights).all():
@@ -117,26 +120,34 @@ def _roots_by_line(sector: Sector, partners: Sequence[Partner]) -> dict[tuple[Se
 
 
 class _Measures(NamedTuple):
-    shift: Array
-    worth: Array  # of all functions to the energy, by their median
-    sizes: Array  # of each functional, all but without the objective's own roots
-    totals: Array  # with them
+    shift: Values
+    worth: Values  # of all functions to the energy, by their median
+    sizes: Values  # of each functional, all but without the objective's own roots
+    totals: Values  # with them
 
 
 @program()
 def _measured(
-    spectrum: Spectrum, channels: Channels, sources: list[Array], projected: Values, size: int, scale: float
+    spectrum: Spectrum,
+    channels: Channels,
+    highest: int,
+    sources: list[Values],
+    projected: Values,
+    size: int,
+    scale: float,
 ) -> _Measures:
+    """`highest` is the channel of the highest root."""
+    xp = namespace(spectrum.vectors)
     lowest = spectrum.sigma + 1 / spectrum.mu[0]
-    shift = lowest - _SHIFT * jnp.maximum(abs(lowest), 1e-3 * scale)
+    shift = lowest - _SHIFT * xp.maximum(abs(lowest), 1e-3 * scale)
     # Without function i the highest root would lose cᵢ² / Rᵢᵢ, with R the resolvent.
-    resolvent = spectrum.vectors**2 @ jnp.where(projected, 0, 1 / jnp.abs(spectrum.gaps(channels.shifts[-1])))
-    is_live = jnp.arange(len(projected)) < size
-    losses = jnp.where(is_live, channels.vectors[:, -1] ** 2 / resolvent, jnp.inf)
-    by_root = (jnp.hstack(sources).T @ spectrum.vectors) ** 2 / spectrum.gaps(shift)
+    resolvent = spectrum.vectors**2 @ xp.where(projected, 0, 1 / xp.abs(spectrum.gaps(channels.shifts[highest])))
+    is_live = xp.arange(len(projected)) < size
+    losses = xp.where(is_live, channels.vectors[:, highest] ** 2 / resolvent, xp.inf)
+    by_root = (xp.hstack(sources).T @ spectrum.vectors) ** 2 / spectrum.gaps(shift)
     return _Measures(
         shift=shift,
         worth=size * ranked(losses, size / 2),
-        sizes=by_root @ jnp.where(projected, _OF_OWN_ROOTS, 1 + _OF_OWN_ROOTS),
+        sizes=by_root @ xp.where(projected, _OF_OWN_ROOTS, 1 + _OF_OWN_ROOTS),
         totals=by_root.sum(axis=1),
     )

@@ -1,9 +1,9 @@
 """Moves in K for the functions that are already in the basis."""
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.array_api import namespace
+from ..core.arrays import Values
 from ..device.processes import fetch
 from ..device.programs import program
 from ..kinds.free import with_K
@@ -27,8 +27,8 @@ def with_better_K(objective: Objective, functions: Functions, point: Point, high
     higher_K = np.minimum(functions.K + step, np.maximum(highest_K, functions.K))
     options = [with_K(functions, L, K, L) for K in (lower_K, higher_K)]
     model = local_model(objective, functions, point, options)
-    on_device, relaxations = _relaxed(layout, model, size, objective.scale)
-    changes = fetch(on_device)[:size].T
+    promised, relaxations = _relaxed(layout, model, size, objective.scale)
+    changes = fetch(promised)[:size].T
 
     pool = functions
     chosen = np.arange(size)
@@ -43,7 +43,7 @@ def with_better_K(objective: Objective, functions: Functions, point: Point, high
 
 
 @program(static=["layout"])
-def _relaxed(layout: Layout, model: Array, size: int, scale: float) -> tuple[Array, list[Array]]:
+def _relaxed(layout: Layout, model: Values, size: int, scale: float) -> tuple[Values, list[Values]]:
     """The change of the objective by each function and option, and for each option the variables that go with it."""
     variables, options = slice(layout.variables), slice(layout.variables, None)
     slopes, hessians = model[:, SLOPES], model[:, HESSIAN]
@@ -51,5 +51,5 @@ def _relaxed(layout: Layout, model: Array, size: int, scale: float) -> tuple[Arr
     coupling = hessians[:, variables, options] / DIFFERENCE
     relaxation = -blocks @ (blocks @ coupling) / unit
     slope = slopes[:, options] + (slopes[:, variables, None] / DIFFERENCE * relaxation).sum(axis=1)
-    curvature = jnp.diagonal(hessians[:, options, options], axis1=1, axis2=2) + (coupling * relaxation).sum(axis=1)
-    return slope + _SOFTENING / 2 * jnp.abs(curvature), list(jnp.unstack(relaxation, axis=2))
+    curvature = hessians[:, options, options].diagonal(axis1=1, axis2=2) + (coupling * relaxation).sum(axis=1)
+    return slope + _SOFTENING / 2 * namespace(curvature).abs(curvature), list(relaxation.transpose(2, 0, 1))

@@ -1,21 +1,19 @@
-"""The roots that the optimiser lowers, from padded matrices on the device.
+"""The roots that the optimiser lowers, from padded matrices.
 
 A padding function has zeros in S and a ridge of 1 on the diagonal of H, so its energy is infinite.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.scipy.linalg import cho_solve, solve_triangular
 
-from ..core.arrays import Array, Columns, Count, Scalar, Values
+from ..core.array_api import namespace, while_loop
+from ..core.arrays import Columns, Count, Scalar, Values
 from ..device.backends import backend
 from ..device.programs import program
 from ..matrices import eigensolver
 from ..matrices.eigensolver import FAULTS, Spectrum, shifted
+from ..matrices.factorisation import factorisation
 
 _MOST_ITERATIONS = 20
 _SETTLED = 1e-8  # the change of a vector, at which inverse iteration ends
@@ -31,23 +29,24 @@ class Channels(NamedTuple):
     """
 
     vectors: Columns
-    factors: Array
-    summary: Array
+    factors: Values
+    summary: Values
 
     @property
-    def shifts(self) -> Array:
+    def shifts(self) -> Values:
         return -self.factors[0]
 
 
-def channels(vectors: Columns, shifts: Array, value: Array, fault: Array, energies: Array) -> Channels:
-    fault = first_fault(fault, ~jnp.isfinite(value), "not_finite")
-    ones = jnp.ones_like(shifts)
-    summary = jnp.concatenate([value[None], fault[None], energies])
-    return Channels(vectors, jnp.stack([-shifts, ones, ones]), summary)
+def channels(vectors: Columns, shifts: Values, value: Values, fault: Values, energies: Values) -> Channels:
+    xp = namespace(vectors)
+    fault = first_fault(fault, ~xp.isfinite(value), "not_finite")
+    ones = xp.ones_like(shifts)
+    summary = xp.concatenate([value[None], fault[None], energies])
+    return Channels(vectors, xp.array([-shifts, ones, ones]), summary)
 
 
-def first_fault(earlier: Values, happens: Values, name: str) -> Array:
-    return jnp.where((earlier == 0) & happens, FAULTS.index(name), earlier)
+def first_fault(earlier: Values | int, happens: Values | np.bool, name: str) -> Values:
+    return namespace(happens).where((earlier == 0) & happens, FAULTS.index(name), earlier)
 
 
 @program()
@@ -55,88 +54,87 @@ def spectrum(matrices: Values, ridge: Values, floor: Scalar) -> Spectrum:
     return eigensolver.spectrum(matrices, ridge, floor)
 
 
-def lowest(matrices: Values, ridge: Values, floor: float, size: int, count: int) -> Spectrum:
-    """The first `count` roots of `spectrum`, or more. A CPU finds a few sooner on the host."""
-    where = backend()
-    is_cpu = not where.accelerator and where.local_device.platform == "cpu"
-    if not is_cpu or count > size // 4:
+def lowest(matrices: Values, ridge: Values, floor: float, count: int) -> Spectrum:
+    """The first `count` roots of `spectrum`, or more. On the host, a few are found sooner than all."""
+    if backend().accelerator or count > len(ridge) // 4:
         return spectrum(matrices, ridge, floor)
-    found = eigensolver.spectrum(np.asarray(matrices)[:, :size, :size], np.asarray(ridge)[:size], floor, count)
-    return found._replace(vectors=np.pad(found.vectors, ((0, len(ridge) - size), (0, 0))))
+    return eigensolver.spectrum(matrices, ridge, floor, count)
 
 
 @program()
-def levels(matrices: Array, ridge: Values, found: Spectrum, roots: Values, weights: Values) -> Channels:
-    """The weighted sum of the energies of `roots`."""
-    return _rayleigh(matrices, ridge, found.vectors[:, roots], found.fault, weights)
+def levels(matrices: Values, ridge: Values, found: Spectrum, roots: Values, weights: Values) -> Channels:
+    """The weighted sum of the energies of `roots`.
+
+    A weight of zero marks padding. Its channel has no vector, and a shift at the floor, so it never counts.
+    """
+    xp = namespace(matrices)
+    vectors = found.vectors[:, roots]
+    quotients = _rayleigh(matrices, ridge, vectors)
+    return channels(
+        vectors=vectors * xp.sqrt(weights / quotients.norms),
+        shifts=xp.where(weights > 0, quotients.ridged, found.sigma),
+        value=weights @ quotients.ridged,
+        fault=first_fault(found.fault, (quotients.norms <= 0).any(), "annihilated"),
+        energies=quotients.energies,
+    )
 
 
 class _Iterate(NamedTuple):
-    number: Array
+    number: Count
     vector: Columns
     S_vector: Columns
-    change: Array
+    change: Scalar
 
 
 @program(static=["is_lowest"])
-def followed(is_lowest: bool, matrices: Array, ridge: Values, start: Columns, shift: Scalar, root: Count) -> Channels:
+def followed(is_lowest: bool, matrices: Values, ridge: Values, start: Columns, shift: Scalar, root: Count) -> Channels:
     """One root near `shift`, by inverse iteration from the first column of `start`, or a fault if it is not found.
 
     The lowest root is certain, as a Cholesky factor exists only below the spectrum. For another the sign of the
     determinant tells whether the number of roots below the shift is odd or even, and so notices a root that passes.
     """
+    xp = namespace(matrices)
     solve, is_odd = factorisation(shifted(matrices, ridge, shift), definite=is_lowest)
     S = matrices[0]
 
-    def goes_on(last: _Iterate) -> Array:
+    def goes_on(last: _Iterate) -> Values | bool:
         return (last.number < _MOST_ITERATIONS) & (last.change > _SETTLED)
 
     def iterated(last: _Iterate) -> _Iterate:
         vector = solve(last.S_vector)
         S_vector = S @ vector
-        sign = jnp.sign(jnp.sum(vector * last.S_vector))
-        scale = sign / jnp.sqrt(jnp.abs(jnp.sum(vector * S_vector)))
-        change = jnp.abs(scale * vector - last.vector).max() / jnp.abs(last.vector).max()
+        sign = xp.sign(xp.vdot(vector, last.S_vector))
+        scale = sign / xp.sqrt(abs(xp.vdot(vector, S_vector)))
+        change = xp.abs(scale * vector - last.vector).max() / xp.abs(last.vector).max()
         return _Iterate(last.number + 1, scale * vector, scale * S_vector, change)
 
-    first = _Iterate(jnp.array(0), start[:, :1], S @ start[:, :1], jnp.array(1.0))
-    last = lax.while_loop(goes_on, iterated, first)
-    found = _rayleigh(matrices, ridge, last.vector, fault=jnp.array(0))
-    roots_below_shift = jnp.where(found.shifts[0] < shift, root + 1, root)
+    first = _Iterate(number=0, vector=start[:, :1], S_vector=S @ start[:, :1], change=1.0)
+    last = while_loop(xp, goes_on, iterated, first)
+    quotients = _rayleigh(matrices, ridge, last.vector)
+    energy = quotients.ridged[0]
+    roots_below_shift = root + (energy < shift)
     is_the_root = (last.change <= _SETTLED) & (roots_below_shift % 2 == is_odd)
-    fault = jnp.where(is_the_root, 0, FAULTS.index("lost_root"))
-    return found._replace(summary=found.summary.at[FAULT].max(fault))
+    fault = first_fault(0, ~is_the_root, "lost_root")
+    return channels(
+        vectors=last.vector / xp.sqrt(quotients.norms),
+        shifts=quotients.ridged,
+        value=energy,
+        fault=first_fault(fault, quotients.norms[0] <= 0, "annihilated"),
+        energies=quotients.energies,
+    )
 
 
-def factorisation(matrix: Values, definite: bool) -> tuple[Callable[[Array], Array], Count]:
-    """A function that solves with the symmetric `matrix`, and whether it has an odd number of negative eigenvalues."""
-    matrix = matrix.T  # LAPACK reads by columns, so this spares a copy
-    if definite:
-        factor = lax.linalg.cholesky(jnp.asarray(matrix), symmetrize_input=False)
-        return lambda source: cho_solve((factor, True), source), 0
-    lu, pivots, order = lax.linalg.lu(matrix)
+class _Quotients(NamedTuple):
+    """Of each vector."""
 
-    def solve(source: Array) -> Array:
-        forward = solve_triangular(lu, source[order], lower=True, unit_diagonal=True)
-        return solve_triangular(lu, forward)
-
-    swaps = (pivots != jnp.arange(len(lu))).sum()
-    negative_pivots = (jnp.diag(lu) < 0).sum()
-    return solve, (swaps + negative_pivots) % 2
+    norms: Values
+    energies: Values
+    ridged: Values
 
 
-def _rayleigh(
-    matrices: Array, ridge: Values, vectors: Values, fault: Values, weights: Values | float = 1.0
-) -> Channels:
+def _rayleigh(matrices: Values, ridge: Values, vectors: Columns) -> _Quotients:
     stacked = matrices.reshape(-1, len(vectors))  # one product serves S, T and V
     pushed = (stacked @ vectors).reshape(3, *vectors.shape)
     norms, kinetic, potential = (pushed * vectors).sum(axis=1)
     energies = (kinetic + potential) / norms
-    ridged = energies + (ridge[:, None] * vectors**2).sum(axis=0) / norms
-    return channels(
-        vectors=jnp.divide(vectors, jnp.sqrt(norms / weights)),
-        shifts=ridged,
-        value=(ridged * weights).sum(),
-        fault=first_fault(fault, (norms <= 0).any(), "annihilated"),
-        energies=energies,
-    )
+    return _Quotients(norms, energies, ridged=energies + (ridge[:, None] * vectors**2).sum(axis=0) / norms)

@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from ..core.arrays import Array, Reals, Values
+from ..core.array_api import for_loop, namespace, while_loop
+from ..core.arrays import Reals, Values
 from ..device.backends import CHUNK
 from ..device.processes import fetch
 from ..device.programs import program
@@ -57,8 +55,9 @@ def best_additions(objective: Objective, point: Point, trials: Functions, count:
     size = short_list.size
     if size < 2:
         return short_list
-    prices = objective.layout.prices(short_list)[padding(size, CHUNK)]
-    is_chosen = _greedy(judged(short_list, group=size), prices, size, count)
+    found = judged(short_list, group=size)
+    prices = objective.layout.prices(short_list)[padding(size, len(found.overlaps))]
+    is_chosen = _greedy(found, prices, size, count)
     return short_list.take(fetch(is_chosen)[:size])
 
 
@@ -66,40 +65,42 @@ def _chunks(trials: Functions) -> list[Functions]:
     return [trials.take(slice(start, start + CHUNK)) for start in range(0, trials.size, CHUNK)]
 
 
-def _gains(found: Complements) -> Array:
+def _gains(found: Complements) -> Values:
     """r²/stiffness. For a level that holds while it is small; the root of the 2 × 2 problem keeps it finite."""
+    xp = namespace(found.residuals)
     squares = found.residuals**2
-    stiffness = jnp.diagonal(found.stiffness, axis1=1, axis2=2)
-    norms = jnp.maximum(found.norms, 1e-12)
-    root = jnp.sqrt(stiffness**2 + 4 * squares * norms)
+    stiffness = xp.diagonal(found.stiffness, axis1=1, axis2=2)
+    norms = xp.maximum(found.norms, 1e-12)
+    root = xp.sqrt(stiffness**2 + 4 * squares * norms)
     # Two forms of the same gain, each free of cancellation on its side.
-    of_a_level = jnp.where(stiffness > 0, 2 * squares / (root + stiffness), (root - stiffness) / (2 * norms))
-    of_a_fit = squares / jnp.abs(stiffness)
-    return jnp.where(found.is_root[:, None], of_a_level, of_a_fit).sum(axis=0)
+    of_a_level = xp.where(stiffness > 0, 2 * squares / (root + stiffness), (root - stiffness) / (2 * norms))
+    of_a_fit = squares / xp.abs(stiffness)
+    return xp.where(found.is_root[:, None], of_a_level, of_a_fit).sum(axis=0)
 
 
 @program()
-def _gains_and_overlaps(found: Complements) -> Array:
-    return jnp.stack([_gains(found), found.overlaps])
+def _gains_and_overlaps(found: Complements) -> Values:
+    return namespace(found.overlaps).stack([_gains(found), found.overlaps])
 
 
 class _Choice(NamedTuple):
     left: Complements  # with the chosen functions eliminated
-    is_chosen: Array
-    goes_on: Array
+    is_chosen: Values
+    goes_on: Values
 
 
 @program()
-def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
+def _greedy(found: Complements, prices: Values, size: int, count: int) -> Values:
     """Which of the first `size` to take."""
-    places = jnp.arange(CHUNK)
+    xp = namespace(found.residuals)
+    places = xp.arange(len(prices))
 
     def with_one_more(choice: _Choice) -> _Choice:
         left = choice.left
         merits = _gains(left) / prices
-        merits = jnp.where(merits >= 0, merits, -1)  # also for NaN
+        merits = xp.where(merits >= 0, merits, -1)  # also for NaN
         is_open = ~choice.is_chosen & (places < size)
-        best = jnp.argmax(jnp.where(is_open, merits, -2))
+        best = xp.argmax(xp.where(is_open, merits, -2))
         row = left.stiffness[:, best]
         pivots = left.stiffness[:, best, best]
         ratios = row / pivots[:, None]
@@ -109,10 +110,10 @@ def _greedy(found: Complements, prices: Values, size: int, count: int) -> Array:
         )
         is_chosen = choice.is_chosen | (places == best)
         is_second_order = (pivots > 0).all()  # a pivot that is not positive marks too large a change
-        return _Choice(left, is_chosen, is_second_order & (is_chosen.sum() < jnp.minimum(count, size)))
+        return _Choice(left, is_chosen, is_second_order & (is_chosen.sum() < xp.minimum(count, size)))
 
-    nothing = _Choice(found, jnp.zeros(CHUNK, bool), jnp.array(True))
-    return lax.while_loop(lambda choice: choice.goes_on, with_one_more, nothing).is_chosen
+    nothing = _Choice(found, xp.zeros(len(places), bool), xp.array(True))
+    return while_loop(xp, lambda choice: choice.goes_on, with_one_more, nothing).is_chosen
 
 
 def without_weakest(objective: Objective, functions: Functions, point: Point, size: int) -> Functions:
@@ -134,42 +135,44 @@ class _Solved(NamedTuple):
     projected: Values
 
     @property
-    def resolvents(self) -> Array:
+    def resolvents(self) -> Values:
         """For each channel, without its projected roots."""
         vectors = self.spectrum.vectors
-        inverse_gaps = jnp.where(self.projected, 0, 1 / jax.vmap(self.spectrum.gaps)(self.channels.shifts))
+        gaps = self.spectrum.gaps(self.channels.shifts[:, None])
+        inverse_gaps = namespace(gaps).where(self.projected, 0, 1 / gaps)
         return (vectors * inverse_gaps[:, None]) @ vectors.T
 
 
 class _Remainder(NamedTuple):
-    ranks: Array  # 0 for those that are kept
-    c: Array  # (channels, capacity)
-    R: Array  # (channels, capacity, capacity): the resolvent
+    ranks: Values  # 0 for those that are kept
+    c: Values  # (channels, capacity)
+    R: Values  # (channels, capacity, capacity): the resolvent
 
 
 @program()
-def _ranks(problems: list[_Solved], before: int, after: int) -> Array:
+def _ranks(problems: list[_Solved], before: int, after: int) -> Values:
     """Removing function i costs cᵢ² / Rᵢᵢ in each channel.
 
     Where Rᵢᵢ is negative, a lower root would rise past the channel's, and take its place. Such functions go last.
     """
-    c = jnp.concatenate([problem.channels.vectors.T for problem in problems])
-    resolvents = jnp.concatenate([problem.resolvents for problem in problems])
-    places = jnp.arange(c.shape[1])
+    xp = namespace(problems[0].channels.vectors)
+    c = xp.concatenate([problem.channels.vectors.T for problem in problems])
+    resolvents = xp.concatenate([problem.resolvents for problem in problems])
+    places = xp.arange(c.shape[1])
 
-    def with_one_less(removed: Array, remainder: _Remainder) -> _Remainder:
+    def with_one_less(removed: Values | int, remainder: _Remainder) -> _Remainder:
         ranks, c, R = remainder
-        diagonals = jnp.diagonal(R, axis1=1, axis2=2)
-        penalties = jnp.where(diagonals < 0, -1e30, 1)
+        diagonals = xp.diagonal(R, axis1=1, axis2=2)
+        penalties = xp.where(diagonals < 0, -1e30, 1)
         losses = (c**2 * penalties / diagonals).sum(axis=0)
-        losses = jnp.where(losses >= 0, jnp.minimum(losses, 1e300), 0)  # finite, and zero for NaN
-        i = jnp.argmin(jnp.where(ranks == 0, losses, jnp.inf))
+        losses = xp.where(losses >= 0, xp.minimum(losses, 1e300), 0)  # finite, and zero for NaN
+        i = xp.argmin(xp.where(ranks == 0, losses, xp.inf))
         ratios = R[:, i] / R[:, i, i, None]
         return _Remainder(
-            ranks=jnp.where(places == i, before - removed, ranks),
+            ranks=xp.where(places == i, before - removed, ranks),
             c=c - ratios * c[:, i, None],
             R=R - ratios[:, :, None] * R[:, i, None],
         )
 
-    whole = _Remainder(jnp.where(places < before, 0, len(places)), c, resolvents)
-    return lax.fori_loop(0, before - after, with_one_less, whole).ranks
+    whole = _Remainder(xp.where(places < before, 0, len(places)), c, resolvents)
+    return for_loop(xp, before - after, with_one_less, whole).ranks

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
+
 from ..device.backends import backend
 from ..device.resources import runs_that_fit
 from ..formats.record import Record
@@ -28,10 +30,14 @@ class Delivery(NamedTuple):
 
 
 class Share(NamedTuple):
-    """What one run may use. None stands for all devices."""
+    """What one run may use. `devices` are places among those of this host, or None if all runs use the same."""
 
     cores: int
     devices: range | None
+
+    def own_devices(self) -> list[jax.Device]:
+        """Those that no other run uses. Ask before any are left to others, which changes the places."""
+        return [backend().local_devices[place] for place in self.devices or ()]
 
 
 def worth_a_helper(errands: Mapping[str, Errand]) -> dict[str, Errand]:

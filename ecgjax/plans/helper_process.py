@@ -1,6 +1,6 @@
 """A helper process, and the pickles that go through its pipes.
 
-It is sent its cache folder and its Share, and answers None once it has started. Then it is sent a pickled Errand, or
+It is sent its Briefing, and answers None once it has started. Then it is sent a pickled Errand, or
 the number of a signal. For each errand it reports the updates of its bars, and at last the Delivery.
 
 No library's pool does this job:
@@ -19,66 +19,113 @@ import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import IO
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
 
-import jax
-
-from ..device.backends import backend, leaving_cores, on_devices
+from ..device.backends import backend, leaving
 from ..device.cache import cache_programs
+from ..device.settings import take_over
 from ..runs.progress import relay_to
 from ..runs.run import Run
 from ..runs.signals import Signals
-from .errands import Delivery, Errand
+from .errands import Delivery, Errand, Share
 
 _STDOUT = 1
 _STDERR = 2
+_TIME_TO_DIE = 2.0  # seconds
+# Or each process would ask for three quarters of a card that it may have to share with its caller.
+_WITHOUT_PREALLOCATION = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
 
 
-@contextmanager
-def started_helper() -> Iterator[subprocess.Popen[bytes]]:
-    """In a session of its own, so that a terminal's Ctrl-C reaches it only through the caller."""
-    search_path = [str(entry) for entry in sys.path]
-    code = f"import sys; sys.path[:] = {search_path!r}; from {__name__} import serve; serve()"
-    process = subprocess.Popen(
-        [sys.executable, "-c", code],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    with suppress(BrokenPipeError), process:
-        try:
-            yield process
-        finally:
-            process.kill()
+class Briefing(NamedTuple):
+    """What a helper needs to compute as its caller would."""
+
+    cache_folder: Path | None
+    jax_settings: dict[str, object]
+    share: Share
 
 
-def send(pipe: IO[bytes], message: object) -> None:
+class Helper:
+    """The caller's end. The process has a session of its own, so a terminal's Ctrl-C reaches it only by `send`."""
+
+    def __init__(self) -> None:
+        search_path = [str(entry) for entry in sys.path]
+        code = f"import sys; sys.path[:] = {search_path!r}; from {__name__} import serve; serve()"
+        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
+        self._sending = threading.Lock()
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", code],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._complaints,
+            env=_WITHOUT_PREALLOCATION | os.environ,
+            start_new_session=True,
+        )
+
+    def send(self, message: object) -> None:
+        assert self._process.stdin is not None
+        with self._sending:
+            _send(self._process.stdin, message)
+
+    def receive(self) -> object:
+        assert self._process.stdout is not None
+        return pickle.load(self._process.stdout)
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def cause_of_death(self) -> str:
+        """Once its pipes have broken."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_TIME_TO_DIE)
+        status = self._process.poll()
+        if status is not None and status < 0:
+            return f"it was ended by the signal {-status}"
+        self._complaints.seek(0)
+        lines = self._complaints.read().decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else f"it ended with the status {status}"
+
+    def close(self) -> None:
+        with self._complaints, suppress(BrokenPipeError), self._process:
+            self.kill()
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
     pipe.write(pickle.dumps(message))
     pipe.flush()
 
 
 def serve() -> None:
-    """The life of a helper."""
+    """The life of a helper. Its last words name the cause of its death."""
+    try:
+        _work()
+    except Exception as error:
+        print(f"{type(error).__name__}: {' '.join(str(error).split())}", file=sys.stderr, flush=True)
+        os._exit(1)  # a usual exit would trip over the thread that is reading the pipe
+
+
+def _work() -> None:
     reports = os.fdopen(os.dup(_STDOUT), "wb")
     os.dup2(_STDERR, _STDOUT)  # so that nothing that is printed gets among the reports
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler may send it to every process
-    cache_folder, share = pickle.load(sys.stdin.buffer)
+    cache_folder, settings, share = pickle.load(sys.stdin.buffer)
     if cache_folder is not None:
         cache_programs(cache_folder)
-    relay_to(lambda update: send(reports, update))
+    take_over(settings)
+    relay_to(lambda update: _send(reports, update))
     errands: queue.Queue[Errand] = queue.Queue()
     signals = Signals()
-    with signals.deferred(), on_devices(share.devices), leaving_cores(backend().cores - share.cores):
-        jax.config.update("jax_default_device", backend().local_device)
+    own = share.own_devices()
+    others = [device for device in backend().local_devices if own and device not in own]
+    with signals.deferred(), leaving(backend().cores - share.cores, others):
         threading.Thread(target=_listen, args=(errands, signals), daemon=True).start()
-        send(reports, None)
+        _send(reports, None)
         while True:
-            send(reports, _carried_out(errands.get(), signals))
+            _send(reports, _carried_out(errands.get(), signals))
 
 
 def _listen(errands: queue.Queue[Errand], signals: Signals) -> None:

@@ -7,8 +7,8 @@ functions are B-splines whose knots are those ends. They vanish at both ends of 
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial import Legendre
-from scipy.interpolate import BarycentricInterpolator, BSpline
 
 from ..core.arrays import Reals
 
@@ -47,7 +47,7 @@ class Grid(NamedTuple):
 def grid_on(ends: Reals) -> Grid:
     """The `ends` of the elements rise."""
     nodes, weights = _lobatto_rule()
-    derivative = BarycentricInterpolator(nodes, np.eye(NODES)).derivative(nodes)
+    derivative = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(NODES)).derivative(nodes)
     half_widths = np.diff(ends) / 2
     elements = [BondElement(start + half * (nodes + 1), derivative / half) for start, half in zip(ends, half_widths)]
 
@@ -64,8 +64,10 @@ def _lobatto_rule() -> tuple[Reals, Reals]:
     return nodes, 2 / (NODES * (NODES - 1) * P(nodes) ** 2)
 
 
-def _splines(ends: Reals) -> BSpline:
+def _splines(ends: Reals) -> "scipy.interpolate.BSpline":
     inner_knots = np.repeat(ends[1:-1], SPLINES_PER_ELEMENT)
     knots = np.concatenate([[ends[0]] * _ORDER, inner_knots, [ends[-1]] * _ORDER])
     coefficients = np.eye(len(knots) - _ORDER)
-    return BSpline(knots, coefficients[:, 1:-1], _ORDER - 1)  # only the first and the last do not vanish at the ends
+    return scipy.interpolate.BSpline(
+        knots, coefficients[:, 1:-1], _ORDER - 1
+    )  # only the first and the last do not vanish at the ends

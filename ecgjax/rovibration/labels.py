@@ -7,7 +7,7 @@ is paired with a level of one state alone, in such a way that the pairs overlap 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from ..core.arrays import Reals
 from .contraction import Contraction
@@ -48,7 +48,7 @@ def labels_of(
             weights.append((alone.T @ matrices.overlap[own] @ vectors) ** 2)
 
     labels = [_UNPAIRED] * vectors.shape[1]
-    for level, root in zip(*linear_sum_assignment(np.concatenate(weights), maximize=True)):
+    for level, root in zip(*scipy.optimize.linear_sum_assignment(np.concatenate(weights), maximize=True)):
         state = level // splines  # each has a level for every spline
         is_pi, number = states[state]
         labels[root] = Label(is_pi, number, purity=float(weights[state][:, root].sum()))

@@ -14,7 +14,7 @@ from ..optimize.roots import lowest
 def spectrum_of(S: Reals, H: Reals, guard: Reals, floor: float, count: int) -> Spectrum:
     """The lowest `count` roots or more. The `floor` lies below them, and the `guard` is added to H's diagonal."""
     S_T_V = np.array([S, H, np.zeros_like(S)])
-    found = fetch(lowest(S_T_V, guard, floor, len(S), count))
+    found = fetch(lowest(S_T_V, guard, floor, count))
     if found.fault:
         raise EcgError("the integrals of these factors are lost in rounding; begin anew, with another seed")
     return found

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from ..core.arrays import Reals
 from .grid import SPLINES_PER_ELEMENT
@@ -34,7 +34,7 @@ class FilledWell(NamedTuple):
     def reach(self) -> tuple[float, float]:
         """The shortest and the longest length of any level."""
         R = self.well.lengths
-        decay = cumulative_trapezoid(np.sqrt(np.maximum(-self.squared_wave_numbers, 0)), R, initial=0)
+        decay = scipy.integrate.cumulative_trapezoid(np.sqrt(np.maximum(-self.squared_wave_numbers, 0)), R, initial=0)
         allowed = np.flatnonzero(self.well.energies <= max(self.top, self.well.bottom))
         is_reached = (decay > decay[allowed[0]] - _TUNNELLING) & (decay < decay[allowed[-1]] + _TUNNELLING)
         shortest, longest = R[is_reached][[0, -1]]
@@ -52,7 +52,7 @@ def ends_of_elements(wells: Sequence[FilledWell], per_wavelength: float) -> Real
     greatest_further_out = np.maximum.accumulate(of_nuclei[::-1])[::-1]
     of_electrons = _REARRANGING / (1 + (R / _REACH) ** 4)
     wave_numbers = np.sqrt(greatest_further_out + of_electrons**2 + (_TAIL / R) ** 2)
-    wavelengths = cumulative_trapezoid(wave_numbers, R, initial=0) / (2 * math.pi)
+    wavelengths = scipy.integrate.cumulative_trapezoid(wave_numbers, R, initial=0) / (2 * math.pi)
     elements = math.ceil(per_wavelength * wavelengths[-1] / SPLINES_PER_ELEMENT)
     return np.interp(np.linspace(0, wavelengths[-1], elements + 1), wavelengths, R)
 

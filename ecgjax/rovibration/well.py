@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
+import scipy
 
 from ..core.arrays import Reals
 from . import ladder
@@ -48,7 +47,11 @@ class Well(NamedTuple):
         def surplus(energy: float) -> float:
             return levels_below(energy, self.lengths, self.energies, mass) - 1
 
-        return float(brentq(surplus, self.bottom, self.threshold)) if surplus(self.threshold) > 0 else math.inf
+        return (
+            float(scipy.optimize.brentq(surplus, self.bottom, self.threshold))
+            if surplus(self.threshold) > 0
+            else math.inf
+        )
 
     def states_up_to(self, top: float) -> int:
         """The lowest, those that dip below that energy, and those that come near it, as in HD⁺ at a long bond."""
@@ -72,7 +75,7 @@ def well_of(problem: ElectronicProblem, molecule: Molecule) -> Well:
     energies = np.array([problem.roots_with_stretching(R, count).energies for R in surveyed])
     lengths = np.geomspace(surveyed[0], surveyed[-1], _SURVEYED**2)
     # A root that rounding has lost lies far above, and a spline through that would swing below the others.
-    curves = CubicSpline(np.log(surveyed), np.minimum(energies, energies[:, :1] + 1))
+    curves = scipy.interpolate.CubicSpline(np.log(surveyed), np.minimum(energies, energies[:, :1] + 1))
     return Well(lengths, curves(np.log(lengths)), _threshold(problem, molecule, longest))
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..core import stops
 from ..core.errors import EcgError
+from ..device.compiling import Rehearsal, compiling_ahead
 from ..device.processes import anywhere
 from ..device.resources import quiet_blas
 from ..estimates.convergence import history_errors
@@ -129,8 +130,10 @@ class _Driver:
 
     def finish(self) -> Record:
         try:
-            self._note_start_energies()
-            reason = self._through_stages()
+            with compiling_ahead() as rehearse:
+                rehearse(self.objective.rehearsals(self.now.functions, self.goals[0]))
+                self._note_start_energies()
+                reason = self._through_stages(rehearse)
             basis = self.now.place.basis
             return replace(self.now.record, basis=basis, resume=None, stopped=reason, seconds=self._seconds())
         except Stop as stop:
@@ -148,10 +151,11 @@ class _Driver:
             settings = record.settings | {"start_energies": list(self._energies(functions))}
             self.now = self.now._replace(record=replace(record, settings=settings))
 
-    def _through_stages(self) -> str:
+    def _through_stages(self, rehearse: Callable[[list[Rehearsal]], None]) -> str:
         """Returns why it ended. Moves are counted through all stages, and those that are done already are skipped."""
         first = 0
-        for moves, goal in zip(self.moves_by_stage, self.goals):
+        next_goals = [*self.goals[1:], self.final_size]
+        for moves, goal, next_goal in zip(self.moves_by_stage, self.goals, next_goals):
             self.goal = goal
             # Tested before a stage and not after one, so that a resumed run does the same.
             if first > 0 and self.now.place.move == first:
@@ -161,6 +165,8 @@ class _Driver:
                 if self._is_lost():
                     return stops.LOST
             done = max(0, self.now.place.move - first)
+            if done < len(moves):
+                rehearse(self.objective.rehearsals(self.now.functions, next_goal))
             for index in range(done, len(moves)):
                 ends_stage = index == len(moves) - 1
                 self._make(moves[index], ends_stage)
