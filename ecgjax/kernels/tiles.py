@@ -91,7 +91,7 @@ class Kernel:
     def _gradients_of_group(self, group: Parameters, tiles: Tiles) -> tuple[list[Array], list[Slopes]]:
         assert tiles.cotangents is not None
         by_output = jnp.unstack(tiles.cotangents, axis=1)
-        weights: list[Scalar] = [own * group.weights[:, None, None, None] for own in by_output]
+        weights: list[Scalar] = [own * jnp.asarray(group.weights)[:, None, None, None] for own in by_output]
         distances_first = jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, 2), list(tiles.slopes))
         found = self.evaluation.gradients(_inputs(group, tiles), weights, distances_first)
         # Stacked, each has the shape (width − 1, permutations, tiles, bra, ket).
