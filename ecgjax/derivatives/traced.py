@@ -119,17 +119,13 @@ class _Integrals:
         return list(backward(cotangents))
 
     def _values(self, kernel: Kernel, tiles: Tiles) -> Array:
-        return kernel.values(self.parameters, _all_live(tiles), tiles)
+        return kernel.values(self.parameters, len(tiles.bra), tiles)
 
     def _gradients(self, tiles: Tiles) -> list[Array]:
         if self.kernel.evaluation.has_slopes:
-            _, slopes = self.kernel.linearised(self.parameters, _all_live(tiles), Tiles(tiles.bra, tiles.ket))
+            _, slopes = self.kernel.linearised(self.parameters, len(tiles.bra), Tiles(tiles.bra, tiles.ket))
             tiles = tiles._replace(slopes=slopes)
-        return self.kernel.gradients(self.parameters, _all_live(tiles), tiles)
-
-
-def _all_live(tiles: Tiles) -> Array:
-    return jnp.ones(len(tiles.bra), int)
+        return self.kernel.gradients(self.parameters, len(tiles.bra), tiles)
 
 
 # custom_vjp would rule out forward mode. So the tangent is a linear primitive, whose transpose is the fast kernel. Its

@@ -12,9 +12,8 @@ import platform
 import re
 import secrets
 import stat
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import jax
@@ -27,6 +26,8 @@ from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache import compilation_cache
 
 from ..core import limits
+from ..core.contexts import shared_by_threads
+from .settings import with_setting
 
 _LEAST_TIME = "jax_persistent_cache_min_compile_time_secs"
 _NEVER = 1e9  # seconds; no program takes so long to compile
@@ -37,9 +38,6 @@ _OF_A_MACHINE = re.compile(r"jax-.+-[0-9a-f]{12}")  # the names that `_machine` 
 _URL = re.compile(r"\w{2,}://")
 
 _folder: Path | None = None
-_compilers = 0  # the threads that are outside JAX's cache
-_compilers_lock = threading.Lock()
-_outside = ExitStack()
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -106,31 +104,9 @@ def mend_cache(warning: str) -> bool:
     return True
 
 
-@contextmanager
-def outside_jax_cache() -> Iterator[None]:
-    """The setting belongs to the whole process, so the last thread to leave restores it."""
-    global _compilers
-    with _compilers_lock:
-        if not _compilers:
-            _outside.enter_context(_without_new_entries())
-        _compilers += 1
-    try:
-        yield
-    finally:
-        with _compilers_lock:
-            _compilers -= 1
-            if not _compilers:
-                _outside.close()
-
-
-@contextmanager
-def _without_new_entries() -> Iterator[None]:
-    least_time = jax.config.values[_LEAST_TIME]
-    jax.config.update(_LEAST_TIME, _NEVER)
-    try:
-        yield
-    finally:
-        jax.config.update(_LEAST_TIME, least_time)
+@shared_by_threads
+def outside_jax_cache() -> AbstractContextManager[None]:
+    return with_setting(_LEAST_TIME, _NEVER)
 
 
 def _checksum(identity: bytes, content: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """How a function becomes compiled code: when it is first called, or ahead of that on an idle core."""
 
 import functools
+import gc
 import inspect
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -12,17 +13,21 @@ import jax
 from jax.sharding import SingleDeviceSharding
 
 from ..core.activity import activity
+from ..core.contexts import shared_by_threads
 from . import cache
 from .backends import backend
+from .settings import with_setting
 
 Rehearsal = Callable[[], object]  # a call that is made only so that its code is compiled
 
 _AHEAD = "ecgjax-compiler"  # how the names of the threads that compile ahead begin
 
 # Each is used where the installed JAX has it.
-_CPU_OPTIONS: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}  # bits, for the CPUs that have such registers
-# These spare a third of the compiling, and make a kernel up to a tenth slower.
-_LIGHT_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_CPU_OPTIONS: dict[str, object] = {
+    "xla_cpu_prefer_vector_width": 512,  # bits, for the CPUs that have such registers
+    "xla_cpu_use_fusion_emitters": False,  # spares a fifth of the compiling, and the code is as fast
+}
+_LIGHT_CPU_OPTIONS = {"xla_backend_optimization_level": 1}  # spares another fifth, and costs up to a tenth of the speed
 
 
 class _Arguments(NamedTuple):
@@ -94,7 +99,24 @@ class Compiled:
         outlines = jax.tree.map(_outline, list(given.traced.values()))
         place = SingleDeviceSharding(given.device)
         jitted = jax.jit(function, in_shardings=place, out_shardings=place, donate_argnums=donated)
-        return jitted.lower(*outlines).compile(compiler_options(given.device, self._lightly))
+        with _tracing_briskly():
+            lowered = jitted.lower(*outlines)
+        return lowered.compile(compiler_options(given.device, self._lightly))
+
+
+@shared_by_threads
+@contextmanager
+def _tracing_briskly() -> Iterator[None]:
+    """A quarter of the time would go to noting where each operation stands in the source, and to searching its many
+    small objects for garbage."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        with with_setting("jax_traceback_in_locations_limit", 0):
+            yield
+    finally:
+        if collects:
+            gc.enable()
 
 
 def _outline(leaf: object) -> object:

@@ -2,12 +2,11 @@
 
 import functools
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 
 from threadpoolctl import ThreadpoolController
 
+from ..core.contexts import shared_by_threads
 from ..core.errors import EcgError
 from .backends import backend
 from .host import host_memory
@@ -73,32 +72,14 @@ def _bytes_held(task: str, capacity: int) -> int:
     return _FLOAT_BYTES * _MATRICES_HELD[task] * capacity**2
 
 
-_quiet_users = 0
-_quiet_lock = threading.Lock()
-_quiet = ExitStack()
+def quiet_blas(size: int) -> AbstractContextManager[object]:
+    """One BLAS thread for matrices so small that its idle, spinning threads would only slow the kernels."""
+    return _one_blas_thread() if size < _THREADED_BLAS_SIZE else nullcontext()
 
 
-@contextmanager
-def quiet_blas(size: int) -> Iterator[None]:
-    """One BLAS thread for matrices so small that its idle, spinning threads would only slow the kernels.
-
-    The setting belongs to the whole process, so the last user to leave restores it.
-    """
-    global _quiet_users
-    if size >= _THREADED_BLAS_SIZE:
-        yield
-        return
-    with _quiet_lock:
-        if not _quiet_users:
-            _quiet.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _quiet_users += 1
-    try:
-        yield
-    finally:
-        with _quiet_lock:
-            _quiet_users -= 1
-            if not _quiet_users:
-                _quiet.close()
+@shared_by_threads
+def _one_blas_thread() -> AbstractContextManager[object]:
+    return _controller().limit(limits=1, user_api="blas")
 
 
 @functools.cache

@@ -1,5 +1,7 @@
-"""JAX's settings in a form that another process on this host can take over."""
+"""JAX's settings: changing one for a while, and handing all to another process on this host."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import jax
@@ -12,6 +14,17 @@ class _DevicePlace(NamedTuple):
 
     platform: str
     place: int  # among those of this process
+
+
+@contextmanager
+def with_setting(name: str, value: object) -> Iterator[None]:
+    """For the whole process."""
+    before = jax.config.values[name]
+    jax.config.update(name, value)
+    try:
+        yield
+    finally:
+        jax.config.update(name, before)
 
 
 def jax_settings() -> dict[str, object]:

@@ -27,7 +27,7 @@ Result = TypeVar("Result")
 PER_TURN = 12
 _PER_TURN_WITH_SLOPES = 4
 _PER_CALL = 180
-_FEW_PER_CALL = 48
+_FEW_PER_CALL = 24
 _PERMUTATIONS_IN_LOOPS = 6  # side by side
 # These follow from counting an accelerator's memory, and not from timing one.
 _PERMUTATIONS_BY_VMAP = 24
@@ -46,52 +46,53 @@ class Parameters(NamedTuple):
 
 
 class Tiles(NamedTuple):
-    """The arguments of a kernel. The last two are for `gradients` alone."""
+    """The arguments of a kernel. `cotangents` and `slopes` are for `gradients` alone, and `edges` for the values."""
 
     bra: Values  # (tiles, width, tile)
     ket: Values  # (tiles, width, tile)
     cotangents: Values | None = None  # (tiles, outputs, tile, tile)
     # Each (tiles, groups, distances, permutations, tile, tile). In one array they would be copied.
     slopes: Sequence[Slopes] = ()
+    # (tiles, 3): how many rows and columns count, and whether the tile mirrors its lower half. All else is zero.
+    edges: Values | None = None
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """`in_turns`, the leading tiles that `live` marks are done a few at a time, as suits a CPU. Otherwise all are done
-    at once."""
+    """`in_turns`, the first `count` tiles are done a few at a time, as suits a CPU. Otherwise all are done at once."""
 
     evaluation: Evaluation
     in_turns: bool
 
-    def values(self, parameters: Parameters, live: Array, tiles: Tiles) -> Array:
+    def values(self, parameters: Parameters, count: Count, tiles: Tiles) -> Array:
         """Shape (tiles, outputs, tile, tile)."""
-        values, _ = self._everywhere(self._values_of_group, parameters, live, tiles)
+        values, _ = self._everywhere(self._values_of_group, parameters, count, tiles)
         return values
 
-    def linearised(self, parameters: Parameters, live: Array, tiles: Tiles) -> tuple[Array, list[Slopes]]:
+    def linearised(self, parameters: Parameters, count: Count, tiles: Tiles) -> tuple[Array, list[Slopes]]:
         """The values, and the slopes for `gradients`."""
-        return self._everywhere(self._linearised_group, parameters, live, tiles)
+        return self._everywhere(self._linearised_group, parameters, count, tiles)
 
-    def gradients(self, parameters: Parameters, live: Array, tiles: Tiles) -> list[Array]:
+    def gradients(self, parameters: Parameters, count: Count, tiles: Tiles) -> list[Array]:
         """The derivatives of Σ cotangents · values by the bra and by the ket, but for K: (tiles, width − 1, tile)."""
-        gradients, _ = self._everywhere(self._gradients_of_group, parameters, live, tiles)
+        gradients, _ = self._everywhere(self._gradients_of_group, parameters, count, tiles)
         return gradients
 
     # Each of these three works on one group of permutations, and gives a result and slopes.
 
     def _values_of_group(self, group: Parameters, tiles: Tiles) -> tuple[Array, list[Slopes]]:
         values = self.evaluation.values(_inputs(group, tiles))
-        return self._weighted(group, values), []
+        return _within(tiles.edges, self._weighted(group, values)), []
 
     def _linearised_group(self, group: Parameters, tiles: Tiles) -> tuple[Array, list[Slopes]]:
         values, slopes = self.evaluation.linearised(_inputs(group, tiles))
         tiles_first = jax.tree.map(lambda slope: jnp.moveaxis(slope, 2, 0), slopes)
-        return self._weighted(group, values), tiles_first
+        return _within(tiles.edges, self._weighted(group, values)), tiles_first
 
     def _gradients_of_group(self, group: Parameters, tiles: Tiles) -> tuple[list[Array], list[Slopes]]:
         assert tiles.cotangents is not None
         by_output = jnp.unstack(tiles.cotangents, axis=1)
-        weights: list[Scalar] = [own * jnp.asarray(group.weights)[:, None, None, None] for own in by_output]
+        weights: list[Scalar] = [jnp.multiply(group.weights[:, None, None, None], own) for own in by_output]
         distances_first = jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, 2), list(tiles.slopes))
         found = self.evaluation.gradients(_inputs(group, tiles), weights, distances_first)
         # Stacked, each has the shape (width − 1, permutations, tiles, bra, ket).
@@ -105,7 +106,7 @@ class Kernel:
         self,
         of_group: Callable[[Parameters, Tiles], tuple[Result, list[Slopes]]],
         parameters: Parameters,
-        live: Array,
+        count: Count,
         tiles: Tiles,
     ) -> tuple[Result, list[Slopes]]:
         """For all tiles and all groups. The result is summed over the groups, and the slopes keep them as an axis."""
@@ -127,8 +128,8 @@ class Kernel:
         if not self.in_turns:
             return over_groups(tiles)
         room = (_PER_TURN_WITH_SLOPES if self.evaluation.has_slopes else PER_TURN) // permutations
-        per_turn = _largest_divisor(math.gcd(PER_TURN, len(live)), max(room, 1))
-        return _turn_by_turn(over_groups, per_turn, live.sum(), tiles)
+        per_turn = _largest_divisor(math.gcd(PER_TURN, len(tiles.bra)), max(room, 1))
+        return _turn_by_turn(over_groups, per_turn, count, tiles)
 
     def _weighted(self, group: Parameters, values: Sequence[Scalar]) -> Array:
         weighted = jnp.asarray(values) * group.weights[:, None, None, None]
@@ -151,27 +152,43 @@ def _inputs(group: Parameters, tiles: Tiles) -> Inputs:
     )
 
 
-def _turn_by_turn(work: Callable[[Tiles], Result], per_turn: int, count: Array, tiles: Tiles) -> Result:
+def _within(edges: Values | None, values: Array) -> Array:
+    if edges is None:
+        return values
+    rows, columns, is_mirrored = (edges[:, entry, None, None, None] for entry in range(3))
+    i, j = jnp.indices(values.shape[2:], sparse=True)
+    values = jnp.where((is_mirrored == 1) & (i < j), values.swapaxes(2, 3), values)
+    return jnp.where((i < rows) & (j < columns), values, 0)
+
+
+def _turn_by_turn(work: Callable[[Tiles], Result], per_turn: int, count: Count, tiles: Tiles) -> Result:
     """`work` on the first `count` tiles, `per_turn` at a time. The results for the others mean nothing."""
 
     def share(start: Count) -> Tiles:
-        return jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, start, per_turn), tiles)
+        def own(array: Array) -> Array:
+            return lax.dynamic_slice_in_dim(array, start, per_turn, allow_negative_indices=False)
+
+        return jax.tree.map(own, tiles)
 
     shapes = jax.eval_shape(work, share(0))
 
     def zeros(size: int) -> Result:
         return jax.tree.map(lambda one: jnp.zeros((size, *one.shape[1:])), shapes)
 
-    def turn(number: Array, results: Result) -> Result:
-        start = number * per_turn
+    def turn(so_far: tuple[Count, Result]) -> tuple[Count, Result]:
+        start, results = so_far
         # This always holds, but the branch keeps XLA from fusing the slices into the integrals, whose loop they would
         # leave scalar.
         found = lax.cond(start < count, work, lambda _: zeros(per_turn), share(start))
-        put_in_place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
-        return jax.tree.map(put_in_place, results, found)
 
-    turns = (count + per_turn - 1) // per_turn
-    return lax.fori_loop(0, turns, turn, zeros(len(tiles.bra)))
+        def put_in_place(array: Array, own: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(array, own, start, axis=0, allow_negative_indices=False)
+
+        return start + per_turn, jax.tree.map(put_in_place, results, found)
+
+    nothing: tuple[Count, Result] = 0, zeros(len(tiles.bra))
+    _, results = lax.while_loop(lambda so_far: so_far[0] < count, turn, nothing)
+    return results
 
 
 def _first_axes_swapped(slopes: list[Slopes]) -> list[Slopes]:
@@ -190,7 +207,7 @@ def kernel_for(where: Backend, formula: Formula) -> Kernel:
 def tiles_per_cpu_call(count: int, stores_slopes: bool) -> int:
     """Out of `count`. A call costs as much as thirty tiles. Its empty places cost little, unless slopes have to be
     stored for them."""
-    return _FEW_PER_CALL if stores_slopes and count <= 3 * _FEW_PER_CALL else _PER_CALL
+    return _FEW_PER_CALL if stores_slopes and count <= 6 * _FEW_PER_CALL else _PER_CALL
 
 
 def tiles_per_accelerator_call(where: Backend, kernel: Kernel, count: int, permutations: int) -> int:

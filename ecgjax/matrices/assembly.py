@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..core.arrays import Array, Rows, Values
@@ -14,7 +13,7 @@ from ..device.compiling import Compiled, Rehearsal
 from ..device.host import host_memory
 from ..device.programs import for_programs, on_device, zeros
 from ..device.sharing import on_several
-from ..integrals.operator import Operator
+from ..integrals.operator import Operator, WithIntegrand, WithPotential
 from ..kernels.formula import Formula, constants_of
 from ..kernels.slopes import Slopes
 from ..kernels.tiles import Kernel, Parameters, Tiles
@@ -136,7 +135,9 @@ class Assembler:
     def _run(self, call: Call, method: str, tiles: Tiles, slopes: Sequence[Slopes] = ()) -> tuple[Any, list[Slopes]]:
         """The slopes stay on the devices that made them."""
         compiled = _compiled_kernel(call.devices, call.kernel, method)
-        results, found = compiled(self._parameters, (call.edges, tiles), slopes)
+        if method != "gradients":
+            tiles = tiles._replace(edges=call.edges)
+        results, found = compiled(self._parameters, (call.live, tiles), slopes)
         return for_programs(results), found
 
     def _each(self, work: Callable[[int], Result], deal: Deal) -> Iterable[tuple[Call, Result]]:
@@ -165,35 +166,25 @@ class Assembler:
 def _one_of_each_shape(deal: Deal) -> list[Call]:
     """Without a live tile."""
     by_kernel = {call.kernel: call for call in deal.calls if len(call.devices) == 1}
-    return [call._replace(edges=np.zeros_like(call.edges)) for call in by_kernel.values()]
+    return [call._replace(live=np.zeros_like(call.live)) for call in by_kernel.values()]
 
 
 def _kernel(
     kernel: Kernel, method: str, parameters: Parameters, given: tuple[Array, Tiles], slopes: Sequence[Slopes]
 ) -> tuple[object, list[Slopes]]:
-    edges, tiles = given
-    live = edges[:, 0] > 0
-    if method == "gradients":
-        return kernel.gradients(parameters, live, tiles._replace(slopes=slopes)), []
-    if method == "values":
-        return _within(edges, kernel.values(parameters, live, tiles)), []
-    values, found = kernel.linearised(parameters, live, tiles)
-    return _within(edges, values), found
+    (live,), tiles = given
+    if method == "linearised":
+        return kernel.linearised(parameters, live, tiles)
+    return getattr(kernel, method)(parameters, live, tiles._replace(slopes=slopes)), []
 
 
-def _within(edges: Array, values: Array) -> Array:
-    """The `values` as `Tiling.edges` wants them, and zero elsewhere."""
-    rows, columns, is_mirrored = edges.T[:, :, None, None, None]
-    i, j = jnp.indices(values.shape[2:], sparse=True)
-    values = jnp.where((is_mirrored == 1) & (i < j), values.swapaxes(2, 3), values)
-    return jnp.where((i < rows) & (j < columns), values, 0)
-
-
-_on_one_device = Compiled(_kernel, static=["kernel", "method"])
+_with_full_effort = Compiled(_kernel, static=["kernel", "method"])
+_lightly = Compiled(_kernel, static=["kernel", "method"], lightly=True)
 
 
 @functools.cache
 def _compiled_kernel(devices: tuple[jax.Device, ...], kernel: Kernel, method: str) -> Callable[..., Any]:
     if len(devices) > 1:
         return on_several(devices, functools.partial(_kernel, kernel, method))
-    return functools.partial(_on_one_device, kernel, method)
+    does_little = not issubclass(kernel.evaluation.formula.operator_type, WithPotential | WithIntegrand)
+    return functools.partial(_lightly if does_little else _with_full_effort, kernel, method)

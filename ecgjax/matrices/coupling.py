@@ -1,9 +1,12 @@
 """The multipoles of a system between two sectors, and the rules that make them zero."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from ..core.activity import activity
 from ..core.arrays import Columns, Reals, Rows, Values
+from ..device.compiling import Rehearsal
 from ..device.programs import for_programs, program
 from ..integrals.multipole import RANKS
 from ..integrals.operator import Operator
@@ -13,8 +16,10 @@ from ..kinds.layout import Span, layout_for
 from ..system.symmetry import Sector, line_weights
 from .assembly import Assembler
 from .elements import Subspace, WaveFunction, matrices, packed
-from .gathering import BRA, Cotangents
+from .gathering import BRA, KET, Cotangents
 from .tiling import Tiling
+
+Item = TypeVar("Item")
 
 LENGTH, VELOCITY = 0, 1  # the outputs of a multipole
 
@@ -57,25 +62,41 @@ class Coupling:
         self._rows = fixed.rows
         self._span = fixed.span
         self._levels = for_programs(fixed.coefficients(columns))
-        weights = line_weights(sector, levels.sector)
-        self._assembler = Assembler(sector.system, operator, layout_for(sector, highest_K), fixed.layout, weights)
+        # The lower L is the bra, so that both ends of a line share their kernels. That can change only the sign.
+        self._own_side = BRA if sector.L <= levels.sector.L else KET
+        layouts = self._as_sides(layout_for(sector, highest_K), fixed.layout)
+        weights = line_weights(*self._as_sides(sector, levels.sector))
+        self._assembler = Assembler(sector.system, operator, *layouts, weights)
 
     def sources(self, rows: Rows, span: Span) -> Columns:
         """For each row and level."""
-        found = self._assembler.matrices(rows, self._rows, Tiling(span, self._span))
-        return _on_levels(found, self._gauge, self._levels)
+        found = self._assembler.matrices(*self._as_sides(rows, self._rows), self._tiling(span))
+        return _on_levels(self._own_side, found, self._gauge, self._levels)
 
     def gradient(self, total: Rows, rows: Rows, span: Span, vectors: Columns, factors: Values) -> Rows:
         """`total` plus the derivative of Σ factors · (sourcesᵀ vectors) by the rows."""
         by_gauge = np.zeros((2, self.count))
         by_gauge[self._gauge] = 1
-        cotangents = Cotangents(_mixed(vectors, factors), by_gauge, self._levels)
-        return self._assembler.gradient(total, rows, self._rows, Tiling(span, self._span), cotangents, sides=(BRA,))
+        left, right = self._as_sides(_mixed(vectors, factors), self._levels)
+        cotangents = Cotangents(left, by_gauge, right)
+        bra, ket = self._as_sides(rows, self._rows)
+        return self._assembler.gradient(total, bra, ket, self._tiling(span), cotangents, sides=(self._own_side,))
+
+    def rehearsals(self, span: Span) -> list[Rehearsal]:
+        return self._assembler.rehearsals(self._tiling(span))
+
+    def _tiling(self, span: Span) -> Tiling:
+        return Tiling(*self._as_sides(span, self._span))
+
+    def _as_sides(self, own: Item, fixed: Item) -> tuple[Item, Item]:
+        """The bra's and the ket's."""
+        return (own, fixed) if self._own_side == BRA else (fixed, own)
 
 
-@program()
-def _on_levels(both_gauges: Values, gauge: int, levels: Values) -> Columns:
-    return both_gauges[gauge] @ levels
+@program(static=["own_side"])
+def _on_levels(own_side: int, both_gauges: Values, gauge: int, levels: Values) -> Columns:
+    matrix = both_gauges[gauge]
+    return (matrix if own_side == BRA else matrix.T) @ levels
 
 
 @program()

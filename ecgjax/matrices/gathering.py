@@ -67,6 +67,7 @@ def placed(is_symmetric: bool, matrices: Values, corners: Values, values: Values
 @program(static=["is_symmetric"])
 def contracted(is_symmetric: bool, total: Values, corners: Values, values: Values, c: Values) -> Values:
     """`total` plus the share of a call in cᵀMc."""
+    corners, values = _without_spare(corners, values)
     tile = values.shape[-1]
     left = tiles_of(tile, c[:, None], corners[:, BRA])[:, 0]
     right = tiles_of(tile, c[:, None], corners[:, KET])[:, 0]

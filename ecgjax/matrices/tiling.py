@@ -37,7 +37,7 @@ class Tiling(NamedTuple):
         return np.argwhere(wanted)[::-1]
 
     def edges(self, tile: int, corners: Indices) -> Indices:
-        """Shape (tiles, 3): how many rows and columns of each tile count, and whether it mirrors its lower half."""
+        """As `Tiles` holds them."""
         is_live = corners[:, :1] >= 0
         counts = np.clip([self.rows.size, self.columns.size] - tile * corners, 0, tile)
         is_on_diagonal = self.is_symmetric & (corners[:, 0] == corners[:, 1])
@@ -55,6 +55,7 @@ class Call(NamedTuple):
     corners: Indices
     edges: Indices
     devices: tuple[jax.Device, ...]
+    live: Indices  # for each device, how many tiles come before its spare room
 
     @property
     def room(self) -> int:
@@ -88,7 +89,8 @@ def dealt(where: Backend, workers: int, formula: Formula, permutations: int, til
         else:
             room = tiles_per_cpu_call(per_device, stores_slopes=with_slopes and kernel.evaluation.has_slopes)
         for share in _shares(own, room, len(devices), threads):
-            calls.append(Call(kernel, share, tiling.edges(where.tile, share), devices))
+            live = (share[:, 0] >= 0).reshape(len(devices), -1).sum(axis=1)
+            calls.append(Call(kernel, share, tiling.edges(where.tile, share), devices, live))
         has_work_for_threads = has_work_for_threads or threads > 1
     # Calls that several devices share must reach all of them in one order.
     is_on_one_device = all(len(call.devices) == 1 for call in calls)

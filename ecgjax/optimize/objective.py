@@ -115,7 +115,11 @@ class Objective:
             share = self.free_share
         else:
             share = max(self.free_share, self.layout.span(functions).general / functions.size)
-        return self.assembler.rehearsals(symmetric(Span(size, general=math.ceil(share * size))))
+        span = Span(size, general=math.ceil(share * size))
+        rehearsals = self.assembler.rehearsals(symmetric(span))
+        for coupling in self.couplings:
+            rehearsals += coupling.rehearsals(span)
+        return rehearsals
 
     def prepared(self, functions: Functions) -> Prepared:
         """The rows and the ridge, padded to the next capacity."""
