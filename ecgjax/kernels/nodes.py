@@ -18,7 +18,7 @@ from ..integrals.quadrature import Bounds, enough_nodes, exact_nodes, rule, rule
 from .batching import batched
 
 # Numbers of nodes that get code of their own. A batch takes the first that is enough. They were chosen by timing H₂.
-_COUNTS_IN_LOOPS = (6, 9, 11, 13, 16)
+_COUNTS_IN_LOOPS = (6, 9, 11, 13)
 _COUNTS_BY_VMAP = (12, 24, 46)  # few, since each adds to the compiling
 _NODES_PER_TURN = 5  # of the loop that a CPU takes beyond its last count
 
