@@ -12,7 +12,7 @@ from measuring import fastest, in_new_process, started
 
 import ecgjax as ecg
 from ecgjax.kinds.functions import from_basis
-from ecgjax.matrices.assembly import Cotangents
+from ecgjax.matrices.gathering import Cotangents
 from ecgjax.matrices.tiling import symmetric
 from ecgjax.optimize.energy import Energy
 from ecgjax.system.symmetry import make_sector

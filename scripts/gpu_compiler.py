@@ -31,7 +31,7 @@ device_description_str: "NVIDIA A100-SXM4-40GB"
 """
 
 
-def report(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+def report(function: Callable[..., Any], *arguments: Any, options: dict[str, Any] | None = None) -> dict[str, Any]:
     """`arguments` are pytrees of arrays, of which only shapes and types count."""
     jax.devices()  # loads the plugin
     (device,) = topologies.get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1").devices
@@ -39,7 +39,7 @@ def report(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(np.shape(a), np.asarray(a).dtype, sharding=place), arguments)
     lowered = jax.jit(function).lower(*shapes)
     before = sum(os.times()[:4])
-    compiled = lowered.compile()
+    compiled = lowered.compile(options)
     seconds, text = sum(os.times()[:4]) - before, compiled.as_text()
     return {
         "compile_cpu_seconds": round(seconds, 2),

@@ -5,8 +5,9 @@ import gc
 import inspect
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jax
@@ -20,14 +21,17 @@ from .settings import with_setting
 
 Rehearsal = Callable[[], object]  # a call that is made only so that its code is compiled
 
-_AHEAD = "ecgjax-compiler"  # how the names of the threads that compile ahead begin
-
 # Each is used where the installed JAX has it.
 _CPU_OPTIONS: dict[str, object] = {
     "xla_cpu_prefer_vector_width": 512,  # bits, for the CPUs that have such registers
     "xla_cpu_use_fusion_emitters": False,  # spares a fifth of the compiling, and the code is as fast
 }
 _LIGHT_CPU_OPTIONS = {"xla_backend_optimization_level": 1}  # spares another fifth, and costs up to a tenth of the speed
+# Products of matrices go to the vendor's library, and not to code that has to be generated and tuned first.
+GPU_OPTIONS: dict[str, object] = {"xla_gpu_enable_triton_gemm": False}
+
+# None in a thread that does not rehearse.
+_rehearsal_is_over: ContextVar[threading.Event | None] = ContextVar("rehearsal_is_over", default=None)
 
 
 class _Arguments(NamedTuple):
@@ -66,9 +70,7 @@ class Compiled:
         given = self._sorted(arguments)
         code = self._code.get(given.key)
         if code is None:
-            is_awaited = not threading.current_thread().name.startswith(_AHEAD)
-            with activity("compiling") if is_awaited else nullcontext():
-                code = self._compile_once(given)
+            code = self._missing_code(given)
         return code(*given.traced.values())
 
     def _sorted(self, arguments: Sequence[object]) -> _Arguments:
@@ -79,6 +81,15 @@ class Compiled:
         types = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf) for leaf in leaves])
         device = backend().local_device
         return _Arguments((static, structure, types, device), device, static, traced)
+
+    def _missing_code(self, given: _Arguments) -> jax.stages.Compiled:
+        is_over = _rehearsal_is_over.get()
+        if is_over is None:  # the user is waiting for it
+            with activity("compiling"):
+                return self._compile_once(given)
+        if is_over.is_set():
+            raise CancelledError
+        return self._compile_once(given)
 
     def _compile_once(self, given: _Arguments) -> jax.stages.Compiled:
         with self._locks.setdefault(given.key, threading.Lock()):
@@ -126,9 +137,10 @@ def _outline(leaf: object) -> object:
 
 @functools.cache
 def compiler_options(device: jax.Device, lightly: bool = False) -> dict[str, Any]:
-    if device.platform != "cpu":
-        return {}
-    wanted = _CPU_OPTIONS | _LIGHT_CPU_OPTIONS if lightly else _CPU_OPTIONS
+    if device.platform == "cpu":
+        wanted = _CPU_OPTIONS | _LIGHT_CPU_OPTIONS if lightly else _CPU_OPTIONS
+    else:
+        wanted = GPU_OPTIONS
     return {name: value for name, value in wanted.items() if _is_known(name, value, device)}
 
 
@@ -144,17 +156,25 @@ def _is_known(option: str, value: Any, device: jax.Device) -> bool:
 
 @contextmanager
 def compiling_ahead() -> Iterator[Callable[[Iterable[Rehearsal]], None]]:
-    """Gives a function that hands rehearsals to idle cores, if there are any. Those that have not begun by the end
-    are dropped. One that fails is repeated by the call that needs it, which then reports the error."""
+    """Gives a function that hands rehearsals to idle cores, if there are any. After the end they compile nothing more.
+
+    One that fails is not heard of, since the call that needs its code meets the same error and reports it.
+    """
     where = backend()
-    pool = ThreadPoolExecutor(where.cores, thread_name_prefix=_AHEAD)
+    pool = ThreadPoolExecutor(where.cores, thread_name_prefix="ecgjax-compiler")
+    is_over = threading.Event()
+
+    def rehearse(rehearsal: Rehearsal) -> None:
+        _rehearsal_is_over.set(is_over)
+        where.in_a_thread(rehearsal)
 
     def begin(rehearsals: Iterable[Rehearsal]) -> None:
         if where.free_cores > 1:
             for rehearsal in rehearsals:
-                pool.submit(where.in_a_thread, rehearsal)
+                pool.submit(rehearse, rehearsal)
 
     try:
         yield begin
     finally:
+        is_over.set()
         pool.shutdown(wait=False, cancel_futures=True)

@@ -11,18 +11,19 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.core import ShapedArray
-from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
+from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from ..core.arrays import Array
-from .splitting import Flat, in_stages
+from .splitting import Flat, ScalarFunction, in_stages, without_constants
 
 _EMPTY, _ARGUMENTS, _RESULTS = 0.0, 1.0, 2.0  # the tags of `_in_one_loop`
 
 
 def elementwise(function: Callable[..., Any], *arguments: object) -> Any:
     """`function` of scalars, over pytrees of arrays that broadcast together."""
-    program, shapes = jax.make_jaxpr(function, return_shape=True)(*jax.tree.map(_scalar_like, arguments))
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*jax.tree.map(_scalar_like, arguments))
+    program = ScalarFunction(without_constants(traced), traced.consts)
     results = _elementwise.bind(*jnp.broadcast_arrays(*jax.tree.leaves(arguments)), program=program)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
@@ -31,7 +32,7 @@ def _scalar_like(array: Array) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct((), jnp.result_type(array), weak_type=False)
 
 
-def _evaluated(*arrays: Array, program: ClosedJaxpr) -> list[Array]:
+def _evaluated(*arrays: Array, program: ScalarFunction) -> list[Array]:
     return in_stages(program, arrays, _in_one_loop)
 
 
@@ -67,22 +68,22 @@ def _in_one_loop(function: Flat, arrays: list[Array]) -> list[Array]:
     return [result.astype(own) for result, own in zip(results, types)]
 
 
-def _shapes(*arrays: ShapedArray, program: ClosedJaxpr) -> list[ShapedArray]:
-    return [ShapedArray(arrays[0].shape, result.dtype) for result in program.out_avals]
+def _shapes(*arrays: ShapedArray, program: ScalarFunction) -> list[ShapedArray]:
+    return [ShapedArray(arrays[0].shape, jnp.result_type(result.aval)) for result in program.jaxpr.outvars]
 
 
-def _varying(program: ClosedJaxpr, at: Sequence[Array]) -> Callable[[dict[int, Array]], list[Array]]:
+def _varying(program: ScalarFunction, at: Sequence[Array]) -> Callable[[dict[int, Array]], list[Array]]:
     """`program` as a function of some of its arguments, by their places. The others stay `at`."""
 
     def of_some(some: dict[int, Array]) -> list[Array]:
         arguments = [some.get(place, value) for place, value in enumerate(at)]
-        return jaxpr_as_fun(program)(*arguments)
+        return program(*arguments)
 
     return of_some
 
 
 def _differentiated(
-    at: Sequence[Array], along: Sequence[Array | ad.Zero], program: ClosedJaxpr
+    at: Sequence[Array], along: Sequence[Array | ad.Zero], program: ScalarFunction
 ) -> tuple[list[Array], list[Array]]:
     def tangents(at: Sequence[Array], moves: dict[int, Array]) -> list[Array]:
         moving = {place: at[place] for place in moves}
@@ -93,7 +94,7 @@ def _differentiated(
     return _elementwise.bind(*at, program=program), elementwise(tangents, at, moves)
 
 
-def _transposed(cotangents: Sequence[Array | ad.Zero], *arrays: Array, program: ClosedJaxpr) -> list[Array | None]:
+def _transposed(cotangents: Sequence[Array | ad.Zero], *arrays: Array, program: ScalarFunction) -> list[Array | None]:
     linear = {place: 0.0 for place, array in enumerate(arrays) if ad.is_undefined_primal(array)}
 
     def pulled_back(at: Sequence[Array], weights: list[Array]) -> dict[int, Array]:
@@ -107,7 +108,7 @@ def _transposed(cotangents: Sequence[Array | ad.Zero], *arrays: Array, program: 
 
 
 def _vmapped(
-    arrays: Sequence[Array], axes: Sequence[int | None], program: ClosedJaxpr
+    arrays: Sequence[Array], axes: Sequence[int | None], program: ScalarFunction
 ) -> tuple[list[Array], list[int]]:
     leading = [array if axis is None else jnp.moveaxis(array, axis, 0) for array, axis in zip(arrays, axes)]
     results = _elementwise.bind(*jnp.broadcast_arrays(*leading), program=program)

@@ -7,10 +7,11 @@ store what passes from one stage to the next.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun
+from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
 
 from ..core.arrays import Array
 
@@ -29,34 +30,51 @@ class _LoopStage(NamedTuple):
     gives: list[Var]
 
 
+@dataclass(frozen=True, eq=False)
+class ScalarFunction:
+    """A traced function of scalars, with the values of its constants."""
+
+    jaxpr: Jaxpr
+    constants: Sequence[Array] = ()
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        return list(jax.core.eval_jaxpr(self.jaxpr, self.constants, *arguments))
+
+
+def without_constants(traced: object) -> Any:
+    """Up to JAX 0.11, a program comes wrapped with its constants."""
+    return getattr(traced, "jaxpr", traced)
+
+
 def in_stages(
-    program: ClosedJaxpr, arrays: Sequence[Array], run: Callable[[Flat, list[Array]], Sequence[Array]]
+    function: ScalarFunction, arrays: Sequence[Array], run: Callable[[Flat, list[Array]], Sequence[Array]]
 ) -> list[Array]:
-    """The results of the scalar `program` over `arrays`. `run` applies one stage to arrays."""
-    known = dict(zip(program.jaxpr.invars, arrays)) | dict(zip(program.jaxpr.constvars, program.consts))
+    """The results of `function` over `arrays`. `run` applies one stage to arrays."""
+    program = function.jaxpr
+    known = dict(zip(program.invars, arrays)) | dict(zip(program.constvars, function.constants))
     for takes, equations, gives in _stages(program):
-        part = program.jaxpr.replace(constvars=[], invars=takes, eqns=equations, outvars=gives)
+        part = program.replace(constvars=[], invars=takes, eqns=equations, outvars=gives)
         arguments = [known[name] for name in takes]
-        known |= zip(gives, run(jaxpr_as_fun(ClosedJaxpr(part, [])), arguments))
-    results = [name.val if isinstance(name, Literal) else known[name] for name in program.jaxpr.outvars]
+        known |= zip(gives, run(ScalarFunction(part), arguments))
+    results = [name.val if isinstance(name, Literal) else known[name] for name in program.outvars]
     return [jax.numpy.broadcast_to(result, arrays[0].shape) for result in results]
 
 
-def _stages(program: ClosedJaxpr) -> list[_LoopStage]:
+def _stages(program: Jaxpr) -> list[_LoopStage]:
     """The order of need suits a function of moderate length, and the order as written a long gradient."""
     by_need = _by_need(program)
     stages = _cut(program, by_need)
     if len(stages) <= 2:
         return stages
     needed = set(map(id, by_need))
-    as_written = [equation for equation in program.jaxpr.eqns if id(equation) in needed]
+    as_written = [equation for equation in program.eqns if id(equation) in needed]
     return min(stages, _cut(program, as_written), key=len)
 
 
-def _cut(program: ClosedJaxpr, equations: list[JaxprEqn]) -> list[_LoopStage]:
+def _cut(program: Jaxpr, equations: list[JaxprEqn]) -> list[_LoopStage]:
     """Each stage takes as many of the next equations as the limits allow."""
     last_use = {name: place for place, equation in enumerate(equations) for name in _variables(equation.invars)}
-    last_use |= dict.fromkeys(_variables(program.jaxpr.outvars), len(equations))
+    last_use |= dict.fromkeys(_variables(program.outvars), len(equations))
     length = sum(len(_operations(equation)) for equation in equations)
     longest = _LONGEST if length > _LONGEST_WHOLE else math.inf
     stages = []
@@ -95,11 +113,11 @@ def _longest_stage(equations: list[JaxprEqn], start: int, last_use: dict[Var, in
     return _LoopStage(best_takes, equations[start:best_end], best_gives)
 
 
-def _by_need(program: ClosedJaxpr) -> list[JaxprEqn]:
+def _by_need(program: Jaxpr) -> list[JaxprEqn]:
     """The equations that the results need, each just before its first use."""
-    unplaced = {name: equation for equation in program.jaxpr.eqns for name in equation.outvars}
+    unplaced = {name: equation for equation in program.eqns for name in equation.outvars}
     ordered = []
-    waiting = _variables(program.jaxpr.outvars)[::-1]
+    waiting = _variables(program.outvars)[::-1]
     while waiting:
         equation = unplaced.get(waiting[-1])
         if equation is None:  # an argument, or placed already
@@ -121,11 +139,12 @@ def _variables(atoms: Sequence[Var | Literal]) -> list[Var]:
 
 def _operations(equation: JaxprEqn) -> list[JaxprEqn]:
     """Those that reach the compiler, with the functions that the equation calls written out."""
-    called = [value for value in equation.params.values() if isinstance(value, ClosedJaxpr)]
+    parameters = map(without_constants, equation.params.values())
+    called = [value for value in parameters if isinstance(value, Jaxpr)]
     if not called:
         return [] if equation.primitive.name in _FREE else [equation]
     operations = []
     for program in called:
-        for inner in program.jaxpr.eqns:
+        for inner in program.eqns:
             operations += _operations(inner)
     return operations

@@ -34,7 +34,8 @@ _PERMUTATIONS_BY_VMAP = 24
 _BYTES_PER_PAIR = 1024
 _BYTES_PER_PAIR_WITH_SLOPES = 4096
 _FEWEST_BY_VMAP = 8
-_PER_CALL_BY_VMAP = (16, 128, 2048)  # few, since each compiles its own kernels
+_SMALL_CALL, _LARGE_CALL = 32, 1024  # tiles
+_MOST_SMALL_CALLS = 24  # for one matrix; they hold 600 functions
 
 
 class Parameters(NamedTuple):
@@ -143,7 +144,7 @@ class Kernel:
 
 
 def _inputs(group: Parameters, tiles: Tiles) -> Inputs:
-    bra = tiles.bra
+    bra = jnp.asarray(tiles.bra)
     kets = jnp.einsum("pab,tbj->patj", group.maps, tiles.ket)
     return Inputs(
         bra=[bra[None, :, entry, :, None] for entry in range(bra.shape[1])],
@@ -211,10 +212,12 @@ def tiles_per_cpu_call(count: int, stores_slopes: bool) -> int:
 
 
 def tiles_per_accelerator_call(where: Backend, kernel: Kernel, count: int, permutations: int) -> int:
-    """Out of `count`. It is the largest of a few sizes that these tiles fill at least by half, and whose intermediates
-    take up to an eighth of one device's memory."""
+    """Out of `count`. Each size compiles its own kernels, which takes seconds, so there are only two.
+
+    The large one is a power of two, whose intermediates take up to an eighth of one device's memory.
+    """
     per_pair = _BYTES_PER_PAIR_WITH_SLOPES if kernel.evaluation.has_slopes else _BYTES_PER_PAIR
     per_tile = min(permutations, _PERMUTATIONS_BY_VMAP) * where.tile**2 * per_pair
-    fitting = 2 ** math.floor(math.log2(where.memory / 8 / per_tile))
-    sizes = [min(size, max(fitting, _FEWEST_BY_VMAP)) for size in _PER_CALL_BY_VMAP]
-    return max((size for size in sizes if size <= 2 * count), default=sizes[0])
+    fitting = max(2 ** math.floor(math.log2(where.memory / 8 / per_tile)), _FEWEST_BY_VMAP)
+    is_small = count <= _MOST_SMALL_CALLS * _SMALL_CALL
+    return min(_SMALL_CALL if is_small else _LARGE_CALL, fitting)

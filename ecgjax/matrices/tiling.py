@@ -74,6 +74,9 @@ def dealt(where: Backend, workers: int, formula: Formula, permutations: int, til
     which share a quadrature rule. So no digit depends on the number of threads."""
     corners = tiling.corners(where.tile)
     is_special = (corners * where.tile >= [tiling.rows.general, tiling.columns.general]).all(axis=1)
+    if where.accelerator and not is_special.all():
+        room = tiles_per_accelerator_call(where, kernel_for(where, formula), len(corners), permutations)
+        is_special &= len(corners) > room  # or else the general kernel takes them along, in its spare room
     calls = []
     has_work_for_threads = False
     for case, own in ((formula, corners[~is_special]), (formula.specialised(), corners[is_special])):

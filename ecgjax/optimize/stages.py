@@ -307,6 +307,11 @@ def sizes_along(stages: Sequence[Stage], size: int) -> list[int]:
     return sizes
 
 
+def largest_size_along(stages: Sequence[Stage], size: int) -> int:
+    """The most functions that they hold at a time."""
+    return max((stage.largest(before) for stage, before in zip(stages, sizes_along(stages, size))), default=0)
+
+
 def planned(stages: Sequence[Stage], size: int) -> list[list[Move]]:
     """The moves of each stage, from a basis of `size` functions."""
     if not size and not isinstance(stages[0], Sample | Grow):

@@ -16,7 +16,7 @@ from ..kinds.functions import from_basis
 from ..matrices.eigenproblem import Eigenproblem
 from ..optimize.energy import Energy, climbing_size
 from ..optimize.partners import PartneredEnergy
-from ..optimize.stages import Stage, planned, sizes_along
+from ..optimize.stages import Stage, largest_size_along, planned, sizes_along
 from ..runs.auxiliary import rough_levels
 from ..runs.driver import DriverSettings, optimise, placeholder, start_size_of
 from ..runs.run import Run
@@ -47,7 +47,7 @@ class Plan:
     @property
     def largest_size(self) -> int:
         """The most functions that the run holds at a time."""
-        return max((stage.largest(size) for stage, size in zip(self.stages, self.sizes)), default=0)
+        return largest_size_along(self.stages, start_size_of(self.start))
 
     def run(self, label: str, checkpoint: Path | None, run: Run) -> Record:
         """A default run from nothing that has slid to a threshold starts again, from a more deeply bound problem."""

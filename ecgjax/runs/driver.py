@@ -16,6 +16,7 @@ import numpy as np
 
 from ..core import stops
 from ..core.errors import EcgError
+from ..device.backends import backend
 from ..device.compiling import Rehearsal, compiling_ahead
 from ..device.processes import anywhere
 from ..device.resources import quiet_blas
@@ -25,8 +26,9 @@ from ..kinds.functions import Functions, from_basis, to_basis
 from ..matrices.eigensolver import NumericalFault
 from ..optimize.descent import Best
 from ..optimize.objective import Objective
+from ..optimize.rehearsal import rehearsals_of_moves
 from ..optimize.selection import without_weakest
-from ..optimize.stages import Move, MoveContext, Rescale, Stage, planned, sizes_along
+from ..optimize.stages import Move, MoveContext, Rescale, Stage, largest_size_along, planned, sizes_along
 from ..system.basis import Basis
 from ..system.symmetry import Sector
 from .progress import Progress
@@ -121,6 +123,8 @@ class _Driver:
         self.goals = sizes_along(stages, place.start_size)[1:]
         self.final_size = self.goals[-1]
         self.goal = self.final_size  # of the stage that is under way
+        self.largest_size = largest_size_along(stages, place.start_size)
+        self.outgrown_in_rehearsal: set[int] = set()  # capacities
         self.began_at = time.monotonic()
         self.saved_at = self.began_at
         objective.faults = Counter(start.faults)
@@ -131,7 +135,7 @@ class _Driver:
     def finish(self) -> Record:
         try:
             with compiling_ahead() as rehearse:
-                rehearse(self.objective.rehearsals(self.now.functions, self.goals[0]))
+                rehearse(self._rehearsals(self.goals[0]))
                 self._note_start_energies()
                 reason = self._through_stages(rehearse)
             basis = self.now.place.basis
@@ -166,13 +170,25 @@ class _Driver:
                     return stops.LOST
             done = max(0, self.now.place.move - first)
             if done < len(moves):
-                rehearse(self.objective.rehearsals(self.now.functions, next_goal))
+                rehearse(self._rehearsals(next_goal))
             for index in range(done, len(moves)):
                 ends_stage = index == len(moves) - 1
                 self._make(moves[index], ends_stage)
                 self._poll(ends_stage)
             first += len(moves)
         return stops.SIZE if len(self.now.place.basis) == self.final_size else stops.FAULTS
+
+    def _rehearsals(self, size: int) -> list[Rehearsal]:
+        """For what the run will have to compile on its way to `size` functions, and at its next capacity."""
+        functions = self.now.functions
+        rehearsals = self.objective.rehearsals(functions, size)
+        if functions is None or not self.objective.own_roots:
+            return rehearsals
+        capacity = backend().capacity(functions.size)
+        if capacity < self.largest_size and capacity not in self.outgrown_in_rehearsal:
+            self.outgrown_in_rehearsal.add(capacity)
+            rehearsals += rehearsals_of_moves(self.objective, functions, capacity + 1)
+        return rehearsals
 
     def _make(self, move: Move, ends_stage: bool) -> None:
         record, place, before, _ = self.now

@@ -13,8 +13,8 @@ from ecgjax.kernels.batching import batched
 from ecgjax.kernels.formula import Formula, Inputs
 from ecgjax.kinds.functions import factorised, from_basis
 from ecgjax.kinds.layout import Span
-from ecgjax.matrices.assembly import Cotangents
 from ecgjax.matrices.elements import Subspace, assembler_for, packed
+from ecgjax.matrices.gathering import Cotangents
 from ecgjax.matrices.tiling import Tiling, symmetric
 from ecgjax.system.symmetry import make_sector
 

@@ -138,7 +138,7 @@ def test_a_core_that_comes_free_within_a_step_leaves_its_gradient_as_it_is(monke
     system = ecg.System("HD+")
     objective = Energy(make_sector(system), 14, [0], 128)
     start = objective.evaluate(from_basis(system, random_basis(system, 128, 14)).sorted())
-    with backends.leaving_cores(1):
+    with backends.leaving(cores=1):
         point = objective.step(start.problem.rows, start, start.value - 1e-3)
         expected = np.array(objective.gradient(point))
     assert point.problem.slopes and abs(expected).max() > 0
