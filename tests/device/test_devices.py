@@ -31,7 +31,7 @@ from support import (
 
 import ecgjax as ecg
 from ecgjax.device import backends
-from ecgjax.device.programs import program
+from ecgjax.device.compiling import Compiled
 from ecgjax.integrals.hamiltonian import hamiltonian
 from ecgjax.integrals.radiation import multipole_operator
 from ecgjax.kernels.formula import Formula, constants_of
@@ -132,8 +132,9 @@ def test_both_ways_of_batching_agree_for_a_molecule(monkeypatch):
         monkeypatch.setenv("ECGJAX_BACKEND", kind)
         objective = Energy(make_sector(system), 20, [0], 40)
         point = objective.evaluate(functions)
-        assert isinstance(point.problem.matrices, jax.Array) and isinstance(point.channels.vectors, jax.Array)
-        found.append(np.append(objective.gradient(point) * point.problem.rows[:, :-1], point.value))
+        home = jax.Array if kind == "accelerator" else np.ndarray
+        assert isinstance(point.problem.matrices, home) and isinstance(point.channels.vectors, home)
+        found.append(np.append((objective.gradient(point) * point.problem.rows[:, :-1])[:40], point.value))
     assert found[0] == approx(found[1], abs=1e-11)
 
 
@@ -145,7 +146,7 @@ def test_an_unknown_backend_is_refused(monkeypatch):
 
 def test_a_device_without_float64_leaves_the_work_to_the_cpu(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "METAL")
-    for name in ("_platform", "_backend"):
+    for name in ("_devices", "_backend"):
         monkeypatch.setattr(backends, name, functools.cache(getattr(backends, name).__wrapped__))
     with pytest.warns(ecg.EcgWarning, match="no float64"):
         assert ecg.load("He_1S").energy == approx(HELIUM_1S, abs=1e-11)
@@ -165,8 +166,8 @@ def test_the_batch_follows_from_the_memory():
     system = ecg.System("HD+")
     layout = layout_for(make_sector(system), 20)
     formula = Formula(jax.tree.structure(hamiltonian(system)), layout, layout)
-    cards = [backends.Backend(tuple(jax.devices()), True, 2**power) for power in (30, 33, 36)]
-    tiles = [tiles_per_accelerator_call(card, kernel_for(card, formula)) for card in cards]
+    cards = [backends.Backend(tuple(jax.devices()), True, 2**power) for power in (27, 30, 33)]
+    tiles = [tiles_per_accelerator_call(card, kernel_for(card, formula), 10**4, 1) for card in cards]
     assert tiles == sorted(set(tiles))
 
 
@@ -215,9 +216,9 @@ def test_a_new_program_takes_the_result_of_a_stored_one():
     def looped(x):
         return jax.lax.while_loop(lambda y: y[0, 0] < 10, lambda y: jax.numpy.ones((2, 2)) @ y, x)
 
-    program()(doubled)(np.ones((2, 1)))
-    from_the_cache = program()(doubled)(np.ones((2, 1)))
-    assert program()(looped)(from_the_cache).tolist() == [[16], [16]]
+    Compiled(doubled)(np.ones((2, 1)))
+    from_the_cache = Compiled(doubled)(np.ones((2, 1)))
+    assert Compiled(looped)(from_the_cache).tolist() == [[16], [16]]
 
 
 def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):
@@ -232,6 +233,6 @@ def test_the_kernels_lower_for_cuda_without_a_callback(accelerator):
         kernel = kernel_for(backends.backend(), Formula(jax.tree.structure(operator), bra, layout))
         parameters = Parameters(constants_of(operator), *permutation_maps(system, layout, upper.weights))
         exported = jax.export.export(jax.jit(getattr(kernel, method)), platforms=["cuda"])
-        text = exported(parameters, np.ones(2, int), tiles).mlir_module()
+        text = exported(parameters, 2, tiles).mlir_module()
         assert "f64" in text and "xf32" not in text
         assert not re.search(r"custom_call|stablehlo\.(send|recv|infeed|outfeed)", text)

@@ -68,8 +68,21 @@ def test_rescaling_learns_curvatures_that_plain_lbfgs_cannot():
 
     plain, origin = optax.scale_by_lbfgs(20), np.zeros(300)
     theirs = left(plain.init(origin), lambda memory, y, gradient: plain.update(gradient, memory, y)[::-1])
-    ours = left(lbfgs.blank(origin), lambda memory, y, g: lbfgs.update(memory, y, g, memory.state.count == 0, 3))
+    ours = left(lbfgs.blank(origin), lambda memory, y, g: lbfgs.update(memory, y, g, ~memory.y.any(), 3))
     assert ours < 1e-3 * theirs
+
+
+@pytest.mark.parametrize("count", [3, 27])
+def test_the_two_triangles_give_the_step_of_the_two_loops(count):
+    rng = np.random.default_rng(0)
+    all_y = rng.normal(size=(count + 1, 40))
+    gradients = all_y * rng.uniform(1, 9, 40)
+    loops = optax.scale_by_lbfgs(20, scale_init_precond=False)
+    state, update = loops.init(all_y[0]), jax.jit(loops.update)
+    for y, gradient in zip(all_y, gradients):
+        expected, state = update(gradient, state, y)
+    steps, changes = (np.vstack([np.zeros((20, 40)), np.diff(own, axis=0)])[-20:] for own in (all_y, gradients))
+    assert lbfgs._newton_step(steps, changes, np.ones(40), gradients[-1]) == approx(np.array(expected), abs=1e-10)
 
 
 def test_chained_stages(solve):

@@ -9,6 +9,8 @@ import pytest
 from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, approx, cli, cli_json, written
 
 import ecgjax as ecg
+from ecgjax.integrals.radiation import multipole_operator
+from ecgjax.matrices.coupling import LENGTH, VELOCITY, Coupling, multipole_matrices
 from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.energy import Energy
@@ -38,6 +40,16 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
     assert function.gradient() @ direction == approx(difference, rel=1e-3)
     with_partner, alone = (x.gradient(x.evaluate(functions)) for x in (tuned, Energy(sector, 0, [0], 30)))
     assert np.linalg.norm(with_partner) > 3 * np.linalg.norm(alone)
+
+
+@pytest.mark.parametrize("gauge", [LENGTH, VELOCITY])
+def test_the_sources_of_the_upper_end_are_its_own_elements_but_for_a_sign(he_s, he_p, gauge):
+    functions = he_p.functions.sorted()
+    objective = Energy(he_p.sector, 0, [0], 30)
+    coupling = Coupling(multipole_operator(he_p.system, "E1"), he_p.sector, 0, he_s.psi, gauge)
+    found = coupling.sources(objective.prepared(functions).rows, objective.layout.span(functions))[:30, 0]
+    expected = multipole_matrices(he_p.sector, functions, he_s.sector, he_s.functions)[gauge] @ he_s.coefficients
+    assert found * np.sign(found @ expected) == approx(expected, abs=1e-10)
 
 
 def test_a_partner_does_not_hold_back_a_start_that_has_far_to_fall(helium, he_s):

@@ -12,16 +12,19 @@ import jax
 import numpy as np
 import psutil
 import pytest
-from support import COMMAND, HELIUM_JOB, cli_json, on_two_processes, random_basis, written
+from support import COMMAND, HELIUM_JOB, cli, cli_json, on_two_processes, random_basis, written
 
 import ecgjax as ecg
 from ecgjax.core import activity
 from ecgjax.device import backends, cache, host
+from ecgjax.device.compiling import Compiled
+from ecgjax.device.settings import jax_settings
 from ecgjax.kinds.functions import from_basis
 from ecgjax.optimize.energy import Energy
-from ecgjax.plans import errands
+from ecgjax.plans import errands, helpers
 from ecgjax.plans.plan import Plan
 from ecgjax.runs.progress import Progress
+from ecgjax.runs.run import Run
 from ecgjax.system.symmetry import make_sector
 
 JOB = HELIUM_JOB.replace("12", "60") + "[states.P]\nL = 1\nspins = { e = 0 }\nsize = 60\n"
@@ -67,6 +70,73 @@ def test_a_signal_stops_and_saves_the_helper_too(one_after_another, tmp_path):
     assert process.returncode == 128 + signal.SIGTERM and "Traceback" not in err
     assert json.loads((tmp_path / "P.json").read_text())["stopped"] == "terminated"
     assert energies(cli_json("run", job, "--out", tmp_path)) == one_after_another
+
+
+def once_the_helper_has_saved(folder, monkeypatch, act):
+    """The caller does that to its helper, and then its own work."""
+    run = Plan.run
+
+    def after_acting(plan, *arguments):
+        if plan.request.sector.L == 0:
+            deadline = time.monotonic() + 200
+            while not (folder / "P.json").exists() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            (helper,) = [child for child in psutil.Process().children() if "serve()" in child.cmdline()[-1]]
+            act(helper)
+        return run(plan, *arguments)
+
+    monkeypatch.setattr(Plan, "run", after_acting)
+    return written(folder / "job.toml", JOB)
+
+
+@needs_two_cores
+def test_a_helper_that_dies_is_reported_and_its_work_is_done(one_after_another, tmp_path, monkeypatch):
+    job = once_the_helper_has_saved(tmp_path, monkeypatch, psutil.Process.kill)
+    report = cli_json("run", job, "--out", tmp_path)
+    assert energies(report) == one_after_another
+    assert [note for note in report["warnings"] if "for P has died: it was ended by the signal 9" in note]
+
+
+@needs_two_cores
+def test_a_frozen_helper_does_not_hold_up_a_signal(tmp_path, monkeypatch):
+    def freeze(helper):
+        helper.suspend()
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(helpers, "_TIME_TO_SAVE", 0.5)
+    status, _, _ = cli("run", once_the_helper_has_saved(tmp_path, monkeypatch, freeze), "--out", tmp_path)
+    assert status == 128 + signal.SIGINT
+    assert len(ecg.load(tmp_path / "P.json").basis) > 0
+
+
+def test_a_helper_that_cannot_start_says_why_and_gives_its_devices_back(monkeypatch):
+    monkeypatch.setattr(helpers, "jax_settings", lambda: jax_settings() | {"jax_platforms": "abacus"})
+    crew = helpers.Helpers({"P": "an errand"}, Run(progress=False))
+    crew.employ(errands.Share(1, None), devices=["a card"])
+    assert backends._devices_left_to_others == {"a card"}
+    while not crew.idle:
+        time.sleep(0.05)
+    assert not backends._devices_left_to_others
+    with pytest.warns(ecg.EcgWarning, match="could not start: .*abacus"):
+        assert crew.delivery("P") is None
+    crew.dismiss()
+
+
+def test_another_process_takes_over_the_devices_and_the_default_one():
+    choose = """if True:
+        import jax, pickle, subprocess, sys
+        from ecgjax.device.settings import jax_settings
+        jax.config.update("jax_num_cpu_devices", 3)
+        with jax.default_device(jax.devices()[2]):
+            subprocess.run([sys.executable, "-c", sys.argv[1]], input=pickle.dumps(jax_settings()))
+    """
+    inherit = """if True:
+        import jax, pickle, sys
+        from ecgjax.device import backends, settings
+        settings.take_over(pickle.load(sys.stdin.buffer))
+        print(jax.device_count(), *[device.id for device in backends.backend().devices])
+    """
+    assert subprocess.check_output([sys.executable, "-c", choose, inherit], text=True).split() == ["3", "2"]
 
 
 @needs_two_cores
@@ -162,13 +232,44 @@ def test_the_cache_follows_jaxs_variable_and_has_a_limit(tmp_path, monkeypatch, 
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     place = ecg.cache_programs()
     assert place.parent == tmp_path
-    for name in ("old-program", "new-program"):
-        written(place / name, "x" * 60)
+    of_another_jax = tmp_path / "jax-0.7.2-x86_64-0123456789ab"
+    of_the_user = tmp_path / "jax-results"
+    for folder in (of_another_jax, of_the_user):
+        folder.mkdir(0o700)
+    for path in (
+        of_the_user / "old-program",
+        of_another_jax / "old-program",
+        place / "old-program",
+        place / "new-program",
+    ):
+        written(path, "x" * 60)
         time.sleep(0.02)
     monkeypatch.setattr(cache.limits, "CACHE_BYTES", 100)
     assert ecg.cache_programs() == place and [path.name for path in place.iterdir()] == ["new-program"]
+    assert not list(of_another_jax.iterdir()) and list(of_the_user.iterdir())
     place.chmod(0o777)
     assert ecg.cache_programs() is None and jax.config.values["jax_compilation_cache_dir"] is None
+
+
+def test_a_bucket_is_left_to_jax(tmp_path, monkeypatch, request):
+    request.addfinalizer(lambda: (monkeypatch.undo(), ecg.cache_programs()))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    assert ecg.cache_programs("gs://bucket/programs").parent == tmp_path / "cache" / "ecgjax"
+    assert jax.config.values["jax_compilation_cache_dir"] == "gs://bucket/programs"
+    assert [path.name for path in tmp_path.iterdir()] == ["cache"]
+
+
+def test_a_failed_write_leaves_nothing_in_the_cache(tmp_path, monkeypatch, request):
+    def half_written(path, content):
+        path.write_text("half")
+        raise OSError("no space left")
+
+    request.addfinalizer(lambda: (monkeypatch.undo(), ecg.cache_programs()))
+    place = ecg.cache_programs(tmp_path)
+    monkeypatch.setattr(type(place), "write_bytes", half_written)
+    assert Compiled(lambda x: -x)(np.ones(1)) == -1
+    assert not list(place.glob("*-program"))
 
 
 def test_a_terminal_hears_of_a_long_activity(monkeypatch):
