@@ -51,11 +51,15 @@ class Assembler:
             method = "linearised" if keeps_slopes else "values"
             return self._run(call, method, gathered(self._backend.tile, call.corners, bra, ket))
 
-        matrices = zeros((self._outputs, len(bra), len(ket)))
+        matrices = None
         for call, (values, found) in self._each(work, deal):
+            if matrices is None:
+                outputs = values.shape[1]
+                matrices = zeros((outputs, len(bra), len(ket)))
             matrices = placed(tiling.is_symmetric, matrices, call.corners, values)
             if slopes is not None and found:
                 slopes[call.corners.tobytes()] = found
+        assert matrices is not None
         return matrices
 
     def expectation(self, bra: Values, ket: Values, tiling: Tiling, c: Values) -> Values:

@@ -78,8 +78,8 @@ def contracted(is_symmetric: bool, total: Values, corners: Values, values: Value
 @program(static=["sides"], donate=["total"])
 def added(sides: tuple[int, ...], total: Rows, corners: Values, parts: list[Values]) -> Rows:
     """Each of the `parts`, the bra's and the ket's, has the shape (tiles, columns, tile)."""
-    columns, tile = parts[BRA].shape[1:]
-    tiled = total.reshape(-1, tile, columns)
+    tile = parts[BRA].shape[2]
+    tiled = total.reshape(-1, tile, total.shape[1])
     for side in sides:
         live_corners, part = _without_spare(corners, parts[side])
         tiled = with_sums(tiled, live_corners[:, side], part.swapaxes(1, 2))

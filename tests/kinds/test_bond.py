@@ -34,7 +34,8 @@ def mostly_on_the_bond(size, highest_K, vectors):
 )
 def test_matrices_and_gradient(L, parity, backend, monkeypatch):
     monkeypatch.setenv("ECGJAX_BACKEND", backend)
-    sector, size = make_sector(ION, L, parity=parity), 40
+    sector = make_sector(ION, L, parity=parity)
+    size = 40 if backend == "cpu" else 120  # an accelerator gives a small matrix to one kernel
     basis = packed(Subspace(sector, mostly_on_the_bond(size, 3, 1 + sector.unnatural)))
     layout, rows, assembler = basis.layout, basis.rows, assembler_for(hamiltonian(ION), basis, basis)
     c = np.random.default_rng(0).normal(size=(len(rows), 1))
