@@ -13,7 +13,9 @@ from ..device.compiling import Compiled, Rehearsal
 from ..device.host import host_memory
 from ..device.programs import for_programs, on_device, zeros
 from ..device.sharing import on_several
-from ..integrals.operator import Operator, WithIntegrand, WithPotential
+from ..integrals.dipole import Dipole
+from ..integrals.multipole import MagneticDipole, Quadrupole
+from ..integrals.operator import Operator
 from ..kernels.formula import Formula, constants_of
 from ..kernels.slopes import Slopes
 from ..kernels.tiles import Kernel, Parameters, Tiles
@@ -190,5 +192,5 @@ _lightly = Compiled(_kernel, static=["kernel", "method"], lightly=True)
 def _compiled_kernel(devices: tuple[jax.Device, ...], kernel: Kernel, method: str) -> Callable[..., Any]:
     if len(devices) > 1:
         return on_several(devices, functools.partial(_kernel, kernel, method))
-    does_little = not issubclass(kernel.evaluation.formula.operator_type, WithPotential | WithIntegrand)
+    does_little = kernel.evaluation.formula.operator_type in (Dipole, Quadrupole, MagneticDipole)
     return functools.partial(_lightly if does_little else _with_full_effort, kernel, method)

@@ -142,7 +142,7 @@ def test_a_card_computes_few_empty_tiles(J, cards, gibibytes):
 
 
 def test_a_state_takes_as_many_cards_as_its_size_pays_for():
-    taken = [max(len(call.devices) for call in calls_for_h2(size, 0, 6, 30)) for size in (100, 1000, 2000, 3000, 5000)]
+    taken = [max(len(call.devices) for call in calls_for_h2(size, 0, 6, 30)) for size in (100, 1500, 1700, 2400, 3000)]
     assert taken == [1, 1, 2, 4, 6]
 
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import optax
 import pytest
-from support import HELIUM_1S, HELIUM_2P, HELIUM_2S, random_basis
+from support import HELIUM_1S, HELIUM_2P, HELIUM_2S, approx, random_basis
 
 import ecgjax as ecg
 from ecgjax.matrices.assembly import Assembler

@@ -11,6 +11,7 @@ from support import HELIUM_1S, HELIUM_2P, HELIUM_JOB, approx, cli, cli_json, wri
 import ecgjax as ecg
 from ecgjax.integrals.radiation import multipole_operator
 from ecgjax.matrices.coupling import LENGTH, VELOCITY, Coupling, multipole_matrices
+from ecgjax.matrices.elements import WaveFunction
 from ecgjax.optimize import partners
 from ecgjax.optimize.descent import WhitenedObjective
 from ecgjax.optimize.energy import Energy
@@ -45,8 +46,9 @@ def test_the_gradient_against_finite_differences(he_s, he_p, L, monkeypatch):
 @pytest.mark.parametrize("gauge", [LENGTH, VELOCITY])
 def test_the_sources_of_the_upper_end_are_its_own_elements_but_for_a_sign(he_s, he_p, gauge):
     functions = he_p.functions.sorted()
+    psi = WaveFunction(he_s.sector, he_s.functions, he_s.coefficients)
     objective = Energy(he_p.sector, 0, [0], 30)
-    coupling = Coupling(multipole_operator(he_p.system, "E1"), he_p.sector, 0, he_s.psi, gauge)
+    coupling = Coupling(multipole_operator(he_p.system, "E1"), he_p.sector, 0, psi, gauge)
     found = coupling.sources(objective.prepared(functions).rows, objective.layout.span(functions))[:30, 0]
     expected = multipole_matrices(he_p.sector, functions, he_s.sector, he_s.functions)[gauge] @ he_s.coefficients
     assert found * np.sign(found @ expected) == approx(expected, abs=1e-10)

@@ -268,7 +268,7 @@ def test_a_failed_write_leaves_nothing_in_the_cache(tmp_path, monkeypatch, reque
     request.addfinalizer(lambda: (monkeypatch.undo(), ecg.cache_programs()))
     place = ecg.cache_programs(tmp_path)
     monkeypatch.setattr(type(place), "write_bytes", half_written)
-    assert Compiled(lambda x: -x)(np.ones(1)) == -1
+    assert Compiled(lambda x: -x)(np.ones(1)).tolist() == [-1]
     assert not list(place.glob("*-program"))
 
 
