@@ -15,13 +15,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-# The largest difference in any entry, in atomic units. Steps of an optimiser magnify the rounding.
+# The largest difference in any entry, in atomic units.
 TOLERANCES = {
     "energies": 1e-10,
     "dipoles": 1e-8,
     "the optimiser's gradient": 1e-8,
     "jax.grad": 1e-8,
-    "a resumed run": 1e-8,
+    "a resumed run": 1e-6,  # it gains 1e-3 or more, and the last bit of its start changes that by up to 3e-8
     "a whole spectrum": 1e-9,
 }
 WITHOUT_A_CACHE = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
