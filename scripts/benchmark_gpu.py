@@ -5,15 +5,16 @@ It runs from a checkout, with no install and no network. The status is 1 if a re
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from measuring import without_a_cache
 
 # The largest difference in any entry, in atomic units.
 TOLERANCES = {
@@ -24,7 +25,6 @@ TOLERANCES = {
     "a resumed run": 1e-6,  # it gains 1e-3 or more, and the last bit of its start changes that by up to 3e-8
     "a whole spectrum": 1e-9,
 }
-WITHOUT_A_CACHE = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
 
 
 class Form(NamedTuple):
@@ -51,7 +51,8 @@ class Side:
 
     def ask(self, function: str, *arguments: object) -> Any:
         """The result of a function of gpu_work.py."""
-        print(json.dumps([function, *arguments]), file=self._process.stdin, flush=True)
+        with suppress(BrokenPipeError):
+            print(json.dumps([function, *arguments]), file=self._process.stdin, flush=True)
         answer = self._process.stdout.readline()
         if not answer:
             sys.exit(f"{function}{arguments} failed, or the time has run out")
@@ -62,14 +63,15 @@ class Side:
 def started_side(environment: dict[str, str], seconds: float | None) -> Iterator[Side]:
     command = [sys.executable, Path(__file__).with_name("gpu_work.py")]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
-        limit = threading.Timer(seconds or threading.TIMEOUT_MAX, process.kill)
-        limit.start()
-        try:
-            yield Side(process)
-        finally:
-            limit.cancel()
-            process.kill()
+    process = subprocess.Popen(command, env=environment, text=True, **pipes)
+    limit = threading.Timer(seconds or threading.TIMEOUT_MAX, process.kill)
+    limit.start()
+    try:
+        yield Side(process)
+    finally:
+        limit.cancel()
+        process.kill()
+        process.communicate()
 
 
 def row(*cells: object) -> None:
@@ -117,8 +119,8 @@ def main() -> None:
     parser.add_argument("--form", choices=FORMS, default="full", help="short takes at most eight minutes")
     parser.add_argument("--short", dest="form", action="store_const", const="short", help="the same as --form short")
     form = FORMS[parser.parse_args().form]
-    on_cpu = WITHOUT_A_CACHE | {"JAX_PLATFORMS": "cpu", "ECGJAX_BACKEND": "cpu"}
-    with started_side(on_cpu, form.seconds) as cpu, started_side(WITHOUT_A_CACHE, form.seconds) as card:
+    on_cpu = without_a_cache() | {"JAX_PLATFORMS": "cpu", "ECGJAX_BACKEND": "cpu"}
+    with started_side(on_cpu, form.seconds) as cpu, started_side(without_a_cache(), form.seconds) as card:
         device = card.ask("device")
         if not device["is_accelerator"]:
             sys.exit("JAX finds no GPU; docs/devices.md says how to install for one, and how to try this without one")

@@ -12,14 +12,18 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 
+def without_a_cache() -> dict[str, str]:
+    """The environment for a process that has to compile everything."""
+    return {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+
+
 def started(command: Sequence[Any], cores: int, **options: Any) -> subprocess.Popen[str]:
     """A process on the first `cores` cores, with no cache of compiled kernels."""
     chosen = sorted(os.sched_getaffinity(0))[:cores]
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
     return subprocess.Popen(
         [str(word) for word in command],
         text=True,
-        env=environment | options.pop("env", {}),
+        env=without_a_cache() | options.pop("env", {}),
         preexec_fn=lambda: os.sched_setaffinity(0, chosen),
         **options,
     )

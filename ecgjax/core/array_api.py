@@ -15,7 +15,6 @@ from jax import lax
 from .arrays import Values
 
 State = TypeVar("State")
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -68,6 +67,7 @@ def with_sums(array: Values, places: Values, terms: Values) -> Values:
     # NumPy is ten times as fast with one axis.
     length = array[0].size
     flat_places = places[:, None] * length + np.arange(length)
+    assert array.flags.c_contiguous, "the sums would go into a copy"
     np.add.at(array.reshape(-1), flat_places.ravel(), terms.ravel())
     return array
 

@@ -6,7 +6,7 @@ import inspect
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -67,10 +67,15 @@ class Compiled:
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def __call__(self, *arguments: object) -> Any:
+        is_over = _rehearsal_is_over.get()
+        if is_over is not None and is_over.is_set():
+            raise CancelledError
         given = self._sorted(arguments)
         code = self._code.get(given.key)
         if code is None:
-            code = self._missing_code(given)
+            user_waits = is_over is None
+            with activity("compiling") if user_waits else nullcontext():
+                code = self._compile_once(given)
         return code(*given.traced.values())
 
     def _sorted(self, arguments: Sequence[object]) -> _Arguments:
@@ -81,15 +86,6 @@ class Compiled:
         types = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf) for leaf in leaves])
         device = backend().local_device
         return _Arguments((static, structure, types, device), device, static, traced)
-
-    def _missing_code(self, given: _Arguments) -> jax.stages.Compiled:
-        is_over = _rehearsal_is_over.get()
-        if is_over is None:  # the user is waiting for it
-            with activity("compiling"):
-                return self._compile_once(given)
-        if is_over.is_set():
-            raise CancelledError
-        return self._compile_once(given)
 
     def _compile_once(self, given: _Arguments) -> jax.stages.Compiled:
         with self._locks.setdefault(given.key, threading.Lock()):
@@ -156,12 +152,12 @@ def _is_known(option: str, value: Any, device: jax.Device) -> bool:
 
 @contextmanager
 def compiling_ahead() -> Iterator[Callable[[Iterable[Rehearsal]], None]]:
-    """Gives a function that hands rehearsals to idle cores, if there are any. After the end they compile nothing more.
+    """Gives a function that hands rehearsals to idle cores, if there are any. At the end they are broken off.
 
     One that fails is not heard of, since the call that needs its code meets the same error and reports it.
     """
     where = backend()
-    pool = ThreadPoolExecutor(where.cores, thread_name_prefix="ecgjax-compiler")
+    pool = ThreadPoolExecutor(where.free_cores, thread_name_prefix="ecgjax-compiler")
     is_over = threading.Event()
 
     def rehearse(rehearsal: Rehearsal) -> None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..core.array_api import namespace
 from ..core.arrays import Scalar, Values
 from ..system.particles import Particle
 from ..system.system import System, reduced_mass
@@ -77,7 +78,7 @@ def energy_floor(masses: Values, charges: Values) -> Scalar:
 
 
 def _largest_hartree(masses: Values, charges: Values) -> Scalar:
-    xp = masses.__array_namespace__()
+    xp = namespace(masses)
     attracting = _attracting_hartrees(masses, charges).max()
     any_pair = _hartrees(masses, charges).max()
     otherwise = xp.where(any_pair > 0, any_pair, 1.0)
@@ -90,5 +91,5 @@ def _hartrees(masses: Values, charges: Values) -> Values:
 
 
 def _attracting_hartrees(masses: Values, charges: Values) -> Values:
-    xp = masses.__array_namespace__()
+    xp = namespace(masses)
     return xp.where(couplings(charges) < 0, _hartrees(masses, charges), 0.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..core.array_api import namespace
 from ..core.arrays import Array, Reals, Values
 from .polynomial import Orders
 
@@ -26,7 +27,7 @@ def exact_nodes(degree: Whole) -> Whole:
 
 def enough_nodes(exact: Values) -> Values:
     """For an error below rounding, where `exact` nodes would leave none. It is yet to be rounded up."""
-    xp = exact.__array_namespace__()
+    xp = namespace(exact)
     return xp.minimum(exact, _NODES_PER_ROOT * xp.sqrt(2 * exact))
 
 

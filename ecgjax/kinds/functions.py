@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.array_api import namespace
 from ..core.arrays import Indices, Values
 from ..system.basis import Basis
 from ..system.coordinates import internal_coordinates
@@ -71,7 +72,7 @@ def internal(system: System, A: Values, u: Values) -> tuple[Values, Values]:
     """From lab-fixed A and u, which may be traced. u gets the shape (size, vectors, n), and entries up to 1."""
     size, particles = len(u), u.shape[-1]
     A, u = internal_coordinates(system).inward(A, u.reshape(size, -1, particles))
-    xp = u.__array_namespace__()
+    xp = namespace(u)
     largest = xp.abs(u).max(axis=2, keepdims=True)
     # Where K = L = 0, u may be zero. It has no effect there, so any other will do.
     is_zero = largest == 0

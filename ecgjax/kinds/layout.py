@@ -103,7 +103,7 @@ class Layout:
 
     @property
     def is_held(self) -> Values:
-        """The same for each variable."""
+        """For each variable, whether it is one of those."""
         return np.array([variable in self.held_variables for variable in range(self.variables)])
 
     def prices(self, functions: Functions) -> Reals:

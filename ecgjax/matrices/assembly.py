@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
-from ..core.arrays import Array, Rows, Values
+from ..core.arrays import Rows, Values
 from ..device.backends import backend
 from ..device.compiling import Compiled, Rehearsal
 from ..device.host import host_memory
@@ -28,6 +28,13 @@ from .tiling import Call, Deal, Tiling, dealt
 
 Result = TypeVar("Result")
 KeptSlopes = dict[bytes, list[Slopes]]  # by the tiles of their call, which change when a core comes free
+
+
+class _Work(NamedTuple):
+    """What a call deals out to its devices."""
+
+    live: Values
+    tiles: Tiles
 
 
 class Assembler:
@@ -143,7 +150,7 @@ class Assembler:
         compiled = _compiled_kernel(call.devices, call.kernel, method)
         if method != "gradients":
             tiles = tiles._replace(edges=call.edges)
-        results, found = compiled(self._parameters, (call.live, tiles), slopes)
+        results, found = compiled(self._parameters, _Work(call.live, tiles), slopes)
         return for_programs(results), found
 
     def _each(self, work: Callable[[int], Result], deal: Deal) -> Iterable[tuple[Call, Result]]:
@@ -176,9 +183,10 @@ def _one_of_each_shape(deal: Deal) -> list[Call]:
 
 
 def _kernel(
-    kernel: Kernel, method: str, parameters: Parameters, given: tuple[Array, Tiles], slopes: Sequence[Slopes]
+    kernel: Kernel, method: str, parameters: Parameters, work: _Work, slopes: Sequence[Slopes]
 ) -> tuple[object, list[Slopes]]:
-    (live,), tiles = given
+    live = work.live[0]  # this device's
+    tiles = work.tiles
     if method == "linearised":
         return kernel.linearised(parameters, live, tiles)
     return getattr(kernel, method)(parameters, live, tiles._replace(slopes=slopes)), []

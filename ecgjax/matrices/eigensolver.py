@@ -16,9 +16,8 @@ import scipy.linalg
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
-from ..core.array_api import with_diagonal_added
+from ..core.array_api import namespace, while_loop, with_diagonal_added
 from ..core.arrays import Array, Reals, Scalar, Values
-from ..core.errors import is_traced
 
 FAULTS = (None, "not_finite", "failed_factorisation", "annihilated", "lost_root")
 
@@ -57,11 +56,7 @@ def sufficient_guard(matrices: Values, guard: Values, floor: Scalar) -> Values:
         matrix = shifted(matrices, guard * _RISE**rises, floor)
         return _fails_to_factorise(matrix) & (rises < _MOST_RISES)
 
-    if is_traced(matrices):
-        return guard * _RISE ** lax.while_loop(is_too_small, lambda rises: rises + 1, 0)
-    rises = 0
-    while is_too_small(rises):
-        rises += 1
+    rises = while_loop(namespace(matrices), is_too_small, lambda rises: rises + 1, 0)
     return guard * _RISE**rises
 
 

@@ -15,7 +15,7 @@ from ..core.arrays import Array, Reals, Values
 
 class Factorisation(NamedTuple):
     solve: Callable[[Values], Values]
-    is_odd: Values | int  # the number of negative eigenvalues
+    is_odd: Values | int  # whether the number of negative eigenvalues is odd
 
 
 def factorisation(matrix: Values, definite: bool) -> Factorisation:

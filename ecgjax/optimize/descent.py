@@ -108,9 +108,11 @@ class WhitenedObjective:
         return _by_y(self.whitening, by_x)
 
     def _recorded(self, compute: Callable[[], Values], length: int) -> Values:
-        wants_a_value = length == 1
-        if self._calls < len(self.journal) and (len(self.journal[self._calls]) == 1) != wants_a_value:
-            del self.journal[self._calls :]  # another machine rounded differently, and took other steps
+        if self._calls < len(self.journal):
+            wants_a_value = length == 1
+            holds_a_value = len(self.journal[self._calls]) == 1
+            if holds_a_value != wants_a_value:  # another machine rounded differently, and took other steps
+                del self.journal[self._calls :]
         if self._calls == len(self.journal):
             self.journal.append(compute())
         entry = self.journal[self._calls]

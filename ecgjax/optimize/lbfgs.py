@@ -9,8 +9,6 @@ matrix products, which suits NumPy and a GPU alike.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..core.array_api import namespace
 from ..core.arrays import Values
 
@@ -74,7 +72,7 @@ def _newton_step(steps: Values, changes: Values, guess: Values, gradient: Values
     products = steps @ changes.T  # sᵢ·tⱼ
     curvatures = products.diagonal()
     is_empty = curvatures == 0
-    triangle = products * np.tri(_REMEMBERED).T + xp.diag(is_empty)
+    triangle = xp.triu(products) + xp.diag(is_empty)  # which keeps it invertible
     inverse = xp.linalg.inv(triangle)
     backward = inverse @ (steps @ gradient)
     guessed = guess * (gradient - backward @ changes)

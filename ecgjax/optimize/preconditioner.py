@@ -44,7 +44,7 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
     variants = range(layout.variables + len(others))
     pool = functools.reduce(Functions.join, others, functions)
     model = zeros((len(point.problem.rows), 1 + len(variants), len(variants)))
-    most_per_chunk = CHUNK // (1 + len(variants) - len(layout.held_variables))
+    smallest_group = 1 + len(variants) - len(layout.held_variables)
     for is_special in (False, True):
         places = range(span.general, span.size) if is_special else range(span.general)
         held = layout.held_variables if is_special else []  # they need no integrals
@@ -53,7 +53,8 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
         for first in range(0, len(places), per_chunk):
             chunk = places[first : first + per_chunk]
             found = _complements(objective, point, pool, group, chunk, is_special)
-            numbers = padding(len(chunk), most_per_chunk)  # so that both kinds and all chunks have one shape
+            # The last function is entered several times alike, so that both kinds and all chunks have one shape.
+            numbers = padding(len(chunk), CHUNK // smallest_group)
             trials = group.size * numbers[:, None] + group.members
             model = _entered(model, chunk.start + numbers, trials, found, point.channels.vectors)
     return model

@@ -1,7 +1,7 @@
 """A helper process, and the pickles that go through its pipes.
 
 It is sent its Briefing, and answers None once it has started. Then it is sent a pickled Errand, or
-the number of a signal. For each errand it reports the updates of its bars, and at last the Delivery.
+the number of a signal. For each errand it reports the updates of its bars, and at last the Delivery or None.
 
 No library's pool does this job:
 
@@ -26,12 +26,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from ..core.errors import EcgError
 from ..device.backends import backend, leaving
 from ..device.cache import cache_programs
 from ..device.settings import take_over
 from ..runs.progress import relay_to
 from ..runs.run import Run
-from ..runs.signals import Signals
+from ..runs.signals import Signals, Stop
 from .errands import Delivery, Errand, Share
 
 _STDOUT = 1
@@ -117,7 +118,7 @@ def _work() -> None:
         cache_programs(cache_folder)
     take_over(settings)
     relay_to(lambda update: _send(reports, update))
-    errands: queue.Queue[Errand] = queue.Queue()
+    errands: queue.Queue[bytes] = queue.Queue()
     signals = Signals()
     own = share.own_devices()
     others = [device for device in backend().local_devices if own and device not in own]
@@ -125,10 +126,10 @@ def _work() -> None:
         threading.Thread(target=_listen, args=(errands, signals), daemon=True).start()
         _send(reports, None)
         while True:
-            _send(reports, _carried_out(errands.get(), signals))
+            _send(reports, _carried_out(pickle.loads(errands.get()), signals))
 
 
-def _listen(errands: queue.Queue[Errand], signals: Signals) -> None:
+def _listen(errands: queue.Queue[bytes], signals: Signals) -> None:
     """The helper ends at once with its caller, who holds the lock on the folder."""
     try:
         while True:
@@ -136,13 +137,17 @@ def _listen(errands: queue.Queue[Errand], signals: Signals) -> None:
             if isinstance(order, int):
                 signals.add(order)
             else:
-                errands.put(pickle.loads(order))
+                errands.put(order)
     finally:
         os._exit(1)
 
 
-def _carried_out(errand: Errand, signals: Signals) -> Delivery:
+def _carried_out(errand: Errand, signals: Signals) -> Delivery | None:
+    """An errand that is refused or stopped too early goes back to the caller, who will find the same."""
     began = time.monotonic()
     run = Run(errand.progress, errand.folder, signals=signals).limited_to(errand.plan.request.time_limit)
-    record = errand.plan.run(errand.label, errand.checkpoint, run)
+    try:
+        record = errand.plan.run(errand.label, errand.checkpoint, run)
+    except (EcgError, Stop):
+        return None
     return Delivery(record, time.monotonic() - began)

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 
@@ -86,17 +86,16 @@ class Helpers:
         while not self._failures.empty():
             warnings.warn(self._failures.get(), EcgWarning, stacklevel=2)
 
-    def let_them_save(self) -> None:
-        """After a signal, it waits while the helpers save their runs."""
-        if self._signals.has_any:
-            for thread in self._threads:
-                thread.join()
-
     def dismiss(self) -> None:
-        self._are_dismissed.set()
-        while not self.idle:  # a thread may just be starting a helper
-            self._kill_all()
-            time.sleep(_TICK / 10)
+        """After a signal, it first waits while the helpers save their runs."""
+        try:
+            while self._signals.has_any and not self._signals.are_urgent and not self.idle:
+                time.sleep(_TICK)
+        finally:
+            self._are_dismissed.set()
+            while not self.idle:  # a thread may just be starting a helper
+                self._kill_all()
+                time.sleep(_TICK / 10)
 
     def _kill_all(self) -> None:
         for helper in self._helpers:
@@ -122,9 +121,10 @@ class Helpers:
         with loan:
             needs_a_helper = True
             while needs_a_helper and not self._open.empty() and not self._is_over:
-                needs_a_helper = self._has_died_at_work(briefing)
+                needs_a_helper = self._run_helper(briefing)
 
-    def _has_died_at_work(self, briefing: Briefing) -> bool:
+    def _run_helper(self, briefing: Briefing) -> bool:
+        """Returns whether it has to be replaced."""
         try:
             helper = Helper()
         except OSError as error:
@@ -139,8 +139,14 @@ class Helpers:
                 self._note_failure("a helper process could not start", helper.cause_of_death())
                 return False
             while order := self._next_order():
-                if not self._has_delivered(helper, order, briefing.share):
+                delivery = None
+                try:
+                    delivery = _carried_out(helper, order.errand, briefing.share)
+                except _BROKEN_LINK:
+                    self._note_failure(f"the helper process for {order.name} has died", helper.cause_of_death())
                     return True
+                finally:
+                    order.future.set_result(delivery)
         return False
 
     def _next_order(self) -> _Order | None:
@@ -152,31 +158,19 @@ class Helpers:
                 return order
         return None
 
-    def _has_delivered(self, helper: Helper, order: _Order, share: Share) -> bool:
-        delivery = None
-        try:
-            with leaving(share.cores):
-                helper.send(order.errand)
-                delivery = _followed(helper)
-        except _BROKEN_LINK:
-            self._note_failure(f"the helper process for {order.name} has died", helper.cause_of_death())
-        finally:
-            order.future.set_result(delivery)
-        return delivery is not None
-
     def _note_failure(self, what: str, cause: str) -> None:
         if not self._is_over:
             self._failures.put(f"{what}: {cause}. The other processes do its work")
 
 
-def _followed(helper: Helper) -> Delivery:
+def _carried_out(helper: Helper, errand: bytes, share: Share) -> Delivery | None:
     """Shows the helper's progress meanwhile."""
-    with closing(Mirror()) as bars:
+    with leaving(share.cores), closing(Mirror()) as bars:
+        helper.send(errand)
         while True:
             report = helper.receive()
-            if isinstance(report, Delivery):
-                return report
-            assert isinstance(report, Update)
+            if not isinstance(report, Update):
+                return cast(Delivery | None, report)
             bars.show(report)
 
 
@@ -201,7 +195,6 @@ def at_work(
         for share, devices in zip(shares, lent):
             helpers.employ(share, devices)
         yield helpers
-        helpers.let_them_save()
     finally:
         helpers.dismiss()
     helpers.warn_of_failures()

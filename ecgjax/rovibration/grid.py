@@ -67,7 +67,5 @@ def _lobatto_rule() -> tuple[Reals, Reals]:
 def _splines(ends: Reals) -> "scipy.interpolate.BSpline":
     inner_knots = np.repeat(ends[1:-1], SPLINES_PER_ELEMENT)
     knots = np.concatenate([[ends[0]] * _ORDER, inner_knots, [ends[-1]] * _ORDER])
-    coefficients = np.eye(len(knots) - _ORDER)
-    return scipy.interpolate.BSpline(
-        knots, coefficients[:, 1:-1], _ORDER - 1
-    )  # only the first and the last do not vanish at the ends
+    coefficients = np.eye(len(knots) - _ORDER)[:, 1:-1]  # only the first and the last do not vanish at the ends
+    return scipy.interpolate.BSpline(knots, coefficients, _ORDER - 1)

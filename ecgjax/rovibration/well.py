@@ -47,11 +47,9 @@ class Well(NamedTuple):
         def surplus(energy: float) -> float:
             return levels_below(energy, self.lengths, self.energies, mass) - 1
 
-        return (
-            float(scipy.optimize.brentq(surplus, self.bottom, self.threshold))
-            if surplus(self.threshold) > 0
-            else math.inf
-        )
+        if surplus(self.threshold) <= 0:
+            return math.inf
+        return float(scipy.optimize.brentq(surplus, self.bottom, self.threshold))
 
     def states_up_to(self, top: float) -> int:
         """The lowest, those that dip below that energy, and those that come near it, as in HD⁺ at a long bond."""

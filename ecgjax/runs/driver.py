@@ -16,7 +16,6 @@ import numpy as np
 
 from ..core import stops
 from ..core.errors import EcgError
-from ..device.backends import backend
 from ..device.compiling import Rehearsal, compiling_ahead
 from ..device.processes import anywhere
 from ..device.resources import quiet_blas
@@ -26,7 +25,7 @@ from ..kinds.functions import Functions, from_basis, to_basis
 from ..matrices.eigensolver import NumericalFault
 from ..optimize.descent import Best
 from ..optimize.objective import Objective
-from ..optimize.rehearsal import rehearsals_of_moves
+from ..optimize.rehearsal import rehearsals_of_next_capacity
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Move, MoveContext, Rescale, Stage, largest_size_along, planned, sizes_along
 from ..system.basis import Basis
@@ -124,7 +123,6 @@ class _Driver:
         self.final_size = self.goals[-1]
         self.goal = self.final_size  # of the stage that is under way
         self.largest_size = largest_size_along(stages, place.start_size)
-        self.outgrown_in_rehearsal: set[int] = set()  # capacities
         self.began_at = time.monotonic()
         self.saved_at = self.began_at
         objective.faults = Counter(start.faults)
@@ -182,12 +180,8 @@ class _Driver:
         """For what the run will have to compile on its way to `size` functions, and at its next capacity."""
         functions = self.now.functions
         rehearsals = self.objective.rehearsals(functions, size)
-        if functions is None or not self.objective.own_roots:
-            return rehearsals
-        capacity = backend().capacity(functions.size)
-        if capacity < self.largest_size and capacity not in self.outgrown_in_rehearsal:
-            self.outgrown_in_rehearsal.add(capacity)
-            rehearsals += rehearsals_of_moves(self.objective, functions, capacity + 1)
+        if functions is not None:
+            rehearsals += rehearsals_of_next_capacity(self.objective, functions, self.largest_size)
         return rehearsals
 
     def _make(self, move: Move, ends_stage: bool) -> None:

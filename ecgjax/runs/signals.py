@@ -70,6 +70,11 @@ class Signals:
     def has_sigterm(self) -> bool:
         return signal.SIGTERM in self._received
 
+    @property
+    def are_urgent(self) -> bool:
+        """After a second Ctrl-C, nothing is waited for."""
+        return self._received.count(signal.SIGINT) > 1
+
     def add(self, number: int) -> None:
         """Also for a signal that another process has passed on."""
         self._received.append(number)
@@ -105,5 +110,5 @@ class Signals:
 
     def _note(self, number: int, _frame: object) -> None:
         self.add(number)
-        if self._received.count(signal.SIGINT) > 1:
+        if self.are_urgent:
             raise Stop(INTERRUPTED)

@@ -17,6 +17,7 @@ from ecgjax.kernels.formula import Formula
 from ecgjax.kinds.functions import from_basis
 from ecgjax.kinds.layout import Span, layout_for
 from ecgjax.matrices.tiling import dealt, symmetric
+from ecgjax.optimize import rehearsal
 from ecgjax.optimize.energy import Energy
 from ecgjax.optimize.selection import best_additions, without_weakest
 from ecgjax.system.symmetry import make_sector
@@ -74,6 +75,7 @@ def test_an_idle_core_compiles_ahead_and_changes_no_bit(needed, monkeypatch):
 @pytest.mark.slow
 def test_an_accelerator_rehearses_all_programs_of_its_next_capacity(needed, monkeypatch):
     with_cores(monkeypatch, 2, accelerator=True)
+    monkeypatch.setattr(rehearsal, "_rehearsed", set())
     monkeypatch.setattr(compiling.ThreadPoolExecutor, "submit", lambda _, *work: in_a_thread(*work))
     solved(stages=STAGES[:2])
     of_the_first = {request[:2] for request in needed}
