@@ -1,5 +1,7 @@
 """Conversions from atomic units, with the CODATA 2022 constants."""
 
+import re
+import unicodedata
 from typing import TypeVar
 
 import numpy as np
@@ -21,7 +23,9 @@ FEMTOMETRE = 52917.7210544  # one bohr
 MEGABARN = (FEMTOMETRE * 1e-4) ** 2  # one a₀² in 1e-18 cm²
 KELVIN = 315775.02480398  # one hartree
 
-_NANOMETRES_PER_CM = 1e7
+_PER_CM = {"nm": 1e7, "Angstrom": 1e8}
+WAVELENGTHS = tuple(_PER_CM)
+_ANGSTROM = re.compile("å|aa|[aå]ngstr(o|ö|oe)ms?", re.IGNORECASE)
 _FACTORS = {
     "hartree": 1.0,
     "cm-1": WAVENUMBER,
@@ -40,13 +44,23 @@ Quantity = TypeVar("Quantity", float, np.ndarray)
 
 
 def convert(value: Quantity, unit: str) -> Quantity:
-    """An energy in hartree as "cm-1", "eV", "Hz" to "THz" or a vacuum wavelength in "nm"; a dipole in e·a₀ as "debye";
-    a cross section in a₀² as "Mb", which is 1e-18 cm².
+    """An energy in hartree as "cm-1", "eV", "Hz" to "THz" or a vacuum wavelength in "nm" or "Angstrom"; a dipole in
+    e·a₀ as "debye"; a cross section in a₀² as "Mb", which is 1e-18 cm².
 
     >>> round(convert(0.375, "nm"), 2)
     121.5
     """
-    unit = choice(unit, [*_FACTORS, "nm"], "unit")
-    if unit == "nm":
-        return _NANOMETRES_PER_CM / (abs(value) * WAVENUMBER)
+    unit = _named(unit, [*_FACTORS, *WAVELENGTHS])
+    if unit in WAVELENGTHS:
+        return _PER_CM[unit] / (abs(value) * WAVENUMBER)
     return value * _FACTORS[unit]
+
+
+def photon_unit(unit: object) -> str:
+    """The proper spelling of a unit of energy or of wavelength."""
+    return _named(unit, [*ENERGIES, *WAVELENGTHS])
+
+
+def _named(unit: object, valid: list[str]) -> str:
+    is_angstrom = isinstance(unit, str) and _ANGSTROM.fullmatch(unicodedata.normalize("NFC", unit.strip()))
+    return choice("Angstrom" if is_angstrom else unit, valid, "unit")

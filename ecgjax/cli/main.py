@@ -13,15 +13,16 @@ from contextlib import contextmanager
 
 import jax
 
-from ..core.activity import activity
+from ..core.activity import activity, announce
 from ..core.errors import EcgError, EcgWarning
 from ..device.cache import cache_folder, cache_programs, mend_cache
 from ..device.processes import is_leader
 from . import hosts
-from .parser import parser
+from .parser import parser, with_plain_numbers
 from .report import AFTER_CTRL_C, AFTER_SIGTERM, Report
 
 _OUT_OF_MEMORY = "(?i)RESOURCE_EXHAUSTED|out.of.memory|ALLOC_FAILED"
+_STDERR = 2
 _BAD_INPUT = 2  # the exit status, as argparse has it
 
 
@@ -33,7 +34,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    arguments = parser().parse_args(argv)
+    arguments = parser().parse_args(with_plain_numbers(sys.argv[1:] if argv is None else argv))
+    if sys.stderr is None:  # or else the next file that is opened would take its place
+        _discard(_STDERR)
+    try:
+        return _status_of(arguments)
+    finally:
+        _drop_unwritten_messages()
+
+
+def _status_of(arguments: argparse.Namespace) -> int:
     try:
         return _carry_out(arguments)
     except EcgError as error:
@@ -53,8 +63,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _failed("terminated; saved files are whole", AFTER_SIGTERM)
     except BrokenPipeError:
         # The reader has gone. Python flushes standard output once more at its exit, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout.fileno())
         return 1
+
+
+def _discard(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+def _drop_unwritten_messages() -> None:
+    """Python flushes standard error at its exit, and a failure there would change the status."""
+    try:
+        if sys.stderr is not None:
+            sys.stderr.flush()
+    except OSError:
+        _discard(_STDERR)
 
 
 def _carry_out(arguments: argparse.Namespace) -> int:
@@ -78,7 +101,7 @@ def _as_tables(report: Report) -> str:
 
 
 def _failed(message: str, status: int) -> int:
-    print(f"ecgjax: {message}", file=sys.stderr)
+    announce(f"ecgjax: {message}")
     return status
 
 
@@ -108,7 +131,7 @@ def _collected_warnings() -> Iterator[list[str]]:
         if issubclass(category, EcgWarning):
             notes.append(str(message))
         if is_leader():
-            print(f"ecgjax: warning: {message}", file=sys.stderr)
+            announce(f"ecgjax: warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", EcgWarning)

@@ -1,7 +1,8 @@
 """The commands and their flags."""
 
 import argparse
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .. import __version__
@@ -17,6 +18,7 @@ from .reproduce import reproduce
 from .run import run_job, solve, spectrum
 from .template import template
 
+_NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)[eEdD][+-]?\d+|-\d+\.|-\d+/\d+")
 _PICTURES = ("levels", "sticks", "convergence", "distributions")
 _A_STORED_STATE = "a basis file, one of ECGPACK's, or a shipped state"
 
@@ -48,6 +50,11 @@ def parser() -> argparse.ArgumentParser:
         if command.add_flags is not None:
             command.add_flags(part)
     return whole
+
+
+def with_plain_numbers(words: Sequence[str]) -> list[str]:
+    """argparse takes -1.8e5 for a flag, but not with a space in front of it."""
+    return [f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in words]
 
 
 def _solve_flags(command: argparse.ArgumentParser) -> None:

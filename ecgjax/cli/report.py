@@ -1,7 +1,6 @@
 """What a command has to say, as tables and as JSON."""
 
 import signal
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -9,6 +8,7 @@ from typing import NamedTuple, cast
 from ..continuum.cross_section_results import CrossSection
 from ..continuum.resonance_results import Resonances
 from ..core import stops
+from ..core.activity import announce
 from ..core.tables import Json, Table
 from ..device.backends import backend
 from ..jobs.findings import Findings, findings_of_line, property_tables
@@ -85,9 +85,9 @@ def _state_tables(states: Sequence[State], effort: str, listing: LineList | None
 def say_that_it_stopped(folder: Path | None) -> None:
     """After a signal."""
     if folder is None:
-        print("ecgjax: stopped and not saved; --out keeps a run", file=sys.stderr)
+        announce("ecgjax: stopped and not saved; --out keeps a run")
     else:
-        print(f"ecgjax: stopped and saved in {folder}; run the same command to go on", file=sys.stderr)
+        announce(f"ecgjax: stopped and saved in {folder}; run the same command to go on")
 
 
 def exomol_files(definition: Path, listing: LineList) -> list[str]:
@@ -96,4 +96,6 @@ def exomol_files(definition: Path, listing: LineList) -> list[str]:
 
 
 def exomol_note(listing: LineList) -> str:
+    if listing.flaw and not listing.highest_temperature:
+        return f"these levels are {listing.flaw.word}, and support ExoMol's partition function at no temperature"
     return f"these levels support ExoMol's partition function up to {listing.highest_temperature:.0f} K"

@@ -4,17 +4,22 @@ import argparse
 import functools
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
+from ..continuum.cross_section_results import CrossSection
+from ..continuum.resonance_results import Resonances
 from ..core import limits, stops
 from ..core.errors import EcgError, EcgWarning, located
 from ..device.processes import on_leader
 from ..energy_corrections.corrections import corrections_of
 from ..formats.text import PathLike, file_name
 from ..jobs.batch import Task, check_folder, locked_folder, run_tasks
+from ..jobs.continuum import AbsorptionEntry, WindowEntry
 from ..jobs.findings import Findings, findings_of_state
 from ..jobs.job_file import Job, StateEntry, read_job
 from ..jobs.properties import PROPERTIES, Conditions
+from ..jobs.result_files import ResultFiles, numbered_name
 from ..jobs.tasks import tasks_of
 from ..jobs.whole_spectrum import WHOLE_SPECTRUM_OPTIONS, whole_spectrum_entry
 from ..runs.run import Run, started_run
@@ -143,6 +148,9 @@ def _finished(job: Job, tasks: Sequence[Task], states: list[State], measurements
     named = {state.name: state for state in states}
     _warn_of_larger_bases(tasks, named)
     own = states[: len(job.states)]
+    files = None if job.path is None else ResultFiles(job, run)  # flags add to a folder, and do not describe it
+    if files is not None:
+        files.remove_those_of_other_jobs()
     listing = _saved_line_list(job, states[len(own) :], run)
     lines = _lines(job, own, named, run)
     notes = []
@@ -162,7 +170,11 @@ def _finished(job: Job, tasks: Sequence[Task], states: list[State], measurements
         report = with_whole_spectrum(report, job, job.whole_spectrum, run)
         if report.status:
             return report
-    return _with_continuum(report, job, named, run)
+    if files is None:
+        return report
+    if listing is not None or job.whole_spectrum is not None:
+        files.note_the_list()
+    return _with_continuum(report, job, named, files, run)
 
 
 def _warn_of_larger_bases(tasks: Sequence[Task], named: Mapping[str, State]) -> None:
@@ -199,23 +211,31 @@ def _lines(job: Job, own: Sequence[State], named: Mapping[str, State], run: Run)
     return [resolved(line, entry.resolve, job.moments, run) for line, entry in zip(lines, job.transitions)]
 
 
-def _with_continuum(report: Report, job: Job, named: Mapping[str, State], run: Run) -> Report:
+def _with_continuum(report: Report, job: Job, named: Mapping[str, State], files: ResultFiles, run: Run) -> Report:
     """Each result is also written as CSV, numbered by its place in the job. Ctrl-C leaves out the rest."""
-    folder = run.folder
-    if folder is None:  # only flags come without one, and they ask for neither
-        return report
+    with run.signals.deferred():
+        for kind, number, entry, found in _continuum_results(job, named, run):
+            files.save_unless_worse(found, numbered_name(kind, number), entry.size(job.system))
+            report = report.with_continuum(kind, found, entry.unit)
+            if run.reason_to_stop():
+                return report._replace(status=AFTER_CTRL_C)
+    return report
+
+
+class _ContinuumResult(NamedTuple):
+    kind: str
+    number: int
+    entry: WindowEntry | AbsorptionEntry
+    found: Resonances | CrossSection
+
+
+def _continuum_results(job: Job, named: Mapping[str, State], run: Run) -> Iterator[_ContinuumResult]:
+    """Each is computed when it is asked for."""
     for number, window in enumerate(job.resonances, 1):
         with located("[resonances]"):
             poles = window.resonances(job.system, run)
-        poles.save_csv(folder / f"resonances_{number}.csv")
-        report = report.with_continuum("resonances", poles, window.unit)
-        if report.status == AFTER_CTRL_C:
-            return report
+        yield _ContinuumResult("resonances", number, window, poles)
     for number, absorption in enumerate(job.cross_sections, 1):
         with located("[cross_section]"):
             cross_section = absorption.cross_section(named[absorption.state], run)
-        cross_section.save_csv(folder / f"cross_section_{number}.csv")
-        report = report.with_continuum("cross_section", cross_section, absorption.unit)
-        if report.status == AFTER_CTRL_C:
-            return report
-    return report
+        yield _ContinuumResult("cross_section", number, absorption, cross_section)

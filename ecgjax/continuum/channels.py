@@ -36,6 +36,7 @@ def channel_functions(
     sector: Sector, thresholds: list[FragmentThreshold], low: float, high: float, angle: float, run: Run
 ) -> Functions:
     """For the channels that are open between the energies `low` and `high`, and the next closed one of each split."""
+    require_light_fragments(sector.system, thresholds, high)
     families = []
     for fragments in dict.fromkeys(threshold.fragments for threshold in thresholds):
         of_split = [threshold for threshold in thresholds if threshold.fragments == fragments]
@@ -52,8 +53,6 @@ def _shapes(
     """One for all open channels of a split, and one for its next closed channel."""
     opened = [threshold for threshold in of_split if threshold.energy < high]
     closed = [threshold for threshold in of_split if threshold.energy >= high]
-    if opened:
-        _require_light(system, opened[0])
     shapes = []
     built = [threshold for threshold in opened if _is_worth_building(system, threshold, high)]
     if built:
@@ -63,12 +62,14 @@ def _shapes(
     return shapes
 
 
-def _require_light(system: System, threshold: FragmentThreshold) -> None:
-    if threshold.mass > _heaviest(system):
-        raise EcgError(
-            f"the channel {threshold.label} is open above {threshold.energy:.6f} hartree, and complex rotation "
-            "of Gaussians does not resolve the short waves of such heavy fragments; stay below it"
-        )
+def require_light_fragments(system: System, thresholds: list[FragmentThreshold], high: float) -> None:
+    """In the channels that are open below the energy `high`."""
+    for threshold in thresholds:
+        if threshold.energy < high and threshold.mass > _heaviest(system):
+            raise EcgError(
+                f"the channel {threshold.label} is open above {threshold.energy:.6f} hartree, and complex rotation "
+                "of Gaussians does not resolve the short waves of such heavy fragments; stay below it"
+            )
 
 
 def _is_worth_building(system: System, threshold: FragmentThreshold, high: float) -> bool:

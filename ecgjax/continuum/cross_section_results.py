@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from .. import units
 from ..core.arrays import Reals
-from ..core.results import Fact, Facts, Result, in_rows
+from ..core.results import Fact, Facts, Flaw, Result, in_rows
 from ..core.tables import Json, Table, cell, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
+from ..runs.run import digest
 
 _MOST_DIGITS = 6
 
@@ -41,7 +42,8 @@ class CrossSection(Result):
 
     def save_csv(self, path: PathLike) -> None:
         """Write `rows`."""
-        text = _point_facts().csv(self._points())
+        flaw = Flaw("unfinished", f"the work stopped early ({self.stopped})") if self.stopped else None
+        text = _point_facts().csv(self._points(), flaw)
         on_leader(lambda: write_atomically(as_path(path), text))
 
     def tables(self, unit: str = "hartree") -> list[Table]:
@@ -50,6 +52,11 @@ class CrossSection(Result):
 
     def json_entry(self) -> dict[str, Json]:
         return _CURVE_FACTS.json_entry(self)
+
+    @property
+    def question(self) -> str:
+        # For the other parts of the package: equal for two curves of one level. Its threshold tells that level.
+        return repr((self.name, f"{self.threshold:.3g}", digest(self.photon_energies)))
 
     def _points(self) -> list[_AtOneEnergy]:
         arrays = self.photon_energies, self.length, self.velocity, self.estimated_error

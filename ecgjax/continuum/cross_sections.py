@@ -17,6 +17,7 @@ from ..states.state import State, require_state
 from ..system import options
 from ..system.basis import real_array
 from ..system.symmetry import refuse_conjugating_young
+from ..system.system import System
 from .absorption import Absorption
 from .cross_section_results import CrossSection
 from .growth import Growth, checked_growth
@@ -40,8 +41,8 @@ def cross_section(
 ) -> CrossSection:
     """The cross section of a bound level for absorbing a photon into the continuum, in the dipole approximation.
 
-    `photon_energies` are in `unit`, which may be "nm". It is averaged over M and summed over all open channels. Each
-    sector that the dipole reaches gets `size` functions. The other arguments are those of `resonances`.
+    `photon_energies` are in `unit`, which may be "nm" or "Angstrom". It is averaged over M and summed over all open
+    channels. Each sector that the dipole reaches gets `size` functions. The other arguments are those of `resonances`.
     """
     with started_run(progress, folder) as run:
         return cross_section_of(state, photon_energies, run, unit=unit, size=size, seed=seed, time_limit=time_limit)
@@ -59,10 +60,8 @@ def cross_section_of(
 ) -> CrossSection:
     system = require_state(state, "state").system
     omega = checked_photons(photon_energies, unit)
-    require_supported(system, "A cross section")
-    if size is None:
-        size = _SIZES[len(system)]
-    growth = checked_growth(size=size, seed=seed, time_limit=time_limit, run=run)
+    check_absorption(system, omega)
+    growth = checked_growth(size=size_of_absorption(system, size), seed=seed, time_limit=time_limit, run=run)
     refuse_conjugating_young(state.sector)
     with growth.run.signals.deferred():
         require_bound(state, growth.run, "a cross section")
@@ -81,9 +80,22 @@ def checked_photons(photon_energies: ArrayLike, unit: str) -> Reals:
     are_positive = (np.isfinite(values) & (values > 0)).all()
     if not 0 < values.size <= limits.PHOTONS or not are_positive:
         raise EcgError(f"photon_energies must be 1 to {limits.PHOTONS} finite numbers above zero")
-    if unit == "nm":
-        return units.convert(1.0, "nm") / values
-    return values / units.convert(1.0, unit)
+    with np.errstate(over="ignore"):
+        return units.convert(1.0, unit) / values if unit in units.WAVELENGTHS else values / units.convert(1.0, unit)
+
+
+def size_of_absorption(system: System, size: int | None) -> int:
+    return _SIZES[len(system)] if size is None else size
+
+
+def check_absorption(system: System, omega: Reals) -> None:
+    require_supported(system, "A cross section")
+    rest_energy = system.masses.min() / units.FINE_STRUCTURE**2
+    if omega.max() > rest_energy:
+        raise EcgError(
+            f"a photon of {omega.max():.3g} hartree is above the lightest particle's rest energy of {rest_energy:.0f}, "
+            "and ecgjax is not relativistic; check the unit"
+        )
 
 
 def _summed(state: State, photon_energies: Reals, growth: Growth) -> CrossSection:

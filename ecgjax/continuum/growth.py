@@ -3,10 +3,12 @@
 import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..core.errors import EcgError
 from ..device.resources import require_memory
 from ..kinds.functions import Functions
 from ..runs.run import Run
@@ -48,10 +50,13 @@ class Growth(NamedTuple):
     def _in_rounds(self, basis: RotatedBasis, size: int, probes: Probing, label: str, key: object) -> None:
         run = self.run
         per_round = math.ceil(size / _ROUNDS)
-        rounds = _parsed(run.read(key))
+        rounds = _stored_rounds(run, key, like=basis.functions)
         with run.bar(label, size) as bar:
-            for added in rounds:
-                basis.append(added)
+            try:
+                for added in rounds:
+                    basis.append(added)
+            except ValueError:  # they are dependent, or their integrals are not finite
+                raise _foreign(run, key) from None
             while basis.size < size:
                 bar.show(basis.size, ())
                 run.poll()
@@ -84,8 +89,25 @@ def _as_text(rounds: list[Functions]) -> str:
     return json.dumps([[added.G.tolist(), added.xi.tolist(), added.K.tolist()] for added in rounds])
 
 
-def _parsed(text: str | None) -> list[Functions]:
+def _stored_rounds(run: Run, key: object, like: Functions) -> list[Functions]:
     try:
-        return [Functions(np.array(G), np.array(xi), np.array(K)) for G, xi, K in json.loads(text or "")]
-    except (ValueError, TypeError):  # a missing or damaged file is made anew
+        content = json.loads(run.read(key) or "")
+    except (ValueError, RecursionError):  # a missing or cut file is made anew
         return []
+    with suppress(ValueError, TypeError):
+        rounds = [Functions(np.array(G, float), np.array(xi, float), np.array(K)) for G, xi, K in content]
+        if isinstance(content, list) and all(_are_functions(added, like) for added in rounds):
+            return rounds
+    raise _foreign(run, key)
+
+
+def _are_functions(stored: Functions, like: Functions) -> bool:
+    shapes_agree = all(array.shape == (stored.K.size, *usual.shape[1:]) for array, usual in zip(stored, like))
+    if not shapes_agree or stored.K.dtype != like.K.dtype:
+        return False
+    has_usual_K = ((stored.K >= 0) & (like.highest_K >= stored.K)).all()
+    return bool(has_usual_K and np.isfinite(stored.G).all() and np.isfinite(stored.xi).all())
+
+
+def _foreign(run: Run, key: object) -> EcgError:
+    return EcgError(f"{run.path_of(key)}: it does not hold the functions of this search; remove it to begin anew")

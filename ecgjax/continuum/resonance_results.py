@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import overload
 
 from .. import units
-from ..core.results import Fact, Facts, Result
+from ..core.results import Fact, Facts, Flaw, Result
 from ..core.tables import Json, Table, cell, rounded
 from ..device.processes import on_leader
 from ..formats.text import PathLike, as_path, write_atomically
@@ -69,8 +69,21 @@ class Resonances(Result, Sequence[Resonance]):
 
     def save_csv(self, path: PathLike) -> None:
         """Write `rows`, in hartree and seconds."""
-        text = _pole_facts().csv(self.poles)
+        text = _pole_facts().csv(self.poles, self._flaw)
         on_leader(lambda: write_atomically(as_path(path), text))
+
+    @property
+    def question(self) -> str:
+        # For the other parts of the package: equal for two searches of one window.
+        return repr((self.name, self.between))
+
+    @property
+    def _flaw(self) -> Flaw | None:
+        if self.stopped:
+            return Flaw("unfinished", f"the search stopped early ({self.stopped})")
+        if self.complete_to < self.between[1]:
+            return Flaw("incomplete", f"poles may be missing above {self.complete_to:.6g} hartree")
+        return None
 
     def tables(self, unit: str = "hartree") -> list[Table]:
         title = self.name if self.poles else f"{self.name}: none"

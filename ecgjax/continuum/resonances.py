@@ -12,9 +12,10 @@ from ..runs.run import Run, started_run
 from ..runs.signals import timeout_as_error
 from ..states.choosing import chosen_level
 from ..system import options
-from ..system.levels import Level, Sign, Spins
+from ..system.levels import Level, Sign, Spins, candidate_sectors, in_numbers
 from ..system.symmetry import Sector
 from ..system.system import System, as_system
+from .channels import require_light_fragments
 from .fragment_thresholds import FragmentThreshold, thresholds_of
 from .growth import Growth, checked_growth
 from .poles import searched_segment
@@ -70,15 +71,28 @@ def resonances_of(
 ) -> Resonances:
     system = as_system(system)
     window = checked_window(between, unit)
-    require_supported(system, "A search for resonances")
-    if size is None:
-        size = _SIZES[len(system)]
-    growth = checked_growth(size=size, seed=seed, time_limit=time_limit, run=run)
+    check_search(system, level, window, run)
+    growth = checked_growth(size=size_of_search(system, size), seed=seed, time_limit=time_limit, run=run)
     with growth.run.signals.deferred():
-        sector, _ = chosen_level(system, level, None, growth.run)
+        sector, _ = chosen_level(system, in_numbers(system, level, needs_root=False), None, growth.run)
         with timeout_as_error("time_limit ended the work on the thresholds; give more time"):
             thresholds = thresholds_of(sector, growth.run)
         return _searched(sector, thresholds, window, growth)
+
+
+def size_of_search(system: System, size: int | None) -> int:
+    return _SIZES[len(system)] if size is None else size
+
+
+def check_search(system: System, level: Level, window: tuple[float, float], run: Run) -> None:
+    """Refuses what it can without compiling. The thresholds of up to three particles have closed forms."""
+    require_supported(system, "A search for resonances")
+    sectors = candidate_sectors(system, in_numbers(system, level, needs_root=False))
+    if len(system) <= 3 and len(sectors) == 1:
+        thresholds = thresholds_of(sectors[0], run)
+        segments, _ = segments_of(system, thresholds, *window)
+        for segment in segments:
+            require_light_fragments(system, thresholds, segment.high)
 
 
 def checked_window(between: object, unit: str) -> tuple[float, float]:

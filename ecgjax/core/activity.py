@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from .display import DISPLAY
+
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
     from tqdm.auto import tqdm
@@ -37,9 +39,7 @@ _ticker: threading.Thread | None = None
 
 
 def is_watched() -> bool:
-    if sys.stderr is None:
-        return False
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return DISPLAY.isatty() or "ipykernel" in sys.modules
 
 
 @contextmanager
@@ -60,11 +60,9 @@ def activity(what: str | None) -> Iterator[None]:
 
 def announce(text: str) -> None:
     """A line that stays, on the stream of the progress bars."""
-    if sys.stderr is None:
-        return
     with _lock:
         _erase()
-        tqdm.write(text, file=sys.stderr)
+        tqdm.write(text, file=DISPLAY)
 
 
 def opened_bar(label: str, total: int, unit: str) -> tqdm:
@@ -74,6 +72,9 @@ def opened_bar(label: str, total: int, unit: str) -> tqdm:
         bar = tqdm(
             desc=label,
             total=total,
+            file=DISPLAY,
+            leave=not DISPLAY.isatty(),
+            dynamic_ncols=DISPLAY.isatty(),
             position=None if is_watched() else 0,
             mininterval=_SCREEN_INTERVAL if is_watched() else _LOG_INTERVAL,
             maxinterval=_LONGEST_INTERVAL,
@@ -89,7 +90,10 @@ def close_bar(bar: tqdm) -> None:
     with _lock:
         _, label = _bars.pop(id(bar))
         bar.set_description_str(label, refresh=False)
+        last_state = str(bar)
         bar.close()
+        if DISPLAY.isatty():  # a bar that stayed in its own row would be in the way of what is printed next
+            tqdm.write(f"\r{last_state}", file=DISPLAY)
 
 
 def _start_ticking() -> None:
@@ -132,7 +136,7 @@ def _redraw_line() -> None:
     if is_silenced or waited <= _PATIENCE:
         return
     if _line is None:
-        _line = tqdm(total=1, leave=False, bar_format="{desc}")
+        _line = tqdm(total=1, file=DISPLAY, leave=False, bar_format="{desc}")
     _line.set_description_str(f"{_activities[-1].what} [{tqdm.format_interval(waited)}]")
 
 

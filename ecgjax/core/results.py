@@ -11,7 +11,7 @@ Where a heading or a text depends on more than the item, such as on a unit, a fu
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from .tables import Json, Table, csv_text
 
@@ -46,6 +46,13 @@ def in_rows(column: str, get: Callable[[Item], Json]) -> Fact[Item]:
     return Fact(column, get, in_json=False, column=column)
 
 
+class Flaw(NamedTuple):
+    """Why a result is not to be trusted as a whole. The `word`, such as "unfinished", stands in each of its files."""
+
+    word: str
+    reason: str
+
+
 class Facts(Generic[Item]):
     """All that is shown of one kind of item, in the order given.
 
@@ -75,8 +82,11 @@ class Facts(Generic[Item]):
     def rows(self, items: Iterable[Item]) -> list[dict[str, Json]]:
         return [{str(fact.column): fact.value_of(item) for fact in self._in_rows} for item in items]
 
-    def csv(self, items: Iterable[Item]) -> str:
-        return csv_text(self.rows(items), [str(fact.column) for fact in self._in_rows])
+    def csv(self, items: Iterable[Item], flaw: Flaw | None = None) -> str:
+        """A `flaw` gets a last column, whose heading shows even if there is no row."""
+        mark = {} if flaw is None else {flaw.word: flaw.reason}
+        columns = [str(fact.column) for fact in self._in_rows]
+        return csv_text([row | mark for row in self.rows(items)], [*columns, *mark])
 
     def table(self, items: Iterable[Item], notes: Sequence[str] = (), left: int = 1) -> Table:
         headings = [str(fact.heading) for fact in self._in_tables]

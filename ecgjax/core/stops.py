@@ -9,3 +9,4 @@ FAULTS = "faults"  # numerical ones kept it from its size
 LOST = "lost"  # it has slid to a threshold and starts again, so no state or file has this word
 
 IN_FILES = (SIZE, TOLERANCE, TIME, INTERRUPTED, TERMINATED, FAULTS)
+USUAL = (None, SIZE, TOLERANCE)  # of a finished run; a basis that no run has made has None

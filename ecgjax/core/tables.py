@@ -81,8 +81,12 @@ def rounded(value: float | None, error: float | None, most: int, style: str = "f
 def printable(text: str) -> str:
     """For `repr`: our own signs in ASCII, and the rest escaped if standard output could not take it."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    text = re.sub("(?<!⁻)¹", "^1", text)
-    return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    return in_ascii(text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def in_ascii(text: str) -> str:
+    """As far as its signs are ours."""
+    return re.sub("(?<!⁻)¹", "^1", text).translate(_ASCII)
 
 
 def csv_text(rows: Sequence[Mapping[str, Json]], columns: Sequence[str]) -> str:

@@ -14,23 +14,35 @@ import numpy as np
 
 from .. import units
 from ..core.arrays import Reals
+from ..core.results import Flaw
+from ..core.tables import in_ascii
 from ..system.particles import isotope_of
 from ..system.system import System
-from .exomol_definition import HIGHEST_TABULATED_TEMPERATURE, ExomolAtom, ExomolDefinition, FieldsOf2024
-from .text import file_name, write_atomically
+from .exomol_definition import HIGHEST_TABULATED_TEMPERATURE, ExomolAtom, ExomolDefinition, FieldsOf2024, StatesColumn
+from .text import file_name, first_line, remove, write_atomically
 
 _ELEMENTS = ("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S", "Cl", "Ar")
 TEMPERATURES = np.arange(1.0, HIGHEST_TABULATED_TEMPERATURE + 1)
+_OWN_DATASET = "ecgjax"
+_SUFFIXES = ("states", "trans", "states.bz2", "trans.bz2", "pf", "cf", "def.json", "def")
 _ENERGY_WIDTH = 12
 _ENERGY_DECIMALS = 6
 _LEAST_UNCERTAINTY = 1e-6  # cm⁻¹, the last decimal of an energy
 _LONGEST_WORD = 20
 
 
+class Assignment(NamedTuple):
+    """Of a sublevel, whose column J holds neither."""
+
+    L: int
+    label: str
+
+
 class StateRecord(NamedTuple):
     """`wavenumber` is above the lowest level. `spins` holds one total spin for each group of identical particles.
 
-    Only a whole spectrum has a `term`, and an `uncertainty` of the wavenumber.
+    Only a whole spectrum has a `term`, and an `uncertainty` of the wavenumber, and only a sublevel an `assignment`. A
+    lifetime with a note is an upper bound.
     """
 
     wavenumber: float
@@ -42,6 +54,8 @@ class StateRecord(NamedTuple):
     spins: Sequence[float]
     term: str = ""
     uncertainty: float = 0.0
+    lifetime_note: str | None = None
+    assignment: Assignment | None = None
 
 
 class TransitionRecord(NamedTuple):
@@ -50,13 +64,6 @@ class TransitionRecord(NamedTuple):
     upper: int
     lower: int
     einstein_a: float
-
-
-class WholeSpectrum(NamedTuple):
-    """What its files have beyond those of ordinary states. The `cooling_function` is given at `TEMPERATURES`."""
-
-    cooling_function: Reals
-    notes: Sequence[str]
 
 
 class _Photon(NamedTuple):
@@ -85,17 +92,24 @@ def write(
     partition_function: Reals,
     kind: str,
     hyperfine: bool = False,
-    whole: WholeSpectrum | None = None,
+    cooling_function: Reals | None = None,
+    notes: Sequence[str] = (),
+    flaw: Flaw | None = None,
 ) -> Path:
     """All files in `folder` itself and in its tree MOLECULE/SLUG/DATASET. Returns the path of the first .def.
 
     The `partition_function` is given at `TEMPERATURES`, and holds up to `temperature`. `kind` says which energies the
-    levels have.
+    levels have. A whole spectrum, and no other list, has a `cooling_function`.
     """
     dataset = re.sub(r"[^A-Za-z0-9_+-]", "_", file_name(dataset, "the name of the data set"))
     rates = _rates(levels, lines)
-    state_row = _state_row if whole is None else _rovibrational_row
-    states = "".join(state_row(index, level) for index, level in enumerate(levels, 1))
+    is_whole = cooling_function is not None
+    further = _further_columns(levels, flaw)
+    usual_cells = _rovibrational_cells if is_whole else _state_cells
+    states = ""
+    for index, level in enumerate(levels, 1):
+        cells = usual_cells(index, level) + [column.c % own[index - 1] for column, own in further.items()]
+        states += " ".join(cells) + "\n"
     trans = "".join(_trans_row(photon, rate) for photon, rate in sorted(rates.items()))
     tables: dict[str, str | bytes] = {
         "states": states,
@@ -104,17 +118,10 @@ def write(
         "trans.bz2": bz2.compress(trans.encode()),
         "pf": _partition_rows(partition_function),
     }
-    if whole is not None:
-        tables["cf"] = "".join(f"{T:8.1f} {W:20.8E}\n" for T, W in zip(TEMPERATURES, whole.cooling_function))
+    if cooling_function is not None:
+        tables["cf"] = "".join(f"{T:8.1f} {W:20.8E}\n" for T, W in zip(TEMPERATURES, cooling_function))
     atoms = _atoms(system)
-    names = _names(system, atoms)
-    places = {
-        (folder, names),
-        (folder / names.molecule / names.slug / dataset, names),
-        # Programs may also look for flat files that are named with the lightest atom first.
-        (folder, _names(system, sorted(atoms))),
-    }
-    for place, own in places:
+    for place, own in _places(folder, dataset, system):
         definition = ExomolDefinition(
             formula=own.formula,
             slug=own.slug,
@@ -129,12 +136,67 @@ def write(
             energies=kind,
             hyperfine=hyperfine,
             half_integer=any(level.J % 1 for level in levels),
-            whole=None if whole is None else _fields_of_2024(levels, whole),
+            whole=_fields_of_2024(levels) if is_whole else None,
+            further_quanta=list(further),
+            notes=[*notes, *_notes_on_lifetimes(levels)],
         )
         files = tables | {"def": definition.as_text(), "def.json": definition.as_json()}
+        if not is_whole and _is_ours(place / f"{own.slug}__{dataset}.def"):
+            remove(place / f"{own.slug}__{dataset}.cf")
         for suffix, content in files.items():
             write_atomically(place / f"{own.slug}__{dataset}.{suffix}", content)
-    return folder / f"{names.slug}__{dataset}.def"
+    return folder / f"{_names(system, atoms).slug}__{dataset}.def"
+
+
+def paths(folder: Path, system: System) -> list[Path]:
+    """Of all files that `write` may leave for our own data set."""
+    places = sorted(_places(folder, _OWN_DATASET, system))
+    return [place / f"{own.slug}__{_OWN_DATASET}.{suffix}" for place, own in places for suffix in _SUFFIXES]
+
+
+def _is_ours(definition: Path) -> bool:
+    return first_line(definition).startswith("EXOMOL.def")
+
+
+def _places(folder: Path, dataset: str, system: System) -> set[tuple[Path, _Names]]:
+    atoms = _atoms(system)
+    names = _names(system, atoms)
+    return {
+        (folder, names),
+        (folder / names.molecule / names.slug / dataset, names),
+        # Programs may also look for flat files that are named with the lightest atom first.
+        (folder, _names(system, sorted(atoms))),
+    }
+
+
+def _further_columns(levels: Sequence[StateRecord], flaw: Flaw | None) -> dict[StatesColumn, Sequence[object]]:
+    """Those that only some lists have, with the value of each level."""
+    columns: dict[StatesColumn, Sequence[object]] = {}
+    assignments = [level.assignment for level in levels if level.assignment is not None]
+    if assignments:
+        labels = [_as_one_word(own.label) for own in assignments]
+        width = max(map(len, labels))
+        columns[StatesColumn("L", "I3", "%3d", "Orbital or rotational angular momentum")] = [
+            own.L for own in assignments
+        ]
+        columns[StatesColumn("label", f"A{width}", f"%{width}s", "Sublevel, with its couplings")] = labels
+    if any(level.lifetime_note for level in levels):
+        signs = ["<" if level.lifetime_note else "=" for level in levels]
+        columns[StatesColumn("tau_bound", "A1", "%1s", "< if the lifetime is only an upper bound")] = signs
+    if flaw is not None:
+        columns[StatesColumn("status", "A11", "%11s", f"This list is {flaw.word}")] = [flaw.word] * len(levels)
+    return columns
+
+
+def _as_one_word(label: str) -> str:
+    """Without what a reader may take for the end of a column or for a comment."""
+    word = in_ascii(label).replace(", ", ";").replace(",", ";").replace("#", "n")
+    return re.sub(r"[^!-~]|['\"]", "_", word)
+
+
+def _notes_on_lifetimes(levels: Sequence[StateRecord]) -> list[str]:
+    reasons = dict.fromkeys(level.lifetime_note for level in levels if level.lifetime_note)
+    return [f"some lifetimes are only upper bounds, since {reason}" for reason in reasons]
 
 
 def _written_energy(level: StateRecord) -> str:
@@ -144,7 +206,7 @@ def _written_energy(level: StateRecord) -> str:
     return f"{level.wavenumber:{_ENERGY_WIDTH}.{min(_ENERGY_DECIMALS, room)}f}"
 
 
-def _state_row(index: int, level: StateRecord) -> str:
+def _state_cells(index: int, level: StateRecord) -> list[str]:
     columns = [
         f"{index:12d}",
         _written_energy(level),
@@ -154,13 +216,12 @@ def _state_row(index: int, level: StateRecord) -> str:
         _sign(level),
         f"{level.root:3d}",
     ]
-    columns += [f"{spin:4.1f}" for spin in level.spins]
-    return " ".join(columns) + "\n"
+    return columns + [f"{spin:4.1f}" for spin in level.spins]
 
 
-def _rovibrational_row(index: int, level: StateRecord) -> str:
+def _rovibrational_cells(index: int, level: StateRecord) -> list[str]:
     is_e = level.parity == (-1) ** round(level.J)
-    columns = [
+    return [
         f"{index:12d}",
         _written_energy(level),
         f"{level.degeneracy:6d}",
@@ -172,18 +233,17 @@ def _rovibrational_row(index: int, level: StateRecord) -> str:
         f"{level.term:>6}",
         f"{level.root:3d}",
     ]
-    return " ".join(columns) + "\n"
 
 
 def _sign(level: StateRecord) -> str:
     return "+" if level.parity > 0 else "-"
 
 
-def _fields_of_2024(levels: Sequence[StateRecord], whole: WholeSpectrum) -> FieldsOf2024:
+def _fields_of_2024(levels: Sequence[StateRecord]) -> FieldsOf2024:
     # A state of the other inversion symmetry has the weights of the two parities the other way round.
     of_first_state = [level for level in levels if level.term == levels[0].term]
     spin_weights = {_sign(level): round(level.degeneracy / (2 * level.J + 1)) for level in of_first_state}
-    return FieldsOf2024(spin_weights, highest_level=float(_written_energy(levels[-1])), notes=whole.notes)
+    return FieldsOf2024(spin_weights, highest_level=float(_written_energy(levels[-1])))
 
 
 def _rates(levels: Sequence[StateRecord], lines: Sequence[TransitionRecord]) -> dict[_Photon, float]:

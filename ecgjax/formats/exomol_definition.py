@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .. import units
+from ..core.tables import in_ascii
 
 HIGHEST_TABULATED_TEMPERATURE = 10_000.0  # in K; the .pf has the partition function at every kelvin up to here
 
@@ -36,7 +37,6 @@ class FieldsOf2024(NamedTuple):
 
     spin_weights: dict[str, int]
     highest_level: float
-    notes: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,14 @@ class ExomolDefinition:
     hyperfine: bool
     half_integer: bool
     whole: FieldsOf2024 | None = None
+    further_quanta: Sequence[StatesColumn] = ()
+    notes: Sequence[str] = ()
 
     def as_text(self) -> str:
         entries = self._about_molecule() | self._about_levels() | self._about_lines()
         if self.whole is not None:
-            entries |= self._about_whole_spectrum(self.whole)
+            entries |= self._about_whole_spectrum()
+        entries |= {f"Note {k}": in_ascii(note).replace("#", "") for k, note in enumerate(self.notes, 1)}
         if self.hyperfine:
             entries["Hyperfine resolved dataset (1=yes, 0=no)"] = 1
         if self.energies == "corrected":
@@ -103,6 +106,8 @@ class ExomolDefinition:
                 "partition_function_step_size": 1,
             },
         }
+        if self.notes:
+            content["dataset"]["notes"] = self.notes
         if self.whole is not None:
             self._add_fields_of_2024(content, self.whole)
         return json.dumps(content, indent=2) + "\n"
@@ -117,7 +122,7 @@ class ExomolDefinition:
             "cooling_function_available": True,
             "specific_heat_available": False,
             "continuum": False,
-            "notes": whole.notes,
+            "notes": self.notes,
         }
         content["dataset"]["states"] |= {
             "max_energy": whole.highest_level,
@@ -147,6 +152,9 @@ class ExomolDefinition:
         return [*columns, StatesColumn("tau", "ES12.4", "%12.4e", "Lifetime in s")]
 
     def _quanta(self) -> list[StatesColumn]:
+        return [*self._usual_quanta(), *self.further_quanta]
+
+    def _usual_quanta(self) -> list[StatesColumn]:
         parity = StatesColumn("+/-", "A1", "%1s", "Total parity")
         if self.whole is not None:
             return [
@@ -217,8 +225,8 @@ class ExomolDefinition:
             "Higher energy with complete set of transitions (in cm-1)": f"{highest_level:.2f}",
         }
 
-    def _about_whole_spectrum(self, whole: FieldsOf2024) -> dict[str, object]:
-        entries: dict[str, object] = {
+    def _about_whole_spectrum(self) -> dict[str, object]:
+        return {
             "Maximum temperature of partition function": f"{HIGHEST_TABULATED_TEMPERATURE:.2f}",
             "Step size of temperature": "1.00",
             "Cooling function availability (1=yes, 0=no)": 1,
@@ -228,4 +236,3 @@ class ExomolDefinition:
             "Uncertainty availability (1=yes, 0=no)": 1,
             "No. of quantum number types": 0,
         }
-        return entries | {f"Note {k}": note for k, note in enumerate(whole.notes, 1)}

@@ -1,6 +1,7 @@
 """A basis with all that is kept beside it: what a file holds, and what a run starts from and ends with."""
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ..core.arrays import Values
@@ -8,6 +9,8 @@ from ..system.basis import Basis
 from ..system.symmetry import Sector
 
 Settings = dict[str, Any]  # as JSON holds them, and as any release wrote them
+
+_GIVEN_UP = "first_attempt"  # a key of the settings
 
 
 class Milestone(NamedTuple):
@@ -57,3 +60,18 @@ class FileContent(NamedTuple):
     record: Record
     claimed: float | None = None
     split: int = 0
+
+
+def with_attempt_given_up(record: Record) -> Record:
+    """Its history moves to the settings, where no estimate of an error sees it."""
+    return replace(record, history=(), settings=record.settings | {_GIVEN_UP: json.loads(json.dumps(record.history))})
+
+
+def first_attempt(record: Record) -> Record:
+    """With the history of an attempt that was given up, or with none."""
+    try:
+        stages = record.settings.get(_GIVEN_UP, [])
+        history = tuple(Milestone(int(size), tuple(map(float, own)), float(seconds)) for size, own, seconds in stages)
+    except (TypeError, ValueError):  # a file may hold anything there
+        history = ()
+    return replace(record, history=tuple(stage for stage in history if len(stage.energies) == len(record.roots)))

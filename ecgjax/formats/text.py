@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HEAD = 400  # bytes, from which an encoding without a mark is told
+_LONGEST_HEADING = 2000  # bytes
 _END_OF_FILE = "\x1a"  # as DOS wrote it
 _FENCE = re.compile(r"\s*(?P<mark>```+|~~~+)[\w -]*(?=\n)")
 _FORTRAN_NUMBER = re.compile(r"(?<![\w.])(?P<digits>\d+(?:\.\d+)?)\.?[dD](?P<exponent>[+-]?\d+)(?![\w.]|\s*=)")
@@ -151,6 +152,22 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def first_line(path: Path) -> str:
+    """As far as it tells whose file it is; empty if there is none."""
+    try:
+        with path.open("rb") as file:
+            return file.readline(_LONGEST_HEADING).decode(errors="replace")
+    except OSError:
+        return ""
+
+
+def remove(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise EcgError(f"cannot remove {path}, which is from another run: {error.strerror}") from None
 
 
 def remove_leftovers(folder: Path) -> None:

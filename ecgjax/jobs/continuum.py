@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..continuum.cross_section_results import CrossSection
-from ..continuum.cross_sections import checked_photons, cross_section_of
+from ..continuum.cross_sections import check_absorption, checked_photons, cross_section_of, size_of_absorption
 from ..continuum.resonance_results import Resonances
-from ..continuum.resonances import checked_window, resonances_of
+from ..continuum.resonances import check_search, checked_window, resonances_of, size_of_search
 from ..core import limits
 from ..core.errors import EcgError, integer, listed, number
 from ..core.options import Flag, Given, Option, subset
+from ..device.resources import require_memory
 from ..runs.run import Run
 from ..states.state import State
 from ..system import options
@@ -50,6 +51,13 @@ class WindowEntry(NamedTuple):
     unit: str
     search: Given
 
+    def check(self, system: System, run: Run) -> None:
+        check_search(system, self.symmetry, checked_window(self.between, self.unit), run)
+        require_memory(self.size(system), "optimise")
+
+    def size(self, system: System) -> int:
+        return size_of_search(system, self.search.get("size"))
+
     def resonances(self, system: System, run: Run) -> Resonances:
         return resonances_of(system, self.symmetry, run, between=self.between, unit=self.unit, **self.search)
 
@@ -61,6 +69,13 @@ class AbsorptionEntry(NamedTuple):
     photon_energies: list[float]
     unit: str
     search: Given
+
+    def check(self, system: System) -> None:
+        check_absorption(system, checked_photons(self.photon_energies, self.unit))
+        require_memory(self.size(system), "optimise")
+
+    def size(self, system: System) -> int:
+        return size_of_absorption(system, self.search.get("size"))
 
     def cross_section(self, state: State, run: Run) -> CrossSection:
         return cross_section_of(state, self.photon_energies, run, unit=self.unit, **self.search)

@@ -8,17 +8,19 @@ from typing import NamedTuple, cast
 
 from ..core.errors import EcgError, EcgWarning, flag
 from ..core.options import Given, Option, as_given
+from ..core.results import Flaw
 from ..energy_corrections.missing import require_complete
 from ..energy_corrections.nuclear_size import Radii, charge_radii
 from ..formats.text import PathLike
 from ..optimize.partners import Partner
 from ..optimize.stages import Stage
-from ..plans.request import Request
+from ..plans.request import Request, checked_search
 from ..runs.run import Run, started_run
 from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
+from ..spins.sublevels import require_sublevels
 from ..states.choosing import lowest_sector, partner_in, with_partners, with_search
-from ..system.levels import Level, Sign, Spins, angular_momentum, in_numbers, spins_in_numbers
+from ..system.levels import Level, Sign, Spins, angular_momentum, candidate_sectors, in_numbers, spins_in_numbers
 from ..system.moments import Moments, moments_of
 from ..system.options import CHARGE_PARITY, PARITY, ROOTS
 from ..system.symmetry import Sector, possible_spins
@@ -129,6 +131,7 @@ def line_list(
     moments_of(system, moments)
     if CORRECTED.checked(corrected):
         require_complete(system)
+    check_spectrum(system, wanted, moments)
     with started_run(progress, folder) as run, locked_folder(run.folder):
         states, whole = run_tasks(spectrum_tasks(system, wanted, run), run)
         if not whole:
@@ -145,9 +148,20 @@ def line_list(
             moments=moments,
         )
         listing = LineList.within(states, asked, run)
+    if not whole:
+        listing.flaw = Flaw("unfinished", "it was interrupted, and may lack whole symmetries")
     if listing.hint:
         warnings.warn(listing.hint, EcgWarning, stacklevel=2)
     return listing
+
+
+def check_spectrum(system: System, wanted: SpectrumRequest, moments: Moments) -> None:
+    """Before the search for the lowest spins, which may take long."""
+    checked_search(wanted.search)
+    for level in _symmetries(system, wanted):
+        sectors = candidate_sectors(system, in_numbers(system, level))
+        if wanted.resolve is not None:
+            require_sublevels(sectors, wanted.resolve, moments)
 
 
 def spectrum_tasks(system: System, wanted: SpectrumRequest, run: Run) -> list[Task]:

@@ -4,43 +4,25 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..continuum.scope import require_supported
 from ..core.errors import EcgError, choice, listed
-from ..energy_corrections.missing import require_complete
-from ..energy_corrections.nuclear_size import charge_radii
 from ..formats import library
 from ..formats.record import Record
 from ..formats.text import as_path
 from ..optimize.partners import Partner
 from ..plans.planning import check_plan
 from ..plans.request import Request, outline
-from ..rovibration.levels import checked_plans
 from ..runs.run import Run
 from ..states.choosing import chosen_level, partner_in, with_partners, with_search
 from .batch import Task
+from .checks import check_job
 from .job_file import Job
 from .paths import portable
 from .spectrum import spectrum_tasks
-from .whole_spectrum import require_lowest_states
 
 
 def tasks_of(job: Job, run: Run) -> list[Task]:
     """Those of its states, and then those of its spectrum."""
-    with job.located():
-        charge_radii(job.system, job.radii)
-        if job.corrected:
-            require_complete(job.system)
-    if job.resonances:
-        with job.located("[resonances]"):
-            require_supported(job.system, "A search for resonances")
-    if job.cross_sections:
-        with job.located("[cross_section]"):
-            require_supported(job.system, "A cross section")
-    if job.whole_spectrum is not None:
-        with job.located("[whole_spectrum]"):
-            checked_plans(job.whole_spectrum.request, run)
-            if job.corrected:
-                require_lowest_states(job.whole_spectrum)
+    check_job(job, run)
     tasks: dict[str, Task] = {}
     for name in job.states:
         with job.located(f"[states.{name}]"):

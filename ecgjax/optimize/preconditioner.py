@@ -60,7 +60,7 @@ def local_model(objective: Objective, functions: Functions, point: Point, others
     return model
 
 
-class _Group(NamedTuple):
+class _Variants(NamedTuple):
     """The rows of one function in a chunk: the function itself, and then each of its variants that is not held."""
 
     offsets: list[int]  # of each row's function in the pool
@@ -72,7 +72,7 @@ class _Group(NamedTuple):
         return len(self.offsets)
 
 
-def _group(layout: Layout, variants: Sequence[int], held: Sequence[int], size: int) -> _Group:
+def _group(layout: Layout, variants: Sequence[int], held: Sequence[int], size: int) -> _Variants:
     own = [variant for variant in variants if variant not in held]
     offsets = [0]
     steps = np.zeros((1 + len(own), layout.variables))
@@ -84,11 +84,11 @@ def _group(layout: Layout, variants: Sequence[int], held: Sequence[int], size: i
             steps[row, variant] = DIFFERENCE
         else:
             offsets.append(size * (1 + variant - layout.variables))
-    return _Group(offsets, steps, members)
+    return _Variants(offsets, steps, members)
 
 
 def _complements(
-    objective: Objective, point: Point, pool: Functions, group: _Group, chunk: range, is_special: bool
+    objective: Objective, point: Point, pool: Functions, group: _Variants, chunk: range, is_special: bool
 ) -> Complements:
     """Of the groups of the functions at the places `chunk`."""
     in_pool = np.add.outer(chunk, group.offsets).ravel()

@@ -10,7 +10,7 @@ from ..core.errors import EcgError
 from ..device.processes import on_leader
 from ..device.resources import largest_size, require_memory
 from ..formats import basis_file
-from ..formats.record import Record, Settings
+from ..formats.record import Record, Settings, with_attempt_given_up
 from ..formats.text import write_atomically
 from ..kinds.functions import from_basis
 from ..matrices.eigenproblem import Eigenproblem
@@ -21,6 +21,7 @@ from ..runs.auxiliary import rough_levels
 from ..runs.driver import DriverSettings, optimise, placeholder, start_size_of
 from ..runs.run import Run
 from ..runs.schedule import default_size, default_stages
+from ..system.bonds import is_atom
 from ..thresholds.binding import binding
 from .request import Request
 
@@ -97,12 +98,17 @@ class Plan:
         past_the_climb = max(_LEAST_SCOUTED_SIZE, 2 * climbing_size(self.request.roots[-1], final_size))
         if not record.history or record.history[-1].size < min(final_size, past_the_climb):
             return False
-        energy = record.history[-1].energies[-1]
-        return binding(record.sector, record.root, energy, error=None, effort="none", run=run).bound is False
+        # An atom has levels without end. Elsewhere the highest of several roots may just not exist.
+        system = record.sector.system
+        has_a_rydberg_series = is_atom(system) and system.charges.sum() >= 0
+        place = -1 if has_a_rydberg_series else 0
+        energy = record.history[-1].energies[place]
+        return binding(record.sector, record.roots[place], energy, error=None, effort="none", run=run).bound is False
 
     def _deepened(self, lost: Record) -> "Plan":
-        settings = lost.settings | {"deepened": True}
-        return replace(self, start=replace(lost, basis=placeholder(lost.sector), history=(), settings=settings))
+        start = with_attempt_given_up(lost)
+        settings = start.settings | {"deepened": True}
+        return replace(self, start=replace(start, basis=placeholder(lost.sector), settings=settings))
 
 
 def plan_from(start: Record, request: Request, settings: Settings) -> Plan:

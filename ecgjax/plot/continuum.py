@@ -73,10 +73,10 @@ def poles(
 def cross_section(
     found: CrossSection, path: PathLike | None = None, *, unit: str = "eV", ax: "Axes | None" = None, size: Size = None
 ) -> "Figure":
-    """Both gauges against the photon's energy or, with "nm", its wavelength. The band is the estimated error."""
+    """Both gauges against the photon's energy or wavelength, as `unit` says. The band is the estimated error."""
     if not isinstance(found, CrossSection):
         raise EcgError(f"expected the result of cross_section, got {shown(found)}")
-    unit = choice(unit, (*units.ENERGIES, "nm"), "unit")
+    unit = units.photon_unit(unit)
     figure, axes = figure_with_axes(path, ax, size)
     order = np.argsort(found.photon_energies.ravel())
     photons = units.convert(found.photon_energies.ravel()[order], unit)
@@ -87,7 +87,7 @@ def cross_section(
     axes.plot(photons, length, marker="o" if len(photons) < _FEW_POINTS else None, label="length gauge")
     axes.plot(photons, velocity, linestyle="--", label="velocity gauge")
     axes.set(
-        xlabel=axis_label("wavelength" if unit == "nm" else "photon energy", unit),
+        xlabel=axis_label("wavelength" if unit in units.WAVELENGTHS else "photon energy", unit),
         ylabel=r"$\sigma$ ($10^{-18}\,\mathrm{cm}^2$)",
         title=literal(found.name),
         ylim=(0, None),

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from ..core.arrays import Reals
-from ..core.errors import EcgError, choice
+from ..core.errors import EcgError
 from ..formats.text import PathLike
 from ..spectra.level_kinds import AnyLevel, excited_term
 from ..spectra.line_list import LineList
@@ -44,12 +44,12 @@ def sticks(
     ax: "Axes | None" = None,
     size: Size = None,
 ) -> "Figure":
-    """The oscillator strength of each line against its position, in a unit of energy or in "nm".
+    """The oscillator strength of each line against its position, in a unit of energy or of wavelength.
 
     The strongest lines are labelled, as far as the labels do not collide. A resolved list shows its components.
     Of more than 500 lines only the tips are drawn.
     """
-    unit = choice(unit, (*units.ENERGIES, "nm"), "unit")
+    unit = units.photon_unit(unit)
     listing = states if isinstance(states, LineList) else LineList(states)
     drawn = []
     for line in listing.lines:

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .. import units
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -18,7 +20,7 @@ def dashes(curve: int) -> str:
 
 
 def typeset(unit: str) -> str:
-    return _TYPESET.get(unit, unit)
+    return _TYPESET.get(unit.lower(), unit)
 
 
 def axis_label(quantity: str, unit: str, prefix: str = "") -> str:
@@ -29,7 +31,7 @@ def position_label(unit: str) -> str:
     """For the axis along which lines stand."""
     if unit == "cm-1":
         return axis_label(r"wavenumber $\tilde\nu$", unit)
-    if unit == "nm":
+    if unit in units.WAVELENGTHS:
         return axis_label(r"wavelength $\lambda$", unit)
     if unit.endswith("Hz"):
         return axis_label(r"$\nu$", unit)

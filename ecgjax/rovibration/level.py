@@ -64,6 +64,13 @@ class RovibrationalLevel(Result):
     # For the other parts of the package.
 
     @property
+    def lacks_the_lowest_state(self) -> bool:
+        # Whether its solution has no X, to which an excited state of the same spin decays mostly.
+        molecule = self.series.molecule
+        lowest = molecule.in_lowest_state
+        return molecule.term.spin == lowest.term.spin and lowest not in self.solution.series
+
+    @property
     def title(self) -> str:
         return self.label
 

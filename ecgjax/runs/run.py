@@ -34,12 +34,13 @@ class Run:
     folder: Path | None = None
     deadline: float | None = None
     signals: Signals = field(default_factory=Signals)
+    time_limit: float | None = None  # the seconds that the deadline allowed at first
 
     def limited_to(self, seconds: float | None) -> "Run":
         """The same run, with a deadline that counts from now. None leaves it as it is."""
         if seconds is None:
             return self
-        return replace(self, deadline=time.monotonic() + seconds)
+        return replace(self, deadline=time.monotonic() + seconds, time_limit=seconds)
 
     def reason_to_stop(self) -> str | None:
         """All processes have to ask at the same time, and get the same answer."""
@@ -67,8 +68,10 @@ class Run:
 
     def kept(self, key: object, compute: Callable[[], Sequence[float]]) -> list[float]:
         """Numbers that are computed once for the folder."""
-        with suppress(ValueError, TypeError):  # a missing or damaged file is made anew
-            return [float(entry) for entry in json.loads(self.read(key) or "")]
+        with suppress(ValueError):  # a missing or damaged file is made anew
+            stored = json.loads(self.read(key) or "")
+            if isinstance(stored, list) and stored and all(type(entry) is float for entry in stored):
+                return stored
         self.poll()
         numbers = [float(entry) for entry in compute()]
         self.write(key, json.dumps(numbers))
@@ -86,6 +89,9 @@ class Run:
                 return None
 
         return on_leader(content).decode() or None
+
+    def path_of(self, key: object) -> Path | None:
+        return None if self.folder is None else _path(self.folder, key)
 
     def write(self, key: object, text: str) -> None:
         if self.folder is not None:

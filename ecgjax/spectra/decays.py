@@ -90,11 +90,8 @@ class UnlistedDecays:
 
 
 def warn_without_the_lowest_state(levels: Sequence[RovibrationalLevel]) -> None:
-    """An excited state of its spin decays mostly to that."""
     for level in levels:
-        molecule = level.series.molecule
-        lowest = molecule.in_lowest_state
-        if molecule.term.spin == lowest.term.spin and lowest not in level.solution.series:
+        if level.lacks_the_lowest_state:
             message = f'the lifetimes of {level.term} lack its decays to X, and so are far too long; add "X" to terms'
             warnings.warn(message, EcgWarning, stacklevel=4)
             return

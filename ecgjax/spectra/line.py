@@ -25,7 +25,7 @@ from ..states.alignment import particle_order
 from ..states.state import State
 from .level_kinds import AnyLevel, interval_error
 from .multiplets import Component, component_facts, multiplet_table
-from .rates import einstein_a, oscillator_strength
+from .rates import einstein_a, oscillator_strength, share_of_error_in_rate
 from .selection import RULES, forbidding_rule
 
 _EQUAL = 1e-11  # energies that differ by less than this share count as equal; chosen by trial
@@ -145,6 +145,11 @@ class Transition(Result):
     def einstein_a(self) -> float:
         """For emission, in s⁻¹, in the length gauge."""
         return einstein_a(self.multipole, self.delta_e, self.line_strength, 2 * self.upper.L + 1)
+
+    @property
+    def einstein_a_error(self) -> float:
+        """An estimate in s⁻¹, from the errors of the moment and of the frequency."""
+        return rate_error(self) * self.einstein_a
 
     @property
     def wavenumber(self) -> float:
@@ -288,7 +293,7 @@ def _along(axes: str, spherical: Reals) -> np.ndarray:
     return np.array([(plus + minus) / 2, (plus - minus) / 2j, z], dtype=complex)
 
 
-# Errors as shares of their values: f goes as S ΔE^(2·rank − 1), and A as S ΔE^(2·rank + 1).
+# Errors as shares of their values: f goes as S ΔE^(2·rank − 1).
 
 
 def _gap_error(line: Transition) -> float:
@@ -305,8 +310,7 @@ def oscillator_strength_error(line: Transition) -> float:
 
 
 def rate_error(line: Transition) -> float:
-    power = 2 * RANKS[line.multipole] + 1
-    return _strength_error(line) + power * _gap_error(line)
+    return share_of_error_in_rate(line.multipole, _strength_error(line), _gap_error(line))
 
 
 def line_facts(moment: str = "moment") -> Facts[Transition]:
@@ -349,6 +353,12 @@ def line_facts(moment: str = "moment") -> Facts[Transition]:
         ),
         Fact("delta_e_error"),
         Fact("energies", column="energies"),
+        Fact(
+            "einstein_a_error",
+            column="einstein_a_error_per_s",
+            heading="error (estimate)",
+            text=lambda line: f"{line.einstein_a_error:.0e}",
+        ),
         in_rows("upper", lambda line: line.upper.name),
         in_rows("lower", lambda line: line.lower.name),
         in_rows("L_upper", lambda line: line.upper.L),
@@ -360,12 +370,12 @@ def line_facts(moment: str = "moment") -> Facts[Transition]:
         in_rows("length_debye", _length_in_debye),
         table_order="""
             initial final delta_e wavenumber wavelength length estimated_error velocity gauge_disagreement
-            oscillator_strength einstein_a multipole
+            oscillator_strength einstein_a einstein_a_error multipole
         """,
         column_order="""
             upper lower L_upper L_lower g_upper g_lower energy_hartree wavenumber energy_eV wavelength length velocity
             length_debye gauge_disagreement oscillator_strength einstein_a note multipole line_strength estimated_error
-            energies
+            energies einstein_a_error
         """,
     )
 
@@ -388,7 +398,7 @@ def _oscillator_strength_text(line: Transition) -> str:
 
 
 def _rate_text(line: Transition) -> str:
-    return rounded(line.einstein_a, rate_error(line) * line.einstein_a, 5, "e")
+    return rounded(line.einstein_a, line.einstein_a_error, 5, "e")
 
 
 def line_tables(lines: Sequence[Transition], notes: Sequence[str] = ()) -> list[Table]:

@@ -31,21 +31,25 @@ from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
 from . import options, partition
 from .decays import Unlisted, UnlistedDecays, warn_without_the_lowest_state
+from .flaws import flaw_of
 from .gas import Gas, checked_temperatures
+from .left_out import LeftOutDecays
 from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
-from .line import MOST_SHOWN, Transition, line_facts, line_tables, rate_error
-from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList
+from .line import MOST_SHOWN, Transition, line_facts, line_tables
+from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList, remove_resolved_tables
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
 from .transitions import complete_corrections, corrected_interval, resolved, transitions_of, with_corrections
 
 _COLUMNS_OF_STATES = """
     name L parity_in_words spins_in_words root size energy height above_lowest_eV estimated_error virial
     degeneracy lifetime_s bound_in_words charge_parity energies corrected_energy lifetime_error label
+    lifetime_is_upper_bound lifetime_note
 """
 _COLUMNS_OF_A_WHOLE_SPECTRUM = """
     name term v J parity_in_words energy height above_lowest_eV estimated_error degeneracy lifetime_s energies
-    corrected_energy lifetime_error label purity dissociation_fraction
+    corrected_energy lifetime_error label purity dissociation_fraction lifetime_is_upper_bound lifetime_note
 """
+TABLES = ("levels.csv", "lines.csv", "sublevels.csv", "components.csv")
 _COOLING_OF_EXCITED_STATES = (
     "this cooling function is the sum over the listed lines. It lacks what excited electronic states radiate into a "
     "continuum, and from or to levels that the list leaves out"
@@ -126,7 +130,10 @@ class LineList(Result):
             for level in self.levels:
                 structures[level] = structure(require_state(level, "each state"), self.resolve, asked.moments, run)
         self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
-        self._resolved = ResolvedList(structures, self.lines, self.energy)
+        self._left_out = LeftOutDecays(self.levels, self._multipoles, is_resolved=self.resolve is not None)
+        self._resolved = ResolvedList(structures, self.lines, self.energy, self._left_out)
+        self._progress = run.progress  # for the work that waits until it is asked for
+        self.flaw = flaw_of(self.levels, self.unbound, run)
         self._decays: dict[AnyLevel, list[Transition]] = {level: [] for level in self.levels}
         for line in self.lines:
             self._decays[line.upper].append(line)
@@ -157,8 +164,11 @@ class LineList(Result):
 
     @property
     def notes(self) -> list[str]:
-        """What the levels of a whole spectrum leave out, or cannot decide. Ordinary states have none."""
-        return notes_on(self._rovibrational) if self._rovibrational else []
+        """Whether the list is unfinished or unconverged, and what the levels of a whole spectrum leave out."""
+        notes = notes_on(self._rovibrational) if self._rovibrational else []
+        if self.flaw is not None:
+            notes.append(f"this list is {self.flaw.word}: {self.flaw.reason}")
+        return notes
 
     @property
     def hint(self) -> str | None:
@@ -171,9 +181,13 @@ class LineList(Result):
 
         For a whole spectrum, the levels that the list leaves out would add 1 % there. For ordinary states, those at the
         edge of the list then hold 1 % of the population. The edge is the highest L, and the highest root of a symmetry
-        that has several."""
+        that has several. It is 0 for an unfinished or unconverged list whose errors could change its lowest level."""
+        if self.flaw is not None and partition.lowest_is_in_doubt(self.levels):
+            return 0.0
         if self._rovibrational:
-            return partition.limit_of_whole_spectrum(self._rovibrational, self._multipoles if self.lines else ())
+            return partition.limit_of_whole_spectrum(
+                self._rovibrational, self._multipoles if self.lines else (), self._progress
+            )
         states = [level for level in self.levels if isinstance(level, State)]
         return partition.limit_of_states(states, [self._height(state) for state in states])
 
@@ -207,11 +221,20 @@ class LineList(Result):
         """In seconds, through the multipoles of this list, and inf without any decay.
 
         A level of a whole spectrum also has the decays to levels that the list leaves out, and into the continuum of a
-        lower electronic state. An ordinary state has only the lines of this list, so missing ones lengthen its life.
+        lower electronic state. An ordinary state has only the lines of this list, so see its `lifetime_note`.
         """
-        level = self._listed(level)
-        rate = math.fsum(line.einstein_a for line in self._decays[level]) + self._unlisted_decays(level).rate
+        rate = self._rate(self._listed(level))
         return 1 / rate if rate else math.inf
+
+    def lifetime_note(self, level: AnyLevel | str) -> str | None:
+        """If a decay that is left out could outweigh the listed ones, which. The lifetime is then an upper bound."""
+        level = self._listed(level)
+        return self._left_out.reason(level, self._rate(level))
+
+    def _rate(self, level: AnyLevel) -> float:
+        if self.resolve is not None:
+            return self._resolved.mean_rate(level).value
+        return math.fsum(line.einstein_a for line in self._decays[level]) + self._unlisted_decays(level).rate
 
     def dissociation_fraction(self, level: AnyLevel | str) -> float:
         """For a level of a whole spectrum, the share of its decays that break the molecule."""
@@ -224,16 +247,19 @@ class LineList(Result):
     def lifetime_error(self, level: AnyLevel | str) -> float:
         """An estimate in seconds, from the errors of those decays; 0 for an infinite lifetime."""
         level = self._listed(level)
-        doubt = sum(line.einstein_a * rate_error(line) for line in self._decays[level])
+        if self.resolve is not None:
+            doubt = self._resolved.mean_rate(level).error
+        else:
+            doubt = sum(line.einstein_a_error for line in self._decays[level])
         if isinstance(level, RovibrationalLevel):
-            with started_run() as run:
+            with started_run(self._progress) as run:
                 doubt += self._unlisted.doubt(level, run)
         return doubt * self.lifetime(level) ** 2 if doubt else 0.0
 
     def _unlisted_decays(self, level: AnyLevel) -> Unlisted:
         if isinstance(level, State):
             return Unlisted()
-        with started_run() as run:
+        with started_run(self._progress) as run:
             return self._unlisted.of(level, run)
 
     def _listed(self, level: AnyLevel | str) -> AnyLevel:
@@ -260,14 +286,22 @@ class LineList(Result):
         return self._line_facts().rows(self.lines)
 
     def save_csv(self, folder: PathLike) -> None:
-        """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv."""
+        """Write levels.csv and lines.csv, and for a resolved list also sublevels.csv and components.csv. Those two are
+        removed if an earlier list left them."""
         self._warn_of_guessed_spins()
-        texts = {"levels": self._level_facts().csv(self._all_states), "lines": self._line_facts().csv(self.lines)}
+        texts = [self._level_facts().csv(self._all_states, self.flaw), self._line_facts().csv(self.lines, self.flaw)]
         if self.resolve is not None:
-            texts["sublevels"] = SUBLEVEL_FACTS.csv(self._resolved.sublevels)
-            texts["components"] = EMISSION_FACTS.csv(self._resolved.emissions)
-        for name, text in texts.items():
-            on_leader(functools.partial(write_atomically, as_path(folder) / f"{name}.csv", text))
+            texts.append(SUBLEVEL_FACTS.csv(self._resolved.sublevels, self.flaw))
+            texts.append(EMISSION_FACTS.csv(self._resolved.emissions, self.flaw))
+        paths = [as_path(folder) / name for name in TABLES]
+
+        def write() -> None:
+            for path, text in zip(paths, texts):
+                write_atomically(path, text)
+            if self.resolve is None:
+                remove_resolved_tables(*paths[len(texts) :])
+
+        on_leader(write)
 
     def save_exomol(self, folder: PathLike, dataset: str = "ecgjax") -> Path:
         """Write ExoMol's files into `folder` and into its tree MOLECULE/SLUG/DATASET, and return the path of the first
@@ -278,9 +312,9 @@ class LineList(Result):
         levels, lines = self._exomol_records()
         temperature = self.highest_temperature
         partition_function = self.gas.partition_function(exomol.TEMPERATURES)
-        whole = None
+        cooling_function = None
         if self.is_whole_spectrum:
-            whole = exomol.WholeSpectrum(self.gas.cooling_function(exomol.TEMPERATURES), self.notes)
+            cooling_function = self.gas.cooling_function(exomol.TEMPERATURES)
 
         def write() -> bytes:
             definition = exomol.write(
@@ -293,7 +327,9 @@ class LineList(Result):
                 partition_function=partition_function,
                 kind=self.energies,
                 hyperfine=self.resolve == "hyperfine",
-                whole=whole,
+                cooling_function=cooling_function,
+                notes=self.notes,
+                flaw=self.flaw,
             )
             return bytes(definition)
 
@@ -311,6 +347,7 @@ class LineList(Result):
                 parity=level.parity,
                 root=level.root,
                 spins=[spin for _, spin in sector.spins],
+                lifetime_note=self.lifetime_note(level),
             )
             if isinstance(level, RovibrationalLevel):
                 records[level] = records[level]._replace(term=level.term, uncertainty=self._uncertainty(level))
@@ -354,7 +391,9 @@ class LineList(Result):
             return
         reach = f"only up to {limit:.4g} K" if limit else "at no temperature"
         message = f"this list gives a gas's populations {reach}, and at {temperature:g} K it lacks levels that matter"
-        if self.is_whole_spectrum:
+        if self.flaw is not None and not limit:
+            message = f"this list gives a gas's populations at no temperature, since it is {self.flaw.word}"
+        elif self.is_whole_spectrum:
             message += ": those that terms, J or below left out, or else those behind the centrifugal barrier"
         else:
             message += "; add the missing L and higher roots"
@@ -366,12 +405,23 @@ class LineList(Result):
             notes = [f"system: {self.system.description}", *self.notes]
         else:
             shown = self._all_states
-            notes = table_notes([state for state in shown if isinstance(state, State)])
+            notes = table_notes([state for state in shown if isinstance(state, State)]) + self.notes
+        notes += self._notes_on_lifetimes([level for level in shown if level not in self.unbound])
         if len(shown) < len(self.levels):
             notes.insert(0, f"{len(self.levels)} levels, of which the lowest {len(shown)} are shown")
         if self._corrections:
             notes.append("the column cm⁻¹ uses corrected energies")
         return self._level_facts().table(shown, notes)
+
+    def _notes_on_lifetimes(self, levels: Sequence[AnyLevel]) -> list[str]:
+        titles_by_note: dict[str, list[str]] = {}
+        for level in levels:
+            if note := self.lifetime_note(level):
+                titles_by_note.setdefault(note, []).append(level.title)
+        return [
+            f"{', '.join(titles)}: the lifetime is an upper bound, since {note}"
+            for note, titles in titles_by_note.items()
+        ]
 
     def tables(self) -> list[Table]:
         notes = []
@@ -406,7 +456,11 @@ class LineList(Result):
             return None if level in self.unbound else self.lifetime_error(level)
 
         def lifetime_text(level: AnyLevel) -> str:
-            return rounded(lifetime(level), lifetime_error(level), 4, "g")
+            text = rounded(lifetime(level), lifetime_error(level), 4, "g")
+            return f"< {text}" if lifetime_note(level) else text
+
+        def lifetime_note(level: AnyLevel) -> str | None:
+            return None if level in self.unbound else self.lifetime_note(level)
 
         def corrected_energy(level: AnyLevel) -> float | None:
             return self.energy(level) if level in self._corrections else None
@@ -429,6 +483,12 @@ class LineList(Result):
                 in_json=self.energies == "corrected",
                 column="corrected_energy_hartree",
             ),
+            Fact(
+                "lifetime_is_upper_bound",
+                lambda level: lifetime_note(level) is not None,
+                column="lifetime_is_upper_bound",
+            ),
+            Fact("lifetime_note", lifetime_note, column="lifetime_note"),
             in_rows("above_lowest_eV", lambda level: self._height(level, "eV")),
             in_rows("lifetime_s", lifetime),
             in_rows("energies", lambda _: self.energies),

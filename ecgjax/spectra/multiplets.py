@@ -21,14 +21,14 @@ from ..matrices.coupling import forbidden_by, multipole_matrices
 from ..runs.run import Run
 from ..spins.level import SpinLevel, spin_level
 from ..spins.mixing import admixtures
-from ..spins.result import Sublevel
+from ..spins.result import Sublevel, finest_error, interval_between
 from ..spins.sublevels import structure
 from ..spins.tensors import Tensor, unit_tensor
 from ..states.alignment import is_same_level
 from ..states.state import State
 from ..system.moments import Moment, Moments, known, moments_of
 from ..system.system import System
-from .rates import einstein_a, oscillator_strength
+from .rates import einstein_a, oscillator_strength, share_of_error_in_rate
 
 _NEGLIGIBLE = 1e-14  # of the strongest component
 _THINNED = 0.7  # the share of the functions in the second response basis, which tells the error of the first
@@ -41,6 +41,7 @@ class Component:
 
     `line_strength` is divided by the number of spin states of the lower level, so that the components add up to the
     unresolved line. `estimated_error` is that of its root. `einstein_a` is the rate from the one upper sublevel.
+    `offset_error` is the estimated error of its distance from the centre of the line.
     """
 
     initial: Sublevel
@@ -50,6 +51,8 @@ class Component:
     estimated_error: float
     einstein_a: float
     oscillator_strength: float
+    offset_error: float = 0.0
+    einstein_a_error: float = 0.0
 
     @property
     def initial_F(self) -> float:
@@ -78,6 +81,7 @@ class Unresolved(NamedTuple):
     delta_e: float
     reduced: float
     error: float
+    delta_e_error: float
 
     @property
     def is_within_one_level(self) -> bool:
@@ -104,14 +108,27 @@ def components(line: Unresolved, resolution: str, moments: Moments, run: Run) ->
         strength = _strength(a, operator, b)
         upper = a if delta_e > 0 else b
         lower = b if delta_e > 0 else a
+        if strength == 0:
+            continue
+        strength_error = math.sqrt(_strength(a, error, b))
+        if line.is_within_one_level:
+            offset_error = frequency_error = interval_between(a, b).estimated_error
+        else:
+            offset_error = a.estimated_error + b.estimated_error
+            frequency_error = offset_error + line.delta_e_error
+        rate = einstein_a(line.multipole, delta_e, strength, upper.degeneracy)
+        of_strength = 2 * strength_error / math.sqrt(strength)
+        of_frequency = frequency_error / (abs(delta_e) or 1)
         part = Component(
             initial=a,
             final=b,
             delta_e=delta_e,
             line_strength=strength / spin_states,
-            estimated_error=math.sqrt(_strength(a, error, b) / spin_states),
-            einstein_a=einstein_a(line.multipole, delta_e, strength, upper.degeneracy),
+            estimated_error=strength_error / math.sqrt(spin_states),
+            einstein_a=rate,
             oscillator_strength=oscillator_strength(line.multipole, delta_e, strength, lower.degeneracy),
+            offset_error=offset_error,
+            einstein_a_error=rate * share_of_error_in_rate(line.multipole, of_strength, of_frequency),
         )
         found.append(part)
     strongest = max((part.line_strength for part in found), default=0.0)
@@ -201,12 +218,16 @@ def _through_admixtures(bra: SpinLevel, ket: SpinLevel, moments: Sequence[Moment
     return total
 
 
-def component_facts(title: str = "", centre: float = 0.0) -> Facts[Component]:
-    """A table has the `title` of the line, and counts frequencies from its `centre`."""
+def component_facts(title: str = "", centre: float = 0.0, parts: Sequence[Component] = ()) -> Facts[Component]:
+    """A table has the `title` of the line, and counts frequencies from its `centre`. They get the digits that their
+    differences from the other `parts` allow."""
+    initials = {part.initial for part in parts}
+    finals = {part.final for part in parts}
 
     def offset_text(part: Component) -> str:
-        offset = units.convert(abs(part.delta_e) - abs(centre), "MHz")
-        return rounded(offset, _offset_error(part), 6)
+        offset = abs(part.delta_e) - abs(centre)
+        error = max(finest_error(part.initial, initials), finest_error(part.final, finals))
+        return rounded(units.convert(offset, "MHz"), units.convert(min(error, part.offset_error), "MHz"), 6)
 
     return Facts[Component](
         Fact("initial", lambda part: part.initial.label, heading=title),
@@ -216,21 +237,18 @@ def component_facts(title: str = "", centre: float = 0.0) -> Facts[Component]:
         Fact("delta_e", heading="from the centre (MHz)", text=offset_text),
         Fact(
             "offset_error",
-            _offset_error,
             in_json=False,
             heading="error (estimate)",
-            text=lambda part: f"{_offset_error(part):.0e}",
+            text=lambda part: f"{units.convert(part.offset_error, 'MHz'):.0e}",
         ),
         Fact("line_strength", heading="strength", text=lambda part: _as_sure_as_the_strength(part.line_strength, part)),
         Fact("estimated_error"),
-        Fact("einstein_a", heading="A (1/s)", text=lambda part: _as_sure_as_the_strength(part.einstein_a, part)),
+        Fact(
+            "einstein_a", heading="A (1/s)", text=lambda part: rounded(part.einstein_a, part.einstein_a_error, 5, "e")
+        ),
         Fact("oscillator_strength"),
+        Fact("einstein_a_error", heading="error (estimate)", text=lambda part: f"{part.einstein_a_error:.0e}"),
     )
-
-
-def _offset_error(part: Component) -> float:
-    """In MHz."""
-    return units.convert(part.initial.estimated_error + part.final.estimated_error, "MHz")
 
 
 def _as_sure_as_the_strength(value: float, part: Component) -> str:
@@ -239,4 +257,4 @@ def _as_sure_as_the_strength(value: float, part: Component) -> str:
 
 
 def multiplet_table(title: str, parts: Sequence[Component], centre: float) -> Table:
-    return component_facts(title, centre).table(parts, left=2)
+    return component_facts(title, centre, parts).table(parts, left=2)

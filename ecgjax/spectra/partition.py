@@ -15,6 +15,7 @@ from ..runs.run import started_run
 from ..states.state import State
 from ..system.system import System
 from .gas import boltzmann_sum
+from .level_kinds import AnyLevel
 from .selection import allowed_lines
 from .transitions import transitions_of
 
@@ -34,6 +35,14 @@ def _last_tolerated(part: Reals, whole: Reals) -> float:
 
 def _summed(weights: Sequence[float], heights: Sequence[float]) -> Reals:
     return boltzmann_sum(np.array(weights), np.array(heights) * units.KELVIN, _TEMPERATURES)
+
+
+def lowest_is_in_doubt(levels: Sequence[AnyLevel]) -> bool:
+    """Whether the errors of the `levels`, which come by rising energy, exceed the first interval."""
+    states = [level for level in levels if isinstance(level, State)]
+    if len(states) < 2:  # in a whole spectrum the errors cancel in the intervals
+        return False
+    return max(state.error_or_guess for state in states) > states[1].energy - states[0].energy
 
 
 # Of ordinary states nobody knows what lies beyond the list, so its edge stands for that.
@@ -75,7 +84,7 @@ def _edge(levels: Sequence[State]) -> list[int]:
 # A whole spectrum knows the levels that a list leaves out.
 
 
-def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Sequence[str]) -> float:
+def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Sequence[str], progress: bool) -> float:
     """In kelvin. The cooling function is held to the same share, if the list is of one electronic state
     and has lines of `multipoles`."""
     solution = listed[0].solution
@@ -96,7 +105,7 @@ def limit_of_whole_spectrum(listed: Sequence[RovibrationalLevel], multipoles: Se
     if not left_out or not multipoles or has_excited_states:
         return limit
     of_lowest_state = [level for level in bound if level.series.molecule == molecule]
-    return min(limit, _limit_of_cooling(of_lowest_state, names, multipoles))
+    return min(limit, _limit_of_cooling(of_lowest_state, names, multipoles, progress))
 
 
 def _behind_the_barrier(molecule: Molecule, well: Well, lowest: float) -> Reals:
@@ -106,9 +115,11 @@ def _behind_the_barrier(molecule: Molecule, well: Well, lowest: float) -> Reals:
     return _summed(weights, [levels.energy - lowest for levels in held])
 
 
-def _limit_of_cooling(bound: Sequence[RovibrationalLevel], names: set[str], multipoles: Sequence[str]) -> float:
+def _limit_of_cooling(
+    bound: Sequence[RovibrationalLevel], names: set[str], multipoles: Sequence[str], progress: bool
+) -> float:
     """High levels radiate most, so a list that is cut loses its cooling function before its Q."""
-    with started_run() as run:
+    with started_run(progress) as run:
         lines = transitions_of(allowed_lines(bound[::-1], multipoles), corrected=False, radii=None, run=run)
     radiated = dict.fromkeys((level.name for level in bound), 0.0)
     missing = dict(radiated)

@@ -20,3 +20,8 @@ def oscillator_strength(multipole: str, delta_e: float, strength: float, lower_d
     wave_number = units.FINE_STRUCTURE * abs(delta_e)
     numerator = _FACTORS[multipole] * wave_number ** (2 * RANKS[multipole] - 1) * strength
     return numerator / (2 * units.FINE_STRUCTURE * lower_degeneracy)
+
+
+def share_of_error_in_rate(multipole: str, of_strength: float, of_frequency: float) -> float:
+    """A goes as S ΔE^(2·rank + 1). All three errors are shares of their values."""
+    return of_strength + (2 * RANKS[multipole] + 1) * of_frequency

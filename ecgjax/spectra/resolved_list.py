@@ -3,15 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from .. import units
 from ..core.results import Facts, in_rows
 from ..formats import exomol
+from ..formats.text import first_line, remove
 from ..spins.result import Structure, Sublevel
+from .left_out import LeftOutDecays
 from .level_kinds import AnyLevel
 from .line import Transition
 from .multiplets import Component
+
+_TELLING_COLUMNS = 7
 
 
 class ListedSublevel(NamedTuple):
@@ -19,6 +24,7 @@ class ListedSublevel(NamedTuple):
     sublevel: Sublevel
     wavenumber: float  # above the lowest sublevel of the list
     lifetime: float
+    lifetime_note: str | None  # why it is only an upper bound
 
 
 class Emission(NamedTuple):
@@ -28,6 +34,13 @@ class Emission(NamedTuple):
     lower: AnyLevel
     part: Component
     multipole: str
+
+
+class Rate(NamedTuple):
+    """In s⁻¹."""
+
+    value: float
+    error: float
 
 
 class _Identity(NamedTuple):
@@ -51,6 +64,8 @@ SUBLEVEL_FACTS = Facts[ListedSublevel](
     in_rows("estimated_error_MHz", lambda x: units.convert(x.sublevel.estimated_error, "MHz")),
     in_rows("above_lowest_cm-1", lambda x: x.wavenumber),
     in_rows("lifetime_s", lambda x: x.lifetime),
+    in_rows("lifetime_is_upper_bound", lambda x: x.lifetime_note is not None),
+    in_rows("lifetime_note", lambda x: x.lifetime_note),
 )
 
 EMISSION_FACTS = Facts[Emission](
@@ -67,18 +82,39 @@ EMISSION_FACTS = Facts[Emission](
     in_rows("oscillator_strength", lambda x: x.part.oscillator_strength),
     in_rows("einstein_a_per_s", lambda x: x.part.einstein_a),
     in_rows("multipole", lambda x: x.multipole),
+    in_rows("einstein_a_error_per_s", lambda x: x.part.einstein_a_error),
 )
+
+
+def remove_resolved_tables(of_sublevels: Path, of_components: Path) -> None:
+    """If an earlier list has left them, as their first columns tell."""
+    for path, facts in ((of_sublevels, SUBLEVEL_FACTS), (of_components, EMISSION_FACTS)):
+        if first_line(path).split(",")[:_TELLING_COLUMNS] == facts.csv([]).split(",")[:_TELLING_COLUMNS]:
+            remove(path)
 
 
 class ResolvedList:
     """`sublevels` by rising energy and `emissions` by rising frequency. `energy` gives that of a level."""
 
     def __init__(
-        self, structures: dict[AnyLevel, Structure], lines: Sequence[Transition], energy: Callable[[AnyLevel], float]
+        self,
+        structures: dict[AnyLevel, Structure],
+        lines: Sequence[Transition],
+        energy: Callable[[AnyLevel], float],
+        left_out: LeftOutDecays,
     ) -> None:
         self._structures = structures
         self.emissions = _emissions(lines)
-        self.sublevels = _listed_sublevels(structures, self.emissions, energy)
+        self.sublevels = _listed_sublevels(structures, self.emissions, energy, left_out)
+
+    def mean_rate(self, level: AnyLevel) -> Rate:
+        """Of the decays to other levels, over all its states."""
+        states = sum(sublevel.degeneracy for sublevel in self._structures[level].sublevels)
+        parts = [x.part for x in self.emissions if x.upper is level and x.lower is not level]
+        return Rate(
+            value=sum(part.upper.degeneracy * part.einstein_a for part in parts) / states,
+            error=sum(part.upper.degeneracy * part.einstein_a_error for part in parts) / states,
+        )
 
     def for_exomol(
         self, unresolved: dict[AnyLevel, exomol.StateRecord]
@@ -94,6 +130,8 @@ class ResolvedList:
                 degeneracy=entry.sublevel.degeneracy * uncoupled,
                 J=entry.sublevel.F,
                 lifetime=entry.lifetime,
+                lifetime_note=entry.lifetime_note,
+                assignment=exomol.Assignment(entry.level.L, entry.sublevel.label),
             )
             levels.append(record)
             numbers[_identity(entry.level, entry.sublevel)] = number
@@ -117,7 +155,10 @@ def _emissions(lines: Sequence[Transition]) -> list[Emission]:
 
 
 def _listed_sublevels(
-    structures: dict[AnyLevel, Structure], emissions: Sequence[Emission], energy: Callable[[AnyLevel], float]
+    structures: dict[AnyLevel, Structure],
+    emissions: Sequence[Emission],
+    energy: Callable[[AnyLevel], float],
+    left_out: LeftOutDecays,
 ) -> list[ListedSublevel]:
     def total_energy(pair: tuple[AnyLevel, Sublevel]) -> float:
         level, sublevel = pair
@@ -136,5 +177,8 @@ def _listed_sublevels(
         height = energy(level) - energy(lowest_level) + sublevel.shift - lowest_sublevel.shift
         rate = rates[_identity(level, sublevel)]
         lifetime = 1 / rate if rate else math.inf
-        listed.append(ListedSublevel(level, sublevel, units.convert(height, "cm-1"), lifetime))
+        note = left_out.reason(level, rate)
+        if not rate and sublevel != structures[level].sublevels[0]:
+            note = note or "the list has none of its decays to lower sublevels"
+        listed.append(ListedSublevel(level, sublevel, units.convert(height, "cm-1"), lifetime, note))
     return listed

@@ -163,5 +163,6 @@ def resolved(line: Transition, resolution: str | None, moments: Moments, run: Ru
         delta_e=line.delta_e,
         reduced=line.signed("length"),
         error=line.estimated_error,
+        delta_e_error=line.delta_e_error or 0.0,
     )
     return replace(line, multiplet=components(unresolved, resolution, moments, run))

@@ -1,17 +1,17 @@
 """The labels of sublevels, which name those quantum numbers that are good enough."""
 
-import itertools
+from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from ..core.arrays import Reals
-from ..system.bonds import bonds, is_atom, light_groups
+from ..system.bonds import bonds, is_atom
 from ..system.labels import RAISED, level_label
 from ..system.symmetry import Sector
 from ..system.terms import LETTERS
-from .momenta import AngularMomenta
-from .tensors import Tensor, eigenspaces
+from .momenta import ORBITAL, AngularMomenta, MomentumSum
 
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _PURE = 0.7  # the share of a sublevel that must have a quantum number, for its label to name it; a judgement
@@ -25,9 +25,9 @@ def sublevel_label(sector: Sector, root: int, momenta: AngularMomenta, F: float,
 
 
 def _without_a_bond(sector: Sector, root: int, momenta: AngularMomenta, F: float, state: Reals) -> str:
-    light = _light_spins(sector, momenta)
-    S = _quantum_number(sum(light, np.zeros_like(momenta.L)), state)
-    J = _quantum_number(sum(light, momenta.L), state)
+    light = momenta.light
+    S = _quantum_number(momenta, light, state)
+    J = _quantum_number(momenta, [ORBITAL, *light], state)
 
     label = level_label(sector, root)
     needs_its_own_term = len(light) > 1 and len(LETTERS) > sector.L  # as in positronium, whose level has no S
@@ -38,8 +38,7 @@ def _without_a_bond(sector: Sector, root: int, momenta: AngularMomenta, F: float
 
     is_term = is_atom(sector.system) and "root" not in label
     label += str(Fraction(J)).translate(_LOWERED) if is_term else f" J={Fraction(J)}"
-    has_nuclear_spin = len(light) < len(momenta.spins)
-    return f"{label} F={Fraction(F)}" if has_nuclear_spin else label
+    return f"{label} F={Fraction(F)}" if momenta.heavy else label
 
 
 def _term_symbol(sector: Sector, root: int, S: float) -> str:
@@ -53,10 +52,10 @@ def _with_a_bond(sector: Sector, root: int, momenta: AngularMomenta, total: floa
     level = level_label(sector, root)
     if not momenta.spins:
         return level
-    sums = list(itertools.accumulate(momenta.spins.values()))[1:]
-    partial = [_quantum_number(spin, state) for spin in sums]
+    names = list(momenta.spins)
+    partial = [_quantum_number(momenta, names[:count], state) for count in range(2, len(names) + 1)]
     good = [value for value in partial if value is not None]
-    is_open_shell = bool(_light_spins(sector, momenta))
+    is_open_shell = bool(momenta.light)
     can_name_all = len(good) == len(partial) <= len(_PARTIAL_SUMS)
     if not (is_open_shell and can_name_all):
         return f"{level} F={Fraction(total)}"
@@ -64,18 +63,25 @@ def _with_a_bond(sector: Sector, root: int, momenta: AngularMomenta, total: floa
     rotation = level.replace("J=", "N=")
     if not good:
         return f"{rotation} J={Fraction(total)}"
-    names = ", ".join([*_PARTIAL_SUMS[: len(good)], "J"])
+    symbols = ", ".join([*_PARTIAL_SUMS[: len(good)], "J"])
     values = ", ".join(str(Fraction(value)) for value in [*good, total])
-    return f"{rotation} ({names})=({values})"
+    return f"{rotation} ({symbols})=({values})"
 
 
-def _light_spins(sector: Sector, momenta: AngularMomenta) -> list[Tensor]:
-    return [spin for name, spin in momenta.spins.items() if name in light_groups(sector.system)]
-
-
-def _quantum_number(momentum: Tensor, state: Reals) -> float | None:
-    for j, states in eigenspaces(momentum).items():
+def _quantum_number(momenta: AngularMomenta, momentum: MomentumSum, state: Reals) -> float | None:
+    for j, states in momenta.eigenspaces(momentum).items():
         share = np.sum((state @ states) ** 2)
         if share > _PURE:
             return j
     return None
+
+
+def told_apart(labels: Sequence[str]) -> list[str]:
+    """Equal labels, as of sublevels that mix, are numbered in their order."""
+    counts = Counter(labels)
+    seen: Counter[str] = Counter()
+    unique = []
+    for label in labels:
+        seen[label] += 1
+        unique.append(label if counts[label] == 1 else f"{label} #{seen[label]}")
+    return unique

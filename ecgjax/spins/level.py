@@ -48,17 +48,22 @@ class SpinLevel(NamedTuple):
 
 
 def spin_level(state: State, resolution: str) -> SpinLevel:
-    """The fine structure couples the spins of the light particles, and the hyperfine structure all."""
-    system = state.system
-    spin_states = math.prod(multiplicity(particle.spin) for particle in system.particles)
-    product_states = spin_states * multiplicity(state.L)
-    if product_states > _MOST_PRODUCT_STATES or state.degeneracy > _MOST_STATES:
-        raise EcgError(f"{state.name} has {state.degeneracy} states, and the limit for sublevels is {_MOST_STATES}")
-
-    coupled = light_groups(system) if resolution == "fine" else list(system.groups)
     sector, functions, c = _without_conjugation(wave_function(state))
-    block = SpinBlock(sector, functions.sorted(), SpinSpace(sector, coupled))
+    block = SpinBlock(sector, functions.sorted(), spin_space(sector, resolution))
     return SpinLevel(block, c[functions.order], state.energy)
+
+
+def spin_space(sector: Sector, resolution: str) -> SpinSpace:
+    """The fine structure couples the spins of the light particles, and the hyperfine structure all."""
+    system = sector.system
+    spin_states = math.prod(multiplicity(particle.spin) for particle in system.particles)
+    product_states = spin_states * multiplicity(sector.L)
+    if product_states > _MOST_PRODUCT_STATES or sector.degeneracy > _MOST_STATES:
+        raise EcgError(
+            f"a level with {sector.label} has {sector.degeneracy} states, and the limit for sublevels is {_MOST_STATES}"
+        )
+    coupled = light_groups(system) if resolution == "fine" else list(system.groups)
+    return SpinSpace(sector, coupled)
 
 
 def _without_conjugation(psi: WaveFunction) -> WaveFunction:

@@ -57,7 +57,7 @@ def admixtures(
     own = level.block
     functions = _thinned(_converted(own, sector), share)
     block = SpinBlock(sector, functions.sorted(), SpinSpace(sector, own.spins.totals))
-    joining = list(terms(block, own, moments))
+    joining = list(terms(block.spins, own.spins, moments))
     if not joining:
         return None
     problem = Eigenproblem(sector, block.functions)

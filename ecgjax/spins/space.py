@@ -34,6 +34,7 @@ class SpinSpace:
     def __init__(self, sector: Sector, coupled: Iterable[str]) -> None:
         system = sector.system
         totals = {particle.name: particle.spin for particle in system.particles} | dict(sector.spins)
+        self.sector = sector
         self.system = system
         self.totals = {name: totals[name] for name in system.groups if name in coupled}
         self.sizes = [multiplicity(total) for total in self.totals.values()]
@@ -99,7 +100,7 @@ def _multiplet(sector: Sector, name: str, total: float) -> Reals:
     spin = sector.system.particles[places[0]].spin
     sizes = [multiplicity(spin)] * len(places)
     S = np.sum([on_one(angular_momentum(spin), k, sizes) for k in range(len(places))], axis=0)
-    _, S_z, raising = S
+    lowering, S_z, raising = S
 
     # Several states can have M = S = total. The sector's weights are the projector on the one that it means.
     highest = scipy.linalg.null_space(np.vstack([raising, S_z - total * np.eye(len(S_z))]))
@@ -108,7 +109,7 @@ def _multiplet(sector: Sector, name: str, total: float) -> Reals:
     chi = highest @ vectors[:, -1]
 
     first_amplitude = chi[np.argmax(abs(chi) > _LEAST_AMPLITUDE)]
-    return lowered_from(chi * np.sign(first_amplitude), S, total)
+    return lowered_from(chi * np.sign(first_amplitude), lowering, total)
 
 
 def _projected(sector: Sector, name: str, states: Reals) -> Reals:

@@ -2,7 +2,9 @@
 
 import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +14,15 @@ from ..device.resources import quiet_blas
 from ..runs.run import Run, started_run
 from ..states.state import State, require_state
 from ..system.moments import Moment, Moments, moments_of
+from ..system.symmetry import Sector
 from .constants import coupling_constants
 from .first_order import Contribution, first_order
-from .labels import sublevel_label
-from .level import SpinLevel, spin_level
-from .momenta import AngularMomenta, angular_momenta
+from .labels import sublevel_label, told_apart
+from .level import SpinLevel, spin_level, spin_space
+from .momenta import AngularMomenta
 from .result import Structure, Sublevel
 from .second_order import second_order
-from .tensors import Tensor, eigenspaces, lowered_from, multiplicity
+from .tensors import multiplicity
 from .terms import terms
 
 
@@ -50,19 +53,29 @@ def structure(state: State, resolution: str, moments: Moments, run: Run, mixing:
 
 def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing: bool, run: Run) -> Structure:
     level = spin_level(state, resolution)
-    own_terms = list(terms(level.block, level.block, moments))
+    own_terms = list(terms(level.block.spins, level.block.spins, moments))
     label = f"{resolution} structure of {state.name}" if own_terms else None
     with run.bar(label, len(own_terms), "terms") as bar, quiet_blas(0):
         first = first_order(state, level, own_terms, run, bar)
         second, notes = second_order(state, level, moments, run) if mixing else ([], [])
 
-    momenta = angular_momenta(level.block, moments)
+    momenta = AngularMomenta(level.block, moments)
+    first = [part._replace(matrix=momenta.reduced(part.matrix)) for part in first]
+    second = [part._replace(matrix=momenta.reduced(part.matrix)) for part in second]
+    constants = coupling_constants(state.system, momenta, first)
     return Structure(
         name=f"{resolution} structure of {state.title}",
         sublevels=_sublevels(state, momenta, first, second),
-        constants=coupling_constants(state.system, momenta, _total(first, momenta)),
+        constants=constants.values,
         notes=(*notes, *_notes_on_degenerate_levels(state, level)),
+        constant_errors=constants.errors,
     )
+
+
+class _Eigenstate(NamedTuple):
+    shift: float
+    F: float
+    vector: Reals
 
 
 def _sublevels(
@@ -71,42 +84,44 @@ def _sublevels(
     """By rising energy, from the contributions of `first` and `second` order."""
     push = _total(second, momenta)
     H = _total(first, momenta) + push
+    eigenstates = sorted(_eigenstates(H, momenta), key=lambda eigenstate: eigenstate.shift)
+    labels = told_apart([sublevel_label(state.sector, state.root, momenta, F, top) for _, F, top in eigenstates])
     sublevels = []
-    for F, states in _eigenstates(H, momenta.F):
-        top = states[:, 0]
-        error = sum(part.relative_error * abs(top @ part.matrix @ top) for part in [*first, *second])
+    for (shift, F, top), label in zip(eigenstates, labels):
+        doubts = np.array([part.relative_error * (top @ part.matrix @ top) for part in [*first, *second]])
         sublevel = Sublevel(
             F=F,
-            shift=float(top @ H @ top),
-            estimated_error=float(error),
+            shift=shift,
+            estimated_error=float(abs(doubts).sum()),
             degeneracy=multiplicity(F),
-            label=sublevel_label(state.sector, state.root, momenta, F, top),
+            label=label,
             mixing_shift=float(top @ push @ top),
-            _states=states,
+            _states=momenta.multiplet(top, F),
+            _doubts=doubts,
         )
         sublevels.append(sublevel)
-    return tuple(sorted(sublevels, key=lambda sublevel: sublevel.shift))
+    return tuple(sublevels)
 
 
 def _total(parts: Sequence[Contribution], momenta: AngularMomenta) -> Reals:
-    zero = np.zeros(momenta.L.shape[1:])
+    zero = np.zeros((len(momenta.F), len(momenta.F)))
     return sum((part.matrix for part in parts), zero)
 
 
-def _eigenstates(H: Reals, total: Tensor) -> Iterator[tuple[float, Reals]]:
-    """F and the states of each sublevel. Those with M = F are found first, and lowered."""
-    _, F_z, _ = total
-    for F, space in eigenspaces(total).items():
-        count = space.shape[1] // multiplicity(F)
-        highest = _diagonalising(F_z, space)[:, -count:]
-        for top in _diagonalising(H, highest).T:
-            yield F, lowered_from(top, total, F)
+def _eigenstates(H: Reals, momenta: AngularMomenta) -> Iterator[_Eigenstate]:
+    """Each F by itself, so that equal energies do not mix them."""
+    for F in np.unique(momenta.F):
+        space = np.eye(len(H))[:, momenta.F == F]
+        shifts, vectors = np.linalg.eigh(space.T @ H @ space)
+        for shift, vector in zip(shifts, vectors.T):
+            yield _Eigenstate(float(shift), float(F), space @ vector)
 
 
-def _diagonalising(operator: Reals, space: Reals) -> Reals:
-    """The eigenstates within the columns of `space`, by rising eigenvalue."""
-    _, vectors = np.linalg.eigh(space.T @ operator @ space)
-    return space @ vectors
+def require_sublevels(sectors: Iterable[Sector], resolution: str, moments: Moments) -> None:
+    """Refuses at once what `structure` would refuse of their levels: too many states, or a moment that is not known."""
+    for sector in sectors:
+        spins = spin_space(replace(sector, charge_parity=None), resolution)
+        list(terms(spins, spins, moments_of(sector.system, moments)))
 
 
 def _notes_on_degenerate_levels(state: State, level: SpinLevel) -> list[str]:

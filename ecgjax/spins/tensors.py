@@ -55,16 +55,8 @@ def on_one(tensor: Tensor, place: int, sizes: Sequence[int]) -> Tensor:
     return np.array([np.kron(np.kron(before, part), after) for part in tensor])
 
 
-def eigenspaces(momentum: Tensor) -> dict[float, Reals]:
-    """For each value j of an angular momentum, its states as columns."""
-    squares, states = np.linalg.eigh(scalar_product(momentum, momentum))
-    values = np.round(np.sqrt(1 + 4 * squares) - 1) / 2
-    return {float(j): states[:, values == j] for j in np.unique(values)}
-
-
-def lowered_from(top: Reals, momentum: Tensor, j: float) -> Reals:
+def lowered_from(top: Reals, lowering: Reals, j: float) -> Reals:
     """The states M = j, j − 1, … −j as columns, of which `top` is the first."""
-    lowering = momentum[0]
     states = [top]
     for _ in range(multiplicity(j) - 1):
         lowered = lowering @ states[-1]

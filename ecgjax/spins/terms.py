@@ -23,8 +23,7 @@ from ..system.coordinates import internal_coordinates
 from ..system.moments import Moment, known
 from ..system.particles import annihilate
 from ..units import FINE_STRUCTURE as ALPHA
-from .level import SpinBlock
-from .space import SpinFactor, spin_factor, spin_of
+from .space import SpinFactor, SpinSpace, spin_factor, spin_of
 from .tensors import Tensor, rank_two, scalar_product
 
 RANK_OF_TERM = {"contact": 0, "spin-orbit": 1, "tensor": 2, "quadrupole": 2}
@@ -45,9 +44,9 @@ class SpinTerm(NamedTuple):
 
 
 class _Between:
-    """What the terms between two blocks are made of. `s` holds the spins of the coupled particles, by place."""
+    """What the terms between two symmetries are made of. `s` holds the spins of the coupled particles, by place."""
 
-    def __init__(self, bra: SpinBlock, ket: SpinBlock, moments: Sequence[Moment]) -> None:
+    def __init__(self, bra: SpinSpace, ket: SpinSpace, moments: Sequence[Moment]) -> None:
         self._bra = bra
         self._ket = ket
         self._moments = moments
@@ -56,16 +55,16 @@ class _Between:
         self.s = {
             place: spin_of(self.system, place)
             for place, particle in enumerate(self.particles)
-            if particle.spin and particle.name in ket.spins.totals
+            if particle.spin and particle.name in ket.totals
         }
 
     def factor(self, kind: str, spin: Tensor) -> SpinFactor | None:
-        """None if the term cannot join the blocks. No moment needs to be known then."""
+        """None if the term cannot join them. No moment needs to be known then."""
         L = self._bra.sector.L
         L_ket = self._ket.sector.L
         if not abs(L - L_ket) <= RANK_OF_TERM[kind] <= L + L_ket:
             return None
-        return spin_factor(self._bra.spins, spin, self._ket.spins)
+        return spin_factor(self._bra, spin, self._ket)
 
     def gamma(self, i: int) -> float:
         return known(self._moments[i].gamma, self.particles[i], "g")
@@ -74,8 +73,8 @@ class _Between:
         return known(self._moments[i].quadrupole, self.particles[i], "Q")
 
 
-def terms(bra: SpinBlock, ket: SpinBlock, moments: Sequence[Moment]) -> Iterator[SpinTerm]:
-    """Those that join the two blocks, but for any that shift a whole level."""
+def terms(bra: SpinSpace, ket: SpinSpace, moments: Sequence[Moment]) -> Iterator[SpinTerm]:
+    """Those that join the two symmetries, but for any that shift a whole level."""
     between = _Between(bra, ket, moments)
     for i, j in itertools.product(between.s, range(len(between.particles))):
         if i == j:

@@ -15,17 +15,16 @@ from ..plans.request import Request, checked_roots, checked_search
 from ..runs.auxiliary import rough_run
 from ..runs.run import Run
 from ..runs.signals import timeout_as_error
-from ..system.bonds import is_atom
+from ..system.bonds import bonded_twins, is_atom, p_electrons
 from ..system.levels import Level, candidate_sectors, in_numbers, sector_for
 from ..system.symmetry import Sector, conjugation
-from ..system.system import System
+from ..system.system import System, particle_named
 from ..thresholds.binding import binding
 from .state import State
 
 Partners = Sequence[State | Mapping[str, int | str]] | State | Mapping[str, int | str]
 
 _TRIAL_SIZE = 24  # the functions of a run that tries one choice of spins; chosen by trial
-_CARBON = 7  # particles, in the first atom with two p electrons
 
 
 def with_search(request: Request, search: Given) -> Request:
@@ -38,13 +37,25 @@ def chosen_level(system: System, level: Level, start: Record | None, run: Run) -
     level = in_numbers(system, level)
     if start is not None:
         level = _completed(level, system, start)
-    has_two_p_electrons = is_atom(system) and len(system) >= _CARBON
-    if has_two_p_electrons and level.L == 1 and level.parity is None:
+    if p_electrons(system) == 2 and level.L == 1 and level.parity is None:
         message = (
             "with two p electrons the lowest P level is even, but a parity that is left out is (-1)^L; give parity"
         )
         warnings.warn(message, EcgWarning, stacklevel=4)
+    if level.L is None and _ground_level_rotates(system):
+        message = f"L is 0 since it was left out, but the ground level of {system} has another L; give L"
+        warnings.warn(message, EcgWarning, stacklevel=4)
     return lowest_sector(system, level, run), level.root or 0
+
+
+def _ground_level_rotates(system: System) -> bool:
+    """An atom's fifth electron is a p electron. Three like nuclei of spin ½ have no spin state that is antisymmetric
+    in all of them, which a triangle without vibration and rotation would need."""
+    if is_atom(system):
+        return p_electrons(system) > 0
+    return any(
+        len(system.groups[name]) == 3 and particle_named(system, name).spin == 0.5 for name in bonded_twins(system)
+    )
 
 
 def _completed(level: Level, system: System, start: Record) -> Level:

@@ -73,16 +73,19 @@ def require_bound(state: State, run: Run, wanted: str) -> None:
 
 
 def _convergence_note(state: State, run: Run) -> str | None:
-    """On a basis that is plainly unconverged."""
+    sign = sign_of_no_convergence(state, run)
+    return sign and f"{state.name} is far from converged: {sign}. Solve it with a larger size"
+
+
+def sign_of_no_convergence(state: State, run: Run) -> str | None:
+    """Of a basis that is plainly unconverged."""
     depth = state.binding("none", run).lowest.energy - state.energy
     error = state.estimated_error or 0.0
     serves_the_root_below = state.root - 1 in state.record.roots
     if state.virial > _PLAINLY_OFF:
-        sign = f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
-    elif state.gap_below < error and not serves_the_root_below:
-        sign = "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
-    elif 0 < depth < error:
-        sign = f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
-    else:
-        return None
-    return f"{state.name} is far from converged: {sign}. Solve it with a larger size"
+        return f"its virial ratio is off by {state.virial:.2g}, where a converged basis gives 0"
+    if state.gap_below < error and not serves_the_root_below:
+        return "the root below lies within its estimated error, so the two may mix, which spoils lines and properties"
+    if 0 < depth < error:
+        return f"its estimated error of {error:.0e} hartree is more than its distance from the threshold"
+    return None

@@ -12,7 +12,7 @@ from ..core import limits, stops
 from ..core.activity import announce
 from ..core.errors import EcgError, EcgWarning, located
 from ..core.options import Given
-from ..device.processes import is_leader, on_leader
+from ..device.processes import anywhere, is_leader, on_leader
 from ..formats import basis_file, ecgpack, library
 from ..formats.locking import locked
 from ..formats.record import Record
@@ -158,7 +158,9 @@ def _solved(
         point_to_whole_spectrum([plan], run)
         label = name or sector.label
         states = carry_out(plan, path, run, label=label, names=[name] if name else None)
-        if not review(states, run):
+        is_whole = review(states, run)
+        (was_interrupted,) = anywhere([not is_whole or run.signals.has_any])
+        if was_interrupted:
             message = f"{label}: interrupted; this is the best basis so far, of {states[0].size} functions"
             warnings.warn(message, EcgWarning, stacklevel=3)
     return states
@@ -247,9 +249,9 @@ def carry_out(
 def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run], None] | None = None) -> bool:
     """Warn of levels that are unbound or plainly unconverged, and give each to `afterwards`. False if a signal cut
     short their optimisation, that work, or the work on the thresholds."""
-    if states[0].stopped in (stops.INTERRUPTED, stops.TERMINATED):
-        return False
     try:
+        if states[0].stopped in (stops.INTERRUPTED, stops.TERMINATED):
+            return False
         for state in states:
             note = doubt_note(state, "needed", run)
             if note:
@@ -261,4 +263,7 @@ def review(states: Sequence[State], run: Run, afterwards: Callable[[State, Run],
         for state in states:
             state.leave_thresholds(run)
         return False
+    finally:
+        for state in states:
+            state.keep_to(run)
     return True

@@ -21,7 +21,7 @@ from ..device.resources import require_memory
 from ..estimates.convergence import guessed_error, level_errors
 from ..estimates.uncertainty import element_errors
 from ..formats import basis_file, ecgpack
-from ..formats.record import Record
+from ..formats.record import Record, first_attempt
 from ..formats.text import PathLike, as_path, write_atomically
 from ..integrals.coulomb import virial_ratio
 from ..kinds.functions import Functions, from_basis
@@ -37,7 +37,6 @@ from ..thresholds.binding import Binding, binding
 from ..thresholds.channels import Threshold
 
 _GENERATED_NAME = re.compile(r"L\d+[oe]?(_\S*)?")
-_USUAL_ENDS = (None, stops.SIZE, stops.TOLERANCE)  # of a run
 # The allowance for rounding is worth a warning above both shares, which were chosen by trial.
 _NEGLIGIBLE_OF_ENERGY = 1e-9
 _NEGLIGIBLE_OF_ERROR = 1e-3
@@ -55,6 +54,13 @@ class _LinearSolution(NamedTuple):
     gap: float  # to the root below
 
 
+class _Allowance(NamedTuple):
+    """For the work behind an attribute: whether it shows `progress`, and how many `seconds` it may take."""
+
+    progress: bool = True
+    seconds: float | None = None
+
+
 class State(Result):
     """A level, from `solve`, `evaluate` or `load`. Energies are in hartree.
 
@@ -69,6 +75,7 @@ class State(Result):
         self.sector: Sector = record.sector
         self.gap_below: float = solution.gap
         self._bindings: dict[str, Binding] = {}
+        self._afterwards = _Allowance()
         self._remembered: dict[object, object] = {}
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
         self.system: System = record.sector.system
@@ -103,9 +110,12 @@ class State(Result):
 
     @property
     def history(self) -> list[tuple[int, float, float]]:
-        """(size, energy, seconds) after each stage."""
-        growth = self.record.growth(self.root)
-        return [(size, energy, stage.seconds) for (size, energy), stage in zip(growth, self.record.history)]
+        """(size, energy, seconds) after each stage, also of a first attempt that was given up."""
+        stages = []
+        for record in (first_attempt(self.record), self.record):
+            growth = record.growth(self.root)
+            stages += [(size, energy, stage.seconds) for (size, energy), stage in zip(growth, record.history)]
+        return stages
 
     @property
     def estimated_error(self) -> float | None:
@@ -140,8 +150,7 @@ class State(Result):
     @property
     def degeneracy(self) -> int:
         """2L + 1, times 2S + 1 for each group of identical particles and each single one, nuclei included."""
-        spins = {p.name: p.spin for p in self.system.particles} | self.spins
-        return (2 * self.L + 1) * math.prod(round(2 * spin + 1) for spin in spins.values())
+        return self.sector.degeneracy
 
     @property
     def bound(self) -> bool | None:
@@ -193,24 +202,35 @@ class State(Result):
         # `thresholds.binding` describes the `effort`. Each answer is kept, so long work asks first, with its run.
         if effort == "needed" and "all" in self._bindings:
             effort = "all"
-        if effort not in self._bindings:
-            self._bindings[effort] = self._worked_out_binding(effort, run)
+        if effort in self._bindings:
+            return self._bindings[effort]
+        if run is None and effort != "none":  # closed forms take no time, so they need no run to be started
+            return self._binding_for_an_attribute(effort)
+        found = self._binding_in_time(effort, run or Run())
+        self._bindings[effort] = found or self.binding("none", run)  # after a timeout the fragments stay unknown
         return self._bindings[effort]
 
-    def _worked_out_binding(self, effort: str, run: Run | None) -> Binding:
-        if effort == "none":  # closed forms take no time, so they need no run to be started
-            return binding(self.sector, self.root, self.energy, self.estimated_error, effort, run or Run())
-        if run is None:  # the user has read an attribute
-            with started_run() as own_run:
-                return self._worked_out_binding(effort, own_run)
-        with suppress_timeout() as attempt:
-            found = binding(self.sector, self.root, self.energy, self.estimated_error, effort, run)
-        if attempt.timed_out:  # the fragments stay unknown
-            return self.binding("none", run)
+    def _binding_for_an_attribute(self, effort: str) -> Binding:
+        with started_run(self._afterwards.progress) as run:
+            found = self._binding_in_time(effort, run.limited_to(self._afterwards.seconds))
+        if found is None:
+            message = f"{self.name}: its time_limit ended the work on the thresholds; evaluate its basis to have them"
+            warnings.warn(message, EcgWarning, stacklevel=4)
+            return self.binding("none")
+        self._bindings[effort] = found
         return found
+
+    def _binding_in_time(self, effort: str, run: Run) -> Binding | None:
+        with suppress_timeout():
+            return binding(self.sector, self.root, self.energy, self.estimated_error, effort, run)
+        return None
 
     def is_unbound(self, run: Run) -> bool:
         return self.binding("needed", run).bound is False
+
+    def keep_to(self, run: Run) -> None:
+        # The settings of the run that made it also hold for the work behind its attributes.
+        self._afterwards = _Allowance(run.progress, run.time_limit)
 
     def leave_thresholds(self, run: Run) -> None:
         # After Ctrl-C, so that no report starts the work on the fragments again.
@@ -386,9 +406,17 @@ def table_notes(states: Sequence[State]) -> list[str]:
         whose = "system" if len(names_by_system) == 1 else ", ".join(names)
         notes.append(f"{whose}: {system.description}")
     notes += [f"{x.title}: dropped {x.dropped} linearly dependent directions" for x in states if x.dropped]
-    notes += [f"{x.title}: stopped early ({x.stopped})" for x in states if x.stopped not in _USUAL_ENDS]
+    notes += [f"{x.title}: {_early_end_text(x)}" for x in states if x.stopped not in stops.USUAL]
     notes += [f"{x.title}: trial functions or steps set aside: {_faults_text(x)}" for x in states if x.faults]
     return notes
+
+
+def _early_end_text(state: State) -> str:
+    settings = state.record.settings
+    has_no_goal = all(settings.get(key) is None for key in ("size", "stages", "tolerance"))
+    if state.stopped == stops.TIME and has_no_goal:
+        return "stopped early (time). Without a size the basis grows until time_limit, so give size for a run that ends"
+    return f"stopped early ({state.stopped})"
 
 
 def _faults_text(state: State) -> str:

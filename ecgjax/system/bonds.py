@@ -137,6 +137,11 @@ def light_groups(system: System) -> list[str]:
     return [name for name in system.groups if particle_named(system, name).mass <= limit]
 
 
+def p_electrons(system: System) -> int:
+    """Of an atom in its ground configuration, after 1s² 2s²."""
+    return max(0, len(system) - 1 - 4) if is_atom(system) else 0
+
+
 def is_atom(system: System) -> bool:
     """Whether one heavy particle attracts all others, which are identical."""
     heavy_to_light = sorted(system.particles, key=lambda particle: -particle.mass)

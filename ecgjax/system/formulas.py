@@ -38,6 +38,7 @@ _MUONIC_HYDROGEN = (
 )
 _MUON_FIRST = re.compile(r"(?:mu|μ)-?(?P<formula>\d*[A-Za-z].*)")  # muHe+
 _MUON_LAST = re.compile(r"(?P<atoms>.*[A-Za-z\d])(?:mu|μ)(?P<signs>[+-]*)")  # Hemu+
+_POSITRON_FIRST = re.compile(r"e\^?\+[ -]?(?P<formula>[\d(]*[A-Za-z].*)")  # e+Li
 _UNCLEAR_MUON = re.compile(r"MU|mU|^mu[-+\d]")
 
 
@@ -66,6 +67,8 @@ def particles_of(name: str) -> list[Particle]:
             f"{name!r} can mean the ion alpha, pbar or the neutral atom alpha, pbar, e, which is "
             "'antiprotonic helium'; list the particles"
         )
+    if found := _POSITRON_FIRST.fullmatch(plain(text)):
+        return _with_positron(name, _from_formula(name, found["formula"]))
     if ion := _ion_of_spectrum(text):
         return _from_formula(name, ion)
     if nuclei := _hydrogen_nuclei_beside_muon(text):
@@ -82,6 +85,13 @@ def particles_of(name: str) -> list[Particle]:
     if _UNCLEAR_MUON.search(text):
         _warn_of_other_muon(name, particles, "mu")
     return particles
+
+
+def _with_positron(name: str, particles: list[Particle]) -> list[Particle]:
+    if len(particles) == limits.PARTICLES:
+        raise EcgError(f"{name!r} has {len(particles) + 1} particles, and a system has 2 to {limits.PARTICLES}")
+    first_electron = particles.index(BUILT_IN["e"])
+    return [*particles[:first_electron], BUILT_IN["e+"], *particles[first_electron:]]
 
 
 def _ion_of_spectrum(text: str) -> str | None:

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple, TypeVar
 
 from ..core import limits
-from ..core.errors import EcgError, integer
+from ..core.errors import EcgError, integer, shown
 from . import options
 from .bonds import bonded_twins, bonds, is_atom
 from .particles import plain
@@ -33,8 +33,9 @@ class Level(NamedTuple):
     J: int | None = None
 
 
-def in_numbers(system: System, level: Level) -> Level:
-    """The same level with numbers only, `spins` as a table, and no `term`, `v` or `J`."""
+def in_numbers(system: System, level: Level, needs_root: bool = True) -> Level:
+    """The same level with numbers only, `spins` as a table, and no `term`, `v` or `J`. Only a search for resonances
+    does without `needs_root`."""
     level = _with_term_in_its_place(level)
     spins = spins_in_numbers(system, level.spins)
     L = None if level.L is None else angular_momentum(level.L)
@@ -46,6 +47,11 @@ def in_numbers(system: System, level: Level) -> Level:
         L = _agreed("L", L, _rotation(system, level.J), "J")
     if level.term is not None:
         term = molecular_term(system, level.term, L, spins) if bonds(system) else atomic_term(system, level.term)
+        if needs_root and root is None and not term.is_in_a_series:
+            raise EcgError(
+                f"the configuration in {shown(level.term)} does not tell the root; give root too. If the level lies "
+                "above a threshold, resonances finds it"
+            )
         L = _agreed("L", L, term.L, "the term")
         root = _agreed("root", root, term.root, "the term")
         parity = _agreed("parity", parity, term.parity, "the term")

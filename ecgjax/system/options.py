@@ -56,7 +56,9 @@ ENERGY_UNIT = Option(
     "unit", one_of(units.ENERGIES, "unit"), Flag("--unit", "cm-1, eV, hartree, or Hz to THz (hartree)")
 )
 PHOTON_UNIT = Option(
-    "unit", one_of((*units.ENERGIES, "nm"), "unit"), Flag("--unit", "cm-1, eV, hartree, Hz to THz, or nm (hartree)")
+    "unit",
+    lambda value, _: units.photon_unit(value),
+    Flag("--unit", "cm-1, eV, hartree, Hz to THz, nm or Angstrom (hartree)"),
 )
 
 ROTATED_SEARCH: tuple[Option, ...] = (ROTATED_SIZE, TIME_LIMIT, SEED)

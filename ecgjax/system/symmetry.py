@@ -63,6 +63,12 @@ class Sector:
         return not all(_keeps_charges(self.system, image) for image in self.weights)
 
     @property
+    def degeneracy(self) -> int:
+        """Of a level: 2L + 1, times 2S + 1 for each group of identical particles and each single one."""
+        spins = {particle.name: particle.spin for particle in self.system.particles} | dict(self.spins)
+        return (2 * self.L + 1) * math.prod(round(2 * spin + 1) for spin in spins.values())
+
+    @property
     def label(self) -> str:
         parts = [f"L={self.L}"]
         if self.unnatural:

@@ -7,14 +7,13 @@ from typing import NamedTuple
 from ..core import limits
 from ..core.errors import EcgError, choice, integer, shown
 from .bonds import bonded_twins, bonds, is_atom
+from .configurations import LETTERS, Configuration, split_configuration
 from .coordinates import light_to_heavy
 from .particles import Particle, plain
 from .symmetry import Sector, possible_spins, sign_of
 from .system import System, particle_named
 
-LETTERS = "SPDFGHIKLMNOQRTUV"
-
-_LONGEST_ATOMIC_TERM = 20  # characters
+_LONGEST_ATOMIC_TERM = 40  # characters
 _LONGEST_MOLECULAR_TERM = 30
 _ATOMIC_TERM = re.compile(
     r"(?P<n>\d{1,3}?)??[ ^]*(?P<multiplicity>\^?\d)?\s*(?P<letter>[A-Za-z])\s*\^?(?P<parity>[oe]?)", re.IGNORECASE
@@ -39,6 +38,7 @@ class TermSymbol(NamedTuple):
     spins: dict[str, float] | None
     parity: int | None
     root: int | None = None
+    is_in_a_series: bool = True  # or else its configuration has a root that only the user can tell
 
 
 class _ElectronicSymmetry(NamedTuple):
@@ -78,10 +78,12 @@ def angular_momentum(L: object) -> int:
 
 
 def atomic_term(system: System, text: object) -> TermSymbol:
-    """Such as "2 3P", "2^3P", "2³Pᵒ" or "3Pe". For two particles, "3d" is n and l."""
+    """Such as "2 3P", "2^3P", "2³Pᵒ", "3Pe" or "1s2p 3P". For two particles, "3d" is n and l."""
     if not is_atom(system):
         raise EcgError(f"a term symbol is for an atom, which {system} is not; give L, spins and v or root")
-    written = _plain_atomic_term(text)
+    configuration, written = split_configuration(_plain_atomic_term(text), electrons=len(system) - 1)
+    if configuration is not None:
+        return _of_configuration(system, text, configuration, atomic_term(system, f"^{written}"))
     found = _ATOMIC_TERM.fullmatch(written)
     if not found:
         raise EcgError(f'cannot read the term {shown(text)}; write it like "3P", "2 3P" or "3Pe", without J')
@@ -107,6 +109,23 @@ def atomic_term(system: System, text: object) -> TermSymbol:
     unnatural = parity is not None and parity != (-1) ** L
     lowest = lowest_n(count, L, spin, unnatural)
     return term._replace(root=_root_of_n(system, text, int(n), lowest))
+
+
+def _of_configuration(system: System, text: object, configuration: Configuration, term: TermSymbol) -> TermSymbol:
+    assert term.spins is not None
+    (spin,) = term.spins.values()
+    if term.parity not in (None, configuration.parity) or (term.L, spin) not in configuration.terms:
+        raise EcgError(f"the configuration in {shown(text)} has no term of that multiplicity, L and parity")
+    term = term._replace(parity=configuration.parity)
+    unnatural = term.parity != (-1) ** term.L
+    outer = configuration.subshells[-1]
+    lowest = lowest_n(len(system) - 1, term.L, spin, unnatural)
+    is_shuffled = has_shuffled_shells(system) and outer.n != lowest
+    if configuration.has_one_excited_electron and lowest is not None and not is_shuffled:
+        return term._replace(root=_root_of_n(system, text, outer.n, lowest))
+    if configuration.is_ground or (configuration.is_2p_squared and unnatural):
+        return term._replace(root=0)
+    return term._replace(is_in_a_series=False)
 
 
 def _plain_atomic_term(text: object) -> str:

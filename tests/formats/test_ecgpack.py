@@ -1,5 +1,6 @@
 """ECGPACK's files, in and out."""
 
+import math
 import re
 
 import numpy as np
@@ -145,3 +146,18 @@ def test_a_guessed_nuclear_spin_is_announced_before_it_is_exported(tmp_path):
 def test_an_energy_that_does_not_come_back_is_a_warning(tmp_path):
     with pytest.warns(ecg.EcgWarning, match="CURRENT_ENERGY"):
         ecg.load(written(tmp_path / "inout.txt", LITHIUM.replace("(1-P24)(1+P23)", "(1+P23)(1-P24)")))
+
+
+def p_function(index, power, factor):
+    head = "BASIS_TYPE PG_1P\nPARTICLES 2\nMASSES 1.0E30 1.0\nCHARGES 1.0 -1.0\nSYMMETRY 1\nBASIS_SIZE 1\n"
+    return head + 4 * "=====\n" + f"1 {index} {power} {factor!r}\n"
+
+
+def test_a_p_function_with_a_power_of_the_first_distance(tmp_path):
+    """r^m z exp(−ar²) has ⟨T⟩ = a (4m + 15) / (4m + 6), and ⟨1/r⟩ = √(2a) Γ(m + 2) / Γ(m + 5/2)."""
+    for m, factor in ((0, 0.21276921621409745), (4, 0.4)):
+        a = factor**2
+        kinetic = a * (4 * m + 15) / (4 * m + 6)
+        inverse_distance = math.sqrt(2 * a) * math.gamma(m + 2) / math.gamma(m + 2.5)
+        state = ecg.load(written(tmp_path / "inout.txt", p_function(1, m, factor)))
+        assert state.L == 1 and state.energy == approx(kinetic - inverse_distance, abs=1e-12)

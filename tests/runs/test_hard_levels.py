@@ -26,6 +26,9 @@ from ecgjax.kinds.functions import from_basis
 from ecgjax.optimize.energy import Energy
 from ecgjax.runs import auxiliary
 from ecgjax.runs.progress import Progress
+from ecgjax.runs.run import Run
+from ecgjax.states.choosing import chosen_level
+from ecgjax.system.levels import Level
 from ecgjax.system.symmetry import make_sector
 from ecgjax.thresholds import channels
 
@@ -176,3 +179,34 @@ def test_the_dipole_of_hd():
     assert within("HD", line.length / exact - 1, 0.02) & within(
         "estimates", line.length - exact, 2 * line.estimated_error
     )
+
+
+def test_a_highest_root_that_does_not_exist_starts_nothing_again():
+    with pytest.warns(ecg.EcgWarning, match="root1 is not bound"):
+        states = ecg.solve_roots("H-", 0, "singlet", size=60, roots=2, progress=False)
+    assert [state.bound for state in states] == [True, False]
+    assert not states[0].record.settings.get("deepened")
+
+
+def test_the_history_keeps_an_attempt_that_was_given_up(tmp_path):
+    with pytest.warns(ecg.EcgWarning, match="a second start"):
+        ecg.solve("H-", 0, "triplet", size=20, checkpoint=tmp_path / "S.json", progress=False)
+    sizes, _, seconds = zip(*ecg.load(tmp_path / "S.json").history)
+    assert list(sizes) != sorted(sizes) and list(seconds) == sorted(seconds)
+
+
+def test_the_work_behind_an_attribute_keeps_to_the_run(capsys, monkeypatch):
+    monkeypatch.setattr(channels, "_known_lowest", {})
+    monkeypatch.setattr(channels, "_known_optimised", {})
+    late = ecg.solve("Li", time_limit=1e-3, progress=False)
+    with pytest.warns(ecg.EcgWarning, match="time_limit ended the work on the thresholds"):
+        assert late.threshold is None
+    assert "give size for a run that ends" in late.tables()[0].text()
+    assert ecg.solve("Li", size=20, progress=False).threshold.channel == "(Li e e) + e"
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("system", ["H3+", "B"])
+def test_a_ground_level_of_another_L_is_named(system):
+    with pytest.warns(ecg.EcgWarning, match="ground level of .* has another L"):
+        chosen_level(ecg.System(system), Level(spins={"e": 0 if system == "H3+" else 0.5}), None, Run())

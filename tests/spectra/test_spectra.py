@@ -176,7 +176,7 @@ def test_exomols_tree_partition_function_and_columns(folder, lines, tmp_path):
     T, Q = np.loadtxt(tree / "4He__ecgjax.pf")[-1]
     above = np.array([x.energy - lines.levels[0].energy for x in lines.levels])
     assert approx(np.exp(-above * 315775.02 / T) @ [x.degeneracy for x in lines.levels], abs=1e-8) == Q
-    assert {len(row.split()) for row in (tree / "4He__ecgjax.states").read_text().splitlines()} == {8}
+    assert {len(row.split()) for row in (tree / "4He__ecgjax.states").read_text().splitlines()} == {9}
     assert 2e4 < lines.highest_temperature < 5e4
     ecg.LineList([ecg.load("Li_2S")]).save_exomol(tmp_path)
     ion = ecg.evaluate("HeH+", random_basis(ecg.System("HeH+"), 1), spins={"e": 0})

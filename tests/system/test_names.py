@@ -110,7 +110,7 @@ def test_each_help_has_an_example(command):
 def test_three_nuclei_are_announced_at_the_start(monkeypatch):
     monkeypatch.setattr("ecgjax.plans.planning.Plan.run", lambda *_: pytest.fail("the run began without a word"))
     with pytest.raises(ecg.EcgWarning, match="three heavy particles"):
-        ecg.solve("H3+", spins={"p": 0.5, "e": 0}, size=2)
+        ecg.solve("H3+", L=0, spins={"p": 0.5, "e": 0}, size=2)
 
 
 @pytest.mark.parametrize("name", ["he_mass_in_u", "he3_mass_in_u"])

@@ -21,12 +21,13 @@ _LARGEST_EXPONENT = 1e19  # of L, so that A stays within the range of a basis
 
 
 class BasisType(NamedTuple):
-    """`indices` counts the whole numbers before the exponents. `parity` is None where it is the natural one."""
+    """`indices` counts the whole numbers before the exponents. With `has_power`, the last is that of the first
+    distance. `parity` is None where it is the natural one."""
 
     L: int
     indices: int
     parity: int | None = None
-    index_is_power: bool = False
+    has_power: bool = False
 
 
 _TYPES = {
@@ -34,7 +35,8 @@ _TYPES = {
     "RG_1P": BasisType(L=1, indices=1),
     "RG_2D": BasisType(L=2, indices=2),
     "RG_2P": BasisType(L=1, indices=2, parity=1),
-    "PG_0S": BasisType(L=0, indices=1, index_is_power=True),
+    "PG_0S": BasisType(L=0, indices=1, has_power=True),
+    "PG_1P": BasisType(L=1, indices=2, has_power=True),
 }
 _OLDER_NAMES = {"RGL0": "RG_0S", "RGL1": "RG_1P"}
 _USUAL_TYPES = {0: "RG_0S", 1: "RG_1P", 2: "RG_2D"}  # by the number of indices
@@ -115,9 +117,24 @@ def _functions_of_line(words: list[str], count: int, kind: BasisType, n: int) ->
     if np.abs(factor).max() > _LARGEST_EXPONENT:
         raise EcgError("an exponent is above 1e19")
     A = 2 * factor @ factor.T
-    if kind.index_is_power:
-        return [_ReadFunction(A, u=np.eye(n)[0], K=_half_power(indices[0]))]
+    if kind.has_power:
+        return [_with_power(A, indices, kind)]
     return [_ReadFunction(A, u, K=0) for u in _global_vectors(indices, kind, n)]
+
+
+def _with_power(A: Reals, indices: list[str], kind: BasisType) -> _ReadFunction:
+    """r₁ᵐ, and for a P function times zᵢ."""
+    first_distance = np.eye(len(A))[0]
+    K = _half_power(indices[-1])
+    if kind.L == 0:
+        return _ReadFunction(A, first_distance, K)
+    (u,) = _global_vectors(indices[:-1], kind, len(A))
+    if K and not np.array_equal(u, first_distance):
+        raise EcgError(
+            f"z of coordinate {indices[0]} times a power of the first distance takes two global vectors of a kind "
+            "that ecgjax lacks; only functions with the index 1 or the power 0 can be read"
+        )
+    return _ReadFunction(A, u, K)
 
 
 def _half_power(word: str) -> int:
