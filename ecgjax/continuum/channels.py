@@ -6,11 +6,12 @@ channel falls off as exp(−κR) beyond its turning point, with κ = √(2μ(thr
 The number of functions is in the key of saved work, which resumes only as long as that number stays.
 """
 
-import functools
 import math
 
+import numpy as np
+
 from ..core.errors import EcgError
-from ..kinds.functions import Functions
+from ..kinds.functions import Functions, joined
 from ..runs.run import Run
 from ..system.symmetry import Sector
 from ..system.system import System
@@ -30,6 +31,12 @@ _LEAST_DEPTH = 1e-3  # below a closed threshold, as a share of its energy
 _OPEN_RATIO = 2.0
 _OPEN_RATIO_OF_TWO_BODIES = 1.5
 _CLOSED_RATIO = 3.0
+_OUTER_RATIO = 1.8
+_INNER_RATIO = 2.2
+_INNER_SHARE = 0.5  # of the usual tightest exponent, where growth adds the rest
+# The exponents of a channel that has just opened, in its reduced mass times its fragment's depth.
+_WIDEST_OUTER = 2.5e-4
+_WIDEST_INNER = 0.08
 
 
 def channel_functions(
@@ -38,13 +45,38 @@ def channel_functions(
     """For the channels that are open between the energies `low` and `high`, and the next closed one of each split."""
     require_light_fragments(sector.system, thresholds, high)
     families = []
-    for fragments in dict.fromkeys(threshold.fragments for threshold in thresholds):
-        of_split = [threshold for threshold in thresholds if threshold.fragments == fragments]
+    for of_split in _by_split(thresholds):
         for shape in _shapes(sector.system, of_split, low=low, high=high, angle=angle):
             families += products(sector, shape, run)
     if not families:
         raise EcgError(f"the fragments' levels here are too high for {sector.label}; choose a lower energy")
-    return functools.reduce(Functions.join, families)
+    return joined(families)
+
+
+def band_functions(
+    sector: Sector, thresholds: list[FragmentThreshold], newest: FragmentThreshold, angle: float, run: Run
+) -> Functions:
+    """For the energies just above the `newest` threshold. Its fine channel also holds the lower ones of its split."""
+    inner = even_tempered(widest_inner(newest), _INNER_SHARE * _tightest(sector.system, newest.mass), _INNER_RATIO)
+    outer = even_tempered(_WIDEST_OUTER * newest.mass * newest.depth, inner[0], _OUTER_RATIO)
+    exponents = np.concatenate([outer[:-1], inner])
+    shapes = [ChannelShape(newest.fragments, newest.numbers, exponents, is_open=True, is_fine=True)]
+    for of_split in _by_split(thresholds):
+        lower = [threshold for threshold in of_split if threshold.energy < newest.energy]
+        if lower and lower[0].fragments != newest.fragments:
+            shapes.append(_open_shape(sector.system, lower, low=newest.energy, high=newest.energy, angle=angle))
+    families = [family for shape in shapes for family in products(sector, shape, run)]
+    return joined(families)
+
+
+def widest_inner(newest: FragmentThreshold) -> float:
+    """Below this exponent the fragments are far apart. Random functions that reach there add stray eigenvalues."""
+    return _WIDEST_INNER * newest.mass * newest.depth
+
+
+def _by_split(thresholds: list[FragmentThreshold]) -> list[list[FragmentThreshold]]:
+    splits = dict.fromkeys(threshold.fragments for threshold in thresholds)
+    return [[threshold for threshold in thresholds if threshold.fragments == fragments] for fragments in splits]
 
 
 def _shapes(

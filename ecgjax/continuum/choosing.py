@@ -4,6 +4,9 @@ A pole, or a response to a source d, is stationary but no bound, so nothing can 
 functions win that change it most. With M = H(θ) − ES and the present vector c, a trial φ changes it by
 
     residual² / stiffness,    residual = M_φ· c − d_φ,    stiffness = M_φφ − M_φ· M⁻¹ M_·φ.
+
+A trial that only brings a stray eigenvalue to E has no stiffness there, and would win. So the stiffness is taken at two
+energies above the real axis, where one stray cannot be at both, and the smaller change counts.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +21,7 @@ from ..optimize.proposals import Proposals
 from .rotation import INDEPENDENT, Complexes, Extension, RotatedBasis, rotated
 
 # These are judgements.
-_LIFT = 0.3  # above the real axis, as a share of the distance from the nearest threshold
+_LIFTS = (0.3, 3.0)  # above the real axis, in units of the distance from the nearest threshold
 _TRIALS = 5 * CHUNK
 _NODES = 2  # the trials are as wide as for a level with so many
 
@@ -56,12 +59,12 @@ class _Elimination:
         return column
 
 
-class _ProbeChanges:
-    """How much each trial would change one probe, given those that are taken already."""
+class _Changes:
+    """How much each trial would change one probe at one lift, given those that are taken already."""
 
-    def __init__(self, basis: RotatedBasis, trials: Extension, probe: Probe) -> None:
+    def __init__(self, basis: RotatedBasis, trials: Extension, probe: Probe, lift: float) -> None:
         self._scale = probe.scale
-        self._stiffness = _Elimination(_stiffness(basis, trials, probe))
+        self._stiffness = _Elimination(_stiffness(basis, trials, probe, lift))
         self._residuals = rotated(trials.cross, basis.angle, probe.energy) @ probe.vector
         if probe.source is not None:
             self._residuals = self._residuals - probe.source(trials.functions)
@@ -73,6 +76,20 @@ class _ProbeChanges:
     def take(self, trial: int) -> None:
         column = self._stiffness.eliminate(trial)
         self._residuals = self._residuals - column * (self._residuals[trial] / column[trial])
+
+
+class _ProbeChanges:
+    """The least of them over the lifts."""
+
+    def __init__(self, basis: RotatedBasis, trials: Extension, probe: Probe) -> None:
+        self._by_lift = [_Changes(basis, trials, probe, lift) for lift in _LIFTS]
+
+    def sizes(self) -> Reals:
+        return np.min([changes.sizes() for changes in self._by_lift], axis=0)
+
+    def take(self, trial: int) -> None:
+        for changes in self._by_lift:
+            changes.take(trial)
 
 
 def best_functions(basis: RotatedBasis, probes: Sequence[Probe], count: int, rng: np.random.Generator) -> Functions:
@@ -95,10 +112,8 @@ def best_functions(basis: RotatedBasis, probes: Sequence[Probe], count: int, rng
     return trials.functions.take(chosen)
 
 
-def _stiffness(basis: RotatedBasis, trials: Extension, probe: Probe) -> Complexes:
-    # At the energy itself, the winners would be functions that only bring a stray eigenvalue near it. Above the real
-    # axis there are none.
-    shift = probe.energy.real + 1j * _LIFT * probe.distance
+def _stiffness(basis: RotatedBasis, trials: Extension, probe: Probe, lift: float) -> Complexes:
+    shift = probe.energy.real + 1j * lift * probe.distance
     inverse = basis.inverse(shift)
     coupling = rotated(trials.cross, basis.angle, shift)
     return rotated(trials.within, basis.angle, shift) - coupling @ inverse(coupling.T)
@@ -107,9 +122,11 @@ def _stiffness(basis: RotatedBasis, trials: Extension, probe: Probe) -> Complexe
 def _trials(basis: RotatedBasis, probes: Sequence[Probe], rng: np.random.Generator) -> Functions:
     """Variations of the functions that weigh most in the probes, and of those that were chosen for them before."""
     weights = sum(abs(probe.vector) / np.linalg.norm(probe.vector) for probe in probes)
+    weights = weights * basis.could_take(basis.functions)
     parents = basis.functions.take(rng.choice(basis.size, _TRIALS, p=weights / np.sum(weights)))
     if basis.grown > 1:
         recent = basis.start_size + rng.integers(basis.grown, size=_TRIALS)
         parents = parents.join(basis.functions.take(recent))
     proposals = Proposals(basis.sector, basis.layout, highest_K=0, rng=rng, nodes=_NODES)
-    return proposals.draw(parents, _TRIALS)
+    trials = proposals.draw(parents, _TRIALS)
+    return trials.take(np.flatnonzero(basis.could_take(trials)))

@@ -17,12 +17,18 @@ _THREE_BODY_SIZE = 60  # functions for a level of a three-body fragment; a judge
 _ROUNDING = 1e-9  # two ways to one threshold may differ by this share of it
 
 
+class _BoundLevel(NamedTuple):
+    energy: float
+    depth: float  # below the fragment's own threshold
+
+
 class FragmentThreshold(NamedTuple):
-    """Two fragments in levels with these principal numbers, or roots plus one."""
+    """Two fragments in levels with these principal numbers, or roots plus one. The looser one is bound by `depth`."""
 
     energy: float
     fragments: tuple[Fragment, Fragment]
     numbers: tuple[int, ...]
+    depth: float = math.inf
 
     @property
     def mass(self) -> float:
@@ -62,25 +68,28 @@ def _of_every_split(sector: Sector, run: Run) -> list[FragmentThreshold]:
         return [FragmentThreshold(0.0, (first, second), numbers=(1, 1))]
     thresholds = []
     for fragments in splits(Fragment(particles, sector.spins)):
-        levels = [enumerate(_energies(fragment, run), start=1) for fragment in fragments]
-        for both in itertools.product(*levels):
-            numbers, energies = zip(*both)
-            thresholds.append(FragmentThreshold(sum(energies), fragments, numbers))
+        numbered = [enumerate(_levels(fragment, run), start=1) for fragment in fragments]
+        for both in itertools.product(*numbered):
+            numbers, levels = zip(*both)
+            energy = sum(level.energy for level in levels)
+            thresholds.append(FragmentThreshold(energy, fragments, numbers, min(level.depth for level in levels)))
     return thresholds
 
 
-def _energies(fragment: Fragment, run: Run) -> list[float]:
+def _levels(fragment: Fragment, run: Run) -> list[_BoundLevel]:
     """Of three particles, only the lowest levels are worked out."""
     if len(fragment.particles) == 1:
-        return [0.0]
+        return [_BoundLevel(0.0, depth=math.inf)]
     if len(fragment.particles) == 2:
-        return [two_body_energy(*fragment.particles, n=n) for n in range(1, _HIGHEST_N + 1)]
-    energies = []
+        energies = [two_body_energy(*fragment.particles, n=n) for n in range(1, _HIGHEST_N + 1)]
+        return [_BoundLevel(energy, depth=-energy) for energy in energies]
+    levels = []
     for L in (0, 1):
         sector = fragment.sector(L)
         label = f"threshold {fragment.label} with {sector.label}"
         record = rough_run(label, sector, roots=[0], size=_THREE_BODY_SIZE, run=run)
         energy = record.history[-1].energies[0]
-        if binding(sector, root=0, energy=energy, error=None, effort="none", run=run).bound:
-            energies.append(energy)
-    return sorted(energies)
+        found = binding(sector, root=0, energy=energy, error=None, effort="none", run=run)
+        if found.bound:
+            levels.append(_BoundLevel(energy, depth=found.lowest.energy - energy))
+    return sorted(levels)

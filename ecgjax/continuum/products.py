@@ -34,6 +34,12 @@ _S_RATIO = 3.5
 # Those for its levels with L.
 _LOG_SPREAD = 3  # to either side of the usual one, over √(L + 1)
 _L_PER_FURTHER_LEVEL = 10  # for so many units of L, they reach one n further
+# A fine channel keeps its fragment's energy to about 1e-4 of itself at a steep angle.
+_FINE_WIDEST = 0.1  # over n⁴
+_FINE_TIGHTEST_S = 40  # over n²
+_FINE_TIGHTEST_WITH_L = 4  # over n²
+_FINE_RATIO = 1.75
+_FINE_CORRELATION = 0.15
 
 
 class ChannelShape(NamedTuple):
@@ -43,6 +49,7 @@ class ChannelShape(NamedTuple):
     numbers: tuple[int, ...]
     exponents: Reals
     is_open: bool
+    is_fine: bool = False
 
 
 class _PlacedFragment(NamedTuple):
@@ -92,13 +99,14 @@ def _with_L_apart(
     system = sector.system
     V = internal_coordinates(system).V
     apart = _apart(system, placing)
-    gaussians = [_gaussians(system, part, L=0, is_open=shape.is_open, run=run) for part in placing]
+    gaussians = [_gaussians(system, part, L=0, shape=shape, run=run) for part in placing]
     plain = _multiplied(gaussians, shape.exponents * (1 + sector.L / 2), apart)
+    correlation = _FINE_CORRELATION if shape.is_fine else _CORRELATION
     A = [plain]
     for part in placing:
         if part.is_two_body and part.n > 1:
             within = _within(system, part)
-            A += [_sheared(plain, within=within, apart=apart, V=V, sign=sign) for sign in (1, -1)]
+            A += [_sheared(plain, within, apart, V=V, correlation=sign * correlation) for sign in (1, -1)]
     vectors = [apart @ V]
     if sector.unnatural:
         vectors.append(rng.normal(size=len(system) - 1))
@@ -114,7 +122,7 @@ def _with_L_within(
     gaussians = []
     for part in placing:
         L = sector.L if part is carrier else 0
-        gaussians.append(_gaussians(system, part, L=L, is_open=shape.is_open, run=run))
+        gaussians.append(_gaussians(system, part, L=L, shape=shape, run=run))
     vectors = [_within(system, carrier) @ V]
     if sector.unnatural:
         vectors.append(apart @ V)
@@ -128,12 +136,12 @@ def _multiplied(gaussians: list[Reals], exponents: Reals, apart: Reals) -> Reals
     return np.array([A1 + A2 + a * square for A1, A2, a in itertools.product(first, second, exponents)])
 
 
-def _sheared(A: Reals, within: Reals, apart: Reals, V: Reals, sign: int) -> Reals:
+def _sheared(A: Reals, within: Reals, apart: Reals, V: Reals, correlation: float) -> Reals:
     """With a term in the product of the two distances. The difference of both signs has a fragment in a p level."""
     covariance = np.linalg.inv(V.T @ A @ V)
     variance_within = within @ V @ covariance @ V.T @ within
     variance_apart = apart @ V @ covariance @ V.T @ apart
-    coupling = sign * _CORRELATION / np.sqrt(variance_within * variance_apart)
+    coupling = correlation / np.sqrt(variance_within * variance_apart)
     return A + coupling[:, None, None] * (np.outer(within, apart) + np.outer(apart, within))
 
 
@@ -195,7 +203,7 @@ def _centre_of_mass(system: System, places: list[int]) -> Reals:
 # The Gaussians of one fragment.
 
 
-def _gaussians(system: System, part: _PlacedFragment, L: int, is_open: bool, run: Run) -> Reals:
+def _gaussians(system: System, part: _PlacedFragment, L: int, shape: ChannelShape, run: Run) -> Reals:
     """The A of those for its levels with the angular momentum L."""
     fragment = part.fragment
     if len(part.places) == 1:
@@ -206,9 +214,19 @@ def _gaussians(system: System, part: _PlacedFragment, L: int, is_open: bool, run
         return embedding.T @ record.basis.A @ embedding
     first, second = fragment.particles
     inverse_radius = reduced_mass(first, second) * abs(first.charge * second.charge)
-    exponents = _exponents_with_L(part.n, L) if L else _s_exponents(system, part.n, is_open)
+    if shape.is_fine:
+        exponents = _fine_exponents(part.n, L)
+    elif L:
+        exponents = _exponents_with_L(part.n, L)
+    else:
+        exponents = _s_exponents(system, part.n, shape.is_open)
     w = _within(system, part)
     return inverse_radius**2 * exponents[:, None, None] * np.outer(w, w)
+
+
+def _fine_exponents(n: int, L: int) -> Reals:
+    tightest = _FINE_TIGHTEST_WITH_L if L else _FINE_TIGHTEST_S
+    return even_tempered(_FINE_WIDEST / n**4, tightest / n**2, _FINE_RATIO)
 
 
 def _s_exponents(system: System, n: int, is_open: bool) -> Reals:

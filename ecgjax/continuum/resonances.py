@@ -18,14 +18,13 @@ from ..system.system import System, as_system
 from .channels import require_light_fragments
 from .fragment_thresholds import FragmentThreshold, thresholds_of
 from .growth import Growth, checked_growth
-from .poles import searched_segment
 from .resonance_results import Resonances
-from .rotation import angle_for
 from .scope import require_supported
-from .segments import Segment, segments_of
+from .searches import usual_angle
+from .segments import Segment, bands_of, segments_of
+from .survey import surveyed
 
 # These are judgements.
-_ANGLE = 0.3  # θ in radians, at a low L
 _SIZES = {2: 60, 3: 1100, 4: 1800}  # by the number of particles
 
 
@@ -112,37 +111,22 @@ def _searched(
 ) -> Resonances:
     low, high = window
     segments, coverage = segments_of(sector.system, thresholds, low, high)
-    angle = angle_for(sector, _ANGLE)
-    poles = []
-    eigenvalues: list[complex] = []
-    stopped = None
-    for segment in segments:
-        found = searched_segment(sector, thresholds, segment, angle=angle, growth=growth)
-        poles += found.poles
-        eigenvalues.extend(found.eigenvalues)
-        stopped = found.stopped
-        if stopped:
-            note = f"stopped early ({stopped}) at {found.size} functions, so poles may be missing"
-            coverage.ends_at(segment.low, note)
-        for point in found.unsettled:
-            note = f"a point near {point.real:.4g} hartree may be a pole, but did not settle; raise size"
-            coverage.ends_at(point.real - abs(point.imag), note)
-        if stopped:
-            break
+    bands = bands_of(sector.L, thresholds, low, high)
+    survey = surveyed(sector, thresholds, segments + bands, coverage, growth)  # a band's poles are the rougher
     name = f"resonances of {sector.system.description} with {sector.label}"
     if coverage.complete_to < high:
         coverage.notes.append(f"the list is complete only up to {coverage.complete_to:.6g} hartree")
         warnings.warn(f"{name}: {'; '.join(coverage.notes)}", EcgWarning, stacklevel=4)
     return Resonances(
         name=name,
-        poles=tuple(sorted(poles, key=lambda pole: pole.energy)),
+        poles=tuple(survey.poles),
         between=window,
         complete_to=coverage.complete_to,
-        angle=angle,
-        eigenvalues=np.array(eigenvalues),
+        angle=usual_angle(sector),
+        eigenvalues=np.array(survey.eigenvalues),
         thresholds=_around(segments, thresholds),
         notes=tuple(coverage.notes),
-        stopped=stopped,
+        stopped=survey.stopped,
     )
 
 

@@ -67,11 +67,13 @@ class RotatedBasis:
     """Functions with K = 0, in the order in which they came, so that each leading part is a basis too.
 
     A method that takes an `angle` and a `size` works by default at the basis's own angle and with all functions.
+    It grows only by functions whose exponents are all above `least_exponent`.
     """
 
-    def __init__(self, sector: Sector, angle: float, start: Functions) -> None:
+    def __init__(self, sector: Sector, angle: float, start: Functions, least_exponent: float = 0.0) -> None:
         self.sector = sector
         self.angle = angle
+        self._least_exponent = least_exponent
         self.layout = layout_for(sector, start.highest_K)
         self._hamiltonian = hamiltonian(sector.system)
         matrices = self._within(start)
@@ -130,6 +132,10 @@ class RotatedBasis:
         """dE/dθ of the eigenvalue nearest to a `guess` that lies `distance` from the thresholds."""
         values, slopes = self.eigenvalues_near(guess + _BESIDE * distance, count=1)
         return slopes[np.argmin(abs(values - guess))]
+
+    def could_take(self, functions: Functions) -> NDArray[np.bool_]:
+        least_exponents = np.linalg.svd(functions.G, compute_uv=False)[:, -1] ** 2
+        return least_exponents >= self._least_exponent
 
     def extension(self, functions: Functions) -> Extension:
         bra = Subspace(self.sector, functions)

@@ -52,7 +52,7 @@ def _numerator(source: Source, nuclei: Sequence[Nucleus], run: Run) -> Numerator
         strengths = np.concatenate([strengths for _, strengths in spectra])
         return integrated(PseudoSpectrum(gaps, strengths, missed=J_squared - strengths.sum()), nuclei, unit)
 
-    lender = source.pruned(_MOST_BORROWED // bethe_response.borrowed_for_each(source))
+    lender = source.as_lender(_MOST_BORROWED)
     best = borrowing_from(lender)
     # No sum rule tells how well the basis holds the response, so a smaller one is asked.
     rougher = borrowing_from(lender.pruned(lender.functions.size // 2))

@@ -29,7 +29,6 @@ _FITTED_POINTS = 40
 _FITTED_TERMS = 4
 _OF_MISSED = 0.2  # the share of the missed strength's effect that counts as an error
 
-_LEAST_MU = 1e-16  # of the largest; a root below it is rounding
 _LEAST_GAP = 1e-300  # keeps the logarithm finite for a level that is degenerate with the source
 
 
@@ -59,10 +58,8 @@ class PseudoSpectrum(NamedTuple):
 
 def gaps_and_strengths(roots: Spectrum, sources: Reals, energy: float) -> tuple[Reals, Reals]:
     """Eₙ − E and |⟨n|J|ψ⟩|², from ⟨φ|J|ψ⟩ for each function φ of the response."""
-    is_resolved = roots.mu > _LEAST_MU * roots.mu[0]
-    mu = np.asarray(roots.mu[is_resolved])
-    energies = float(roots.sigma) + 1 / mu
-    return energies - energy, (sources @ roots.vectors[:, is_resolved]) ** 2 / mu
+    energies, vectors = roots.resolved_roots()
+    return energies - energy, (sources @ vectors) ** 2
 
 
 class _Asymptote(NamedTuple):

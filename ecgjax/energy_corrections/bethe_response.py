@@ -22,6 +22,7 @@ from ..optimize.ranges import default_highest_K
 from ..optimize.stages import BriefGrow, LongRefine, Stage
 from ..properties.borrowing import carried_over, partly_free
 from ..properties.response_basis import Source
+from ..properties.spanning import spanning
 from ..runs.auxiliary import auxiliary_run
 from ..runs.driver import DriverSettings
 from ..runs.run import Run, digest
@@ -29,7 +30,6 @@ from ..system.bonds import electrons
 from ..system.coordinates import internal_coordinates
 from ..system.symmetry import Sector
 from .bethe_integral import gaps_and_strengths
-from .momentum_basis import count_for_each, spanning
 
 # The optimised functions and their ladder of photon energies, which is in units of Z². All are judgements.
 _SIZE = 60
@@ -56,13 +56,6 @@ def borrowed(sector: Sector, lender: Source) -> Functions:
     if lender.sector.unnatural:
         return _brought_down(sector, lender.psi.subspace)
     return spanning(sector, lender.sector, lender.functions)
-
-
-def borrowed_for_each(lender: Source) -> int:
-    """The most that `borrowed` makes of one function."""
-    if lender.sector.unnatural:
-        return 1
-    return count_for_each(lender.sector, lender.functions)
 
 
 def optimised(sector: Sector, source: Source, small_source: Source, unit: float, run: Run) -> Functions:

@@ -41,8 +41,10 @@ _POLISH_ON_ONE_CURVE = 15
 # These were chosen by trial.
 _GUESSED_QUANTILE = 0.1  # of the functions' worth, in a basis of which nothing is known
 _FACTOR_FOR_SEVERAL_ROOTS = 2
+_MARGINAL_FACTOR_AFTER_A_LONG_POLISH = 1.4  # on helium's levels with n from 4 to 10
 
 _POINTS_OF_THE_LAST_REFINEMENT = 4  # at the end of a default run: before it, after it, scaled, and the final energy
+_POINTS_OF_A_LONG_POLISH = 9  # at the final size; a level with nodes gets about a round for each
 
 
 def estimated_error(growth: Growth) -> float | None:
@@ -207,4 +209,12 @@ def _after_default_run(growth: Growth, from_history: float | None, marginal: flo
     polish = _POLISH_ON_ONE_CURVE if one_curve else _POLISH
     # A short history still holds the end of a climb, and is only a cap.
     least = from_history / polish if _spaced(growth, _FAR) else _lost(growth)
+    polishing = [energy for size, energy in growth if size == growth[-1][0]]
+    if len(polishing) >= _POINTS_OF_A_LONG_POLISH and not one_curve:
+        # The history takes all that these rounds gained for slow convergence. What is left is about what the second
+        # half of them gained.
+        before_second_half = polishing[len(polishing) // 2 - 1]
+        late_gain = before_second_half - polishing[-1]
+        least = min(least, max(late_gain, _lost(growth)))
+        factor = _MARGINAL_FACTOR_AFTER_A_LONG_POLISH
     return float(np.clip(factor * marginal, least, from_history))

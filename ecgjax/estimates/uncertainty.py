@@ -10,12 +10,13 @@ import numpy as np
 from ..core.arrays import Reals
 from ..formats.record import Record
 from ..matrices.eigenproblem import Roots
-from ..system.bonds import bonds, has_one_light_particle, has_several_light_particles
-from ..system.system import System
+from ..system.bonds import bonds, has_one_light_particle, has_several_light_particles, has_stiff_bond
+from ..system.system import System, reduced_mass
 from .convergence import LEAST_GAP, coordinate_factor, removal_costs
 
 # It leaves 1.3 times the error or more for the lines of HD⁺ between the levels that scripts/error_bars.py calls FITTED.
 _INFRARED_SHARE = 1 / 3
+_HIGHEST_INFRARED = 2  # in m √(m/μ) hartree, which is two or three vibrational quanta
 # A molecule's response has ionic parts, for which a basis without partners holds no function at all. This leaves 1.2
 # times the error or more for the FITTED lines of H₂.
 _IONIC_FACTOR = 5
@@ -25,18 +26,18 @@ _DISAGREEMENT_FACTOR = 2  # chosen by trial
 def element_errors(record: Record, spectrum: Roots, error: float, sources: Reals) -> Reals:
     """For each row ⟨φ|O|ψ′⟩ of `sources`, from the `error` of the record's level."""
     root = record.root
-    system = record.sector.system
     level = spectrum.vectors[:, root]
     own_costs = removal_costs(spectrum, root, level)
     if not own_costs.any():  # the highest root of a basis says nothing
         return abs(sources @ level)
     response_costs = [removal_costs(spectrum, root, response) for response in _responses(spectrum, root, sources)]
     ratios = np.median(response_costs, axis=1) / np.median(own_costs[own_costs > 0])
-    factor = coordinate_factor(system)
-    has_ionic_parts = has_several_light_particles(system)
-    if has_ionic_parts and not record.settings.get("partners"):
-        factor *= _IONIC_FACTOR
-    return factor * error * np.sqrt(ratios)
+    return coordinate_factor(record.sector.system) * _ionic_factor(record) * error * np.sqrt(ratios)
+
+
+def _ionic_factor(record: Record) -> int:
+    has_ionic_parts = has_several_light_particles(record.sector.system)
+    return _IONIC_FACTOR if has_ionic_parts and not record.settings.get("partners") else 1
 
 
 def _responses(spectrum: Roots, root: int, sources: Reals) -> Reals:
@@ -48,12 +49,30 @@ def _responses(spectrum: Roots, root: int, sources: Reals) -> Reals:
     return amplitudes @ others.T
 
 
-def infrared_share(system: System, multipole: str) -> float:
-    """The dipole of a bond like that of HD⁺ moves the nuclei, while the error of a level lies in its light particle."""
-    if multipole != "E1" or not has_one_light_particle(system):
+def infrared_share(ends: tuple[Record, Record], multipole: str, gap: float) -> float:
+    """The dipole of a polar bond, like that of HD⁺ or HeH⁺, moves the nuclei. But a level's error lies in its light
+    particles, and the ionic parts that its basis lacks play no part."""
+    system = ends[0].sector.system
+    if multipole != "E1" or not _has_polar_bond(system) or not _is_vibrational(system, gap):
         return 1.0
+    return _INFRARED_SHARE / min(_ionic_factor(record) for record in ends)
+
+
+def _is_vibrational(system: System, gap: float) -> bool:
+    if has_one_light_particle(system):  # its excited electronic states are hardly bound
+        return True
+    m = system.masses.min()
+    mu = reduced_mass(*(system.particles[place] for place in bonds(system)[0]))
+    return abs(gap) < _HIGHEST_INFRARED * m * np.sqrt(m / mu)
+
+
+def _has_polar_bond(system: System) -> bool:
+    """In a neutral molecule of two isotopes, such as HD, the small dipole is the electrons'."""
+    if not has_stiff_bond(system):
+        return False
     first, second = (system.particles[place] for place in bonds(system)[0])
-    return 1.0 if first == second else _INFRARED_SHARE
+    is_ion = system.charges.sum() != 0
+    return first.charge != second.charge or (is_ion and first != second)
 
 
 def line_error(length: float, velocity: float, disagreement: float) -> float:

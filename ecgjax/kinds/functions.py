@@ -1,5 +1,7 @@
 """Basis functions as the optimiser holds them: in internal coordinates, and with A as its Cholesky factor."""
 
+import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -91,3 +93,7 @@ def to_basis(system: System, functions: Functions) -> Basis:
         u = u[:, 0]
     A, u = internal_coordinates(system).outward(functions.A, u)
     return Basis(A, u, functions.K)
+
+
+def joined(parts: Iterable[Functions]) -> Functions:
+    return functools.reduce(Functions.join, parts)

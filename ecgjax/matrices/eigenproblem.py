@@ -14,7 +14,7 @@ from ..integrals import coulomb
 from ..integrals.hamiltonian import KINETIC, hamiltonian
 from ..kinds.functions import Functions
 from ..system.symmetry import Sector
-from .eigensolver import spectrum, sufficient_guard
+from .eigensolver import Spectrum, spectrum, sufficient_guard
 from .elements import Subspace, matrices, packed, packed_matrices
 from .rounding import EPSILON, Rounding
 
@@ -49,6 +49,21 @@ class Eigenproblem:
     @activity("solving the eigenproblem")
     def roots(self, count: int | None = None, scale: float = 1.0) -> Roots:
         """The lowest `count` roots, or all, with every length divided by `scale`."""
+        (S, T, V), guard, found = self._solved(count, scale)
+        c = _normalised(np.asarray(found.vectors), S)
+        energies = _diagonal(T + V + np.diag(guard), c)
+        return Roots(energies + _ROUNDING_OF_SUMS * np.abs(energies), self._over_all_functions(c))
+
+    @activity("solving the eigenproblem")
+    def roots_for_sums(self) -> Roots:
+        """All roots as the solver gives them. In a sum over them rounding errors cancel, unless each root is normalised
+        anew as in `roots`."""
+        _, _, found = self._solved(count=None, scale=1.0)
+        energies, c = found.resolved_roots()
+        return Roots(energies, self._over_all_functions(c))
+
+    def _solved(self, count: int | None, scale: float) -> tuple[Reals, Values, Spectrum]:
+        """S, T and V of the kept functions, their guard, and their spectrum."""
         self._require_rank(count or 1)
         kept = self.kept
         whole = np.array([self.S, *coulomb.scaled(self.T, self.V, scale)])
@@ -57,13 +72,12 @@ class Eigenproblem:
         found = spectrum(own, guard, self._floor, count)
         if found.fault:
             raise EcgError("the integrals of this basis are lost in rounding; remove its most extreme functions")
+        return own, guard, found
 
-        S, T, V = own
-        c = _normalised(np.asarray(found.vectors), S)
-        energies = _diagonal(T + V + np.diag(guard), c)
+    def _over_all_functions(self, c: Reals) -> Reals:
         vectors = np.zeros((len(self.S), c.shape[1]))
-        vectors[kept] = c
-        return Roots(energies + _ROUNDING_OF_SUMS * np.abs(energies), vectors)
+        vectors[self.kept] = c
+        return vectors
 
     def _require_rank(self, count: int) -> None:
         if count > self.rank:

@@ -23,6 +23,7 @@ FAULTS = (None, "not_finite", "failed_factorisation", "annihilated", "lost_root"
 
 # The guard, in rounding errors. It can be smaller once the functions that rounding leaves unresolved are dropped.
 SAFETY_WITH_ALL_FUNCTIONS = 8
+_LEAST_MU = 1e-16  # of the largest; a root below it is rounding
 _RISE, _MOST_RISES = 4, 20  # of a guard that is not enough
 
 
@@ -37,6 +38,13 @@ class Spectrum(NamedTuple):
     mu: Values
     vectors: Values
     fault: Values
+
+    def resolved_roots(self) -> tuple[Reals, Reals]:
+        """The energies and the S-normalised vectors of all that are more than rounding."""
+        mu = np.asarray(self.mu)
+        is_resolved = mu > _LEAST_MU * mu[0]
+        vectors = np.asarray(self.vectors)[:, is_resolved] / np.sqrt(mu[is_resolved])
+        return float(self.sigma) + 1 / mu[is_resolved], vectors
 
     def gaps(self, energy: Scalar | Values) -> Values:
         """The diagonal of Vᵀ(H − energy·S)V."""

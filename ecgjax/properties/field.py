@@ -14,7 +14,8 @@ from ..matrices.coupling import LENGTH, forbidden_by, multipole_matrices
 from ..matrices.elements import Subspace
 from ..states.alignment import aligned
 from ..states.state import State, require_state
-from .polarisation import Response, SolvedBasis, response, solved_basis
+from .excitations import SolvedBasis, solved_basis
+from .polarisation import Response, response
 
 # These are judgements.
 _FIELD_STEPS = 8

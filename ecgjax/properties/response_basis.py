@@ -1,4 +1,7 @@
-"""A basis for the first-order change of a state in an electric field, in one of the sectors that its dipole reaches."""
+"""A basis for the first-order change of a state in an electric field, in one of the sectors that its dipole reaches.
+
+Most of its functions are borrowed from the state's own basis. Further ones can be optimised for a frequency.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -12,12 +15,14 @@ from ..device.processes import fetch
 from ..integrals.radiation import dipole_vectors, multipole_operator
 from ..kinds import bond
 from ..kinds.functions import Functions, from_basis
+from ..kinds.layout import layout_for
 from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import Eigenproblem
 from ..matrices.elements import WaveFunction
 from ..optimize.energy import Energy
 from ..optimize.fits import Driving
 from ..optimize.objective import Objective
+from ..optimize.proposals import Proposals
 from ..optimize.ranges import default_highest_K
 from ..optimize.selection import without_weakest
 from ..optimize.stages import Grow, Refine
@@ -26,15 +31,17 @@ from ..runs.driver import DriverSettings
 from ..runs.run import Run, digest
 from ..system.symmetry import Sector
 from .borrowing import carried_over, partly_free
+from .spanning import count_for_each, spanning
 
 _MOST_LOWER_ROOTS = 16
 _SHIFT_DECIMALS = 10  # in the key of saved work, which the last digits of an energy must not change
 
 # These are judgements.
 _PRUNED_SIZE_PER_NODE = 20
-_SIZE_PER_LOWER_ROOT = 8  # the least, in a response basis
 _GROWTHS = 4  # how often it is grown to its size
 _LAST_STEPS = 100
+_MOST_BORROWED = 2400
+_VARIATIONS = 384
 # The search for the levels below a shift.
 _LOWER_FIRST_SIZES = (6, 12, 18)
 _LOWER_SIZE = 12
@@ -43,7 +50,7 @@ _LOWER_STEPS = 60
 
 
 class Source(NamedTuple):
-    """The state that the field acts on."""
+    """The state that the field acts on. If it is pruned, its functions have `lost` so much of its energy."""
 
     name: str
     sector: Sector
@@ -52,10 +59,15 @@ class Source(NamedTuple):
     root: int
     energy: float
     dipole_squared: float
+    lost: float = 0.0
 
     @property
     def psi(self) -> WaveFunction:
         return WaveFunction(self.sector, self.functions, self.coefficients)
+
+    def as_lender(self, most: int = _MOST_BORROWED) -> "Source":
+        """Pruned so far that a response borrows at `most` so many functions from it."""
+        return self.pruned(most // count_for_each(self.sector, self.functions))
 
     def pruned(self, size: int) -> "Source":
         """With only its `size` strongest functions, or as many as its root needs."""
@@ -65,8 +77,29 @@ class Source(NamedTuple):
         objective = Energy(self.sector, self.functions.highest_K, [self.root], size)
         functions = self.functions.sorted()
         functions = without_weakest(objective, functions, objective.evaluate(functions), size)
-        vectors = Eigenproblem(self.sector, functions).roots(self.root + 1).vectors
-        return self._replace(functions=functions, coefficients=vectors[:, -1])
+        energies, vectors = Eigenproblem(self.sector, functions).roots(self.root + 1)
+        lost = max(0.0, energies[-1] - self.energy)
+        return self._replace(functions=functions, coefficients=vectors[:, -1], lost=lost)
+
+
+class ResponseBasis(NamedTuple):
+    """Of the `optimised` functions, those beyond the number that was `asked` serve the levels below the frequency."""
+
+    sector: Sector
+    borrowed: Functions
+    optimised: Functions | None = None
+    asked: int = 0
+
+    @property
+    def functions(self) -> Functions:
+        return self.borrowed if self.optimised is None else self.optimised.join(self.borrowed)
+
+    @property
+    def description(self) -> str:
+        lower = self.functions.size - self.borrowed.size - self.asked
+        others = f"{self.borrowed.size} borrowed" + (f" and {lower} for lower levels" if lower > 0 else "")
+        parity = " unnatural" if self.sector.unnatural else ""
+        return f"{self.asked} optimised for L={self.sector.L}{parity} beside {others}"
 
 
 class Hylleraas(Objective):
@@ -113,7 +146,20 @@ def _exists(sector: Sector) -> bool:
     return sector.L > 0 and len(sector.system) > 2
 
 
-def response_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
+def most_borrowed(sector: Sector, functions: Functions) -> int:
+    return min(_MOST_BORROWED, functions.size * count_for_each(sector, functions))
+
+
+def borrowed_functions(sector: Sector, lender: Source, seed: int) -> Functions:
+    """For a natural parity they span the dipole times each function, and so also a molecule's rotational line."""
+    if not lender.sector.unnatural:
+        return spanning(sector, lender.sector, lender.functions)
+    d, _ = dipole_vectors(sector.system)
+    return carried_over(sector, lender.psi.subspace, seed, d)
+
+
+def optimised_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
+    """`size` of them, and those that the levels below the source's energy plus the frequency need."""
     label = f"response of {source.name} in {sector.label}"
     highest_K = max(default_highest_K(sector.system), source.functions.highest_K)
     options = DriverSettings(highest_K, seed)
@@ -123,9 +169,10 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
     shifts = [*sorted({upper, lower}), lower - abs(source.energy)]
 
     d, _ = dipole_vectors(sector.system)
-    borrowed = partly_free(sector, carried_over(sector, source.psi.subspace, seed, d), seed)
+    borrowed = partly_free(sector, carried_over(sector, source.pruned(size).psi.subspace, seed, d), seed)
     start, below = _with_lower_roots(sector, borrowed, top=upper, label=label, options=options, run=run)
-    size = max(size, _SIZE_PER_LOWER_ROOT * below)
+    if below:  # pruning would lose a level, and the functional its bound
+        size += start.size - borrowed.size
     growths = [Grow(size)] * _GROWTHS
     record = auxiliary_run(
         label,
@@ -138,6 +185,13 @@ def response_functions(sector: Sector, source: Source, frequency: float, size: i
         run=run,
     )
     return from_basis(sector.system, record.basis)
+
+
+def enlarged(sector: Sector, functions: Functions, seed: int) -> Functions:
+    """With random variations of them. What those change tells what the basis lacks, at any frequency."""
+    highest_K = functions.highest_K
+    proposals = Proposals(sector, layout_for(sector, highest_K), highest_K, np.random.default_rng(seed))
+    return functions.join(proposals.draw(functions, _VARIATIONS))
 
 
 def _with_lower_roots(

@@ -126,8 +126,8 @@ class Transition(Result):
             return float(errors.length)
         between_gauges = self.signed("length") - self.signed("velocity")
         error = line_error(errors.length, errors.momentum / abs(self._gap), between_gauges)
-        if isinstance(self.initial, State):
-            return infrared_share(self.initial.system, self.multipole) * error
+        if isinstance(self.initial, State) and isinstance(self.final, State):
+            return infrared_share((self.initial.record, self.final.record), self.multipole, self._gap) * error
         of_velocity = _OF_THE_VELOCITYS_ERROR * errors.momentum / abs(self._gap)
         return max(error, _UNSEEN_SHARE * abs(between_gauges), of_velocity)
 

@@ -210,3 +210,23 @@ def test_the_work_behind_an_attribute_keeps_to_the_run(capsys, monkeypatch):
 def test_a_ground_level_of_another_L_is_named(system):
     with pytest.warns(ecg.EcgWarning, match="ground level of .* has another L"):
         chosen_level(ecg.System(system), Level(spins={"e": 0 if system == "H3+" else 0.5}), None, Run())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("L", "spin", "root", "exact"),  # Drake, from memory
+    [(0, 0, 8, -2.006369553), (2, 0, 7, -2.005002072), (1, 1, 8, -2.005068805)],
+    ids=["9 1S", "10 1D", "10 3P"],
+)
+def test_a_rydberg_levels_estimate_is_near_its_error(L, spin, root, exact):
+    state = ecg.solve(ecg.System("He", {"alpha": "inf"}), L=L, spins={"e": spin}, root=root, progress=False)
+    assert 0.5 < state.estimated_error / (state.energy - exact) < 10
+
+
+@pytest.mark.slow
+def test_the_estimate_of_a_polar_ions_vibrational_dipole_is_near_its_error():
+    upper = ecg.solve("HeH+", L=1, v=1, size=100, progress=False)
+    lower = ecg.solve("HeH+", size=100, progress=False)
+    line = ecg.transition(upper, lower)
+    error = abs(line.length - 0.1263)  # from the whole spectrum, whose solver is another
+    assert 0.5 < line.estimated_error / error < 10

@@ -6,7 +6,6 @@ import scipy.linalg
 from support import approx, random_basis
 
 import ecgjax as ecg
-from ecgjax.energy_corrections.momentum_basis import count_for_each, spanning
 from ecgjax.integrals.algebra import Vector
 from ecgjax.integrals.dipole import Dipole
 from ecgjax.matrices.coupling import VELOCITY
@@ -14,6 +13,7 @@ from ecgjax.matrices.eigenproblem import Eigenproblem
 from ecgjax.matrices.elements import Subspace, WaveFunction, matrices
 from ecgjax.properties.response_basis import dipole_sectors
 from ecgjax.properties.singular import squared_momentum
+from ecgjax.properties.spanning import count_for_each, spanning
 
 
 @pytest.mark.parametrize(("L", "K"), [(0, 0), (0, 2), pytest.param(2, 2, marks=pytest.mark.slow)])
