@@ -512,7 +512,7 @@ def _parity_in_words(level: AnyLevel) -> str:
 
 
 def _bound_in_words(level: State) -> str:
-    return {True: "yes", False: "no", None: "not known"}[level.bound]
+    return {True: "yes", False: "no", None: "not known"}[level.binding("needed").bound]
 
 
 def _spins_in_words(level: AnyLevel) -> str:

@@ -76,6 +76,7 @@ class State(Result):
         self.gap_below: float = solution.gap
         self._bindings: dict[str, Binding] = {}
         self._afterwards = _Allowance()
+        self._thresholds_are_left = False
         self._remembered: dict[object, object] = {}
         self.name: str = name or f"L{record.sector.L}_root{record.root}"
         self.system: System = record.sector.system
@@ -155,6 +156,9 @@ class State(Result):
     @property
     def bound(self) -> bool | None:
         """False if the energy lies above a breakup threshold open to this symmetry; None if that is not known."""
+        if self._thresholds_are_left:  # by the time limit of its run, so this takes an allowance of its own
+            self._thresholds_are_left = False
+            self._binding_for_an_attribute("needed")
         return self.binding("needed").bound
 
     @property
@@ -207,8 +211,11 @@ class State(Result):
         if run is None and effort != "none":  # closed forms take no time, so they need no run to be started
             return self._binding_for_an_attribute(effort)
         found = self._binding_in_time(effort, run or Run())
-        self._bindings[effort] = found or self.binding("none", run)  # after a timeout the fragments stay unknown
-        return self._bindings[effort]
+        if found is None:  # after a timeout the fragments stay unknown, so that no report works past the limit
+            found = self.binding("none", run)
+            self._thresholds_are_left = found.bound is None
+        self._bindings[effort] = found
+        return found
 
     def _binding_for_an_attribute(self, effort: str) -> Binding:
         with started_run(self._afterwards.progress) as run:

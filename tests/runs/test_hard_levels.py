@@ -206,6 +206,14 @@ def test_the_work_behind_an_attribute_keeps_to_the_run(capsys, monkeypatch):
     assert capsys.readouterr().err == ""
 
 
+def test_a_run_that_used_all_its_time_can_still_tell_whether_it_is_bound(monkeypatch):
+    monkeypatch.setattr(channels, "_known_lowest", {})
+    monkeypatch.setattr(channels, "_known_optimised", {})
+    state = ecg.evaluate("Li", ecg.load("Li_2S").basis, spins={"e": 0.5})
+    assert state.binding("needed", Run(deadline=0.0)).bound is None
+    assert state.bound is True
+
+
 @pytest.mark.parametrize("system", ["H3+", "B"])
 def test_a_ground_level_of_another_L_is_named(system):
     with pytest.warns(ecg.EcgWarning, match="ground level of .* has another L"):
@@ -228,5 +236,5 @@ def test_the_estimate_of_a_polar_ions_vibrational_dipole_is_near_its_error():
     upper = ecg.solve("HeH+", L=1, v=1, size=100, progress=False)
     lower = ecg.solve("HeH+", size=100, progress=False)
     line = ecg.transition(upper, lower)
-    error = abs(line.length - 0.1263)  # from the whole spectrum, whose solver is another
+    error = abs(line.length - 0.12624)  # from the whole spectrum, whose solver is another
     assert 0.5 < line.estimated_error / error < 10
