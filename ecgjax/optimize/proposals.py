@@ -25,6 +25,7 @@ _FRESH_ANGLE = 0.01
 _SMALLEST_STEP, _LARGEST_STEP = 0.1, 1.0  # of a variation, in ln A
 _K_STEP = 3
 _UNPERMUTED = 0.7
+_LEAST_SINE = 1e-3  # of the angle between two global vectors
 
 
 class Proposals:
@@ -83,7 +84,8 @@ class Proposals:
         return basis.take(self.rng.integers(basis.size, size=count))
 
     def _usable(self, trials: Functions) -> Functions:
-        return trials.take(within_range(self.sector.system, trials)).sorted()
+        is_usable = within_range(self.sector.system, trials) & _vectors_differ(trials)
+        return trials.take(is_usable).sorted()
 
     def _sheared(self, basis: Functions, count: int) -> Functions:
         varied = self._varied(self._parents(basis, count), self._has_special(basis))
@@ -184,3 +186,11 @@ class Proposals:
         if keeps_special:
             angle = np.where(self.layout.is_special(functions), 0, angle)
         return self.layout.kind.turned(functions, angle, self.rng)
+
+
+def _vectors_differ(functions: Functions) -> Values:
+    """With two parallel global vectors a function vanishes, and its norm is no number."""
+    if functions.xi.shape[1] == 1:
+        return np.ones(functions.size, bool)
+    cosine = (functions.xi[:, 0] * functions.xi[:, 1]).sum(axis=1)
+    return 1 - cosine**2 > _LEAST_SINE**2
