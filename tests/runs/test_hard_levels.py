@@ -115,7 +115,8 @@ def test_thresholds_show_progress_stop_and_are_kept(tmp_path, monkeypatch):
         patch.setattr(Progress, "show", interrupt)
         stopped = solve()
     assert stopped.size == 12 and stopped.bound is None
-    assert solve(time_limit=1e-3, progress=False).bound is None
+    with pytest.warns(ecg.EcgWarning, match="time_limit ended the work on the thresholds"):
+        assert solve(time_limit=1e-3, progress=False).bound is None
     assert solve(progress=False).bound is True
     monkeypatch.setattr(auxiliary, "optimise", lambda *_: pytest.fail("a fragment was not kept"))
     assert solve(progress=False).bound is True
