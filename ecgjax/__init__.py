@@ -20,9 +20,15 @@ from .jobs.spectrum import line_list
 from .optimize.stages import Grow, MoveK, Prune, Refine, Replace, Rescale, Sample
 from .properties.expectation import dipole_squared, pair_distribution, pair_values, particle_density
 from .properties.field import energy_in_field
-from .properties.polarisation import Response, polarizability, response
+from .properties.orbital_moment import rotational_g_factor
+from .properties.polarisation import Response
+from .properties.responding import polarizability, response
 from .rovibration.level import RovibrationalLevel
 from .rovibration.levels import rovibrational_levels
+from .second_order.blackbody import blackbody_shift
+from .second_order.dispersion import dispersion_coefficient
+from .second_order.magic import magic_wavelengths
+from .second_order.two_photons import two_photon
 from .spectra.line import Transition
 from .spectra.line_list import LineList
 from .spectra.transitions import transition
@@ -59,11 +65,13 @@ __all__ = [
     "System",
     "Transition",
     "annihilation_rate",
+    "blackbody_shift",
     "cache_programs",
     "corrections",
     "cross_section",
     "dipole_matrices",
     "dipole_squared",
+    "dispersion_coefficient",
     "dissociation_energy",
     "energy",
     "energy_in_field",
@@ -74,6 +82,7 @@ __all__ = [
     "ionization_energy",
     "line_list",
     "load",
+    "magic_wavelengths",
     "pair_distribution",
     "pair_values",
     "particle_density",
@@ -82,11 +91,13 @@ __all__ = [
     "relativistic",
     "resonances",
     "response",
+    "rotational_g_factor",
     "rovibrational_levels",
     "shipped",
     "solve",
     "solve_roots",
     "transition",
     "transition_dipole",
+    "two_photon",
     "units",
 ]

@@ -7,7 +7,7 @@ from support import ROOT
 
 FLOORS = """
     core units system integrals device kinds kernels matrices optimize formats estimates runs thresholds plans states
-    rovibration properties spins energy_corrections spectra continuum jobs derivatives plot cli
+    rovibration properties second_order spins energy_corrections spectra continuum jobs derivatives plot cli
 """.split()  # noqa: SIM905
 
 PACKAGE = ROOT / "ecgjax"

@@ -18,7 +18,7 @@ from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.relativistic import Terms, relativistic_of
 from ..energy_corrections.result import Corrections
 from ..properties.expectation import PairValues, dipole_squared, distinct_pairs, pair_values
-from ..properties.polarisation import response_of
+from ..properties.responding import as_response
 from ..runs.run import Run
 from ..spectra.line import Transition
 from ..spins.annihilation import annihilation_rate_of
@@ -90,7 +90,7 @@ def _mass_sensitivities(of: State | Transition, _: Conditions | None = None) -> 
 
 
 def _polarizability(state: State, conditions: Conditions) -> Finding:
-    response = response_of(state, frequency=0.0, size=None, seed=conditions.seed, run=conditions.run)
+    response = as_response(state, 0.0, conditions.run, conditions.seed)
     found = response.polarizability()
     return Finding(found.scalar, found.estimated_error, also={"polarizability_tensor": found.tensor})
 

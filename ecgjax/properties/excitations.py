@@ -1,5 +1,6 @@
 """What the dipole reaches from a level: the roots n of a basis, their gaps Δₙ = Eₙ − E, and the dipoles to them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..kinds.functions import Functions
 from ..matrices.coupling import LENGTH, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..system.symmetry import Sector
-from .response_basis import Source
+from .response_basis import ResponseBasis, Source, enlarged
 
 
 class SolvedBasis(NamedTuple):
@@ -22,6 +23,13 @@ class SolvedBasis(NamedTuple):
     vectors: Reals
 
 
+class SolvedBases(NamedTuple):
+    """The `blocks` of a response, and for its error estimate the same again with random functions added."""
+
+    blocks: list[SolvedBasis]
+    larger: list[SolvedBasis]
+
+
 class Excitations(NamedTuple):
     """To the roots of one block. |⟨nM|μ_z|M⟩|² is the square of the root's dipole times the factor of M."""
 
@@ -30,13 +38,21 @@ class Excitations(NamedTuple):
     factors: Reals  # for M from −L to L
 
     @property
-    def squares(self) -> Reals:
-        return self.dipoles**2
+    def weights(self) -> Reals:
+        """|⟨n|μ_z|ψ⟩|², averaged over M."""
+        return self.factors.mean() * self.dipoles**2
 
 
 def solved_basis(sector: Sector, functions: Functions) -> SolvedBasis:
     energies, vectors = Eigenproblem(sector, functions).roots_for_sums()
     return SolvedBasis(sector, functions, energies, vectors)
+
+
+def solved_bases(bases: Sequence[ResponseBasis], seed: int) -> SolvedBases:
+    return SolvedBases(
+        blocks=[solved_basis(basis.sector, basis.functions) for basis in bases],
+        larger=[solved_basis(basis.sector, enlarged(basis.sector, basis.functions, seed)) for basis in bases],
+    )
 
 
 def excitations(source: Source, block: SolvedBasis) -> Excitations:

@@ -15,7 +15,8 @@ from ..matrices.elements import Subspace
 from ..states.alignment import aligned
 from ..states.state import State, require_state
 from .excitations import SolvedBasis, solved_basis
-from .polarisation import Response, response
+from .polarisation import Response
+from .responding import response
 
 # These are judgements.
 _FIELD_STEPS = 8

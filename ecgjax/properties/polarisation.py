@@ -10,48 +10,20 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import limits
 from ..core.arrays import Reals
-from ..core.errors import EcgError, EcgWarning, number
-from ..core.options import Option, whole_number
+from ..core.errors import EcgError, EcgWarning, number, refuse_traced, shown
 from ..core.tables import rounded
-from ..device.resources import require_memory
 from ..integrals.radiation import dipole_vectors
-from ..runs.run import Run, started_run
-from ..states.notes import require_bound
-from ..states.state import State, require_state
-from ..system import options
-from ..system.bonds import bonds
-from ..system.symmetry import Sector, refuse_conjugating_young
-from ..thresholds.binding import binding
-from .excitations import Excitations, excitations, solved_basis
-from .expectation import dipole_squared
-from .response_basis import (
-    ResponseBasis,
-    Source,
-    borrowed_functions,
-    dipole_sectors,
-    enlarged,
-    most_borrowed,
-    optimised_functions,
-)
-
-# The weights of the parts of the error. They were chosen on helium and H₂⁺ with 10 to 100 functions.
-_OF_SUM_RULES = 1
-_OF_ENERGY = 50
-_OF_ENLARGING = 2  # random functions find only a part of what a basis lacks
-
-# These are judgements.
-_ENERGY_ERROR = 1e-9  # as a share of an energy that has no estimate of its own
-_DOUBTFUL = 1e-2  # if that error changes the polarisability by a larger share, there is a warning
-_GOOD_ENOUGH = 1e-4  # the share of the polarisability that borrowed functions may miss
-_LEAST_DEFAULT_SIZE = 30
-_FEWEST_FUNCTIONS = 8
+from ..states.state import State
+from .excitations import SolvedBases, excitations
+from .response_basis import ResponseBasis, Source
+from .sums import DipoleSpectrum, Weighting, energy_error, missing_tail
 
 _MOST_DIGITS = 10
-
-_SIZE = Option("size", whole_number(_FEWEST_FUNCTIONS, limits.SIZE))
+_FREQUENCIES_AT_ONCE = 500  # bounds the memory
 
 
 class _Parts(NamedTuple):
@@ -73,6 +45,14 @@ class Polarizability(_Parts):
         return f"Polarizability(scalar={scalar}, tensor={tensor}, estimated_error={self.estimated_error:.0e})"
 
 
+class Polarizabilities(NamedTuple):
+    """As for `Polarizability`, in arrays of the shape of the frequencies."""
+
+    scalar: Reals
+    tensor: Reals
+    estimated_error: Reals
+
+
 class SumRules(NamedTuple):
     """Sums over the response basis, each beside the value that a complete basis would give."""
 
@@ -82,22 +62,30 @@ class SumRules(NamedTuple):
     dipole_squared: float
 
 
-class _Errors(NamedTuple):
-    """Of a polarisability, whose terms have the total `magnitude`."""
-
-    magnitude: float
-    of_energy: float
-    of_level: float
-    of_bases: float
-
-    @property
-    def total(self) -> float:
-        return self.of_energy + self.of_level + self.of_bases
+def polarising(squares: Reals | float) -> Weighting:
+    """For the squares ω² of the frequencies, which are negative for imaginary ones."""
+    return lambda gaps: 2 * gaps / (gaps**2 - np.asarray(squares)[..., None])
 
 
-def _terms(own: Excitations, omega: float) -> Reals:
-    """Of the polarisability, without the factor of M."""
-    return own.squares * 2 * own.gaps / (own.gaps**2 - omega**2)
+def squared_frequency(frequency: object) -> float:
+    """Of one that is real or imaginary."""
+    if isinstance(frequency, complex | np.complexfloating):
+        return float(squared_frequencies(frequency))
+    return number(frequency, "frequency") ** 2
+
+
+def squared_frequencies(frequencies: object) -> Reals:
+    refuse_traced(frequencies, "frequencies")
+    try:
+        given = np.asarray(frequencies, dtype=complex)
+    except (TypeError, ValueError):
+        raise EcgError(f"frequencies must be numbers in hartree, got {shown(frequencies)}") from None
+    if given.size > limits.PHOTONS:
+        raise EcgError(f"{given.size} frequencies are more than the limit of {limits.PHOTONS}; ask for them in parts")
+    is_on_an_axis = (given.real == 0) | (given.imag == 0)
+    if not (is_on_an_axis & np.isfinite(given)).all():
+        raise EcgError(f"a frequency must be finite, and either real or imaginary as in 0.1j; got {shown(frequencies)}")
+    return given.real**2 - given.imag**2
 
 
 class Response:
@@ -107,162 +95,92 @@ class Response:
     """
 
     def __init__(
-        self, state: State, source: Source, bases: list[ResponseBasis], frequency: float, seed: int, lost: float
+        self, state: State, source: Source, bases: list[ResponseBasis], solved: SolvedBases, frequency: float
     ) -> None:
         self.state = state
         self.frequency = frequency
-        self.blocks = [solved_basis(basis.sector, basis.functions) for basis in bases]
+        self.blocks = solved.blocks
         self._bases = bases
         self._dipole_squared = source.dipole_squared
-        # Roots that are made of a pruned level's functions lie too high, by about what that level has `lost`.
-        self._energy_error = lost + (state.estimated_error or _ENERGY_ERROR * abs(state.energy))
-        self._excitations = [excitations(source, block) for block in self.blocks]
-        # The error estimate solves each basis once more, with random functions added.
-        larger = [solved_basis(basis.sector, enlarged(basis.sector, basis.functions, seed)) for basis in bases]
-        self._in_larger_bases = [excitations(source, block) for block in larger]
+        self.spectrum = DipoleSpectrum(
+            L=state.L,
+            excitations=[excitations(source, block) for block in solved.blocks],
+            larger=[excitations(source, block) for block in solved.larger],
+            energy_error=energy_error(state) + max((basis.lost for basis in bases), default=0.0),
+            incompleteness=0.0,
+        )
+        if bases:
+            self.spectrum = self.spectrum._replace(incompleteness=self._sum_rules_off() + missing_tail(state))
 
-    def polarizability(self, frequency: float = 0.0) -> Polarizability:
-        """At the angular `frequency` in hartree, up to the one that the bases were built for or half the first line."""
-        state = self.state
-        omega = abs(number(frequency, "frequency"))
-        self._require_reach(omega)
-        by_M = np.zeros(2 * state.L + 1)
-        for own in self._excitations:
-            by_M += own.factors * _terms(own, omega).sum()
-        errors = self._errors(omega)
-        if not errors.of_energy <= _DOUBTFUL * errors.magnitude:  # also if it is no number
-            warnings.warn(
-                f"{state.name}: a level lies so close to its energy ± the frequency that the polarisability is "
-                f"uncertain by {errors.of_energy / errors.magnitude:.0%} or more. For a degenerate level use "
-                "energy_in_field",
-                EcgWarning,
-                stacklevel=2,
-            )
-        scalar = by_M.mean()
-        tensor = by_M[-1] - scalar  # at M = L its factor is 1
-        found = Polarizability(float(scalar), float(tensor))
-        found.estimated_error = errors.total
+    def polarizability(self, frequency: complex = 0.0) -> Polarizability:
+        """At the angular `frequency` in hartree, up to the one that the bases were built for or half the first line.
+
+        An imaginary one, such as 0.1j, may have any size.
+        """
+        scalar, tensor, error = self._at(np.array([squared_frequency(frequency)]))
+        found = Polarizability(float(scalar[0]), float(tensor[0]))
+        found.estimated_error = float(error[0])
         return found
+
+    def polarizabilities(self, frequencies: ArrayLike) -> Polarizabilities:
+        """The same for an array of frequencies."""
+        squares = squared_frequencies(frequencies)
+        parts = self._at(squares.ravel())
+        return Polarizabilities(*(part.reshape(squares.shape) for part in parts))
 
     def sum_rules(self) -> SumRules:
         """Σf, whose exact value is Σq²/m − Q²/M, and Σ|μ|² / (2L + 1), whose exact value is ⟨μᵀμ⟩."""
-        strengths = 0.0
-        dipoles = 0.0
-        for own in self._excitations:
-            strengths += 2 * own.factors.mean() * own.gaps @ own.squares
-            dipoles += 3 * own.factors.mean() * own.squares.sum()
         d, e = dipole_vectors(self.state.system)
         return SumRules(
-            oscillator_strengths=float(strengths),
+            oscillator_strengths=float(2 * self.spectrum.gaps @ self.spectrum.weights),
             oscillator_strengths_exact=float(d @ e),
-            squared_dipoles=float(dipoles),
+            squared_dipoles=float(3 * self.spectrum.weights.sum()),
             dipole_squared=self._dipole_squared,
         )
 
-    @property
-    def is_good_enough(self) -> bool:
-        # For `response_of`: whether better bases could gain little.
-        errors = self._errors(self.frequency)
-        return errors.of_bases <= max(errors.of_energy + errors.of_level, _GOOD_ENOUGH * errors.magnitude)
-
-    def _errors(self, omega: float) -> _Errors:
-        magnitude = 0.0
-        slope = 0.0  # by the level's energy, at most
-        change = 0.0
-        for own, larger in zip(self._excitations, self._in_larger_bases):
-            terms = own.factors.mean() * _terms(own, omega)
-            detunings = np.abs(own.gaps) - omega
-            magnitude += np.abs(terms).sum()
-            slope += np.abs(terms / detunings).sum()
-            change += abs(larger.factors.mean() * _terms(larger, omega).sum() - terms.sum())
-        return _Errors(
-            magnitude=float(magnitude),
-            of_energy=float(slope * self._energy_error),
-            of_level=float(magnitude * self._incompleteness()),
-            of_bases=float(_OF_ENLARGING * change),
-        )
-
-    def _require_reach(self, omega: float) -> None:
-        first_line = min((np.abs(own.gaps).min() for own in self._excitations), default=np.inf)
+    def require_reach(self, omega: float) -> None:
+        first_line = abs(self.spectrum.gaps).min(initial=np.inf)
         if omega > max(self.frequency, first_line / 2):
             raise EcgError(
                 f"this response basis does not reach {omega:g}; build it with response(state, frequency={omega:g})"
             )
 
-    def _incompleteness(self) -> float:
-        """A relative error, from how far the sum rules are off and from the tail that the level's own basis lacks."""
-        if not self._excitations:
-            return 0.0
-        state = self.state
+    def _at(self, squares: Reals) -> Polarizabilities:
+        self.require_reach(math.sqrt(squares.max(initial=0)))
+        scalar, tensor, error = np.zeros((3, len(squares)))
+        is_doubtful = np.zeros(len(squares), bool)
+        for first in range(0, len(squares), _FREQUENCIES_AT_ONCE):
+            some = slice(first, first + _FREQUENCIES_AT_ONCE)
+            g = polarising(squares[some])
+            with np.errstate(divide="ignore", invalid="ignore"):  # on a line, which gets a warning
+                scalar[some] = self.spectrum.mean(g)
+                if self.state.L > 0:
+                    tensor[some] = self.spectrum.at(self.state.L, g) - scalar[some]  # at M = L its factor is 1
+                errors = self.spectrum.errors(g)
+            error[some] = errors.total
+            is_doubtful[some] = errors.is_doubtful
+        if is_doubtful.any():
+            self._warn_of_a_line(squares[is_doubtful][0])
+        return Polarizabilities(scalar, tensor, error)
+
+    def _warn_of_a_line(self, square: float) -> None:
+        omega = math.sqrt(max(square, 0))
+        lines = abs(self.spectrum.gaps)
+        nearest = lines[np.argmin(abs(lines - omega))]
+        warnings.warn(
+            f"{self.state.name}: a level lies so close to its energy ± the frequency {omega:.9g} that the "
+            f"polarisability is uncertain by 1 % or more; the line is at {nearest:.9g} hartree. Move the frequency, or "
+            "solve the state with a larger size. For a degenerate level use energy_in_field",
+            EcgWarning,
+            stacklevel=4,
+        )
+
+    def _sum_rules_off(self) -> float:
         rules = self.sum_rules()
         strengths_off = abs(rules.oscillator_strengths / rules.oscillator_strengths_exact - 1)
         dipoles_off = abs(rules.squared_dipoles / rules.dipole_squared - 1)
-        depth = abs(state.binding("needed").lowest.energy - state.energy)
-        return _OF_SUM_RULES * max(strengths_off, dipoles_off) + _OF_ENERGY * state.error_or_guess / depth
+        return max(strengths_off, dipoles_off)
 
     def __repr__(self) -> str:
         sizes = ", ".join(basis.description for basis in self._bases)
         return f"Response(of {self.state.name!r}, frequency={self.frequency:g}, functions: {sizes})"
-
-
-def response(
-    state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
-) -> Response:
-    """The response bases for a field of angular `frequency` in hartree.
-
-    Each borrows functions from the state, and optimises `size` more.
-    """
-    with started_run(progress) as run:
-        return response_of(state, frequency, size=size, seed=seed, run=run)
-
-
-def response_of(state: State, frequency: float, size: int | None, seed: int, run: Run) -> Response:
-    sector = require_state(state, "state").sector
-    omega = abs(number(frequency, "frequency"))
-    count = max(_LEAST_DEFAULT_SIZE, state.size) if size is None else _SIZE.checked(size)
-    seed = options.SEED.checked(seed)
-    require_memory(most_borrowed(sector, state.functions) + 2 * count, "optimise")
-    require_bound(state, run, "a polarisability")
-    refuse_conjugating_young(sector)
-    reached = dipole_sectors(sector)
-    for other in reached:
-        _require_below_continuum(state, other, omega, run)
-    source = Source(
-        name=state.name,
-        sector=sector,
-        functions=state.functions,
-        coefficients=state.coefficients,
-        root=state.root,
-        energy=state.energy,
-        dipole_squared=dipole_squared(state),
-    )
-    if not source.dipole_squared:
-        return Response(state, source, [], frequency=omega, seed=seed, lost=0.0)
-    lender = source.as_lender()
-    bases = [ResponseBasis(other, borrowed_functions(other, lender, seed)) for other in reached]
-    # A molecule's optimisation takes minutes, and away from its strong lines it adds nothing.
-    if size is None and bonds(state.system):
-        borrowing = Response(state, source, bases, frequency=omega, seed=seed, lost=lender.lost)
-        if borrowing.is_good_enough:
-            return borrowing
-    for index, basis in enumerate(bases):
-        optimised = optimised_functions(basis.sector, source, omega, size=count, seed=seed, run=run)
-        bases[index] = basis._replace(optimised=optimised, asked=count)
-    return Response(state, source, bases, frequency=omega, seed=seed, lost=lender.lost)
-
-
-def _require_below_continuum(state: State, sector: Sector, omega: float, run: Run) -> None:
-    effort = "needed" if omega else "none"
-    found = binding(sector, root=state.root, energy=state.energy + omega, error=None, effort=effort, run=run)
-    if found.bound is False:
-        raise EcgError(
-            f"{state.name}'s energy plus the frequency lies in the continuum of {found.lowest.channel} with "
-            f"L = {sector.L}, which starts at {found.lowest.energy:.6f}; the response is supported only below it"
-        )
-
-
-def polarizability(
-    state: State, frequency: float = 0.0, *, size: int | None = None, seed: int = 0, progress: bool = True
-) -> Polarizability:
-    """The scalar and tensor polarisability, static by default. For many frequencies, build one `response`."""
-    return response(state, frequency, size=size, seed=seed, progress=progress).polarizability(frequency)

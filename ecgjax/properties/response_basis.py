@@ -14,7 +14,7 @@ from ..core.errors import EcgError
 from ..device.processes import fetch
 from ..integrals.radiation import dipole_vectors, multipole_operator
 from ..kinds import bond
-from ..kinds.functions import Functions, from_basis
+from ..kinds.functions import Functions, from_basis, joined
 from ..kinds.layout import layout_for
 from ..matrices.coupling import Coupling
 from ..matrices.eigenproblem import Eigenproblem
@@ -40,7 +40,7 @@ _SHIFT_DECIMALS = 10  # in the key of saved work, which the last digits of an en
 _PRUNED_SIZE_PER_NODE = 20
 _GROWTHS = 4  # how often it is grown to its size
 _LAST_STEPS = 100
-_MOST_BORROWED = 2400
+MOST_BORROWED = 2400
 _VARIATIONS = 384
 # The search for the levels below a shift.
 _LOWER_FIRST_SIZES = (6, 12, 18)
@@ -65,7 +65,7 @@ class Source(NamedTuple):
     def psi(self) -> WaveFunction:
         return WaveFunction(self.sector, self.functions, self.coefficients)
 
-    def as_lender(self, most: int = _MOST_BORROWED) -> "Source":
+    def as_lender(self, most: int = MOST_BORROWED) -> "Source":
         """Pruned so far that a response borrows at `most` so many functions from it."""
         return self.pruned(most // count_for_each(self.sector, self.functions))
 
@@ -83,10 +83,14 @@ class Source(NamedTuple):
 
 
 class ResponseBasis(NamedTuple):
-    """Of the `optimised` functions, those beyond the number that was `asked` serve the levels below the frequency."""
+    """Of the `optimised` functions, those beyond the number that was `asked` serve the levels below the frequency.
+
+    Roots that are made of a pruned level's functions lie too high, by about what that level has `lost`.
+    """
 
     sector: Sector
     borrowed: Functions
+    lost: float
     optimised: Functions | None = None
     asked: int = 0
 
@@ -147,10 +151,22 @@ def _exists(sector: Sector) -> bool:
 
 
 def most_borrowed(sector: Sector, functions: Functions) -> int:
-    return min(_MOST_BORROWED, functions.size * count_for_each(sector, functions))
+    return min(MOST_BORROWED, functions.size * count_for_each(sector, functions))
 
 
-def borrowed_functions(sector: Sector, lender: Source, seed: int) -> Functions:
+def borrowed_basis(sector: Sector, lenders: Sequence[Source], seed: int) -> ResponseBasis:
+    borrowed = joined(_borrowed_functions(sector, lender, seed) for lender in lenders)
+    return ResponseBasis(sector, borrowed, lost=sum(lender.lost for lender in lenders))
+
+
+def with_optimised(
+    basis: ResponseBasis, source: Source, frequency: float, size: int, seed: int, run: Run
+) -> ResponseBasis:
+    optimised = _optimised_functions(basis.sector, source, frequency, size, seed, run)
+    return basis._replace(optimised=optimised, asked=size)
+
+
+def _borrowed_functions(sector: Sector, lender: Source, seed: int) -> Functions:
     """For a natural parity they span the dipole times each function, and so also a molecule's rotational line."""
     if not lender.sector.unnatural:
         return spanning(sector, lender.sector, lender.functions)
@@ -158,7 +174,7 @@ def borrowed_functions(sector: Sector, lender: Source, seed: int) -> Functions:
     return carried_over(sector, lender.psi.subspace, seed, d)
 
 
-def optimised_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
+def _optimised_functions(sector: Sector, source: Source, frequency: float, size: int, seed: int, run: Run) -> Functions:
     """`size` of them, and those that the levels below the source's energy plus the frequency need."""
     label = f"response of {source.name} in {sector.label}"
     highest_K = max(default_highest_K(sector.system), source.functions.highest_K)

@@ -1,0 +1,143 @@
+"""Magic wavelengths, at which two levels have one polarisability, and tune-outs, at which a level has none."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .. import units
+from ..core.arrays import Reals
+from ..core.errors import EcgError, EcgWarning, integer, listed, positive
+from ..core.estimate import Estimate
+from ..properties.polarisation import Response, polarising
+from ..properties.responding import as_response
+from ..properties.sums import OF_ENLARGING, DipoleSpectrum
+from ..runs.run import started_run
+from ..states.state import State, require_state
+
+# Where the sign is tried between two lines, as shares of the way from each. A weak line has its root very near.
+_SHARES = np.concatenate([np.geomspace(1e-10, 1e-2, 33), np.linspace(0.015, 0.5, 98)])
+_STEP = 1e-3  # for a slope, as a share of the distance from the nearest line
+_TOLERANCE = 1e-15  # hartree
+
+
+class _Side(NamedTuple):
+    """One of the two polarisabilities, with its `sign` in their difference. Without an `M` it is the scalar one."""
+
+    spectrum: DipoleSpectrum
+    M: int | None
+    sign: int
+
+    def at(self, omega: Reals | float) -> Reals:
+        g = polarising(np.square(omega))
+        return self.sign * (self.spectrum.mean(g) if self.M is None else self.spectrum.at(self.M, g))
+
+    def error_at(self, omega: float) -> float:
+        parts = 1 if self.M is None or self.spectrum.L == 0 else 3  # the tensor part counts up to twice
+        return parts * float(self.spectrum.errors(polarising(omega**2)).total)
+
+
+def magic_wavelengths(
+    a: State | Response,
+    b: State | Response | None = None,
+    *,
+    between: Sequence[float],
+    M: Sequence[int] | int | None = None,
+    progress: bool = True,
+) -> list[Estimate]:
+    """The vacuum wavelengths `between` two values in nm at which the levels have the same polarisability, by rising
+    value. Without `b` they are the tune-outs of `a`.
+
+    The polarisabilities are the scalar ones, or for light along z those of `M`, which has one value for each level.
+    """
+    wavelengths = checked_wavelengths(between, "between")
+    levels = [a] if b is None else [a, b]
+    states = [level.state if isinstance(level, Response) else require_state(level, "a level") for level in levels]
+    if b is not None and states[0] is states[1] and M is None:
+        raise EcgError("a and b are one level; for its tune-outs leave out b, and for two of its sublevels give M")
+    Ms = _checked_Ms(M, states)
+    with started_run(progress) as run:
+        responses = [as_response(level, photon_energy(wavelengths[0]), run) for level in levels]
+    return crossings(responses, wavelengths, Ms)
+
+
+def checked_wavelengths(given: object, spelling: str) -> tuple[float, float]:
+    """The shorter one first."""
+    ends = sorted(positive(end, f"each wavelength of {spelling}") for end in listed(given, spelling))
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise EcgError(f"{spelling} takes two different wavelengths in nm, such as (400, 420)")
+    return ends[0], ends[1]
+
+
+def photon_energy(wavelength: float) -> float:
+    return units.convert(wavelength, "nm")  # which is its own inverse
+
+
+def _checked_Ms(given: object, states: list[State]) -> list[int | None]:
+    if given is None:
+        return [None] * len(states)
+    values = given if isinstance(given, list | tuple) else [given] * len(states)
+    if len(values) != len(states):
+        raise EcgError(f"M takes one value for each level, so {len(states)} here")
+    Ms = [integer(M, f"M of {state.name}", -state.L, state.L) for M, state in zip(values, states)]
+    if len(states) == 2 and states[0] is states[1] and abs(Ms[0]) == abs(Ms[1]):
+        raise EcgError("these two sublevels have one polarisability at every wavelength; give values of M that differ")
+    return list(Ms)
+
+
+def crossings(
+    responses: Sequence[Response], wavelengths: tuple[float, float], Ms: Sequence[int | None] = (None, None)
+) -> list[Estimate]:
+    """Of two polarisabilities, or of one with zero."""
+    sides = [_Side(response.spectrum, M, sign) for response, M, sign in zip(responses, Ms, (1, -1))]
+    in_larger_bases = [side._replace(spectrum=side.spectrum.in_larger_bases()) for side in sides]
+    high, low = (photon_energy(wavelength) for wavelength in wavelengths)
+    others = np.array(_roots(in_larger_bases, low, high))
+    found = []
+    unresolved = 0
+    for omega in _roots(sides, low, high):
+        from_line = abs(_lines(sides) - omega).min()
+        move = abs(others - omega).min(initial=high - low)
+        error = max(_error_of_root(sides, omega, step=_STEP * from_line), OF_ENLARGING * move)
+        if error < from_line:
+            wavelength = units.convert(omega, "nm")
+            found.append(Estimate(wavelength, float(wavelength * error / omega)))
+        else:
+            unresolved += 1
+    if unresolved:
+        names = " and ".join(response.state.name for response in responses)
+        message = f"{names}: left out {unresolved} such wavelengths, which lie on weak lines as far as the bases tell"
+        warnings.warn(message, EcgWarning, stacklevel=3)
+    return sorted(found)
+
+
+def _lines(sides: list[_Side]) -> Reals:
+    return np.unique(np.concatenate([abs(side.spectrum.gaps) for side in sides]))
+
+
+def _difference(sides: list[_Side], omega: Reals | float) -> Reals:
+    return np.sum([side.at(omega) for side in sides], axis=0)
+
+
+def _roots(sides: list[_Side], low: float, high: float) -> list[float]:
+    lines = _lines(sides)
+    edges = [low, *lines[(low < lines) & (lines < high)], high]
+    difference = functools.partial(_difference, sides)
+    roots = []
+    for left, right in itertools.pairwise(edges):
+        steps = _SHARES * (right - left)
+        omegas = np.unique([left + steps, right - steps])
+        omegas = omegas[(left < omegas) & (omegas < right)]
+        signs = np.sign(difference(omegas))
+        for place in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+            roots.append(scipy.optimize.brentq(difference, omegas[place], omegas[place + 1], xtol=_TOLERANCE))
+    return roots
+
+
+def _error_of_root(sides: list[_Side], omega: float, step: float) -> float:
+    slope = (_difference(sides, omega + step) - _difference(sides, omega - step)) / (2 * step)
+    return float(sum(side.error_at(omega) for side in sides) / abs(slope)) if slope else np.inf
