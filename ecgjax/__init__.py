@@ -33,7 +33,7 @@ from .spectra.line import Transition
 from .spectra.line_list import LineList
 from .spectra.transitions import transition
 from .spins.annihilation import annihilation_rate
-from .spins.sublevels import fine_structure, hyperfine_structure
+from .spins.structures import fine_structure, hyperfine_structure
 from .states.loading import evaluate, load
 from .states.solving import solve, solve_roots
 from .states.state import State

@@ -22,6 +22,7 @@ ELECTRON_IN_EV = 510998.95069
 FEMTOMETRE = 52917.7210544  # one bohr
 MEGABARN = (FEMTOMETRE * 1e-4) ** 2  # one a₀² in 1e-18 cm²
 KELVIN = 315775.02480398  # one hartree
+TESLA = 2.35051757077e5  # one atomic unit of the magnetic field
 
 _PER_CM = {"nm": 1e7, "Angstrom": 1e8}
 WAVELENGTHS = tuple(_PER_CM)

@@ -8,18 +8,18 @@ from typing import NamedTuple
 from .. import __version__
 from ..core.errors import EcgError, choice
 from ..jobs.continuum import ABSORPTION_OPTIONS, WINDOW_OPTIONS
-from ..jobs.properties import PROPERTIES
+from ..jobs.properties import PROPERTIES, american
+from ..jobs.surroundings import SURROUNDINGS
 from ..jobs.whole_spectrum import WHOLE_SPECTRUM_OPTIONS
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
 from ..system import options
-from . import continuum, flags, hosts, stored
+from . import continuum, flags, hosts, pictures, stored
 from .report import Report
 from .reproduce import reproduce
 from .run import run_job, solve, spectrum
 from .template import template
 
 _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)[eEdD][+-]?\d+|-\d+\.|-\d+/\d+")
-_PICTURES = ("levels", "sticks", "convergence", "distributions")
 _A_STORED_STATE = "a basis file, one of ECGPACK's, or a shipped state"
 
 
@@ -61,7 +61,7 @@ def _solve_flags(command: argparse.ArgumentParser) -> None:
     flags.add_level(command, [*options.LEVEL, *options.SEARCH])
     flags.add_nuclei(command)
     command.add_argument("--out", metavar="DIR", help="a folder that keeps the state; run again, it resumes")
-    flags.add(command, [PROPERTIES])
+    flags.add(command, [PROPERTIES, *SURROUNDINGS])
     hosts.add_flags(command)
 
 
@@ -85,7 +85,7 @@ def _run_flags(command: argparse.ArgumentParser) -> None:
 
 def _evaluate_flags(command: argparse.ArgumentParser) -> None:
     _add_files(command)
-    flags.add(command, [PROPERTIES])
+    flags.add(command, [PROPERTIES, *SURROUNDINGS])
     hosts.add_flags(command)
 
 
@@ -110,7 +110,7 @@ def _export_flags(command: argparse.ArgumentParser) -> None:
 
 
 def _plot_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("picture", type=_picture, metavar="PICTURE", help=", ".join(_PICTURES))
+    command.add_argument("picture", type=_picture, metavar="PICTURE", help=", ".join(pictures.PICTURES))
     _add_files(command)
     command.add_argument("--out", required=True, metavar="FILE", help="a .png, .svg or .pdf")
     command.add_argument(
@@ -120,11 +120,12 @@ def _plot_flags(command: argparse.ArgumentParser) -> None:
     # A released spelling. It is hidden, since everywhere else --size counts functions.
     command.add_argument("--size", nargs=2, dest="inches", help=argparse.SUPPRESS)
     command.add_argument("--relative", action="store_true", help="draw levels above the lowest one")
+    flags.add(command, pictures.RANGES)
 
 
 def _picture(word: str) -> str:
     try:
-        return choice(word, _PICTURES, "picture")
+        return choice(american(word), pictures.PICTURES, "picture")
     except EcgError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
@@ -215,7 +216,7 @@ _COMMANDS = (
         "plot",
         summary="draw stored bases",
         example="distributions Li_2S --out li.pdf",
-        action=stored.draw,
+        action=pictures.draw,
         add_flags=_plot_flags,
     ),
 )

@@ -11,7 +11,7 @@ from ..core import stops
 from ..core.activity import announce
 from ..core.tables import Json, Table
 from ..device.backends import backend
-from ..jobs.findings import Findings, findings_of_line, property_tables
+from ..jobs.findings import JobFindings, findings_of_line, property_tables
 from ..spectra.line import Transition, line_tables
 from ..spectra.line_list import LineList
 from ..states.state import State, state_table
@@ -43,14 +43,14 @@ def report_of(
     lines: Sequence[Transition] = (),
     *,
     effort: str = "none",
-    findings: Sequence[Findings] = (),
+    findings: JobFindings | None = None,
     listing: LineList | None = None,
     notes: Sequence[str] = (),
 ) -> Report:
-    """`effort` goes to the search for thresholds. `findings` are those of states. A `listing` adds lifetimes."""
-    of_states = {found.owner: found for found in findings}
+    """`effort` goes to the search for thresholds. A `listing` adds lifetimes."""
+    findings = findings or JobFindings()
     state_entries = {state.name: state.json_entry(effort) for state in states}
-    for name, found in of_states.items():
+    for name, found in findings.of_states.items():
         state_entries[name] |= found.json_entry()
     if listing is not None:
         for level in listing.levels:
@@ -59,7 +59,7 @@ def report_of(
     line_entries = []
     of_lines = {}  # two ends may be joined by several multipoles, which share their properties
     for line in lines:
-        found = findings_of_line(line, of_states)
+        found = findings_of_line(line, findings.of_states)
         of_lines[found.owner] = found
         line_entries.append(line.json_entry() | found.json_entry())
 
@@ -68,8 +68,11 @@ def report_of(
     tables[0] = tables[0]._replace(notes=[*tables[0].notes, *notes, f"device: {device}"])
     if lines:
         tables += line_tables(lines)
-    tables += property_tables([*findings, *of_lines.values()])
-    return Report({"device": device, "states": state_entries, "transitions": line_entries}, tables)
+    tables += property_tables([*findings.of_states.values(), *findings.of_pairs.values(), *of_lines.values()])
+    content: dict[str, Json] = {"device": device, "states": state_entries, "transitions": line_entries}
+    if findings.of_pairs:
+        content["pairs"] = [{"states": names, **found.json_entry()} for names, found in findings.of_pairs.items()]
+    return Report(content, tables)
 
 
 def _state_tables(states: Sequence[State], effort: str, listing: LineList | None) -> list[Table]:

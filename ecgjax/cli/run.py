@@ -16,10 +16,12 @@ from ..energy_corrections.corrections import corrections_of
 from ..formats.text import PathLike, file_name
 from ..jobs.batch import Task, check_folder, locked_folder, run_tasks
 from ..jobs.continuum import AbsorptionEntry, WindowEntry
-from ..jobs.findings import Findings, findings_of_state
+from ..jobs.declaration import Conditions
+from ..jobs.findings import JobFindings
 from ..jobs.job_file import Job, StateEntry, read_job
-from ..jobs.properties import PROPERTIES, Conditions
+from ..jobs.properties import PROPERTIES
 from ..jobs.result_files import ResultFiles, numbered_name
+from ..jobs.surroundings import SURROUNDINGS
 from ..jobs.tasks import tasks_of
 from ..jobs.whole_spectrum import WHOLE_SPECTRUM_OPTIONS, whole_spectrum_entry
 from ..runs.run import Run, started_run
@@ -64,7 +66,14 @@ def solve(arguments: argparse.Namespace) -> Report:
         **flags.given(arguments, [PROPERTIES]),
     )
     states = {_name_after_flags(arguments): entry}
-    job = Job(path=None, system=system, states=states, radii=flags.radii_from(arguments), moments=moments)
+    job = Job(
+        path=None,
+        system=system,
+        states=states,
+        radii=flags.radii_from(arguments),
+        moments=moments,
+        surroundings=flags.given(arguments, SURROUNDINGS),
+    )
     try:
         return _carried_out(job, arguments.out)
     except NoChargeParity as error:
@@ -102,15 +111,16 @@ class _Measurements:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self.findings: list[Findings] = []
+        self.findings = JobFindings()
         self.lack_corrections = False
 
     def take(self, state: State, run: Run) -> None:
         job = self._job
         if state.name in job.states:
             entry = job.states[state.name]
-            conditions = Conditions(run, seed=entry.search.get("seed", 0), radii=job.radii, moments=job.moments)
-            self.findings.append(findings_of_state(state, entry.properties, conditions))
+            seed = entry.search.get("seed", 0)
+            conditions = Conditions(run, seed, radii=job.radii, moments=job.moments, surroundings=job.surroundings)
+            self.findings.add(state, entry.properties, conditions)
         if job.corrected and not state.is_unbound(run):
             with suppress_timeout() as attempt:
                 corrections_of(state, job.radii, run)  # the state keeps them for its lines

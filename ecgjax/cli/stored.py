@@ -1,4 +1,4 @@
-"""The commands on stored bases: evaluate, list, export and plot."""
+"""The commands on stored bases: evaluate, list and export."""
 
 import argparse
 import os
@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from .. import plot
 from ..core.errors import EcgError, EcgWarning, located
 from ..core.results import Fact, Facts
 from ..core.tables import Table
@@ -17,8 +16,10 @@ from ..energy_corrections.nuclear_size import charge_radii
 from ..formats import factor_sets, library
 from ..formats.record import Record
 from ..formats.text import as_path
-from ..jobs.findings import findings_of_state
-from ..jobs.properties import PROPERTIES, Conditions
+from ..jobs.declaration import Conditions
+from ..jobs.findings import JobFindings
+from ..jobs.properties import PROPERTIES, check_properties
+from ..jobs.surroundings import SURROUNDINGS
 from ..runs.run import Run, started_run
 from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
@@ -33,26 +34,30 @@ from . import flags
 from .report import Report, exomol_files, exomol_note, report_of
 
 
-def _line_flags(arguments: argparse.Namespace) -> LineOptions:
+def line_flags(arguments: argparse.Namespace) -> LineOptions:
     given = flags.given(arguments, [MULTIPOLES, CORRECTED, RESOLVE])
     return LineOptions(radii=flags.radii_from(arguments), moments=flags.moments_from(arguments), **given)
 
 
 def evaluate(arguments: argparse.Namespace) -> Report:
-    asked = _line_flags(arguments)
+    asked = line_flags(arguments)
     properties = flags.given(arguments, [PROPERTIES]).get(PROPERTIES.name, [])
-    states = _states(arguments)
+    surroundings = flags.given(arguments, SURROUNDINGS)
+    states = stored_states(arguments)
+    check_properties([properties] * len(states), surroundings)
     for state in states:
         charge_radii(state.system, asked.radii)
         moments_of(state.system, asked.moments)
     with started_run(folder=arguments.keep) as run:
         _warn_of_doubtful(states, run)
-        conditions = Conditions(run, seed=0, radii=asked.radii, moments=asked.moments)
-        findings = [findings_of_state(state, properties, conditions) for state in states]
+        conditions = Conditions(run, seed=0, radii=asked.radii, moments=asked.moments, surroundings=surroundings)
+        findings = JobFindings()
+        for state in states:
+            findings.add(state, properties, conditions)
         if asked.resolve is None:
             lines = transitions_of(allowed_lines(states, asked.multipoles), asked.corrected, asked.radii, run)
         else:
-            lines = LineList.within(states, asked, run).lines
+            lines = LineList.within(states, asked._replace(two_photons=False), run).lines
     hint = None if lines else hint_at_multipoles(states)
     return report_of(states, lines, findings=findings, notes=[hint] if hint else [])
 
@@ -127,23 +132,23 @@ def list_shipped(_: argparse.Namespace) -> Report:
 
 
 def export(arguments: argparse.Namespace) -> Report:
-    asked = _line_flags(arguments)
+    asked = line_flags(arguments)
     written = [target for target in (arguments.ecgpack, arguments.basis) if target is not None]
     wants_a_list = arguments.csv is not None or arguments.exomol is not None
     if not written and not wants_a_list:
         raise EcgError("say what to write: --csv DIR, --exomol DIR, --ecgpack FILE or --basis FILE")
-    if written and _asks_for_several(arguments):
+    if written and asks_for_several(arguments):
         raise EcgError("--ecgpack and --basis write one state; give one file, without --all-roots")
     for target in written:
         if os.path.lexists(as_path(target)):
             raise EcgError(f"{target} exists and may hold a basis; remove it first, or choose another name")
-    states = _states(arguments)
+    states = stored_states(arguments)
     if arguments.ecgpack is not None:
         states[0].save_ecgpack(arguments.ecgpack)
     if arguments.basis is not None:
         states[0].save(arguments.basis)
     if not wants_a_list:
-        return _written(written)
+        return report_of_files(written)
 
     with started_run(folder=arguments.keep) as run:
         listing = LineList.within(states, asked, run)
@@ -157,7 +162,7 @@ def export(arguments: argparse.Namespace) -> Report:
         definition = listing.save_exomol(arguments.exomol)
         written += exomol_files(definition, listing)
         notes.append(exomol_note(listing))
-    return _written(written, notes)
+    return report_of_files(written, notes)
 
 
 def _warn_of_what_is_left_out(listing: LineList) -> None:
@@ -167,37 +172,15 @@ def _warn_of_what_is_left_out(listing: LineList) -> None:
         warnings.warn(str(binding_note(state, "needed")), EcgWarning, stacklevel=2)
 
 
-def draw(arguments: argparse.Namespace) -> Report:
-    asked = _line_flags(arguments)
-    if arguments.picture == "distributions" and _asks_for_several(arguments):
-        raise EcgError("distributions shows one state; give one file, without --all-roots")
-    plot.picture_format(arguments.out)
-    states = _states(arguments)
-    given = {"unit": arguments.unit, "size": arguments.inches}
-    style = {key: value for key, value in given.items() if value}
-    if arguments.picture == "distributions":
-        plot.distributions(states[0], arguments.out, **style)
-    elif arguments.picture == "convergence":
-        plot.convergence(states, arguments.out, **style)
-    else:
-        with started_run(folder=arguments.keep) as run:
-            listing = LineList.within(states, asked, run)
-        if arguments.picture == "levels":
-            plot.levels(listing, arguments.out, relative=arguments.relative, **style)
-        else:
-            plot.sticks(listing, arguments.out, **style)
-    return _written([arguments.out])
-
-
-def _asks_for_several(arguments: argparse.Namespace) -> bool:
+def asks_for_several(arguments: argparse.Namespace) -> bool:
     return len(arguments.files) > 1 or arguments.all_roots
 
 
-def _written(paths: list[str], notes: Sequence[str] = ()) -> Report:
+def report_of_files(paths: list[str], notes: Sequence[str] = ()) -> Report:
     return Report({"written": paths}, [Table(["written"], [[path] for path in paths], notes)])
 
 
-def _states(arguments: argparse.Namespace) -> list[State]:
+def stored_states(arguments: argparse.Namespace) -> list[State]:
     """All files are read before any is computed. Those with one stem, such as inout.txt, are named by their paths."""
     files = _distinct_files(arguments.files)
     stems = Counter(stored.path.stem for stored in files)

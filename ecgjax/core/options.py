@@ -35,6 +35,10 @@ class Option(Generic[Value]):
     check: Check[Value]
     flag: Flag | None = None
 
+    @property
+    def flag_spelling(self) -> str:
+        return self.name if self.flag is None else self.flag.spelling
+
     def checked(self, value: object) -> Value:
         return self.check(value, self.name)
 

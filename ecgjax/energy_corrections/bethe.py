@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..properties import singular
+from ..properties.responding import source_of
 from ..properties.response_basis import Source, dipole_sectors
 from ..runs.run import Run, digest
 from ..states.state import State
@@ -21,15 +22,7 @@ _SOURCE_SIZE = 80  # enough of the level's functions to shape the optimised part
 
 
 def numerator(state: State, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
-    source = Source(
-        name=state.name,
-        sector=state.sector,
-        functions=state.functions,
-        coefficients=state.coefficients,
-        root=state.root,
-        energy=state.energy,
-        dipole_squared=0.0,
-    )
+    source = source_of(state)._replace(dipole_squared=0.0)  # which would cap the weight of hard photons
     key = ("bethe", state.system.particles, state.sector.label, state.root, digest(*state.functions))
     return Numerator(*run.kept(key, lambda: _numerator(source, nuclei, run)))
 

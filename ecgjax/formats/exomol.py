@@ -32,10 +32,11 @@ _LONGEST_WORD = 20
 
 
 class Assignment(NamedTuple):
-    """Of a sublevel, whose column J holds neither."""
+    """What only a sublevel has, whose column J does not hold its L."""
 
     L: int
     label: str
+    g_factor: float | None
 
 
 class StateRecord(NamedTuple):
@@ -180,6 +181,8 @@ def _further_columns(levels: Sequence[StateRecord], flaw: Flaw | None) -> dict[S
             own.L for own in assignments
         ]
         columns[StatesColumn("label", f"A{width}", f"%{width}s", "Sublevel, with its couplings")] = labels
+        g_factors = [math.nan if own.g_factor is None else own.g_factor for own in assignments]
+        columns[StatesColumn("gfactor", "ES13.6", "%13.6e", "Lande g factor, in Bohr magnetons")] = g_factors
     if any(level.lifetime_note for level in levels):
         signs = ["<" if level.lifetime_note else "=" for level in levels]
         columns[StatesColumn("tau_bound", "A1", "%1s", "< if the lifetime is only an upper bound")] = signs

@@ -4,9 +4,10 @@ from ..energy_corrections.missing import require_complete
 from ..energy_corrections.nuclear_size import charge_radii
 from ..rovibration.levels import checked_plans
 from ..runs.run import Run
-from ..spins.sublevels import require_sublevels
+from ..spins.structures import require_sublevels
 from ..system.levels import candidate_sectors, in_numbers
 from .job_file import Job
+from .properties import check_properties
 from .spectrum import check_spectrum
 from .whole_spectrum import require_lowest_states
 
@@ -14,6 +15,7 @@ from .whole_spectrum import require_lowest_states
 def check_job(job: Job, run: Run) -> None:
     with job.located():
         charge_radii(job.system, job.radii)
+        check_properties([entry.properties for entry in job.states.values()], job.surroundings)
         if job.corrected:
             require_complete(job.system)
     for name in job.states:

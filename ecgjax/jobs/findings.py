@@ -1,7 +1,8 @@
 """Computing the properties that were asked for, and showing them as JSON and as tables."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..core.errors import EcgError, EcgWarning
@@ -10,7 +11,8 @@ from ..core.tables import Json, Table, cell, rounded
 from ..runs.signals import timeout_as_error
 from ..spectra.line import Transition
 from ..states.state import State
-from .properties import DECLARED, Conditions, Finding, Property
+from .declaration import Conditions, Finding, Property
+from .properties import DECLARED
 
 # An expectation value's relative error is about the energy's to these powers, as in helium from 20 to 500 functions.
 _SMOOTH = 0.7
@@ -40,7 +42,7 @@ _READING_FACTS = Facts[_Reading](
 
 
 class Findings(NamedTuple):
-    """The properties of the state or line `owner`. `energy_share` is its energy's estimated error over the energy."""
+    """The properties of the state, pair or line `owner`. `energy_share` is the relative error of its energy."""
 
     owner: str
     found: Mapping[Property, Finding]
@@ -94,24 +96,54 @@ def _number_or_none(value: Json) -> float | None:
     return value if isinstance(value, int | float) else None
 
 
-def findings_of_state(state: State, wanted: Sequence[Property], conditions: Conditions) -> Findings:
-    quick_first = sorted(wanted, key=lambda declared: declared.is_slow)
-    computed = {declared: _finding(declared, state, conditions) for declared in quick_first}
-    found = {declared: computed[declared] for declared in wanted}
+class JobFindings:
+    """Those of the states that are added, and of each two of them, for the properties that both ask for."""
+
+    def __init__(self) -> None:
+        self.of_states: dict[str, Findings] = {}
+        self.of_pairs: dict[tuple[str, str], Findings] = {}
+        self._wanted: dict[State, Sequence[Property]] = {}
+
+    def add(self, state: State, wanted: Sequence[Property], conditions: Conditions) -> None:
+        self.of_states[state.name] = _findings_of_state(state, wanted, conditions)
+        for earlier, wanted_earlier in self._wanted.items():
+            lower, upper = sorted([earlier, state], key=lambda end: end.energy)
+            shared = [declared for declared in wanted if declared in wanted_earlier]
+            findings = _findings_of_pair(upper, lower, shared, conditions)
+            if findings.found:
+                self.of_pairs[upper.name, lower.name] = findings
+        self._wanted[state] = wanted
+
+
+def _findings_of_state(state: State, wanted: Sequence[Property], conditions: Conditions) -> Findings:
+    computed = {}
+    for declared in sorted(wanted, key=lambda declared: declared.is_slow):
+        if declared.of_state is not None:
+            computed[declared] = _finding(declared, state.name, partial(declared.of_state, state, conditions))
+    found = {declared: computed[declared] for declared in wanted if declared in computed}
     if state.estimated_error is None:
         return Findings(state.name, found)
     return Findings(state.name, found, energy_share=state.estimated_error / abs(state.energy))
 
 
-def _finding(declared: Property, state: State, conditions: Conditions) -> Finding:
+def _findings_of_pair(upper: State, lower: State, wanted: Sequence[Property], conditions: Conditions) -> Findings:
+    owner = f"{upper.name} and {lower.name}"
+    found = {}
+    for declared in wanted:
+        if declared.of_pair is not None:
+            found[declared] = _finding(declared, owner, partial(declared.of_pair, upper, lower, conditions))
+    return Findings(owner, found)
+
+
+def _finding(declared: Property, owner: str, compute: Callable[[], Finding]) -> Finding:
     """Most properties that cannot be had only leave a warning, since the rest of the report still holds."""
     if declared.name_in_warning is None:
-        return declared.of_state(state, conditions)
+        return compute()
     try:
         with timeout_as_error("time_limit is up; run the same command to go on"):
-            return declared.of_state(state, conditions)
+            return compute()
     except EcgError as cause:
-        warnings.warn(f"no {declared.name_in_warning} for {state.name}: {cause}", EcgWarning, stacklevel=2)
+        warnings.warn(f"no {declared.name_in_warning} for {owner}: {cause}", EcgWarning, stacklevel=2)
         return _NOT_TO_BE_HAD
 
 

@@ -26,8 +26,10 @@ from .continuum import (
     absorption_entry,
     window_entry,
 )
-from .properties import PROPERTIES, Property
+from .declaration import Property
+from .properties import PROPERTIES
 from .spectrum import SPECTRUM_OPTIONS, SpectrumRequest
+from .surroundings import SURROUNDINGS
 from .whole_spectrum import (
     WHOLE_SPECTRUM_OPTIONS,
     WholeSpectrumEntry,
@@ -71,6 +73,7 @@ class Job(NamedTuple):
     resonances: Sequence[WindowEntry] = ()
     cross_sections: Sequence[AbsorptionEntry] = ()
     whole_spectrum: WholeSpectrumEntry | None = None
+    surroundings: Given = {}
 
     def located(self, heading: str | None = None) -> AbstractContextManager[None]:
         """Puts the file, and the `heading` of one of its tables, in front of an error. Flags have neither."""
@@ -90,7 +93,15 @@ def parse_job(data: bytes, path: Path) -> Job:
         lenient_toml.loads(decoded(data)),
         "the job",
         required=["system"],
-        optional=["seed", "states", *_WORK_WITHOUT_STATES, "transitions", "corrected", "cross_section"],
+        optional=[
+            "seed",
+            "states",
+            *_WORK_WITHOUT_STATES,
+            "transitions",
+            "corrected",
+            "cross_section",
+            *names(SURROUNDINGS),
+        ],
     )
     inherited = checked_values(content, [options.SEED])  # by each table that does not give its own
     with located("[system]"):
@@ -111,6 +122,7 @@ def parse_job(data: bytes, path: Path) -> Job:
         resonances=[_window(x, inherited) for x in _one_or_several(content, "resonances")],
         cross_sections=[_absorption(x, inherited, states) for x in _one_or_several(content, "cross_section")],
         corrected=CORRECTED.checked(content.get("corrected", False)),
+        surroundings=checked_values(content, SURROUNDINGS),
     )
 
 

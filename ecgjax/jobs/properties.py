@@ -1,66 +1,28 @@
-"""The properties that a job or a flag can ask for. Each has a function here, and an entry in `DECLARED`.
+"""The properties that a job or a flag can ask for. Each has a function, and an entry in `DECLARED`.
 
 The job's words, the flag's choices, the JSON and the tables follow from that entry.
 """
 
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
 
-from ..core.errors import EcgWarning, choice, listed
-from ..core.options import Flag, Option
-from ..core.tables import Json, Table
+from ..core.errors import EcgError, EcgWarning, choice, listed
+from ..core.options import Flag, Given, Option
 from ..energy_corrections.breakup import dissociation_energy_of, ionization_energy_of
 from ..energy_corrections.corrections import corrections_of
-from ..energy_corrections.nuclear_size import Radii
 from ..energy_corrections.relativistic import Terms, relativistic_of
 from ..energy_corrections.result import Corrections
 from ..properties.expectation import PairValues, dipole_squared, distinct_pairs, pair_values
 from ..properties.responding import as_response
-from ..runs.run import Run
 from ..spectra.line import Transition
 from ..spins.annihilation import annihilation_rate_of
-from ..spins.sublevels import structure
+from ..spins.structures import structure
 from ..states.state import State
-from ..system.moments import Moments
-
-
-class Conditions(NamedTuple):
-    """All that a property may need besides its state."""
-
-    run: Run
-    seed: int
-    radii: Radii
-    moments: Moments
-
-
-class Finding(NamedTuple):
-    """A number or a table of numbers, with the estimated `error` in the same shape. `also` holds further values by
-    their keys, which share that error. A result that has `tables` of its own gives its JSON as the value."""
-
-    value: Json
-    error: Json = None
-    also: Mapping[str, Json] = {}
-    tables: Sequence[Table] = ()
-
-
-@dataclass(frozen=True)
-class Property:
-    """`name` is its word in jobs and flags, and its key in JSON."""
-
-    name: str
-    of_state: Callable[[State, Conditions], Finding]
-    _: KW_ONLY
-    of_line: Callable[[Transition], Finding] | None = None  # a line has it if one of its ends has
-    also: tuple[str, ...] = ()  # the keys of its further values
-    has_error: bool = False  # then each of its keys has a twin that ends in _error
-    name_in_warning: str | None = None  # with one a failure only leaves a warning, and without one it is an error
-    is_slow: bool = False  # then it is computed last, so that a time limit leaves the others whole
-    has_own_tables: bool = False  # or else it is listed in the table that all states share
-    unit: str | None = None  # in that table, if it is not atomic
-    cusp_label: str | None = None  # in that table, the word that marks values at a cusp, which converge slowly
+from . import precision
+from .declaration import Conditions, Finding, Property
+from .surroundings import MAGNETIC_FIELD, SURROUNDINGS, TEMPERATURE, WAVELENGTHS
 
 
 def _dipole_squared(state: State, _: Conditions) -> Finding:
@@ -171,16 +133,51 @@ DECLARED = (
     ),
     Property("fine_structure", _fine_structure, name_in_warning="fine_structure", has_own_tables=True),
     Property("hyperfine_structure", _hyperfine_structure, name_in_warning="hyperfine_structure", has_own_tables=True),
+    Property("rotational_g_factor", precision.rotational_g, has_error=True, name_in_warning="rotational g", unit="μ_N"),
+    Property("zeeman", precision.zeeman, needs=MAGNETIC_FIELD, name_in_warning="components", has_own_tables=True),
+    Property(
+        "dispersion_coefficient",
+        precision.dispersion_with_itself,
+        of_pair=precision.dispersion,
+        has_error=True,
+        name_in_warning="C₆",
+    ),
+    Property(
+        "blackbody_shift",
+        precision.blackbody,
+        may_take=TEMPERATURE,
+        also=("blackbody_shift_error", "temperature"),
+        name_in_warning="blackbody shift",
+        has_own_tables=True,
+    ),
+    Property(
+        "tune_out_wavelengths", precision.tune_outs, needs=WAVELENGTHS, name_in_warning="tune-outs", has_own_tables=True
+    ),
+    Property(
+        "magic_wavelengths",
+        of_state=None,
+        of_pair=precision.magic,
+        needs=WAVELENGTHS,
+        name_in_warning="magic wavelengths",
+        has_own_tables=True,
+    ),
+    Property(
+        "two_photon",
+        of_state=None,
+        of_pair=precision.two_photon,
+        name_in_warning="two-photon line",
+        has_own_tables=True,
+    ),
 )
 _NAMES = [declared.name for declared in DECLARED]
 
 
 def _wanted(given: object, spelling: str) -> list[Property]:
-    names = {choice(_american(str(word)), _NAMES, "property") for word in listed(given, spelling)}
+    names = {choice(american(str(word)), _NAMES, "property") for word in listed(given, spelling)}
     return [declared for declared in DECLARED if declared.name in names]
 
 
-def _american(word: str) -> str:
+def american(word: str) -> str:
     return re.sub("(?i)(polari|ioni)sa", r"\1za", word)
 
 
@@ -189,3 +186,22 @@ PROPERTIES = Option(
     _wanted,
     Flag("--property", f"{', '.join(_NAMES)}; repeat the flag for several", metavar="PROPERTY", repeated=True),
 )
+
+
+def check_properties(wanted: Sequence[Sequence[Property]], surroundings: Given) -> None:
+    """`wanted` has those of each state."""
+    counts = Counter(declared for own in wanted for declared in own)
+    for declared, count in counts.items():
+        if declared.of_state is None and count < 2:
+            raise EcgError(f"{declared.name} belongs to two states; ask for it in both, in a job or with evaluate")
+        if declared.needs is not None and declared.needs.name not in surroundings:
+            raise EcgError(f"{declared.name} needs {_as_key_or_flag(declared.needs)}")
+    for option in SURROUNDINGS:
+        users = [declared for declared in DECLARED if option in (declared.needs, declared.may_take)]
+        if option.name in surroundings and not any(declared in counts for declared in users):
+            choices = " or ".join(declared.name for declared in users)
+            raise EcgError(f"{_as_key_or_flag(option)} serves only the property {choices}; ask for that too")
+
+
+def _as_key_or_flag(option: Option) -> str:
+    return f"{option.name} at the top of a job, or {option.flag_spelling}"

@@ -18,7 +18,7 @@ from ..plans.request import Request, checked_search
 from ..runs.run import Run, started_run
 from ..spectra.line_list import LineList, LineOptions
 from ..spectra.options import CORRECTED, MULTIPOLES, RESOLVE
-from ..spins.sublevels import require_sublevels
+from ..spins.structures import require_sublevels
 from ..states.choosing import lowest_sector, partner_in, with_partners, with_search
 from ..system.levels import Level, Sign, Spins, angular_momentum, candidate_sectors, in_numbers, spins_in_numbers
 from ..system.moments import Moments, moments_of
@@ -146,6 +146,7 @@ def line_list(
             radii=radii,
             resolve=wanted.resolve if whole else None,
             moments=moments,
+            two_photons=whole,
         )
         listing = LineList.within(states, asked, run)
     if not whole:

@@ -5,9 +5,20 @@ Each draws into `ax` if it is given one, and otherwise into a new figure of `siz
 
 from .absorption_spectrum import absorption
 from .continuum import cross_section, poles
+from .fields import polarizability, zeeman
 from .figures import picture_format as picture_format  # for the command line
 from .level_diagram import levels
 from .states import convergence, distributions
 from .stick_spectrum import sticks
 
-__all__ = ["absorption", "convergence", "cross_section", "distributions", "levels", "poles", "sticks"]
+__all__ = [
+    "absorption",
+    "convergence",
+    "cross_section",
+    "distributions",
+    "levels",
+    "polarizability",
+    "poles",
+    "sticks",
+    "zeeman",
+]

@@ -13,6 +13,7 @@ from ..formats.text import PathLike
 from ..spectra.level_kinds import AnyLevel
 from ..spectra.line_list import LineList
 from .figures import Size, figure_with_axes, finished
+from .listing import listing_of
 from .style import axis_label, legend_above, position_label, typeset
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def absorption(
     width = None if width is None else positive(width, "width")
     window = None if between is None else _window(between)
     figure, axes = figure_with_axes(path, ax, size)
-    listing = states if isinstance(states, LineList) else LineList(states)
+    listing = listing_of(states)
     if not listing.lines:
         raise EcgError(listing.hint or "these states have no allowed line; give bound states whose L differ by 1")
     listing.warn_if_too_hot(temperature)

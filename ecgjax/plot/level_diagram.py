@@ -16,6 +16,7 @@ from ..spectra.line_list import LineList
 from ..spectra.transitions import forbidding_rule
 from ..system.bonds import bonds
 from .figures import Size, figure_with_axes, finished
+from .listing import listing_of
 from .style import ABOVE, SMALL_FONT, axis_label, legend_above, literal
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def levels(
     Allowed lines are solid. In a small diagram, forbidden ones are dotted. A whole spectrum of many levels has a column
     for each J, and shows the fastest decay of each level.
     """
-    listing = states if isinstance(states, LineList) else LineList(states)
+    listing = listing_of(states)
     unit = choice(unit, units.ENERGIES, "unit")
     figure, axes = figure_with_axes(path, ax, size)
     everything = [*listing.levels, *listing.unbound]

@@ -15,6 +15,7 @@ from ..spectra.line_list import LineList
 from ..spectra.transitions import Transition
 from ..system.bonds import bonds
 from .figures import Size, figure_with_axes, finished
+from .listing import listing_of
 from .style import ABOVE, dashes, legend_above, literal, position_label
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def sticks(
     Of more than 500 lines only the tips are drawn.
     """
     unit = units.photon_unit(unit)
-    listing = states if isinstance(states, LineList) else LineList(states)
+    listing = listing_of(states)
     drawn = []
     for line in listing.lines:
         drawn += [stick for stick in _sticks_of(line) if stick.strength > 0]

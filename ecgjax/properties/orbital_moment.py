@@ -16,6 +16,7 @@ from ..states.state import State, require_state
 from ..system.bonds import bonds
 from ..system.particles import BUILT_IN
 from ..system.symmetry import conjugation
+from ..system.system import System
 from ..units import FINE_STRUCTURE as ALPHA
 from .response_basis import MOST_BORROWED
 from .spanning import count_for_each, spanning
@@ -25,7 +26,7 @@ _OF_BASIS = 8  # times the root of the energy's relative error; chosen on H₂�
 
 
 def rotational_g_factor(state: State) -> Estimate:
-    """The g of the moment g μ_N L that the level has without its spins. It is positive where the nuclei's share wins."""
+    """The g of the moment g μ_N L that the level has without its spins. It is positive if the nuclei's share wins."""
     if require_state(state, "state").L == 0:
         raise EcgError(f"{state.name} has L = 0, and so no rotational g factor; take a level with L > 0")
     gamma, error = orbital_gamma(state)
@@ -40,6 +41,11 @@ def orbital_gamma(state: State) -> Estimate:
     return state.remembered("orbital gamma", lambda: _computed(state))
 
 
+def share_of_binding(system: System) -> float:
+    """(Zα)², by which binding may change the moment of a free particle."""
+    return float(ALPHA * abs(system.charges).max()) ** 2
+
+
 def _computed(state: State) -> Estimate:
     L = state.L
     functions, c = _with_pi_admixture(state)
@@ -49,7 +55,7 @@ def _computed(state: State) -> Estimate:
     of_the_others = float(reduced) / math.sqrt(L * (L + 1) * (2 * L + 1))
     gamma = of_the_carriers + of_the_others
     of_basis = _OF_BASIS * math.sqrt(state.error_or_guess / energy_scale(state.system)) * abs(of_the_others)
-    of_relativity = (ALPHA * abs(state.system.charges).max()) ** 2 * max(abs(gamma), abs(of_the_others))
+    of_relativity = share_of_binding(state.system) * max(abs(gamma), abs(of_the_others))
     return Estimate(gamma, float(of_basis + of_relativity))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Reals
+from ..core.arrays import Reals, Values
 from ..states.state import State
 from .excitations import Excitations
 
@@ -44,7 +44,7 @@ class SumErrors(NamedTuple):
         return not (self.of_bases <= bearable).all()
 
     @property
-    def is_doubtful(self) -> Reals:
+    def is_doubtful(self) -> Values:
         """As it is on a line, and where the sum is no number."""
         return ~(self.of_energy + self.of_bases <= _DOUBTFUL * self.magnitude)
 

@@ -35,8 +35,8 @@ def dispersion_between(a: Response, b: Response) -> Estimate:
     is_sharp = of_a.of_energy + of_b.of_energy + of_a.of_bases + of_b.of_bases <= _RESONANT * of_a.magnitude
     if not is_sharp:
         raise EcgError(
-            f"{a.state.name} and {b.state.name} can exchange a photon at no cost in energy, as far as their bases tell. "
-            "They then attract as 1/R³, and have no C₆; if they should not, solve them with a larger size"
+            f"{a.state.name} and {b.state.name} can exchange a photon at no cost in energy, as far as their bases "
+            "tell. They then attract as 1/R³, and have no C₆; if they should not, solve them with a larger size"
         )
     return Estimate(float(value), float(error))
 

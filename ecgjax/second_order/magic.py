@@ -73,7 +73,7 @@ def checked_wavelengths(given: object, spelling: str) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def photon_energy(wavelength: float) -> float:
+def photon_energy(wavelength: units.Quantity) -> units.Quantity:
     return units.convert(wavelength, "nm")  # which is its own inverse
 
 

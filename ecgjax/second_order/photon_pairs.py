@@ -52,7 +52,7 @@ class PhotonPairs(NamedTuple):
         return self.gaps[(margin - self.delta_e < self.gaps) & (self.gaps < -margin)]
 
     def sum_rule_off(self) -> float:
-        """Between exact levels, Σₙ cₖ ⟨n‖μ‖f⟩⟨n‖μ‖i⟩ (Δₙ + ΔE/2) vanishes for the even ranks. This is a share of its terms."""
+        """Σₙ cₖ ⟨n‖μ‖f⟩⟨n‖μ‖i⟩ (Δₙ + ΔE/2) as a share of its terms. For exact levels and even ranks it vanishes."""
         terms = self.products[DRIVEN_RANKS] * (self.gaps + self.delta_e / 2)
         return float(abs(terms.sum(axis=1)).sum() / abs(terms).sum()) if terms.any() else 0.0
 

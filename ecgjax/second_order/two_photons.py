@@ -6,15 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning
-from ..core.estimate import Estimate
+from ..core.estimate import Estimate, estimate_table
 from ..core.results import Result
-from ..core.tables import Json, Table, cell, rounded
+from ..core.tables import Json, Table
+from ..device.resources import require_memory
 from ..matrices.coupling import forbidden_by
 from ..properties.excitations import solved_bases
 from ..properties.responding import SIZE, default_size, require_below_continuum, source_of
-from ..properties.response_basis import MOST_BORROWED, ResponseBasis, borrowed_basis, dipole_sectors, with_optimised
+from ..properties.response_basis import (
+    MOST_BORROWED,
+    ResponseBasis,
+    borrowed_basis,
+    dipole_sectors,
+    most_borrowed,
+    with_optimised,
+)
 from ..properties.sums import OF_ENLARGING, SumErrors, energy_error, missing_tail
 from ..runs.run import Run, started_run
 from ..states.alignment import aligned_record, is_same_level, particle_order
@@ -26,7 +33,6 @@ from ..system.symmetry import Sector
 from .photon_pairs import DRIVEN_RANKS, PhotonPairs, photon_pairs
 
 _REACH = 0.45  # of ΔE to either side of the middle, where functions are optimised; a root may lie at an end
-_MOST_DIGITS = 9
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,11 +82,8 @@ class TwoPhoton(Result):
         }
         if self._rate is not None:
             estimates["rate (1/s)"] = self._rate
-        rows = []
-        for name, (value, error) in estimates.items():
-            rows.append([name, rounded(value, error, _MOST_DIGITS, "g"), cell(error, ".0e")])
-        headings = [f"{self.upper.title} → {self.lower.title} by two photons", "value", "error (estimate)"]
-        return [Table(headings, rows, [self.note] if self.note else [])]
+        heading = f"{self.upper.title} → {self.lower.title} by two photons"
+        return [estimate_table(heading, estimates, [self.note] if self.note else [])]
 
     def json_entry(self) -> dict[str, Json]:
         rate, rate_error = self._rate or (None, None)
@@ -124,12 +127,7 @@ def why_not_joined(upper: State, lower: State) -> str | None:
 
 
 def two_photon_of(upper: State, lower: State, run: Run, size: int | None = None, seed: int = 0) -> TwoPhoton:
-    reason = why_not_joined(upper, lower)
-    if reason:
-        raise EcgError(f"no two photons join {upper.name} and {lower.name}: {reason}")
-    for level in (upper, lower):
-        require_bound(level, run, "lines of two photons")
-    pairs = _converged_pairs(upper, lower.with_record(aligned_record(lower, upper.system)), size, seed, run)
+    pairs = _converged_pairs(upper, lower, run, size=size, seed=seed)
     amplitudes = pairs.own.amplitude_terms().sum(axis=1)
     errors = pairs.amplitude_errors()
     if errors.is_doubtful.any():
@@ -147,9 +145,14 @@ def two_photon_of(upper: State, lower: State, run: Run, size: int | None = None,
         lower,
         amplitudes=dict(zip(DRIVEN_RANKS, (sign * amplitudes + 0.0).tolist())),  # adding zero leaves no −0
         amplitude_errors=dict(zip(DRIVEN_RANKS, errors.total.tolist())),
-        _rate=None if len(between) else Estimate(pairs.own.rate(), float(pairs.rate_errors().total)),
+        _rate=pairs.rate(),
         _between=float(upper.energy + between.max()) if len(between) else None,
     )
+
+
+def two_photon_rate(upper: State, lower: State, run: Run) -> Estimate | None:
+    """In s⁻¹, or None if a level lies in between."""
+    return _converged_pairs(upper, lower, run, size=None, seed=0).rate()
 
 
 class _Pairs(NamedTuple):
@@ -170,34 +173,44 @@ class _Pairs(NamedTuple):
             of_bases=OF_ENLARGING * abs(self.larger.amplitude_terms().sum(axis=1) - terms.sum(axis=1)),
         )
 
-    def rate_errors(self) -> SumErrors:
-        rate = np.float64(self.own.rate())
+    def rate(self) -> Estimate | None:
+        if len(self.own.in_between()):
+            return None
+        rate = self.own.rate()
         wider = self.own._replace(delta_e=self.own.delta_e + self.energy_error)
-        return SumErrors(
-            magnitude=np.array(rate),
-            of_energy=np.array(abs(self.own.shifted(self.energy_error).rate() - rate) + abs(wider.rate() - rate)),
-            of_level=np.array(self.own.rate(doubt=self.incompleteness) - rate),
-            of_bases=np.array(OF_ENLARGING * abs(self.larger.rate() - rate)),
-        )
+        of_gaps = abs(self.own.shifted(self.energy_error).rate() - rate)
+        of_delta_e = abs(wider.rate() - rate)
+        of_levels = self.own.rate(doubt=self.incompleteness) - rate
+        of_bases = OF_ENLARGING * abs(self.larger.rate() - rate)
+        return Estimate(rate, of_gaps + of_delta_e + of_levels + of_bases)
 
 
 def _sectors_between(upper: Sector, lower: Sector) -> list[Sector]:
     return [sector for sector in dipole_sectors(upper) if not forbidden_by(sector, lower, "E1")]
 
 
-def _converged_pairs(upper: State, lower: State, size: int | None, seed: int, run: Run) -> _Pairs:
+def _converged_pairs(upper: State, lower: State, run: Run, size: int | None, seed: int) -> _Pairs:
     """The bases borrow from both levels, and are optimised by the rule of `response`."""
+    reason = why_not_joined(upper, lower)
+    if reason:
+        raise EcgError(f"no two photons join {upper.name} and {lower.name}: {reason}")
+    for level in (upper, lower):
+        require_bound(level, run, "lines of two photons")
+    lower = lower.with_record(aligned_record(lower, upper.system))
     sectors = _sectors_between(upper.sector, lower.sector)
     require_below_continuum(upper, sectors, 0.0, run)
-    sources = [source_of(upper), source_of(lower)]
-    lenders = [source.as_lender(MOST_BORROWED // 2) for source in sources]
+    count = size or default_size(upper)
+    require_memory(most_borrowed(upper.sector, upper.functions) + 2 * count, "optimise")
+    initial = source_of(upper)
+    final = source_of(lower)
+    lenders = [source.as_lender(MOST_BORROWED // 2) for source in (initial, final)]
 
     def built(bases: list[ResponseBasis]) -> _Pairs:
         solved = solved_bases(bases, seed)
-        own = photon_pairs(*sources, solved.blocks)
+        own = photon_pairs(initial, final, solved.blocks)
         return _Pairs(
             own=own,
-            larger=photon_pairs(*sources, solved.larger),
+            larger=photon_pairs(initial, final, solved.larger),
             energy_error=energy_error(upper) + energy_error(lower) + bases[0].lost,
             incompleteness=own.sum_rule_off() + missing_tail(upper) + missing_tail(lower),
         )
@@ -209,6 +222,5 @@ def _converged_pairs(upper: State, lower: State, size: int | None, seed: int, ru
             return borrowing
     # The upper level's response is the harder one, and an error needs both to be off.
     delta_e = upper.energy - lower.energy
-    at_the_middle = sources[0]._replace(energy=upper.energy - delta_e / 2)
-    count = size or default_size(upper)
+    at_the_middle = initial._replace(energy=upper.energy - delta_e / 2)
     return built([with_optimised(basis, at_the_middle, _REACH * delta_e, count, seed, run) for basis in bases])

@@ -51,7 +51,13 @@ class LeftOutDecays:
         self._multipoles = multipoles
         self._is_resolved = is_resolved
 
-    def reason(self, level: AnyLevel, rate: float) -> str | None:
+    def needs_two_photons(self, level: State, dipole_rate: float) -> bool:
+        """Whether it is a level of an atom that has no dipole decay to speak of, in this list or in a longer one."""
+        if bonds(level.system) or "E1" not in self._multipoles or self._lacks_a_lower_level(level, "E1"):
+            return False
+        return self._two_photons(level).rate / units.SECOND > _COULD_OUTWEIGH * dipole_rate
+
+    def reason(self, level: AnyLevel, rate: float, has_two_photons: bool) -> str | None:
         """What could outweigh the listed `rate`, which is in s⁻¹."""
         if _rate_of_vanishing(level) > _COULD_OUTWEIGH * rate:
             return "annihilation and the decay of muons are left out"
@@ -66,9 +72,12 @@ class LeftOutDecays:
         if isinstance(level, State) and self._lacks_a_lower_level(level, multipole):
             return "the list lacks levels that it can decay to"
         if isinstance(level, State) and not bonds(level.system):
-            fastest = max(self._weak_decays(level))
-            if fastest.rate / units.SECOND > _COULD_OUTWEIGH * rate:
-                return fastest.reason
+            weak = list(self._weak_lines(level))
+            if not has_two_photons:
+                weak.append(self._two_photons(level))
+            could_outweigh = [decay for decay in weak if decay.rate / units.SECOND > _COULD_OUTWEIGH * rate]
+            if could_outweigh:
+                return max(could_outweigh).reason
         return None if rate else "the list has none of its decays"
 
     def _lacks_a_lower_level(self, level: State, multipole: str) -> bool:
@@ -78,21 +87,33 @@ class LeftOutDecays:
         wanted = _below_in_a_molecule(level, multipole) if bonds(level.system) else _below_in_an_atom(level)
         return not listed.issuperset(wanted)
 
-    def _weak_decays(self, level: State) -> Iterator[_WeakDecay]:
-        system = level.system
-        mass = float(system.masses.min())
-        Z = float(abs(system.charges).max())
-        has_the_ground_level = _may_be_stable(self._levels[0])
-        omega = level.energy - self._levels[0].energy if has_the_ground_level else _LYMAN_ALPHA * mass * Z**2
-        two_photons = _TWO_PHOTONS * ALPHA**6 * omega**3 / mass**2
-        yield _WeakDecay(two_photons, "the decay by two photons, and relativistic M1 and M2, are left out")
+    def _omega(self, level: State) -> float:
+        if _may_be_stable(self._levels[0]):
+            return level.energy - self._levels[0].energy
+        return _LYMAN_ALPHA * _lightest_mass(level) * _highest_charge(level) ** 2
+
+    def _two_photons(self, level: State) -> _WeakDecay:
+        rate = _TWO_PHOTONS * ALPHA**6 * self._omega(level) ** 3 / _lightest_mass(level) ** 2
+        return _WeakDecay(rate, "the decay by two photons, and relativistic M1 and M2, are left out")
+
+    def _weak_lines(self, level: State) -> Iterator[_WeakDecay]:
+        mass = _lightest_mass(level)
+        omega = self._omega(level)
         if "E2" not in self._multipoles and _has_a_quadrupole_decay(level, self._levels):
             yield _WeakDecay(_QUADRUPOLE * ALPHA**5 * omega**3 / mass**2, "the list has no E2 lines")
-        has_changes_of_spin = self._is_resolved and has_the_ground_level
+        has_changes_of_spin = self._is_resolved and _may_be_stable(self._levels[0])
         if level.L > 0 and not _has_least_spins(level.sector) and not has_changes_of_spin:
-            mixing = ALPHA**2 * Z**3
+            mixing = ALPHA**2 * _highest_charge(level) ** 3
             rate = _SPIN_CHANGE * mixing**2 * ALPHA**3 * omega**2 / mass
             yield _WeakDecay(rate, "the decays that change a spin are left out")
+
+
+def _lightest_mass(level: State) -> float:
+    return float(level.system.masses.min())
+
+
+def _highest_charge(level: State) -> float:
+    return float(abs(level.system.charges).max())
 
 
 def _below_in_a_molecule(level: State, multipole: str) -> list[_Place]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import units
 from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, choice, listed
+from ..core.estimate import Estimate
 from ..core.results import Fact, Facts, Result, in_rows
 from ..core.tables import Json, Table, rounded
 from ..device.processes import on_leader
@@ -25,7 +26,7 @@ from ..formats.text import PathLike, as_path, write_atomically
 from ..rovibration.level import LEVEL_FACTS, RovibrationalLevel
 from ..rovibration.notes import notes_on
 from ..runs.run import Run, started_run
-from ..spins.sublevels import structure
+from ..spins.structures import structure
 from ..states.alignment import aligned_record, is_same_level, particle_order
 from ..states.state import State, require_state, state_facts, table_notes
 from ..system.moments import Moments
@@ -36,6 +37,7 @@ from .gas import Gas, checked_temperatures
 from .left_out import LeftOutDecays
 from .level_kinds import AnyLevel, interval_error, require_level, require_one_kind
 from .line import MOST_SHOWN, Transition, line_facts, line_tables
+from .metastable import NO_DECAY, two_photon_decay
 from .resolved_list import EMISSION_FACTS, SUBLEVEL_FACTS, ResolvedList, remove_resolved_tables
 from .selection import allowed_lines, hint_at_multipoles, spin_lines
 from .transitions import complete_corrections, corrected_interval, resolved, transitions_of, with_corrections
@@ -57,13 +59,14 @@ _COOLING_OF_EXCITED_STATES = (
 
 
 class LineOptions(NamedTuple):
-    """What is asked of the lines, with the names of `LineList`."""
+    """What is asked of the lines, with the names of `LineList`. Only lifetimes need the `two_photons`."""
 
     multipoles: Sequence[str] = ("E1",)
     corrected: bool = False
     radii: Radii = None
     resolve: str | None = None
     moments: Moments = None
+    two_photons: bool = True
 
 
 class LineList(Result):
@@ -130,16 +133,28 @@ class LineList(Result):
             for level in self.levels:
                 structures[level] = structure(require_state(level, "each state"), self.resolve, asked.moments, run)
         self.lines: list[Transition] = sorted(lines, key=lambda line: line.wavenumber)
-        self._left_out = LeftOutDecays(self.levels, self._multipoles, is_resolved=self.resolve is not None)
-        self._resolved = ResolvedList(structures, self.lines, self.energy, self._left_out)
-        self._progress = run.progress  # for the work that waits until it is asked for
-        self.flaw = flaw_of(self.levels, self.unbound, run)
         self._decays: dict[AnyLevel, list[Transition]] = {level: [] for level in self.levels}
         for line in self.lines:
             self._decays[line.upper].append(line)
+        self._left_out = LeftOutDecays(self.levels, self._multipoles, is_resolved=self.resolve is not None)
+        self._two_photons = self._two_photon_decays(run) if asked.two_photons else {}
+        self._resolved = ResolvedList(structures, self.lines, self.energy, self._left_out, self._two_photons)
+        self._progress = run.progress  # for the work that waits until it is asked for
+        self.flaw = flaw_of(self.levels, self.unbound, run)
         self._rovibrational = [level for level in self.levels if isinstance(level, RovibrationalLevel)]
         self._unlisted = UnlistedDecays(self._rovibrational, self._multipoles)
         warn_without_the_lowest_state(self._rovibrational)
+
+    def _two_photon_decays(self, run: Run) -> dict[AnyLevel, Estimate]:
+        states = [level for level in self.levels if isinstance(level, State)]
+        decays: dict[AnyLevel, Estimate] = {}
+        for state in states:
+            dipole_rate = sum(line.einstein_a for line in self._decays[state] if line.multipole == "E1")
+            if self._left_out.needs_two_photons(state, dipole_rate):
+                decay = two_photon_decay(state, states, run)
+                if decay is not None:
+                    decays[state] = decay
+        return decays
 
     @functools.cached_property
     def _all_states(self) -> list[AnyLevel]:
@@ -221,7 +236,8 @@ class LineList(Result):
         """In seconds, through the multipoles of this list, and inf without any decay.
 
         A level of a whole spectrum also has the decays to levels that the list leaves out, and into the continuum of a
-        lower electronic state. An ordinary state has only the lines of this list, so see its `lifetime_note`.
+        lower electronic state. An ordinary state has only the lines of this list, and in an atom without a dipole
+        decay that by two photons. So see its `lifetime_note`.
         """
         rate = self._rate(self._listed(level))
         return 1 / rate if rate else math.inf
@@ -229,12 +245,17 @@ class LineList(Result):
     def lifetime_note(self, level: AnyLevel | str) -> str | None:
         """If a decay that is left out could outweigh the listed ones, which. The lifetime is then an upper bound."""
         level = self._listed(level)
-        return self._left_out.reason(level, self._rate(level))
+        return self._left_out.reason(level, self._rate(level), has_two_photons=level in self._two_photons)
 
     def _rate(self, level: AnyLevel) -> float:
+        two_photons = self._two_photons.get(level, NO_DECAY)
+        return self._rate_of_lines(level).value + self._unlisted_decays(level).rate + two_photons.value
+
+    def _rate_of_lines(self, level: AnyLevel) -> Estimate:
         if self.resolve is not None:
-            return self._resolved.mean_rate(level).value
-        return math.fsum(line.einstein_a for line in self._decays[level]) + self._unlisted_decays(level).rate
+            return self._resolved.mean_rate(level)
+        lines = self._decays[level]
+        return Estimate(math.fsum(x.einstein_a for x in lines), sum(x.einstein_a_error for x in lines))
 
     def dissociation_fraction(self, level: AnyLevel | str) -> float:
         """For a level of a whole spectrum, the share of its decays that break the molecule."""
@@ -247,10 +268,8 @@ class LineList(Result):
     def lifetime_error(self, level: AnyLevel | str) -> float:
         """An estimate in seconds, from the errors of those decays; 0 for an infinite lifetime."""
         level = self._listed(level)
-        if self.resolve is not None:
-            doubt = self._resolved.mean_rate(level).error
-        else:
-            doubt = sum(line.einstein_a_error for line in self._decays[level])
+        two_photons = self._two_photons.get(level, NO_DECAY)
+        doubt = self._rate_of_lines(level).estimated_error + two_photons.estimated_error
         if isinstance(level, RovibrationalLevel):
             with started_run(self._progress) as run:
                 doubt += self._unlisted.doubt(level, run)

@@ -21,8 +21,8 @@ from ..matrices.coupling import forbidden_by, multipole_matrices
 from ..runs.run import Run
 from ..spins.level import SpinLevel, spin_level
 from ..spins.mixing import admixtures
-from ..spins.result import Sublevel, finest_error, interval_between
-from ..spins.sublevels import structure
+from ..spins.structures import structure
+from ..spins.sublevel import Sublevel, finest_error, interval_between
 from ..spins.tensors import Tensor, unit_tensor
 from ..states.alignment import is_same_level
 from ..states.state import State

@@ -2,18 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import units
+from ..core.estimate import Estimate
 from ..core.results import Facts, in_rows
 from ..formats import exomol
 from ..formats.text import first_line, remove
-from ..spins.result import Structure, Sublevel
+from ..spins.result import Structure
+from ..spins.sublevel import Sublevel
 from .left_out import LeftOutDecays
 from .level_kinds import AnyLevel
 from .line import Transition
+from .metastable import NO_DECAY
 from .multiplets import Component
 
 _TELLING_COLUMNS = 7
@@ -34,13 +37,6 @@ class Emission(NamedTuple):
     lower: AnyLevel
     part: Component
     multipole: str
-
-
-class Rate(NamedTuple):
-    """In s⁻¹."""
-
-    value: float
-    error: float
 
 
 class _Identity(NamedTuple):
@@ -66,6 +62,7 @@ SUBLEVEL_FACTS = Facts[ListedSublevel](
     in_rows("lifetime_s", lambda x: x.lifetime),
     in_rows("lifetime_is_upper_bound", lambda x: x.lifetime_note is not None),
     in_rows("lifetime_note", lambda x: x.lifetime_note),
+    in_rows("g_factor", lambda x: x.sublevel.g_factor),
 )
 
 EMISSION_FACTS = Facts[Emission](
@@ -94,7 +91,10 @@ def remove_resolved_tables(of_sublevels: Path, of_components: Path) -> None:
 
 
 class ResolvedList:
-    """`sublevels` by rising energy and `emissions` by rising frequency. `energy` gives that of a level."""
+    """`sublevels` by rising energy and `emissions` by rising frequency. `energy` gives that of a level.
+
+    The rate of a level's decay by `two_photons` holds for each of its sublevels.
+    """
 
     def __init__(
         self,
@@ -102,18 +102,19 @@ class ResolvedList:
         lines: Sequence[Transition],
         energy: Callable[[AnyLevel], float],
         left_out: LeftOutDecays,
+        two_photons: Mapping[AnyLevel, Estimate],
     ) -> None:
         self._structures = structures
         self.emissions = _emissions(lines)
-        self.sublevels = _listed_sublevels(structures, self.emissions, energy, left_out)
+        self.sublevels = _listed_sublevels(structures, self.emissions, energy, left_out, two_photons)
 
-    def mean_rate(self, level: AnyLevel) -> Rate:
-        """Of the decays to other levels, over all its states."""
+    def mean_rate(self, level: AnyLevel) -> Estimate:
+        """In s⁻¹, of the lines to other levels, over all its states."""
         states = sum(sublevel.degeneracy for sublevel in self._structures[level].sublevels)
         parts = [x.part for x in self.emissions if x.upper is level and x.lower is not level]
-        return Rate(
+        return Estimate(
             value=sum(part.upper.degeneracy * part.einstein_a for part in parts) / states,
-            error=sum(part.upper.degeneracy * part.einstein_a_error for part in parts) / states,
+            estimated_error=sum(part.upper.degeneracy * part.einstein_a_error for part in parts) / states,
         )
 
     def for_exomol(
@@ -131,7 +132,7 @@ class ResolvedList:
                 J=entry.sublevel.F,
                 lifetime=entry.lifetime,
                 lifetime_note=entry.lifetime_note,
-                assignment=exomol.Assignment(entry.level.L, entry.sublevel.label),
+                assignment=exomol.Assignment(entry.level.L, entry.sublevel.label, entry.sublevel.g_factor),
             )
             levels.append(record)
             numbers[_identity(entry.level, entry.sublevel)] = number
@@ -159,6 +160,7 @@ def _listed_sublevels(
     emissions: Sequence[Emission],
     energy: Callable[[AnyLevel], float],
     left_out: LeftOutDecays,
+    two_photons: Mapping[AnyLevel, Estimate],
 ) -> list[ListedSublevel]:
     def total_energy(pair: tuple[AnyLevel, Sublevel]) -> float:
         level, sublevel = pair
@@ -175,9 +177,9 @@ def _listed_sublevels(
     listed = []
     for level, sublevel in pairs:
         height = energy(level) - energy(lowest_level) + sublevel.shift - lowest_sublevel.shift
-        rate = rates[_identity(level, sublevel)]
+        rate = rates[_identity(level, sublevel)] + two_photons.get(level, NO_DECAY).value
         lifetime = 1 / rate if rate else math.inf
-        note = left_out.reason(level, rate)
+        note = left_out.reason(level, rate, has_two_photons=level in two_photons)
         if not rate and sublevel != structures[level].sublevels[0]:
             note = note or "the list has none of its decays to lower sublevels"
         listed.append(ListedSublevel(level, sublevel, units.convert(height, "cm-1"), lifetime, note))

@@ -14,7 +14,7 @@ from ..units import SECOND
 from .first_order import contribution
 from .level import spin_level
 from .space import SpinSpace, spin_factor, spin_of
-from .sublevels import structure
+from .structures import structure
 from .tensors import scalar_product
 from .terms import SpinTerm
 

@@ -20,10 +20,11 @@ from .terms import SpinTerm
 
 
 class Contribution(NamedTuple):
-    """A part of the spin Hamiltonian."""
+    """A part of the spin Hamiltonian. One of second order has the `gap` to the level that causes it."""
 
     matrix: Reals
     relative_error: float
+    gap: float = math.inf
 
 
 def first_order(

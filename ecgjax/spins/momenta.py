@@ -18,6 +18,7 @@ from .tensors import angular_momentum, lowered_from, multiplicity
 ORBITAL = None  # stands for L, where the name of a group of particles stands for its total spin
 MomentumSum = Sequence[str | None]
 
+_Z = 1  # among the spherical components
 _ROUNDING = 1e-9  # of numbers of order one
 
 
@@ -25,7 +26,8 @@ class AngularMomenta:
     """`spins` are the total spins of the coupled groups, if not zero, with the largest magnetic moment first. `light`
     and `heavy` name them by their kind.
 
-    `tops` holds as columns the states with M = F, and `F` has that of each.
+    `tops` holds as columns the states with M = F, and `F` has that of each. `projections` has each momentum's M in
+    each of the states |M_L, spins⟩.
     """
 
     def __init__(self, block: SpinBlock, moments: Sequence[Moment]) -> None:
@@ -43,6 +45,7 @@ class AngularMomenta:
         momenta[ORBITAL] = [scipy.sparse.kron(part, same_spins, "csr") for part in angular_momentum(block.sector.L)]
         for name in groups:
             momenta[name] = [scipy.sparse.kron(same_L, part, "csr") for part in block.spins.total(name)]
+        self.projections = {name: own[_Z].diagonal() for name, own in momenta.items()}
         self._lowering, F_z, raising = (sum(parts[1:], parts[0]) for parts in zip(*momenta.values()))
         self.F, self.tops = _highest_states(F_z.diagonal(), raising)
         # ⟨a·b⟩ = Σ ⟨a_q top|b_q top⟩, as (−1)^q a_−q is the adjoint of a_q.

@@ -1,48 +1,18 @@
 """The sublevels of a level, and how they are shown."""
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
 
-from .. import units
-from ..core.arrays import Reals
 from ..core.errors import EcgError, choice, shown
+from ..core.estimate import Estimate
 from ..core.results import Fact, Facts, Result
-from ..core.tables import Json, Table, cell, printable, rounded
+from ..core.tables import Json, Table, printable, rounded
+from .magnetism import Magnetism
+from .sublevel import MHz_error_text, MHz_text, Sublevel, finest_error, interval_between
+from .zeeman import ZeemanPattern, checked_field, pattern_in_field
 
-_MHZ_DECIMALS = 6
-
-
-@dataclass(frozen=True)
-class Sublevel:
-    """`F` is the total angular momentum of all that is coupled, so in a fine structure it is J.
-
-    `shift` is in hartree, from the level's spin-averaged energy. It includes `mixing_shift`, which levels of other
-    total spins cause. `degeneracy` is 2F + 1.
-    """
-
-    F: float
-    shift: float
-    estimated_error: float
-    degeneracy: int
-    label: str
-    mixing_shift: float
-    _states: Reals = field(repr=False, compare=False)  # a column for each M, over |M_L, spins⟩
-    _doubts: Reals = field(repr=False, compare=False)  # how far the error of each kind of term may move it
-
-
-class Interval(NamedTuple):
-    """In hartree."""
-
-    value: float
-    estimated_error: float
-
-
-def interval_between(a: Sublevel, b: Sublevel) -> Interval:
-    """Of one structure. An error that moves both alike cancels."""
-    return Interval(a.shift - b.shift, float(abs(a._doubts - b._doubts).sum()))
+_G_DIGITS = 7
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,10 +27,15 @@ class Structure(Result):
     constants: dict[str, float]
     notes: tuple[str, ...]
     constant_errors: dict[str, float] = field(default_factory=dict)
+    magnetism: Magnetism = field(kw_only=True, compare=False)  # for the other parts of the package
 
-    def interval(self, a: Sublevel | str, b: Sublevel | str) -> Interval:
+    def interval(self, a: Sublevel | str, b: Sublevel | str) -> Estimate:
         """The shift of `a` less that of `b`, with its own `estimated_error`. Each is a sublevel or its label."""
         return interval_between(self._own(a), self._own(b))
+
+    def in_field(self, tesla: float) -> ZeemanPattern:
+        """The components in a magnetic field along z. It warns where the diamagnetic term would matter."""
+        return pattern_in_field(self.name, self.sublevels, self.magnetism, checked_field(tesla, "the field"))
 
     def _own(self, sublevel: Sublevel | str) -> Sublevel:
         by_label = {own.label: own for own in self.sublevels}
@@ -75,24 +50,18 @@ class Structure(Result):
         constants = []
         for name, value in self.constants.items():
             error = self.constant_errors[name]
-            constants.append(f"{name}: {_MHz_text(value, error)} ± {_error_text(error)} MHz")
+            constants.append(f"{name}: {MHz_text(value, error)} ± {MHz_error_text(error)} MHz")
         return [_sublevel_facts(self).table(self.sublevels, [*constants, *self.notes])]
 
     def json_entry(self) -> dict[str, Json]:
         return _STRUCTURE_FACTS.json_entry(self)
 
 
-def finest_error(sublevel: Sublevel, others: Iterable[Sublevel]) -> float:
-    """Of its shift or of an interval to one of the `others`, whichever is least. That sets the digits to print."""
-    errors = [interval_between(sublevel, other).estimated_error for other in others if other != sublevel]
-    return min([sublevel.estimated_error, *errors])
-
-
 def _sublevel_facts(found: Structure) -> Facts[Sublevel]:
     steps = {upper: interval_between(upper, lower) for lower, upper in itertools.pairwise(found.sublevels)}
 
     def shift_text(sublevel: Sublevel) -> str:
-        return _MHz_text(sublevel.shift, finest_error(sublevel, found.sublevels))
+        return MHz_text(sublevel.shift, finest_error(sublevel, found.sublevels))
 
     def step(sublevel: Sublevel) -> float | None:
         return steps[sublevel].value if sublevel in steps else None
@@ -103,26 +72,16 @@ def _sublevel_facts(found: Structure) -> Facts[Sublevel]:
     return Facts[Sublevel](
         Fact("F", heading="total", text=lambda sublevel: str(Fraction(sublevel.F))),
         Fact("shift", heading="shift (MHz)", text=shift_text),
-        Fact("estimated_error", heading="error (estimate)", text=lambda x: _error_text(x.estimated_error)),
+        Fact("estimated_error", heading="error (estimate)", text=lambda x: MHz_error_text(x.estimated_error)),
         Fact("degeneracy"),
         Fact("label", heading=found.name),
         Fact("mixing_shift"),
-        Fact("interval", step, heading="above the previous (MHz)", text=lambda x: _MHz_text(step(x), step_error(x))),
-        Fact("interval_error", step_error, heading="error (estimate)", text=lambda x: _error_text(step_error(x))),
-        table_order="label F shift estimated_error interval interval_error",
+        Fact("interval", step, heading="above the previous (MHz)", text=lambda x: MHz_text(step(x), step_error(x))),
+        Fact("interval_error", step_error, heading="error (estimate)", text=lambda x: MHz_error_text(step_error(x))),
+        Fact("g_factor", heading="Landé g", text=lambda x: rounded(x.g_factor, x.g_factor_error, _G_DIGITS, "g")),
+        Fact("g_factor_error"),
+        table_order="label F shift estimated_error interval interval_error g_factor",
     )
-
-
-def _MHz_text(energy: float | None, error: float | None) -> str:
-    return rounded(_in_MHz(energy), _in_MHz(error), _MHZ_DECIMALS)
-
-
-def _error_text(error: float | None) -> str:
-    return cell(_in_MHz(error), ".0e")
-
-
-def _in_MHz(energy: float | None) -> float | None:
-    return None if energy is None else units.convert(energy, "MHz")
 
 
 def _sublevel_entries(found: Structure) -> Json:

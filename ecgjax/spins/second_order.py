@@ -40,7 +40,7 @@ def second_order(
         coupling = float(np.linalg.norm(V, 2))
         denominator = _softened(gap, coupling)
         doubt = min(1.0, (2 * state.error_or_guess + coupling) / abs(denominator))
-        parts.append(Contribution(V.T @ V / denominator, FARTHER_LEVELS + float(doubt)))
+        parts.append(Contribution(V.T @ V / denominator, FARTHER_LEVELS + float(doubt), gap=denominator))
         if coupling > _STRONG_MIXING * abs(gap):
             note = f"a level with {sector.label} is so near that the total spin is no good quantum number"
             notes.append(note)

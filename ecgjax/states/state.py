@@ -219,7 +219,7 @@ class State(Result):
 
     def _binding_for_an_attribute(self, effort: str) -> Binding:
         with started_run(self._afterwards.progress) as run:
-            found = self._binding_in_time(effort, run.limited_to(self._afterwards.seconds))
+            found = self._binding_in_time(effort, self.allowed(run))
         if found is None:
             message = f"{self.name}: its time_limit ended the work on the thresholds; evaluate its basis to have them"
             warnings.warn(message, EcgWarning, stacklevel=4)
@@ -238,6 +238,10 @@ class State(Result):
     def keep_to(self, run: Run) -> None:
         # The settings of the run that made it also hold for the work behind its attributes.
         self._afterwards = _Allowance(run.progress, run.time_limit)
+
+    def allowed(self, run: Run) -> Run:
+        # For further work on it, which gets its time_limit anew.
+        return run.limited_to(self._afterwards.seconds)
 
     def leave_thresholds(self, run: Run) -> None:
         # After Ctrl-C, so that no report starts the work on the fragments again.

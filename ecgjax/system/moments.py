@@ -50,13 +50,17 @@ def moments_of(system: System, given: Moments = None) -> tuple[Moment, ...]:
 
 def known(value: float | None, particle: Particle, key: str) -> float:
     if value is None:
-        what = {"g": "magnetic moment", "Q": "quadrupole moment"}[key]
-        raise EcgError(
-            f"the {what} of {particle.name!r} is not known. Give it as "
-            f"moments={{{particle.name!r}: {{{key!r}: ...}}}} in Python, "
-            f"in moments of a job's [system], or with --{key}"
-        )
+        raise not_known(particle, key)
     return value
+
+
+def not_known(particle: Particle, key: str) -> EcgError:
+    what = {"g": "magnetic moment", "Q": "quadrupole moment"}[key]
+    return EcgError(
+        f"the {what} of {particle.name!r} is not known. Give it as "
+        f"moments={{{particle.name!r}: {{{key!r}: ...}}}} in Python, "
+        f"in moments of a job's [system], or with --{key}"
+    )
 
 
 def _moment(particle: Particle, given: Mapping[str, float]) -> Moment:

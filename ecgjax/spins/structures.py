@@ -19,9 +19,11 @@ from .constants import coupling_constants
 from .first_order import Contribution, first_order
 from .labels import sublevel_label, told_apart
 from .level import SpinLevel, spin_level, spin_space
+from .magnetism import Magnetism, magnetism_of
 from .momenta import AngularMomenta
-from .result import Structure, Sublevel
+from .result import Structure
 from .second_order import second_order
+from .sublevel import Sublevel
 from .tensors import multiplicity
 from .terms import terms
 
@@ -63,12 +65,14 @@ def _structure(state: State, resolution: str, moments: Sequence[Moment], mixing:
     first = [part._replace(matrix=momenta.reduced(part.matrix)) for part in first]
     second = [part._replace(matrix=momenta.reduced(part.matrix)) for part in second]
     constants = coupling_constants(state.system, momenta, first)
+    magnetism = magnetism_of(state, momenta, moments)
     return Structure(
         name=f"{resolution} structure of {state.title}",
-        sublevels=_sublevels(state, momenta, first, second),
+        sublevels=_sublevels(state, momenta, magnetism, first, second),
         constants=constants.values,
         notes=(*notes, *_notes_on_degenerate_levels(state, level)),
         constant_errors=constants.errors,
+        magnetism=magnetism,
     )
 
 
@@ -79,7 +83,11 @@ class _Eigenstate(NamedTuple):
 
 
 def _sublevels(
-    state: State, momenta: AngularMomenta, first: Sequence[Contribution], second: Sequence[Contribution]
+    state: State,
+    momenta: AngularMomenta,
+    magnetism: Magnetism,
+    first: Sequence[Contribution],
+    second: Sequence[Contribution],
 ) -> tuple[Sublevel, ...]:
     """By rising energy, from the contributions of `first` and `second` order."""
     push = _total(second, momenta)
@@ -89,6 +97,9 @@ def _sublevels(
     sublevels = []
     for (shift, F, top), label in zip(eigenstates, labels):
         doubts = np.array([part.relative_error * (top @ part.matrix @ top) for part in [*first, *second]])
+        states = momenta.multiplet(top, F)
+        admixed = float(sum(top @ part.matrix @ top / part.gap for part in second))
+        g_factor, g_factor_error = magnetism.lande(states[:, 0], F, admixed) or (None, None)
         sublevel = Sublevel(
             F=F,
             shift=shift,
@@ -96,8 +107,11 @@ def _sublevels(
             degeneracy=multiplicity(F),
             label=label,
             mixing_shift=float(top @ push @ top),
-            _states=momenta.multiplet(top, F),
+            _states=states,
             _doubts=doubts,
+            _admixed=admixed,
+            g_factor=g_factor,
+            g_factor_error=g_factor_error,
         )
         sublevels.append(sublevel)
     return tuple(sublevels)
