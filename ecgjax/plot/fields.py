@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _WAVELENGTHS = 2000
 _FIELDS = 101
+_FIELD_TICKS = 4
 _LEFT_TO_THE_LINES = 5  # per cent of the values at either end may lie outside the picture
 _MARGIN = 0.3  # as a share of the range of the others
 _LONGEST_LEGEND = 12
@@ -108,8 +109,13 @@ def zeeman(
     for component in strongest:
         k = structure.sublevels.index(component.sublevel)
         (one_curve_of[k],) = axes.plot(fields, shifts[component.label], color=f"C{k}", linestyle=dashes(k), linewidth=1)
-    axes.set(xlabel="magnetic field $B$ (T)", ylabel=axis_label("shift", unit), title=literal(structure.name))
-    axes.set(xlim=(0, strongest.field))
+    axes.set(
+        xlabel="magnetic field $B$ (T)",
+        ylabel=axis_label("shift", unit),
+        title=literal(structure.name),
+        xlim=(0, strongest.field),
+    )
+    axes.locator_params(axis="x", nbins=_FIELD_TICKS)
     if len(one_curve_of) <= _LONGEST_LEGEND:
         highest_first = sorted(one_curve_of, reverse=True)
         curves = [one_curve_of[k] for k in highest_first]

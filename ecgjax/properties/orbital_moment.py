@@ -22,7 +22,7 @@ from .response_basis import MOST_BORROWED
 from .spanning import count_for_each, spanning
 
 _NUCLEAR_MAGNETON = 1 / (2 * BUILT_IN["p"].mass)
-_OF_BASIS = 8  # times the root of the energy's relative error; chosen on H₂⁺ with 20 to 100 functions
+_OF_BASIS = 8  # times the root of the energy's relative error; chosen on H₂⁺ with 12 to 100 functions
 
 
 def rotational_g_factor(state: State) -> Estimate:

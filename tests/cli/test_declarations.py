@@ -1,14 +1,15 @@
 """What follows from the one declaration of an option or a property."""
 
 from dataclasses import replace
-from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from support import DATA, cli, cli_json, written
 
 import ecgjax as ecg
-from ecgjax.jobs.findings import findings_of_state
-from ecgjax.jobs.properties import DECLARED, Finding
+from ecgjax.jobs.declaration import Finding
+from ecgjax.jobs.findings import JobFindings
+from ecgjax.jobs.properties import DECLARED
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,9 @@ def test_slow_properties_are_computed_last_and_shown_in_their_place():
 
     names = ["corrections", "ionization_energy", "dissociation_energy", "fine_structure", "hyperfine_structure"]
     wanted = [noting(declared) for declared in DECLARED if declared.name in names]
-    findings = findings_of_state(SimpleNamespace(name="S", estimated_error=None), wanted, conditions=None)
+    findings = JobFindings()
+    findings.add(Mock(estimated_error=None), wanted, conditions=None)
+    (findings,) = findings.of_states.values()
     assert computed == names[3:] + names[:3]
     assert list(findings.json_entry()) == [*names, "corrected_energy"]
 

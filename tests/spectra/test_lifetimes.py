@@ -7,6 +7,8 @@ import pytest
 from support import approx
 
 import ecgjax as ecg
+from ecgjax.runs.run import Run, started_run
+from ecgjax.spectra.line_list import LineOptions
 
 
 @pytest.fixture(scope="module")
@@ -14,13 +16,37 @@ def hydrogen():
     return ecg.line_list("H", [0, 1], roots=2, size=12, partners=False, progress=False)
 
 
-def test_only_hydrogens_2s_is_metastable(hydrogen):
-    notes = {level.label: hydrogen.lifetime_note(level) for level in hydrogen.levels}
+@pytest.fixture(scope="module")
+def without_two_photons(hydrogen):
+    with started_run(progress=False) as run:
+        return ecg.LineList.within(hydrogen.levels, LineOptions(two_photons=False), run)
+
+
+def test_hydrogens_2s_decays_by_two_photons(hydrogen):
+    assert [hydrogen.lifetime_note(level) for level in hydrogen.levels] == [None] * 4
+    exact = 1 / 8.229352 / (1 - 1 / 1837.15)  # the rate goes as the reduced mass
+    assert abs(hydrogen.lifetime("L0_v1") - exact) < hydrogen.lifetime_error("L0_v1") < 0.02 * exact
+
+
+def test_each_sublevel_of_2s_decays_by_two_photons(hydrogen):
+    resolved = ecg.LineList(hydrogen.levels, resolve="hyperfine")
+    lifetimes = [row["lifetime_s"] for row in resolved.sublevel_rows() if row["level"] == "L0_v1"]
+    unresolved = approx(hydrogen.lifetime("L0_v1"), rel=1e-6)  # the fine structure changes the tiny rate to 2p
+    assert [*lifetimes, resolved.lifetime("L0_v1")] == [unresolved] * 3
+
+
+def test_a_time_limit_leaves_the_two_photons_out_and_says_so(hydrogen):
+    levels = [ecg.evaluate(level.system, level.basis, L=level.L, root=level.root) for level in hydrogen.levels]
+    for level in levels:
+        level.keep_to(Run(progress=False, time_limit=1e-9))
+    listing = ecg.LineList(levels)
+    notes = {level.label: listing.lifetime_note(level) for level in listing.levels}
     assert "two photons" in notes.pop("2s")
     assert notes == {"1s": None, "2p": None, "3p": None}
 
 
-def test_the_report_and_each_file_mark_it(hydrogen, tmp_path):
+def test_the_report_and_each_file_mark_an_upper_bound(without_two_photons, tmp_path):
+    hydrogen = without_two_photons
     assert "2s: the lifetime is an upper bound, since the decay by two photons" in repr(hydrogen)
     hydrogen.save_csv(tmp_path)
     rows = csv.DictReader((tmp_path / "levels.csv").read_text().splitlines())
@@ -58,12 +84,10 @@ def test_a_molecule_needs_its_lower_vibrational_levels():
 def test_helium_like_carbon():
     listing = ecg.line_list("C V", "0..1", 2, size=70, multipoles=["E1", "M1"], resolve="fine", progress=False)
     levels = {level.label: level for level in listing.levels}
-    assert [label for label in ("1¹S", "2³S", "2¹S", "2³P", "2¹P") if listing.lifetime_note(levels[label])] == [
-        "2³S",
-        "2¹S",
-    ]
+    assert [label for label in ("1¹S", "2³S", "2¹S", "2³P", "2¹P") if listing.lifetime_note(levels[label])] == ["2³S"]
+    assert 1 / listing.lifetime(levels["2¹S"]) == approx(3.31e5, rel=0.02)  # Drake 1986, from memory
     (of_sublevel,) = [row for row in listing.sublevel_rows() if row["label"].startswith("2¹S")]
     assert of_sublevel["lifetime_s"] == approx(listing.lifetime(levels["2¹S"]), rel=1e-12)
-    assert of_sublevel["lifetime_is_upper_bound"]
+    assert not of_sublevel["lifetime_is_upper_bound"]
     (row,) = [row for row in listing.component_rows() if (row["upper_label"], row["lower_label"]) == ("2³P₁", "1¹S₀")]
     assert abs(row["einstein_a_per_s"] - 2.83e7) < 2 * row["einstein_a_error_per_s"]  # from memory
