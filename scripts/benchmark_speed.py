@@ -36,6 +36,7 @@ JOBS = {
     "Li": one_state('name = "Li"', "spins = { e = 0.5 }\nsize = 250", -7.4774519307),
     "H2": one_state(H2, "L = 1\nroot = 1\nspins = { p = 1, e = 0 }\nsize = 120", -1.144552451737),
     "HD+": one_state(HD_PLUS, "L = 1\nroot = 6\nsize = 160", -0.5517873679085),
+    "polarizability": one_state(HD_PLUS, 'size = 100\nproperties = ["polarizability"]', -0.597897968609),
     "h2.toml": Job(LYMAN, {"X": -1.164025029, "B": -0.752850232}),
 }
 
