@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Reals
+from ..core.estimate import Estimate
 from ..matrices.eigensolver import Spectrum
 from .radiative import Nucleus
 
@@ -30,13 +31,6 @@ _FITTED_TERMS = 4
 _OF_MISSED = 0.2  # the share of the missed strength's effect that counts as an error
 
 _LEAST_GAP = 1e-300  # keeps the logarithm finite for a level that is degenerate with the source
-
-
-class Numerator(NamedTuple):
-    """N in atomic units, and an estimate of its error."""
-
-    value: float
-    error: float
 
 
 class PseudoSpectrum(NamedTuple):
@@ -77,14 +71,14 @@ class _Asymptote(NamedTuple):
         return -2 * self.a / math.sqrt(top) + self.b * (math.log(top) + 1) / top
 
 
-def integrated(excitations: PseudoSpectrum, nuclei: Sequence[Nucleus], unit: float) -> Numerator:
+def integrated(excitations: PseudoSpectrum, nuclei: Sequence[Nucleus], unit: float) -> Estimate:
     """With the Λ that leaves the least error. `unit` is the largest Z².
 
     A higher Λ makes the fit better, and what the basis misses weigh more.
     """
     asymptote = _asymptote(nuclei)
     candidates = [_with_error(excitations, asymptote, top * unit) for top in _TOPS]
-    return min(candidates, key=lambda candidate: candidate.error)
+    return min(candidates, key=lambda candidate: candidate.estimated_error)
 
 
 def _asymptote(nuclei: Sequence[Nucleus]) -> _Asymptote:
@@ -97,11 +91,11 @@ def _asymptote(nuclei: Sequence[Nucleus]) -> _Asymptote:
     return _Asymptote(D, a, b)
 
 
-def _with_error(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float) -> Numerator:
+def _with_error(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float) -> Estimate:
     best = _schwartz(excitations, asymptote, top, _FITTED_TERMS)
     with_a_term_less = _schwartz(excitations, asymptote, top, _FITTED_TERMS - 1)
     without_missed = _schwartz(excitations._replace(missed=0.0), asymptote, top, _FITTED_TERMS)
-    return Numerator(best, abs(best - with_a_term_less) + _OF_MISSED * abs(best - without_missed))
+    return Estimate(best, abs(best - with_a_term_less) + _OF_MISSED * abs(best - without_missed))
 
 
 def _schwartz(excitations: PseudoSpectrum, asymptote: _Asymptote, top: float, terms: int) -> float:

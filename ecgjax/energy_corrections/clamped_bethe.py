@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..core.errors import EcgError
+from ..core.estimate import Estimate
 from ..integrals.bond_cusps import ClampedGradient
 from ..integrals.coulomb import energy_floor
 from ..kinds.factors import displaced, pi_partners
@@ -19,7 +20,7 @@ from ..matrices.eigensolver import spectrum, sufficient_guard
 from ..matrices.elements import Subspace, matrices
 from ..rovibration.molecule import of_other_inversion
 from ..runs.run import Run
-from .bethe_integral import Numerator, PseudoSpectrum, gaps_and_strengths, integrated
+from .bethe_integral import PseudoSpectrum, gaps_and_strengths, integrated
 from .clamped import ClampedState
 from .radiative import Nucleus
 
@@ -27,11 +28,11 @@ from .radiative import Nucleus
 _SHIFT = 1e-3
 
 
-def clamped_numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
-    return Numerator(*run.kept(("clamped bethe", *state.key), lambda: _numerator(state, nuclei, run)))
+def clamped_numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Estimate:
+    return Estimate(*run.kept(("clamped bethe", *state.key), lambda: _numerator(state, nuclei, run)))
 
 
-def _numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Numerator:
+def _numerator(state: ClampedState, nuclei: Sequence[Nucleus], run: Run) -> Estimate:
     gaps_along, along = _excitations(state, _along_the_bond(state))
     run.poll()
     gaps_across, across = _excitations(state, _across_the_bond(state))

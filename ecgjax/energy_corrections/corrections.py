@@ -59,7 +59,9 @@ def _of_state(state: State, radii: Mapping[str, float | None], run: Run) -> Corr
     numerator = state.remembered("bethe", lambda: bethe.numerator(state, nuclei, run))
     mixing_shift = state.remembered("mixing", lambda: mean_mixing_shift(state, run))
     found = _all_terms(state, relativistic, radii, numerator.value, mixing_shift)
-    numerical_error = math.hypot(budget.error_of_regularised(relativistic), radiative.bethe_term(numerator.error))
+    numerical_error = math.hypot(
+        budget.error_of_regularised(relativistic), radiative.bethe_term(numerator.estimated_error)
+    )
     return replace(found, _numerical_error=numerical_error)
 
 

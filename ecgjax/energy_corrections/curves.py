@@ -140,7 +140,7 @@ def _at_length(system: System, state: ClampedState, run: Run) -> _AtLength:
         budget.error_of_regularised(clamped),
         budget.error_of_clamped_response(clamped, clamped_nuclei),
         budget.error_of_clamping(clamped, nuclei),
-        radiative.bethe_term(numerator.error),
+        radiative.bethe_term(numerator.estimated_error),
     )
     return _AtLength(relativistic, own_numerator, error)
 

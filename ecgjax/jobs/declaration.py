@@ -31,6 +31,7 @@ class Finding(NamedTuple):
     error: Json = None
     also: Mapping[str, Json] = {}
     tables: Sequence[Table] = ()
+    settings: Mapping[str, Json] = {}  # for JSON, those of the surroundings that it holds for
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ..core.results import Fact, Facts
 from ..core.tables import Json, Table, cell, rounded
 from ..runs.signals import timeout_as_error
 from ..spectra.line import Transition
-from ..states.state import State
+from ..states.state import State, higher_first
 from .declaration import Conditions, Finding, Property
 from .properties import DECLARED
 
@@ -56,6 +56,7 @@ class Findings(NamedTuple):
                 values[key] = value
                 if declared.has_error and finding is not _NOT_TO_BE_HAD:
                     errors[f"{key}_error"] = finding.error
+            values |= finding.settings
         last = {key: values.pop(key) for key in _LAST_JSON_KEYS if key in values}
         return values | errors | last
 
@@ -107,7 +108,7 @@ class JobFindings:
     def add(self, state: State, wanted: Sequence[Property], conditions: Conditions) -> None:
         self.of_states[state.name] = _findings_of_state(state, wanted, conditions)
         for earlier, wanted_earlier in self._wanted.items():
-            lower, upper = sorted([earlier, state], key=lambda end: end.energy)
+            upper, lower = higher_first(earlier, state)
             shared = [declared for declared in wanted if declared in wanted_earlier]
             findings = _findings_of_pair(upper, lower, shared, conditions)
             if findings.found:

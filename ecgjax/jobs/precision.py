@@ -10,8 +10,9 @@ from ..properties.polarisation import Response
 from ..properties.responding import as_response
 from ..second_order.blackbody import shift_at
 from ..second_order.dispersion import dispersion_between
+from ..second_order.intermediate import why_not_joined
 from ..second_order.magic import crossings, photon_energy
-from ..second_order.two_photons import two_photon_of, why_not_joined
+from ..second_order.two_photons import two_photon_of
 from ..spins.structures import structure
 from ..states.state import State
 from .declaration import Conditions, Finding
@@ -33,7 +34,7 @@ def dispersion_with_itself(state: State, conditions: Conditions) -> Finding:
 
 
 def dispersion(upper: State, lower: State, conditions: Conditions) -> Finding:
-    return Finding(*dispersion_between(_response(upper, 0.0, conditions), _response(lower, 0.0, conditions)))
+    return Finding(*dispersion_between(upper, lower, conditions.run, conditions.seed))
 
 
 def blackbody(state: State, conditions: Conditions) -> Finding:
@@ -41,7 +42,7 @@ def blackbody(state: State, conditions: Conditions) -> Finding:
     shift, error = shift_at(_response(state, 0.0, conditions), temperature)
     in_hertz = Estimate(units.convert(shift, "Hz"), units.convert(error, "Hz"))
     table = estimate_table(f"blackbody shift of {state.title}", {f"at {temperature:g} K (Hz)": in_hertz})
-    return Finding(shift, also={"blackbody_shift_error": error, "temperature": temperature}, tables=[table])
+    return Finding(shift, error, settings={"temperature": temperature}, tables=[table])
 
 
 def tune_outs(state: State, conditions: Conditions) -> Finding:
@@ -63,7 +64,7 @@ def two_photon(upper: State, lower: State, conditions: Conditions) -> Finding:
 def _wavelengths(heading: str, states: Sequence[State], conditions: Conditions) -> Finding:
     shortest, longest = conditions.surroundings["wavelengths"]
     responses = [_response(state, photon_energy(shortest), conditions) for state in states]
-    found = crossings(responses, (shortest, longest))
+    found = crossings(responses, (shortest, longest), Ms=[None] * len(states))
     rows = {f"number {k} (nm)": wavelength for k, wavelength in enumerate(found, 1)}
     note = f"{len(found) or 'none'} between {shortest:g} and {longest:g} nm"
     return Finding([wavelength._asdict() for wavelength in found], tables=[estimate_table(heading, rows, [note])])

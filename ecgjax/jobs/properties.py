@@ -146,7 +146,7 @@ DECLARED = (
         "blackbody_shift",
         precision.blackbody,
         may_take=TEMPERATURE,
-        also=("blackbody_shift_error", "temperature"),
+        has_error=True,
         name_in_warning="blackbody shift",
         has_own_tables=True,
     ),

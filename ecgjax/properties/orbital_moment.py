@@ -14,14 +14,10 @@ from ..matrices.coupling import LENGTH, multipole_matrices
 from ..matrices.eigenproblem import Eigenproblem
 from ..states.state import State, require_state
 from ..system.bonds import bonds
-from ..system.particles import BUILT_IN
-from ..system.symmetry import conjugation
-from ..system.system import System
-from ..units import FINE_STRUCTURE as ALPHA
+from ..system.moments import NUCLEAR_MAGNETON, relativistic_share
 from .response_basis import MOST_BORROWED
 from .spanning import count_for_each, spanning
 
-_NUCLEAR_MAGNETON = 1 / (2 * BUILT_IN["p"].mass)
 _OF_BASIS = 8  # times the root of the energy's relative error; chosen on H₂⁺ with 12 to 100 functions
 
 
@@ -30,20 +26,15 @@ def rotational_g_factor(state: State) -> Estimate:
     if require_state(state, "state").L == 0:
         raise EcgError(f"{state.name} has L = 0, and so no rotational g factor; take a level with L > 0")
     gamma, error = orbital_gamma(state)
-    return Estimate(gamma / _NUCLEAR_MAGNETON, error / _NUCLEAR_MAGNETON)
+    return Estimate(gamma / NUCLEAR_MAGNETON, error / NUCLEAR_MAGNETON)
 
 
 def orbital_gamma(state: State) -> Estimate:
     """In atomic units, where an electron around a clamped nucleus has −1/2."""
-    is_odd_under_conjugation = state.charge_parity is not None and conjugation(state.system)
-    if state.L == 0 or is_odd_under_conjugation:
+    # Charge conjugation reverses the moment, so a level of one charge parity has none.
+    if state.L == 0 or state.charge_parity is not None:
         return Estimate(0.0, 0.0)
     return state.remembered("orbital gamma", lambda: _computed(state))
-
-
-def share_of_binding(system: System) -> float:
-    """(Zα)², by which binding may change the moment of a free particle."""
-    return float(ALPHA * abs(system.charges).max()) ** 2
 
 
 def _computed(state: State) -> Estimate:
@@ -55,13 +46,16 @@ def _computed(state: State) -> Estimate:
     of_the_others = float(reduced) / math.sqrt(L * (L + 1) * (2 * L + 1))
     gamma = of_the_carriers + of_the_others
     of_basis = _OF_BASIS * math.sqrt(state.error_or_guess / energy_scale(state.system)) * abs(of_the_others)
-    of_relativity = share_of_binding(state.system) * max(abs(gamma), abs(of_the_others))
+    of_relativity = relativistic_share(state.system) * max(abs(gamma), abs(of_the_others))
     return Estimate(gamma, float(of_basis + of_relativity))
 
 
 def _with_pi_admixture(state: State) -> tuple[Functions, Reals]:
-    """A molecule's electrons have their whole share from it. It lowers the energy so little that an optimised basis
-    holds only some, and the functions that span a gradient of those on the bond hold all."""
+    """The level's functions and coefficients, in a molecule with all of its Π admixture.
+
+    The electrons' whole share of the moment comes from that admixture. It lowers the energy so little that an optimised
+    basis holds only a part, so the functions on the bond get their tilted and sheared forms.
+    """
     sector = state.sector
     on_bond = state.functions.on_bond
     if not bonds(state.system) or sector.unnatural or not on_bond.any():

@@ -20,7 +20,7 @@ from ..integrals.radiation import dipole_vectors
 from ..states.state import State
 from .excitations import SolvedBases, excitations
 from .response_basis import ResponseBasis, Source
-from .sums import DipoleSpectrum, Weighting, energy_error, missing_tail
+from .sums import DipoleSpectrum, Weighting, missing_tail
 
 _MOST_DIGITS = 10
 _FREQUENCIES_AT_ONCE = 500  # bounds the memory
@@ -69,6 +69,8 @@ def polarising(squares: Reals | float) -> Weighting:
 
 def squared_frequency(frequency: object) -> float:
     """Of one that is real or imaginary."""
+    if isinstance(frequency, np.ndarray) and frequency.ndim == 0:
+        frequency = frequency.item()
     if isinstance(frequency, complex | np.complexfloating):
         return float(squared_frequencies(frequency))
     return number(frequency, "frequency") ** 2
@@ -106,10 +108,10 @@ class Response:
             L=state.L,
             excitations=[excitations(source, block) for block in solved.blocks],
             larger=[excitations(source, block) for block in solved.larger],
-            energy_error=energy_error(state) + max((basis.lost for basis in bases), default=0.0),
+            energy_error=state.error_or_guess + max((basis.lost for basis in bases), default=0.0),
             incompleteness=0.0,
         )
-        if bases:
+        if bases:  # the sum rules, which tell the incompleteness, are sums over that spectrum
             self.spectrum = self.spectrum._replace(incompleteness=self._sum_rules_off() + missing_tail(state))
 
     def polarizability(self, frequency: complex = 0.0) -> Polarizability:

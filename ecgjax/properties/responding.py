@@ -45,12 +45,16 @@ def polarizability(
     return response(state, frequency, size=size, seed=seed, progress=progress).polarizability(frequency)
 
 
+def state_of_level(given: State | Response) -> State:
+    return given.state if isinstance(given, Response) else require_state(given, "a level")
+
+
 def as_response(given: State | Response, omega: float, run: Run, seed: int = 0) -> Response:
-    """One that reaches the frequency `omega`. A state keeps its own, so that all that follows from it shares one."""
+    """One that reaches the frequency `omega`. A state keeps one for each frequency that it was asked for."""
     if isinstance(given, Response):
         given.require_reach(omega)
         return given
-    state = require_state(given, "a level")
+    state = state_of_level(given)
     return state.remembered(("response", omega, seed), lambda: response_of(state, omega, None, seed, run))
 
 

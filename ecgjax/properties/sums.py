@@ -21,7 +21,6 @@ _OF_TAIL = 50
 OF_ENLARGING = 2  # random functions find only a part of what a basis lacks
 
 # These are judgements.
-_ENERGY_ERROR = 1e-9  # as a share of an energy that has no estimate of its own
 _GOOD_ENOUGH = 1e-4  # the share of a sum that borrowed functions may miss
 _DOUBTFUL = 1e-2  # a share of it that is worth a warning, if the positions of the roots leave it open
 
@@ -39,6 +38,11 @@ class SumErrors(NamedTuple):
         return self.of_energy + self.of_level + self.of_bases
 
     @property
+    def of_roots(self) -> Reals:
+        """The part that comes from where the roots lie."""
+        return self.of_energy + self.of_bases
+
+    @property
     def needs_better_bases(self) -> bool:
         bearable = np.maximum(self.of_energy + self.of_level, _GOOD_ENOUGH * self.magnitude)
         return not (self.of_bases <= bearable).all()
@@ -46,7 +50,7 @@ class SumErrors(NamedTuple):
     @property
     def is_doubtful(self) -> Values:
         """As it is on a line, and where the sum is no number."""
-        return ~(self.of_energy + self.of_bases <= _DOUBTFUL * self.magnitude)
+        return ~(self.of_roots <= _DOUBTFUL * self.magnitude)
 
 
 class DipoleSpectrum(NamedTuple):
@@ -93,10 +97,6 @@ class DipoleSpectrum(NamedTuple):
             of_level=magnitude * self.incompleteness,
             of_bases=OF_ENLARGING * change,
         )
-
-
-def energy_error(state: State) -> float:
-    return state.estimated_error or _ENERGY_ERROR * abs(state.energy)
 
 
 def missing_tail(state: State) -> float:

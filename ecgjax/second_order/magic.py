@@ -14,10 +14,11 @@ from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, integer, listed, positive
 from ..core.estimate import Estimate
 from ..properties.polarisation import Response, polarising
-from ..properties.responding import as_response
+from ..properties.responding import as_response, state_of_level
 from ..properties.sums import OF_ENLARGING, DipoleSpectrum
 from ..runs.run import started_run
-from ..states.state import State, require_state
+from ..states.alignment import is_same_level, particle_order
+from ..states.state import State
 
 # Where the sign is tried between two lines, as shares of the way from each. A weak line has its root very near.
 _SHARES = np.concatenate([np.geomspace(1e-10, 1e-2, 33), np.linspace(0.015, 0.5, 98)])
@@ -37,8 +38,9 @@ class _Side(NamedTuple):
         return self.sign * (self.spectrum.mean(g) if self.M is None else self.spectrum.at(self.M, g))
 
     def error_at(self, omega: float) -> float:
-        parts = 1 if self.M is None or self.spectrum.L == 0 else 3  # the tensor part counts up to twice
-        return parts * float(self.spectrum.errors(polarising(omega**2)).total)
+        of_scalar = float(self.spectrum.errors(polarising(omega**2)).total)
+        of_tensor = 0.0 if self.M is None or self.spectrum.L == 0 else of_scalar
+        return of_scalar + 2 * of_tensor  # the factor of the tensor part is up to 2
 
 
 def magic_wavelengths(
@@ -56,8 +58,8 @@ def magic_wavelengths(
     """
     wavelengths = checked_wavelengths(between, "between")
     levels = [a] if b is None else [a, b]
-    states = [level.state if isinstance(level, Response) else require_state(level, "a level") for level in levels]
-    if b is not None and states[0] is states[1] and M is None:
+    states = [state_of_level(level) for level in levels]
+    if _are_one_level(states) and M is None:
         raise EcgError("a and b are one level; for its tune-outs leave out b, and for two of its sublevels give M")
     Ms = _checked_Ms(M, states)
     with started_run(progress) as run:
@@ -77,6 +79,13 @@ def photon_energy(wavelength: units.Quantity) -> units.Quantity:
     return units.convert(wavelength, "nm")  # which is its own inverse
 
 
+def _are_one_level(states: Sequence[State]) -> bool:
+    if len(states) == 1:
+        return False
+    a, b = states
+    return particle_order(a.system, b.system) is not None and is_same_level(a, b)
+
+
 def _checked_Ms(given: object, states: list[State]) -> list[int | None]:
     if given is None:
         return [None] * len(states)
@@ -84,33 +93,36 @@ def _checked_Ms(given: object, states: list[State]) -> list[int | None]:
     if len(values) != len(states):
         raise EcgError(f"M takes one value for each level, so {len(states)} here")
     Ms = [integer(M, f"M of {state.name}", -state.L, state.L) for M, state in zip(values, states)]
-    if len(states) == 2 and states[0] is states[1] and abs(Ms[0]) == abs(Ms[1]):
+    if _are_one_level(states) and abs(Ms[0]) == abs(Ms[1]):
         raise EcgError("these two sublevels have one polarisability at every wavelength; give values of M that differ")
     return list(Ms)
 
 
 def crossings(
-    responses: Sequence[Response], wavelengths: tuple[float, float], Ms: Sequence[int | None] = (None, None)
+    responses: Sequence[Response], wavelengths: tuple[float, float], Ms: Sequence[int | None]
 ) -> list[Estimate]:
     """Of two polarisabilities, or of one with zero."""
-    sides = [_Side(response.spectrum, M, sign) for response, M, sign in zip(responses, Ms, (1, -1))]
+    sides = [_Side(responses[k].spectrum, Ms[k], sign=(-1) ** k) for k in range(len(responses))]
     in_larger_bases = [side._replace(spectrum=side.spectrum.in_larger_bases()) for side in sides]
     high, low = (photon_energy(wavelength) for wavelength in wavelengths)
     others = np.array(_roots(in_larger_bases, low, high))
     found = []
-    unresolved = 0
+    unresolved = []
     for omega in _roots(sides, low, high):
         from_line = abs(_lines(sides) - omega).min()
-        move = abs(others - omega).min(initial=high - low)
+        move = abs(others - omega).min(initial=high - low)  # without any root there, it has left the window
         error = max(_error_of_root(sides, omega, step=_STEP * from_line), OF_ENLARGING * move)
+        wavelength = units.convert(omega, "nm")
         if error < from_line:
-            wavelength = units.convert(omega, "nm")
             found.append(Estimate(wavelength, float(wavelength * error / omega)))
         else:
-            unresolved += 1
+            unresolved.append(f"{wavelength:.5g}")
     if unresolved:
         names = " and ".join(response.state.name for response in responses)
-        message = f"{names}: left out {unresolved} such wavelengths, which lie on weak lines as far as the bases tell"
+        message = (
+            f"{names}: left out those near {', '.join(unresolved)} nm, which the bases cannot tell from a weak line; "
+            "solve with a larger size"
+        )
         warnings.warn(message, EcgWarning, stacklevel=3)
     return sorted(found)
 

@@ -46,9 +46,9 @@ class PhotonPairs(NamedTuple):
         """With both levels lower by so much."""
         return self._replace(gaps=self.gaps + by)
 
-    def in_between(self) -> Reals:
+    def in_between(self, energy_error: float) -> Reals:
         """The gaps of the roots through which the upper level decays in two steps."""
-        margin = _AT_AN_END * self.delta_e
+        margin = max(_AT_AN_END * self.delta_e, energy_error)
         return self.gaps[(margin - self.delta_e < self.gaps) & (self.gaps < -margin)]
 
     def sum_rule_off(self) -> float:

@@ -25,6 +25,7 @@ _COULD_OUTWEIGH = 0.3  # of the listed rate, since the estimates are good to a f
 
 # Factors that make the formulas below give known rates.
 _TWO_PHOTONS = 0.025  # hydrogen's 2s
+_RELATIVISTIC_M1 = 0.14  # the same level
 _QUADRUPOLE = 0.008  # hydrogen's 3d
 _SPIN_CHANGE = 0.05  # helium's 2³P, averaged over J
 _MUON_DECAY = 4.55e5  # in s⁻¹
@@ -99,6 +100,7 @@ class LeftOutDecays:
     def _weak_lines(self, level: State) -> Iterator[_WeakDecay]:
         mass = _lightest_mass(level)
         omega = self._omega(level)
+        yield _WeakDecay(_RELATIVISTIC_M1 * ALPHA**9 * omega**5 / mass**4, "the relativistic M1 decay is left out")
         if "E2" not in self._multipoles and _has_a_quadrupole_decay(level, self._levels):
             yield _WeakDecay(_QUADRUPOLE * ALPHA**5 * omega**3 / mass**2, "the list has no E2 lines")
         has_changes_of_spin = self._is_resolved and _may_be_stable(self._levels[0])

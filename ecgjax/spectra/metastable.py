@@ -6,7 +6,7 @@ from ..core import stops
 from ..core.estimate import Estimate
 from ..runs.run import Run
 from ..runs.signals import suppress_timeout
-from ..second_order.two_photons import two_photon_rate, why_not_joined
+from ..second_order.intermediate import two_photon_sums, why_not_joined
 from ..states.state import State
 
 NO_DECAY = Estimate(0.0, 0.0)
@@ -19,9 +19,9 @@ def two_photon_decay(level: State, levels: Sequence[State], run: Run) -> Estimat
     if not lower or not are_finished:
         return None
     with suppress_timeout():
-        allowed = level.allowed(run)
-        return _total([two_photon_rate(level, other, allowed) for other in lower])
-    return None
+        limited = level.with_its_time_limit(run)
+        return _total([two_photon_sums(level, other, limited).rate() for other in lower])
+    return None  # the time ran out
 
 
 def _total(rates: Sequence[Estimate | None]) -> Estimate | None:

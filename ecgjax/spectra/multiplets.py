@@ -26,7 +26,7 @@ from ..spins.sublevel import Sublevel, finest_error, interval_between
 from ..spins.tensors import Tensor, unit_tensor
 from ..states.alignment import is_same_level
 from ..states.state import State
-from ..system.moments import Moment, Moments, known, moments_of
+from ..system.moments import Moment, Moments, known, moments_of, relativistic_share
 from ..system.system import System
 from .rates import einstein_a, oscillator_strength, share_of_error_in_rate
 
@@ -149,7 +149,7 @@ def _operator(
         whole = _intercombination(initial, final, moments, 1.0, run)
         thinned = _intercombination(initial, final, moments, _THINNED, run)
         of_basis = np.linalg.norm(whole - thinned) / (np.linalg.norm(whole) or 1)
-        return whole, whole * (_LEAST_ERROR + _relativistic_share(system) + of_basis)
+        return whole, whole * (_LEAST_ERROR + relativistic_share(system) + of_basis)
     same_spins = np.eye(initial.block.spins.size, final.block.spins.size)
     spatial = unit_tensor(line.initial.L, line.final.L, RANKS[line.multipole])
     unit = np.array([np.kron(part, same_spins) for part in spatial])
@@ -158,13 +158,8 @@ def _operator(
     if line.is_within_one_level and line.multipole == "M1":
         for moment in _spin_moments(system, initial, moments):
             operator = operator + moment
-            error = error + moment * _relativistic_share(system)
+            error = error + moment * relativistic_share(system)
     return operator, error
-
-
-def _relativistic_share(system: System) -> float:
-    """(Zα)², the size of the next order."""
-    return (abs(system.charges).max() * units.FINE_STRUCTURE) ** 2
 
 
 def _spin_moments(system: System, level: SpinLevel, moments: Sequence[Moment]) -> list[Tensor]:

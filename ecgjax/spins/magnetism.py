@@ -7,14 +7,15 @@ import numpy as np
 
 from ..core.arrays import Reals
 from ..core.estimate import Estimate
+from ..integrals.radiation import dipole_vectors
 from ..properties.expectation import dipole_squared
-from ..properties.orbital_moment import orbital_gamma, share_of_binding
+from ..properties.orbital_moment import orbital_gamma
 from ..states.state import State
-from ..system.moments import Moment
+from ..system.moments import BOHR_MAGNETON, Moment, relativistic_share
 from ..system.particles import Particle
 from .momenta import ORBITAL, AngularMomenta
 
-BOHR_MAGNETON = 1 / 2
+_DECIMALS = 14  # of a Landé factor, so that moments which cancel give zero
 
 
 class Magnetism(NamedTuple):
@@ -34,8 +35,12 @@ class Magnetism(NamedTuple):
     def mu_z(self) -> Reals:
         return self.gammas @ self.projections
 
+    def between(self, states: Reals) -> Reals:
+        """The matrix of μ_z between columns."""
+        return states.T @ (self.mu_z[:, None] * states)
+
     def errors(self, states: Reals, admixed: Reals | float) -> Reals:
-        """Of ⟨μ_z⟩, for one state or for each column. It leaves out the share that other total spins have `admixed`."""
+        """Of ⟨μ_z⟩, for one state or for each column. The `admixed` share of other spins may have any moment."""
         of_gammas = self.gamma_errors @ abs(self.projections @ states**2)
         return of_gammas + admixed * abs(self.gammas).max()
 
@@ -47,7 +52,7 @@ class Magnetism(NamedTuple):
             return Estimate(0.0, 0.0)
         g = -(self.mu_z @ top**2) / (BOHR_MAGNETON * F)
         error = self.errors(top, admixed) / (BOHR_MAGNETON * F)
-        return Estimate(float(g) + 0.0, float(error))  # adding zero leaves no −0
+        return Estimate(round(float(g), _DECIMALS) + 0.0, float(error))  # adding zero leaves no −0
 
 
 def magnetism_of(state: State, momenta: AngularMomenta, moments: Sequence[Moment]) -> Magnetism:
@@ -60,11 +65,17 @@ def magnetism_of(state: State, momenta: AngularMomenta, moments: Sequence[Moment
         if gamma is None:
             unknown = system.particles[place]
         else:
-            gammas[name] = Estimate(gamma, share_of_binding(system) * abs(gamma))
+            gammas[name] = Estimate(gamma, relativistic_share(system) * abs(gamma))
     return Magnetism(
         gammas=np.array([gamma.value for gamma in gammas.values()]),
         gamma_errors=np.array([gamma.estimated_error for gamma in gammas.values()]),
         projections=np.array([momenta.projections[name] for name in gammas]),
-        diamagnetism=dipole_squared(state) / (8 * system.masses.min()),  # the dipole stands for the distances
+        diamagnetism=_diamagnetism(state),
         unknown=unknown,
     )
+
+
+def _diamagnetism(state: State) -> float:
+    """Σ (q²/8m) ⟨r²⟩, with the dipole for each distance. That is up to a few times too much."""
+    d, e = dipole_vectors(state.system)
+    return float(d @ e) * dipole_squared(state) / 8

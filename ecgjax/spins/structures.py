@@ -98,7 +98,7 @@ def _sublevels(
     for (shift, F, top), label in zip(eigenstates, labels):
         doubts = np.array([part.relative_error * (top @ part.matrix @ top) for part in [*first, *second]])
         states = momenta.multiplet(top, F)
-        admixed = float(sum(top @ part.matrix @ top / part.gap for part in second))
+        admixed = float(sum(top @ part.matrix @ top / part.gap for part in second))  # Σ V² / gap²
         g_factor, g_factor_error = magnetism.lande(states[:, 0], F, admixed) or (None, None)
         sublevel = Sublevel(
             F=F,

@@ -7,8 +7,10 @@ from fractions import Fraction
 from typing import overload
 
 import numpy as np
+import scipy
 
 from .. import units
+from ..core.arrays import Reals
 from ..core.errors import EcgError, EcgWarning, number
 from ..core.results import Fact, Facts, Result
 from ..core.tables import Json, Table
@@ -20,6 +22,7 @@ from .sublevel import MHz_error_text, MHz_text, Sublevel
 _SHARE_OF_ZEEMAN = 1e-4
 _NEGLIGIBLE = 1e-10  # hartree
 
+_ROUNDING = 1e-10  # as a share of the largest moment
 _STRONGEST_FIELD = 1e12  # tesla; no first order holds beyond that, even for muons
 
 
@@ -108,17 +111,30 @@ def components_in_field(sublevels: Sequence[Sublevel], magnetism: Magnetism, fie
     highest_F = max(sublevel.F for sublevel in sublevels)
     components = []
     for M in np.arange(-highest_F, highest_F + 1).tolist():
-        with_this_M = [sublevel for sublevel in sublevels if abs(M) <= sublevel.F]
-        components += _of_one_M(with_this_M, M, magnetism, B=field / units.TESLA)
+        for block in _blocks(sublevels, M, magnetism):
+            components += _of_one_block(block, M, magnetism, B=field / units.TESLA)
     return sorted(components, key=lambda component: component.shift)
 
 
-def _of_one_M(sublevels: Sequence[Sublevel], M: float, magnetism: Magnetism, B: float) -> list[ZeemanComponent]:
-    """Energies of one M do not cross, so the n-th eigenstate belongs to the n-th sublevel."""
-    states = np.array([sublevel._states[:, round(sublevel.F - M)] for sublevel in sublevels]).T
-    mu_z = states.T @ (magnetism.mu_z[:, None] * states)
+def _states_at(sublevels: Sequence[Sublevel], M: float) -> Reals:
+    """As columns."""
+    return np.array([sublevel._states[:, round(sublevel.F - M)] for sublevel in sublevels]).T
+
+
+def _blocks(sublevels: Sequence[Sublevel], M: float, magnetism: Magnetism) -> list[list[Sublevel]]:
+    """The sets of sublevels that the field joins at this M. A further symmetry, as in positronium, makes several."""
+    with_this_M = [sublevel for sublevel in sublevels if abs(M) <= sublevel.F]
+    mu_z = magnetism.between(_states_at(with_this_M, M))
+    are_joined = abs(mu_z) > _ROUNDING * abs(magnetism.gammas).max()
+    count, block_of = scipy.sparse.csgraph.connected_components(are_joined)
+    return [[with_this_M[k] for k in np.flatnonzero(block_of == block)] for block in range(count)]
+
+
+def _of_one_block(sublevels: Sequence[Sublevel], M: float, magnetism: Magnetism, B: float) -> list[ZeemanComponent]:
+    """Its energies do not cross, so the n-th eigenstate belongs to the n-th sublevel."""
+    states = _states_at(sublevels, M)
     without_field = np.diag([sublevel.shift for sublevel in sublevels])
-    shifts, vectors = np.linalg.eigh(without_field - B * mu_z)
+    shifts, vectors = np.linalg.eigh(without_field - B * magnetism.between(states))
 
     doubts_without_field = np.array([sublevel._doubts for sublevel in sublevels])
     doubts = vectors.T**2 @ doubts_without_field

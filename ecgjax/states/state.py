@@ -219,7 +219,7 @@ class State(Result):
 
     def _binding_for_an_attribute(self, effort: str) -> Binding:
         with started_run(self._afterwards.progress) as run:
-            found = self._binding_in_time(effort, self.allowed(run))
+            found = self._binding_in_time(effort, self.with_its_time_limit(run))
         if found is None:
             message = f"{self.name}: its time_limit ended the work on the thresholds; evaluate its basis to have them"
             warnings.warn(message, EcgWarning, stacklevel=4)
@@ -239,7 +239,7 @@ class State(Result):
         # The settings of the run that made it also hold for the work behind its attributes.
         self._afterwards = _Allowance(run.progress, run.time_limit)
 
-    def allowed(self, run: Run) -> Run:
+    def with_its_time_limit(self, run: Run) -> Run:
         # For further work on it, which gets its time_limit anew.
         return run.limited_to(self._afterwards.seconds)
 
@@ -275,6 +275,10 @@ class _LevelWithoutBasis(Protocol):
 
     @property
     def as_state(self) -> str: ...
+
+
+def higher_first(a: State, b: State) -> tuple[State, State]:
+    return (a, b) if a.energy >= b.energy else (b, a)
 
 
 def require_state(value: object, what: str) -> State:

@@ -11,6 +11,9 @@ from .system import System
 
 Moments = Mapping[str, Mapping[str, float]] | None
 
+BOHR_MAGNETON = 1 / 2
+NUCLEAR_MAGNETON = 1 / (2 * BUILT_IN["p"].mass)
+
 _LEPTON_G = {1.0: 2.00231930436092, MUON: 2.00233184123, TAU: 2.00235442}  # CODATA 2022; the tau's is from theory
 
 # g in nuclear magnetons and Q in fm², by charge and mass number. Up to the helion, g is CODATA 2022, and the deuteron's
@@ -54,6 +57,11 @@ def known(value: float | None, particle: Particle, key: str) -> float:
     return value
 
 
+def relativistic_share(system: System) -> float:
+    """(Zα)², the size of the next order, by which binding may change a moment."""
+    return float(abs(system.charges).max() * units.FINE_STRUCTURE) ** 2
+
+
 def not_known(particle: Particle, key: str) -> EcgError:
     what = {"g": "magnetic moment", "Q": "quadrupole moment"}[key]
     return EcgError(
@@ -69,7 +77,7 @@ def _moment(particle: Particle, given: Mapping[str, float]) -> Moment:
         g = abs(given.get("g", _LEPTON_G[nearest]))
         return Moment(gamma=g * particle.charge / (2 * particle.mass), quadrupole=0.0)
     values = {**_tabulated(particle), **given}
-    gamma = values["g"] / (2 * BUILT_IN["p"].mass) if "g" in values else None
+    gamma = values["g"] * NUCLEAR_MAGNETON if "g" in values else None
     quadrupole = values["Q"] / units.FEMTOMETRE**2 if "Q" in values else None
     return Moment(gamma, quadrupole)
 

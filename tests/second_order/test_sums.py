@@ -46,10 +46,20 @@ def test_c6_is_the_integral_of_casimir_and_polder(response, he_s):
     assert ecg.dispersion_coefficient(response, helium).value == approx(3 / math.pi * integral, rel=1e-7)
 
 
-def test_two_levels_that_a_dipole_line_joins_have_no_c6(hydrogen, h_1s):
-    h_2p = ecg.solve(hydrogen, L=1, **QUIET)
+def test_two_levels_that_a_dipole_line_joins_have_no_c6(he_s, he_p):
     with pytest.raises(ecg.EcgError, match="1/R³"):
-        ecg.dispersion_coefficient(h_1s, h_2p, **QUIET)
+        ecg.dispersion_coefficient(he_s, he_p, **QUIET)
+
+
+def test_two_levels_that_can_trade_places_are_told(response, h_2s):
+    with pytest.warns(ecg.EcgWarning, match="the mean of the symmetric and the antisymmetric"):
+        found = ecg.dispersion_coefficient(response, h_2s, **QUIET)
+    assert found.value == approx(176.752266, rel=1e-6)  # Adhikari et al. 2017, from memory
+
+
+def test_a_rough_2s_is_no_cascade(hydrogen, h_1s):
+    line = ecg.two_photon(ecg.solve(hydrogen, root=1, size=6, **QUIET), h_1s, **QUIET)
+    assert abs(line.rate - 8.229352) < line.rate_error
 
 
 @settings(max_examples=20)
@@ -112,7 +122,7 @@ def test_a_cascade_has_amplitudes_and_no_rate(hydrogen, h_1s):
         (lambda s, he: ecg.blackbody_shift(s, -3), "temperature in kelvin"),
         (lambda s, he: ecg.polarizability(s, 0.1 + 0.1j), "either real or imaginary"),
         (lambda s, he: ecg.magic_wavelengths(s, between=(400,)), "two different wavelengths"),
-        (lambda s, he: ecg.magic_wavelengths(s, s, between=(400, 500)), "one level"),
+        (lambda s, he: ecg.magic_wavelengths(s, s.with_record(s.record), between=(400, 500)), "one level"),
         (lambda s, he: ecg.magic_wavelengths(s, between=(400, 500), M=1), "M of"),
         (lambda s, he: ecg.magic_wavelengths(s, between=(50, 500), progress=False), "in the continuum"),
         (lambda s, he: ecg.rotational_g_factor(s), "L = 0"),

@@ -35,6 +35,12 @@ def test_each_sublevel_of_2s_decays_by_two_photons(hydrogen):
     assert [*lifetimes, resolved.lifetime("L0_v1")] == [unresolved] * 3
 
 
+def test_in_a_highly_charged_ion_m1_outweighs_the_two_photons():
+    krypton = ecg.System([ecg.Particle("Kr", float("inf"), 36, 0), "e"])
+    listing = ecg.line_list(krypton, [0], roots=2, size=12, progress=False)
+    assert "relativistic M1" in listing.lifetime_note("L0_v1")
+
+
 def test_a_time_limit_leaves_the_two_photons_out_and_says_so(hydrogen):
     levels = [ecg.evaluate(level.system, level.basis, L=level.L, root=level.root) for level in hydrogen.levels]
     for level in levels:

@@ -69,6 +69,12 @@ def test_positronium_has_only_the_square_of_the_field():
     assert [own.zeeman_shift for own in found.in_field(1)] == approx([-push, 0, 0, push], abs=1e-8 * push)
 
 
+def test_a_component_that_the_field_leaves_alone_keeps_its_label_through_a_crossing():
+    found = ecg.fine_structure(ecg.solve("Ps", L=1, size=12, **QUIET), **QUIET)
+    (alone,) = [component for component in found.in_field(0.3) if component.label == "2³P₁ M=0"]
+    assert abs(alone.zeeman_shift) < 1e-18
+
+
 def test_a_strong_field_warns_of_the_diamagnetic_term(h_1s):
     with pytest.warns(ecg.EcgWarning, match="diamagnetic"):
         pattern = h_1s.in_field(100)
