@@ -21,7 +21,7 @@ from .stored import asks_for_several, line_flags, report_of_files, stored_states
 RANGES: tuple[Option, ...] = (WAVELENGTHS, MAGNETIC_FIELD)
 
 
-class _Order(NamedTuple):
+class _Wishes(NamedTuple):
     """What the flags ask of a picture. `style` holds its unit and its size, as far as they are given."""
 
     path: str
@@ -31,37 +31,37 @@ class _Order(NamedTuple):
     relative: bool
 
 
-def _levels(states: Sequence[State], order: _Order, run: Run) -> None:
-    plot.levels(LineList.within(states, order.lines, run), order.path, relative=order.relative, **order.style)
+def _levels(states: Sequence[State], wishes: _Wishes, run: Run) -> None:
+    plot.levels(LineList.within(states, wishes.lines, run), wishes.path, relative=wishes.relative, **wishes.style)
 
 
-def _sticks(states: Sequence[State], order: _Order, run: Run) -> None:
-    plot.sticks(LineList.within(states, order.lines, run), order.path, **order.style)
+def _sticks(states: Sequence[State], wishes: _Wishes, run: Run) -> None:
+    plot.sticks(LineList.within(states, wishes.lines, run), wishes.path, **wishes.style)
 
 
-def _convergence(states: Sequence[State], order: _Order, _: Run) -> None:
-    plot.convergence(states, order.path, **order.style)
+def _convergence(states: Sequence[State], wishes: _Wishes, _: Run) -> None:
+    plot.convergence(states, wishes.path, **wishes.style)
 
 
-def _distributions(states: Sequence[State], order: _Order, _: Run) -> None:
-    plot.distributions(states[0], order.path, **order.style)
+def _distributions(states: Sequence[State], wishes: _Wishes, _: Run) -> None:
+    plot.distributions(states[0], wishes.path, **wishes.style)
 
 
-def _polarizability(states: Sequence[State], order: _Order, run: Run) -> None:
-    if order.style.get("unit", "nm") != "nm":
+def _polarizability(states: Sequence[State], wishes: _Wishes, run: Run) -> None:
+    if wishes.style.get("unit", "nm") != "nm":
         raise EcgError("polarizability is drawn over the wavelength in nm; leave out --unit")
-    shortest, longest = order.ranges["wavelengths"]
+    shortest, longest = wishes.ranges["wavelengths"]
     responses = [as_response(state, photon_energy(shortest), run) for state in states]
-    plot.polarizability(responses, order.path, between=(shortest, longest), size=order.style.get("size"))
+    plot.polarizability(responses, wishes.path, between=(shortest, longest), size=wishes.style.get("size"))
 
 
-def _zeeman(states: Sequence[State], order: _Order, run: Run) -> None:
-    sublevels = structure(states[0], order.lines.resolve or "hyperfine", order.lines.moments, run)
-    plot.zeeman(sublevels, order.path, up_to=order.ranges["magnetic_field"], **order.style)
+def _zeeman(states: Sequence[State], wishes: _Wishes, run: Run) -> None:
+    sublevels = structure(states[0], wishes.lines.resolve or "hyperfine", wishes.lines.moments, run)
+    plot.zeeman(sublevels, wishes.path, up_to=wishes.ranges["magnetic_field"], **wishes.style)
 
 
 class _Picture(NamedTuple):
-    draw: Callable[[Sequence[State], _Order, Run], None]
+    draw: Callable[[Sequence[State], _Wishes, Run], None]
     shows_one_state: bool = False
     needs: Option | None = None
 
@@ -79,7 +79,7 @@ PICTURES = {
 def draw(arguments: argparse.Namespace) -> Report:
     picture = PICTURES[arguments.picture]
     style = {"unit": arguments.unit, "size": arguments.inches}
-    order = _Order(
+    wishes = _Wishes(
         path=arguments.out,
         style={key: value for key, value in style.items() if value},
         lines=line_flags(arguments)._replace(two_photons=False),
@@ -89,12 +89,12 @@ def draw(arguments: argparse.Namespace) -> Report:
     if picture.shows_one_state and asks_for_several(arguments):
         raise EcgError(f"{arguments.picture} shows one state; give one file, without --all-roots")
     for option in RANGES:
-        if option is picture.needs and option.name not in order.ranges:
+        if option is picture.needs and option.name not in wishes.ranges:
             raise EcgError(f"{arguments.picture} needs {option.flag_spelling}")
-        if option is not picture.needs and option.name in order.ranges:
+        if option is not picture.needs and option.name in wishes.ranges:
             raise EcgError(f"{arguments.picture} has no use for {option.flag_spelling}; leave it out")
-    plot.picture_format(order.path)
+    plot.picture_format(wishes.path)
     states = stored_states(arguments)
     with started_run(folder=arguments.keep) as run:
-        picture.draw(states, order, run)
-    return report_of_files([order.path])
+        picture.draw(states, wishes, run)
+    return report_of_files([wishes.path])

@@ -26,7 +26,7 @@ _STEP = 1e-3  # for a slope, as a share of the distance from the nearest line
 _TOLERANCE = 1e-15  # hartree
 
 
-class _Side(NamedTuple):
+class _Addend(NamedTuple):
     """One of the two polarisabilities, with its `sign` in their difference. Without an `M` it is the scalar one."""
 
     spectrum: DipoleSpectrum
@@ -102,16 +102,16 @@ def crossings(
     responses: Sequence[Response], wavelengths: tuple[float, float], Ms: Sequence[int | None]
 ) -> list[Estimate]:
     """Of two polarisabilities, or of one with zero."""
-    sides = [_Side(responses[k].spectrum, Ms[k], sign=(-1) ** k) for k in range(len(responses))]
-    in_larger_bases = [side._replace(spectrum=side.spectrum.in_larger_bases()) for side in sides]
+    addends = [_Addend(responses[k].spectrum, Ms[k], sign=(-1) ** k) for k in range(len(responses))]
+    in_larger_bases = [addend._replace(spectrum=addend.spectrum.in_larger_bases()) for addend in addends]
     high, low = (photon_energy(wavelength) for wavelength in wavelengths)
     others = np.array(_roots(in_larger_bases, low, high))
     found = []
     unresolved = []
-    for omega in _roots(sides, low, high):
-        from_line = abs(_lines(sides) - omega).min()
+    for omega in _roots(addends, low, high):
+        from_line = abs(_lines(addends) - omega).min()
         move = abs(others - omega).min(initial=high - low)  # without any root there, it has left the window
-        error = max(_error_of_root(sides, omega, step=_STEP * from_line), OF_ENLARGING * move)
+        error = max(_error_of_root(addends, omega, step=_STEP * from_line), OF_ENLARGING * move)
         wavelength = units.convert(omega, "nm")
         if error < from_line:
             found.append(Estimate(wavelength, float(wavelength * error / omega)))
@@ -127,18 +127,18 @@ def crossings(
     return sorted(found)
 
 
-def _lines(sides: list[_Side]) -> Reals:
-    return np.unique(np.concatenate([abs(side.spectrum.gaps) for side in sides]))
+def _lines(addends: list[_Addend]) -> Reals:
+    return np.unique(np.concatenate([abs(addend.spectrum.gaps) for addend in addends]))
 
 
-def _difference(sides: list[_Side], omega: Reals | float) -> Reals:
-    return np.sum([side.at(omega) for side in sides], axis=0)
+def _difference(addends: list[_Addend], omega: Reals | float) -> Reals:
+    return np.sum([addend.at(omega) for addend in addends], axis=0)
 
 
-def _roots(sides: list[_Side], low: float, high: float) -> list[float]:
-    lines = _lines(sides)
+def _roots(addends: list[_Addend], low: float, high: float) -> list[float]:
+    lines = _lines(addends)
     edges = [low, *lines[(low < lines) & (lines < high)], high]
-    difference = functools.partial(_difference, sides)
+    difference = functools.partial(_difference, addends)
     roots = []
     for left, right in itertools.pairwise(edges):
         steps = _SHARES * (right - left)
@@ -150,6 +150,6 @@ def _roots(sides: list[_Side], low: float, high: float) -> list[float]:
     return roots
 
 
-def _error_of_root(sides: list[_Side], omega: float, step: float) -> float:
-    slope = (_difference(sides, omega + step) - _difference(sides, omega - step)) / (2 * step)
-    return float(sum(side.error_at(omega) for side in sides) / abs(slope)) if slope else np.inf
+def _error_of_root(addends: list[_Addend], omega: float, step: float) -> float:
+    slope = (_difference(addends, omega + step) - _difference(addends, omega - step)) / (2 * step)
+    return float(sum(addend.error_at(omega) for addend in addends) / abs(slope)) if slope else np.inf
