@@ -70,12 +70,12 @@ class Polynomial:
         return cls(orders, K, K_ket, coefficients, list(digits))
 
     def plain(self, products: Products) -> Scalar:
-        """f as it is defined."""
+        """f as it is defined, for every kind. So JAX may differentiate it in any direction."""
         p, p_ket, q = products
         angular = self._angular(q)
         if self.orders.highest == 0:
             return angular
-        series, _ = self.hypergeometric(q * q / (p * p_ket))
+        series, _ = horner(self.coefficients, q * q / (p * p_ket))
         return series * self._radial(p, p_ket) * angular
 
     def partials(self, products: Products) -> Partials:

@@ -6,16 +6,20 @@ import pytest
 from support import approx, random_basis
 
 import ecgjax as ecg
+from ecgjax.core.estimate import Estimate
 from ecgjax.integrals.hamiltonian import hamiltonian
 from ecgjax.integrals.radiation import multipole_operator
 from ecgjax.kernels import splitting
 from ecgjax.kernels.batching import batched
 from ecgjax.kernels.formula import Formula, Inputs
-from ecgjax.kinds.functions import factorised, from_basis
+from ecgjax.kinds.bond import OnBond
+from ecgjax.kinds.functions import factorised, from_basis, to_basis
 from ecgjax.kinds.layout import Span
 from ecgjax.matrices.elements import Subspace, assembler_for, packed
 from ecgjax.matrices.gathering import Cotangents
 from ecgjax.matrices.tiling import Tiling, symmetric
+from ecgjax.properties import singular
+from ecgjax.properties.expectation import wave_function
 from ecgjax.system.symmetry import make_sector
 
 ION = ecg.System("HD+")
@@ -56,6 +60,51 @@ def test_the_dipole():
     tilings = [Tiling(Span(24, general), lower.span) for general in (3, 24)]
     fast, general = (np.array(assembler.matrices(upper.rows, lower.rows, tiling)) for tiling in tilings)
     assert fast == approx(general, abs=1e-13 * abs(general).max()) and not np.array_equal(fast, general)
+
+
+def orbit_orbit_of_the_nuclei(upper, _):
+    return [singular.orbit_orbit(wave_function(upper), 0, 1)]
+
+
+def terms_of_order_two(upper, _):
+    found = ecg.relativistic(upper)
+    return [*found.plain, *found[:5], *np.ravel(list(found.contacts.values()))]
+
+
+def spin_constants(upper, _):
+    found = ecg.hyperfine_structure(upper, progress=False)
+    return [*found.constants.values(), *(sublevel.shift for sublevel in found.sublevels)]
+
+
+def weak_lines(upper, other):
+    quadrupole = ecg.transition(upper, other, "E2")
+    return [quadrupole.length, quadrupole.velocity, ecg.transition(upper, other, "M1").length]
+
+
+def distances(upper, _):
+    return [*ecg.pair_values(upper, "p", "d").moments.values(), *ecg.pair_distribution(upper, "p", "e", [0.5, 2])]
+
+
+@pytest.mark.filterwarnings("ignore::ecgjax.EcgWarning")  # of these random bases
+@pytest.mark.parametrize(
+    "quantities",
+    [orbit_orbit_of_the_nuclei]
+    + [
+        pytest.param(own, marks=pytest.mark.slow) for own in (terms_of_order_two, spin_constants, weak_lines, distances)
+    ],
+)
+def test_every_other_operator(quantities, monkeypatch):
+    """Some take derivatives of f across the bond, where z is no longer 1."""
+    monkeypatch.setattr("ecgjax.spins.magnetism.orbital_gamma", lambda _: Estimate(0.0, 0.0))  # which needs the bond
+
+    def computed():
+        basis = to_basis(ION, mostly_on_the_bond(24, 3, 1))
+        return quantities(*(ecg.evaluate(ION, basis, L=1, root=root) for root in (0, 1)))
+
+    fast = computed()
+    monkeypatch.setattr(OnBond, "members", lambda _, functions: np.zeros(functions.size, bool))
+    general = computed()
+    assert fast == approx(general, rel=1e-7) and fast != general
 
 
 @pytest.mark.slow
