@@ -88,9 +88,12 @@ def distances(upper, _):
 @pytest.mark.filterwarnings("ignore::ecgjax.EcgWarning")  # of these random bases
 @pytest.mark.parametrize(
     "quantities",
-    [orbit_orbit_of_the_nuclei]
-    + [
-        pytest.param(own, marks=pytest.mark.slow) for own in (terms_of_order_two, spin_constants, weak_lines, distances)
+    [
+        orbit_orbit_of_the_nuclei,
+        pytest.param(terms_of_order_two, marks=pytest.mark.slow),
+        pytest.param(spin_constants, marks=pytest.mark.slow),
+        pytest.param(weak_lines, marks=pytest.mark.slow),
+        pytest.param(distances, marks=pytest.mark.slow),
     ],
 )
 def test_every_other_operator(quantities, monkeypatch):
