@@ -76,8 +76,10 @@ class _OrbitIntegrand:
     Y: _Mean
 
     def __call__(self, f: Polynomial, y2: Scalar, weight: Scalar) -> list[Scalar]:
+        general_f = f.without_shortcuts()  # the derivatives lead off the bond
+
         def F(at: _AllProducts) -> Scalar:
-            return f.plain(Products(at.p, at.p_ket, at.q[0, 0])) * self.kind.second_factor(at.q)
+            return general_f.plain(Products(at.p, at.p_ket, at.q[0, 0])) * self.kind.second_factor(at.q)
 
         def scalar_product(a: _Mean, b: _Mean, at: _AllProducts) -> Scalar:
             return jax.jvp(F, (at,), (_direction(a, b, y2),))[1]

@@ -69,13 +69,17 @@ class Polynomial:
         digits = zip(binary_digits(K, orders.highest), binary_digits(K_ket, orders.highest))
         return cls(orders, K, K_ket, coefficients, list(digits))
 
+    def without_shortcuts(self) -> "Polynomial":
+        """A subclass may take z as fixed. This one does not, so JAX may differentiate `plain` in any direction."""
+        return Polynomial(self.orders, self.K, self.K_ket, self.coefficients, self.digits)
+
     def plain(self, products: Products) -> Scalar:
-        """f as it is defined, for every kind. So JAX may differentiate it in any direction."""
+        """f as it is defined."""
         p, p_ket, q = products
         angular = self._angular(q)
         if self.orders.highest == 0:
             return angular
-        series, _ = horner(self.coefficients, q * q / (p * p_ket))
+        series, _ = self.hypergeometric(q * q / (p * p_ket))
         return series * self._radial(p, p_ket) * angular
 
     def partials(self, products: Products) -> Partials:
